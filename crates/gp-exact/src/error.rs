@@ -1,0 +1,28 @@
+use crate::function_space::MAX_POINTS;
+use crate::linalg::Singular;
+
+/// Why a process could not be conditioned or asked for a prediction.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages describe the variants")]
+pub enum Error {
+    #[error(transparent)]
+    Input(#[from] gp_kernels::Error),
+    #[error(
+        "the covariance matrix is singular to rounding at row index {row}: the inputs repeat, \
+         or the lengthscale is too long for so little noise"
+    )]
+    Singular { row: usize },
+    #[error("an exact GP takes at most {MAX_POINTS} points, but there are {points}; use a basis approximation (HSGP)")]
+    TooLarge { points: usize },
+    #[error("a probability must lie strictly between 0 and 1, but is {value}")]
+    Probability { value: f64 },
+    #[error("the log evidence overflows; rescale the response")]
+    Overflow,
+}
+
+impl From<Singular> for Error {
+    fn from(Singular { row }: Singular) -> Self {
+        Self::Singular { row }
+    }
+}

@@ -1,0 +1,33 @@
+//! Exact Gaussian and Student-t process regression, on plain matrices and slices.
+//!
+//! ```
+//! use gp_exact::{Covariance, ExactGp, Factor, Matern52, faer::mat};
+//!
+//! let covariance = Covariance::new(1.0, Factor::new(Matern52, &[0.8]));
+//! let x = mat![[0.0], [1.0], [2.5]];
+//! let posterior = ExactGp::new(covariance, 0.1).condition(x.as_ref(), &[0.3, 1.1, -0.4])?;
+//! let at_one = posterior.predict_latent(mat![[1.0]].as_ref())?[0];
+//! assert!((at_one.mean() - 1.1).abs() < 2.0 * at_one.sd());
+//! # Ok::<(), gp_exact::Error>(())
+//! ```
+
+mod error;
+mod function_space;
+mod linalg;
+mod marginal;
+mod noise;
+mod regression;
+
+pub use error::Error;
+pub use gp_kernels::{Covariance, Factor, Kernel, Matern12, Matern32, Matern52, SquaredExponential, faer};
+pub use marginal::Marginal;
+pub use regression::{ExactGp, ExactPosterior};
+
+/// Shared with the other eigenfield crates, and not part of the stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::function_space::{FunctionSpace, MAX_POINTS};
+    pub use crate::linalg::*;
+    pub use crate::marginal::normal_quantile;
+    pub use crate::noise::{Evidence, NoiseScale};
+}

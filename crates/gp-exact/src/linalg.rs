@@ -1,0 +1,120 @@
+//! faer's in-place routines, on one thread and without allocation.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::triangular::BlockStructure;
+use faer::linalg::{matmul, triangular_inverse, triangular_solve};
+use faer::{Accum, MatMut, MatRef, Par};
+
+/// A Cholesky factorisation met a pivot that is not safely positive.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Singular {
+    /// Where it stopped.
+    pub row: usize,
+}
+
+/// Scratch memory for Cholesky factorisations up to one size.
+pub struct Cholesky(MemBuffer);
+
+impl Cholesky {
+    /// For matrices of at most `size` rows.
+    pub fn new(size: usize) -> Self {
+        Self(MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default())))
+    }
+
+    /// Replaces the lower triangle of A by L, where A = LLᵀ.
+    pub fn factor(&mut self, matrix: MatMut<'_, f64>) -> Result<(), Singular> {
+        match cholesky_in_place(matrix, Default::default(), Par::Seq, MemStack::new(&mut self.0), Default::default()) {
+            Ok(_) => Ok(()),
+            Err(LltError::NonPositivePivot { index }) => Err(Singular { row: index }),
+        }
+    }
+}
+
+/// log det LLᵀ, with one logarithm for as many pivots as can be multiplied safely.
+pub fn log_determinant(factor: MatRef<'_, f64>) -> f64 {
+    let (mut total, mut product) = (0.0, 1.0);
+    for pivot in factor.diagonal().column_vector().iter() {
+        product *= pivot;
+        if !(1e-100..1e100).contains(&product) {
+            (total, product) = (total + f64::ln(product), 1.0);
+        }
+    }
+    2.0 * (total + product.ln())
+}
+
+/// A slice as a matrix of one column.
+pub fn column(values: &[f64]) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(values, values.len(), 1)
+}
+
+/// A mutable slice as a matrix of one column.
+pub fn column_mut(values: &mut [f64]) -> MatMut<'_, f64> {
+    let rows = values.len();
+    MatMut::from_column_major_slice_mut(values, rows, 1)
+}
+
+/// Σ aᵢ².
+pub fn squared_norm(values: &[f64]) -> f64 {
+    values.iter().map(|value| value * value).sum()
+}
+
+/// out = ab.
+pub fn multiply(out: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    matmul::matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
+}
+
+/// out += scale · ab.
+pub fn multiply_add(out: MatMut<'_, f64>, scale: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    matmul::matmul(out, Accum::Add, a, b, scale, Par::Seq);
+}
+
+/// The lower triangle of out += scale · aaᵀ.
+pub fn add_outer_lower(out: MatMut<'_, f64>, scale: f64, a: MatRef<'_, f64>) {
+    let full = BlockStructure::Rectangular;
+    matmul::triangular::matmul(
+        out,
+        BlockStructure::TriangularLower,
+        Accum::Add,
+        a,
+        full,
+        a.transpose(),
+        full,
+        scale,
+        Par::Seq,
+    );
+}
+
+/// The part of a matrix that a product reads or writes.
+#[derive(Debug, Clone, Copy)]
+#[allow(missing_docs)]
+pub enum Part {
+    Full,
+    Lower,
+    Upper,
+}
+
+/// out = ab, on the stated part of each.
+pub fn multiply_parts(out: (MatMut<'_, f64>, Part), a: (MatRef<'_, f64>, Part), b: (MatRef<'_, f64>, Part)) {
+    let of = |part| match part {
+        Part::Full => BlockStructure::Rectangular,
+        Part::Lower => BlockStructure::TriangularLower,
+        Part::Upper => BlockStructure::TriangularUpper,
+    };
+    matmul::triangular::matmul(out.0, of(out.1), Accum::Replace, a.0, of(a.1), b.0, of(b.1), 1.0, Par::Seq);
+}
+
+/// rhs ← L⁻¹ rhs.
+pub fn solve_lower(lower: MatRef<'_, f64>, rhs: MatMut<'_, f64>) {
+    triangular_solve::solve_lower_triangular_in_place(lower, rhs, Par::Seq);
+}
+
+/// rhs ← L⁻ᵀ rhs.
+pub fn solve_lower_transposed(lower: MatRef<'_, f64>, rhs: MatMut<'_, f64>) {
+    triangular_solve::solve_upper_triangular_in_place(lower.transpose(), rhs, Par::Seq);
+}
+
+/// Writes the lower triangle of L⁻¹.
+pub fn invert_lower(out: MatMut<'_, f64>, lower: MatRef<'_, f64>) {
+    triangular_inverse::invert_lower_triangular(out, lower, Par::Seq);
+}

@@ -1,0 +1,268 @@
+//! Gaussian weights under a log likelihood that is quadratic in them.
+//!
+//! The prior is w = mean + Cu with u standard normal, and the likelihood has slope b at the mean
+//! and curvature H. Then u has posterior precision A = I + CᵀHC = LLᵀ and mode û = A⁻¹Cᵀb. One
+//! factorisation serves the Gaussian evidence, the Laplace approximation and whitening.
+
+mod gradient;
+mod prior;
+
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Mat, MatMut, MatRef};
+use gp_exact::internal::{
+    Cholesky, Part, Singular, column, column_mut, invert_lower, log_determinant, multiply, multiply_add, multiply_parts,
+};
+use gp_kernels::internal::{dot, vectorized};
+
+pub use gradient::PriorGradient;
+pub use prior::{Role, WeightPrior};
+
+/// A weight whose information is below rounding keeps its prior and stays out of A.
+const NEGLIGIBLE: f64 = 1e-16;
+
+/// A log likelihood up to a constant: slopeᵀδ - δᵀ curvature δ/2, with δ = w - anchor.
+#[derive(Debug, Clone)]
+#[allow(missing_docs)]
+pub struct Quadratic {
+    pub anchor: Vec<f64>,
+    pub slope: Vec<f64>,
+    /// Both triangles are filled.
+    pub curvature: Mat<f64>,
+}
+
+impl Quadratic {
+    /// Zero, in `size` weights.
+    pub fn zeros(size: usize) -> Self {
+        Self { anchor: vec![0.0; size], slope: vec![0.0; size], curvature: Mat::zeros(size, size) }
+    }
+
+    /// Writes the slope at `weights`, and returns the value there.
+    pub fn evaluate(&self, weights: &[f64], scratch: &mut [f64], slope: &mut [f64]) -> f64 {
+        for ((shift, weight), anchor) in scratch.iter_mut().zip(weights).zip(&self.anchor) {
+            *shift = weight - anchor;
+        }
+        slope.copy_from_slice(&self.slope);
+        multiply_add(column_mut(slope), -1.0, self.curvature.as_ref(), column(scratch));
+        0.5 * (dot(scratch, slope) + dot(scratch, &self.slope))
+    }
+}
+
+/// The posterior of the weights, in memory that is reused from call to call.
+///
+/// Vectors in u hold only the active weights: the integrated ones first, then the profiled ones.
+pub struct WeightPosterior {
+    active: Vec<usize>,
+    integrated: usize,
+    active_scales: Vec<f64>,
+    precision: f64,
+    factor: Mat<f64>,
+    inverse_factor: Mat<f64>,
+    cholesky: Cholesky,
+    /// û.
+    standard_mode: Vec<f64>,
+    /// u = û + L⁻ᵀz, and z.
+    standard: Vec<f64>,
+    noise: Vec<f64>,
+    /// h = L⁻¹e and a = A⁻¹e for the slope e of what depends on u, and Ca.
+    pulled: Vec<f64>,
+    response: Vec<f64>,
+    weight_response: Vec<f64>,
+    slope: Vec<f64>,
+    scratch: Vec<f64>,
+    /// A column for each correlated weight.
+    panel: Mat<f64>,
+}
+
+impl WeightPosterior {
+    /// For priors of this shape.
+    pub fn new(prior: &WeightPrior) -> Self {
+        let size = prior.size();
+        let vector = || vec![0.0; size];
+        Self {
+            active: Vec::with_capacity(size),
+            integrated: 0,
+            active_scales: Vec::with_capacity(size),
+            precision: 1.0,
+            factor: Mat::zeros(size, size),
+            inverse_factor: Mat::zeros(size, size),
+            cholesky: Cholesky::new(size),
+            standard_mode: vector(),
+            standard: vector(),
+            noise: vector(),
+            pulled: vector(),
+            response: vector(),
+            weight_response: vector(),
+            slope: vector(),
+            scratch: vector(),
+            panel: Mat::zeros(size, prior.correlated()),
+        }
+    }
+
+    /// Factors A and finds û, for the log likelihood `precision` × `likelihood`.
+    ///
+    /// A failure names the weight at which A is singular.
+    pub fn update(&mut self, prior: &WeightPrior, likelihood: &Quadratic, precision: f64) -> Result<(), Singular> {
+        self.precision = precision;
+        likelihood.evaluate(&prior.mean, &mut self.scratch, &mut self.slope);
+        self.slope.iter_mut().for_each(|slope| *slope *= precision);
+        self.select_active(prior, likelihood);
+        self.assemble(prior, likelihood);
+        let count = self.active.len();
+        self.cholesky
+            .factor(self.factor.as_mut().submatrix_mut(0, 0, count, count))
+            .map_err(|Singular { row }| Singular { row: self.active[row] })?;
+        let mode = &mut self.standard_mode[..count];
+        prior.pull(&self.active, &self.slope, mode);
+        substitute_forward(&self.factor, mode);
+        substitute_back(&self.factor, mode);
+        self.standard[..count].copy_from_slice(mode);
+        Ok(())
+    }
+
+    fn select_active(&mut self, prior: &WeightPrior, likelihood: &Quadratic) {
+        let matters = |j: usize| {
+            let information = self.precision * likelihood.curvature[(j, j)].abs() + self.slope[j].powi(2);
+            let is_negligible = prior.scale[j].powi(2) * information < NEGLIGIBLE;
+            j < prior.correlated() || prior.roles[j] != Role::Normal || !is_negligible
+        };
+        self.active.clear();
+        self.active.extend((0..prior.size()).filter(|&j| !prior.roles[j].is_profiled() && matters(j)));
+        self.integrated = self.active.len();
+        self.active.extend((0..prior.size()).filter(|&j| prior.roles[j].is_profiled()));
+        self.active_scales.clear();
+        self.active_scales.extend(self.active.iter().map(|&j| prior.scale[j]));
+    }
+
+    /// Writes the lower triangle of A.
+    fn assemble(&mut self, prior: &WeightPrior, likelihood: &Quadratic) {
+        let (count, correlated) = (self.active.len(), prior.correlated());
+        for (k, &weight) in self.active.iter().enumerate() {
+            let (top, scale) = (if k < correlated { 0 } else { k }, self.precision * self.active_scales[k]);
+            let (from, to) = (likelihood.curvature.col_as_slice(weight), &mut self.factor.col_as_slice_mut(k)[top..]);
+            for ((to, &row), row_scale) in to.iter_mut().zip(&self.active[top..]).zip(&self.active_scales[top..]) {
+                *to = scale * row_scale * from[row];
+            }
+        }
+        if correlated > 0 {
+            let root = prior.root.as_ref();
+            let mut left = self.factor.as_mut().submatrix_mut(0, 0, count, correlated);
+            let mut panel = self.panel.as_mut().subrows_mut(0, count);
+            multiply_parts((panel.rb_mut(), Part::Full), (left.rb(), Part::Full), (root, Part::Upper));
+            let (upper, lower) = panel.rb().split_at_row(correlated);
+            let (corner, mut below) = left.rb_mut().split_at_row_mut(correlated);
+            multiply_parts((corner, Part::Lower), (root.transpose(), Part::Lower), (upper, Part::Full));
+            below.copy_from(lower);
+        }
+        for (k, &weight) in self.active.iter().enumerate() {
+            self.factor[(k, k)] += f64::from(prior.roles[weight].is_normal());
+        }
+    }
+
+    fn lower(&self) -> MatRef<'_, f64> {
+        self.factor.submatrix(0, 0, self.integrated, self.integrated)
+    }
+
+    /// log det A over the integrated weights, where a flat prior has density 1 in its weight's units.
+    pub fn log_determinant(&self, prior: &WeightPrior) -> f64 {
+        let flat = self.active.iter().filter(|&&j| prior.roles[j] == Role::Flat);
+        log_determinant(self.lower()) - 2.0 * flat.map(|&j| prior.scale[j].ln()).sum::<f64>()
+    }
+
+    /// Σ u_j² over the active weights that have this role.
+    pub fn penalty(&self, prior: &WeightPrior, role: Role) -> f64 {
+        self.active.iter().zip(&self.standard).filter(|&(&j, _)| prior.roles[j] == role).map(|(_, u)| u * u).sum()
+    }
+
+    /// Writes ŵ = mean + Cû.
+    pub fn mode(&self, prior: &WeightPrior, weights: &mut [f64]) {
+        weights.copy_from_slice(&prior.mean);
+        prior.push(&self.active, &self.standard_mode, weights);
+    }
+
+    /// Writes û with an entry for every weight.
+    pub fn standard_mode(&self, standard: &mut [f64]) {
+        standard.fill(0.0);
+        self.active.iter().zip(&self.standard_mode).for_each(|(&j, &u)| standard[j] = u);
+    }
+
+    /// Writes mean + C(û + L⁻ᵀz), which for standard normal `z` is a draw from the posterior.
+    ///
+    /// Returns Σ u_j² over the weights with a normal prior. No weight may be profiled.
+    pub fn transform(&mut self, prior: &WeightPrior, z: &[f64], weights: &mut [f64]) -> f64 {
+        let count = self.active.len();
+        self.scratch.copy_from_slice(z);
+        for (noise, &j) in self.noise.iter_mut().zip(&self.active) {
+            *noise = std::mem::take(&mut self.scratch[j]);
+        }
+        let standard = &mut self.standard[..count];
+        standard.copy_from_slice(&self.noise[..count]);
+        substitute_back(&self.factor, standard);
+        standard.iter_mut().zip(&self.standard_mode).for_each(|(u, mode)| *u += mode);
+        for (j, (weight, inactive)) in weights.iter_mut().zip(&self.scratch).enumerate() {
+            *weight = prior.mean[j] + prior.scale[j] * inactive;
+        }
+        prior.push(&self.active, standard, weights);
+        self.penalty(prior, Role::Normal) + dot(&self.scratch, &self.scratch)
+    }
+
+    /// Computes L⁻¹, which the gradients and [`Self::covariance_root`] read.
+    pub fn invert(&mut self) {
+        let count = self.integrated;
+        invert_lower(
+            self.inverse_factor.as_mut().submatrix_mut(0, 0, count, count),
+            self.factor.submatrix(0, 0, count, count),
+        );
+    }
+
+    /// The weights that the likelihood says nothing about, and which keep their prior.
+    pub fn inactive<'a>(&'a self, prior: &'a WeightPrior) -> impl Iterator<Item = usize> + 'a {
+        (0..prior.size())
+            .filter(|&j| !prior.roles[j].is_profiled() && self.active[..self.integrated].binary_search(&j).is_err())
+    }
+
+    /// Writes R = CL⁻ᵀ to the first columns of `out` and returns them. RRᵀ is the posterior
+    /// covariance of the active weights, given the profiled ones.
+    pub fn covariance_root<'a>(&self, prior: &WeightPrior, out: &'a mut Mat<f64>) -> MatMut<'a, f64> {
+        let (count, correlated) = (self.integrated, prior.correlated());
+        let mut root = out.as_mut().subcols_mut(0, count);
+        root.fill(0.0);
+        for k in correlated..count {
+            for i in k..count {
+                root[(self.active[k], i)] = self.active_scales[k] * self.inverse_factor[(i, k)];
+            }
+        }
+        if correlated > 0 {
+            let inverse = self.inverse_factor.submatrix(0, 0, count, correlated);
+            multiply(root.rb_mut().subrows_mut(0, correlated), prior.root.as_ref(), inverse.transpose());
+        }
+        root
+    }
+}
+
+/// x ← L⁻¹x. faer's solve is built for many columns, and is several times slower on one.
+fn substitute_forward(factor: &Mat<f64>, x: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for k in 0..x.len() {
+                let column = factor.col_as_slice(k);
+                let solved = x[k] * column[k].recip();
+                x[k] = solved;
+                x[k + 1..].iter_mut().zip(&column[k + 1..]).for_each(|(x, entry)| *x -= solved * entry);
+            }
+        },
+    );
+}
+
+/// x ← L⁻ᵀx.
+fn substitute_back(factor: &Mat<f64>, x: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for k in (0..x.len()).rev() {
+                let column = &factor.col_as_slice(k)[..x.len()];
+                x[k] = (x[k] - dot(&column[k + 1..], &x[k + 1..])) * column[k].recip();
+            }
+        },
+    );
+}

@@ -1,0 +1,1 @@
+//! Empirical Bayes for Gaussian-process models.

@@ -1,0 +1,1 @@
+//! Tables, formulas and saved fits for Gaussian-process models.

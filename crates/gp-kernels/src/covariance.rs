@@ -1,0 +1,196 @@
+use faer::{Mat, MatRef};
+
+use crate::error::{check_finite, check_positive};
+use crate::factor::Pairs;
+use crate::simd::{dot, vectorized};
+use crate::{Error, Factor};
+
+/// Pairs handled at once, in buffers on the stack.
+const CHUNK: usize = 256;
+
+/// k(x, x′) = Σ sd² Π factors.
+///
+/// Its parameters are ordered summand by summand: the sd, then each factor's lengthscales.
+#[derive(Debug, Clone)]
+pub struct Covariance {
+    summands: Vec<Summand>,
+}
+
+#[derive(Debug, Clone)]
+struct Summand {
+    sd: f64,
+    factors: Vec<Factor>,
+}
+
+/// Checked inputs, in the coordinates of each factor of one [`Covariance`].
+#[derive(Debug, Clone)]
+pub struct Points {
+    count: usize,
+    by_summand: Vec<Vec<Mat<f64>>>,
+}
+
+impl Points {
+    /// How many points there are.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+}
+
+impl Covariance {
+    /// sd² times `factor`.
+    pub fn new(sd: f64, factor: Factor) -> Self {
+        Self { summands: Vec::new() }.plus(sd, factor)
+    }
+
+    /// Adds the summand sd² times `factor`.
+    #[must_use]
+    pub fn plus(mut self, sd: f64, factor: Factor) -> Self {
+        self.summands.push(Summand { sd, factors: vec![factor] });
+        self
+    }
+
+    /// Multiplies the last summand by `factor`.
+    #[must_use]
+    pub fn times(mut self, factor: Factor) -> Self {
+        if let Some(last) = self.summands.last_mut() {
+            last.factors.push(factor);
+        }
+        self
+    }
+
+    /// The number of sds and lengthscales.
+    pub fn parameter_count(&self) -> usize {
+        self.summands.iter().map(Summand::parameter_count).sum()
+    }
+
+    /// The covariance between each row of `a` and each row of `b`.
+    pub fn matrix(&self, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Result<Mat<f64>, Error> {
+        let mut matrix = Mat::zeros(a.nrows(), b.nrows());
+        self.fill(&self.points(a)?, &self.points(b)?, &mut matrix);
+        Ok(matrix)
+    }
+}
+
+/// The unchecked path, which allocates nothing once the points are made.
+#[doc(hidden)]
+impl Covariance {
+    /// Checks the parameters and `x`, which has a point in each row.
+    pub fn points(&self, x: MatRef<'_, f64>) -> Result<Points, Error> {
+        check_finite("the input matrix", x)?;
+        for summand in &self.summands {
+            check_positive("an sd", summand.sd)?;
+            summand.factors.iter().try_for_each(|factor| factor.check(x.ncols()))?;
+        }
+        let embed = |summand: &Summand| summand.factors.iter().map(|factor| factor.embed(x)).collect();
+        Ok(Points { count: x.nrows(), by_summand: self.summands.iter().map(embed).collect() })
+    }
+
+    /// Replaces the parameters, in their order.
+    pub fn set_parameters(&mut self, values: impl IntoIterator<Item = f64>) {
+        let slots = self.summands.iter_mut().flat_map(|Summand { sd, factors }| {
+            std::iter::once(sd).chain(factors.iter_mut().flat_map(|factor| &mut factor.lengthscales))
+        });
+        slots.zip(values).for_each(|(slot, value)| *slot = value);
+    }
+
+    /// k(x, x) at one of the `points`.
+    pub fn variance(&self, points: &Points, point: usize) -> f64 {
+        let of_factor = |(factor, at): (&Factor, &Mat<f64>)| {
+            let mut value = [0.0];
+            factor.evaluate(Pairs { from: at, first: point, to: at, point }, &mut value, &mut [0.0]);
+            value[0]
+        };
+        let of_summand = |(summand, at): (&Summand, &Vec<Mat<f64>>)| {
+            summand.sd.powi(2) * summand.factors.iter().zip(at).map(of_factor).product::<f64>()
+        };
+        self.summands.iter().zip(&points.by_summand).map(of_summand).sum()
+    }
+
+    /// Writes the covariance between `rows` and `columns`.
+    pub fn fill(&self, rows: &Points, columns: &Points, out: &mut Mat<f64>) {
+        self.fill_from(|_| 0, rows, columns, out);
+    }
+
+    /// Writes the lower triangle of the covariance among `points`.
+    pub fn fill_lower(&self, points: &Points, out: &mut Mat<f64>) {
+        self.fill_from(|column| column, points, points, out);
+    }
+
+    fn fill_from(&self, first_row: impl Fn(usize) -> usize, rows: &Points, columns: &Points, out: &mut Mat<f64>) {
+        let [mut product, mut values, mut slopes] = [[0.0; CHUNK]; 3];
+        for point in 0..columns.count {
+            for first in (first_row(point)..rows.count).step_by(CHUNK) {
+                let len = CHUNK.min(rows.count - first);
+                let (product, values, slopes) = (&mut product[..len], &mut values[..len], &mut slopes[..len]);
+                let out = &mut out.col_as_slice_mut(point)[first..first + len];
+                out.fill(0.0);
+                for (s, summand) in self.summands.iter().enumerate() {
+                    product.fill(summand.sd.powi(2));
+                    for (f, factor) in summand.factors.iter().enumerate() {
+                        let pairs = Pairs { from: &rows.by_summand[s][f], first, to: &columns.by_summand[s][f], point };
+                        factor.evaluate(pairs, values, slopes);
+                        multiply(product, values);
+                    }
+                    out.iter_mut().zip(&*product).for_each(|(out, product)| *out += product);
+                }
+            }
+        }
+    }
+
+    /// Writes Σ_ij weights_ij ∂K_ij/∂log θ for every parameter θ, in one pass over the lower
+    /// triangle of the symmetric `weights`.
+    pub fn contract(&self, points: &Points, weights: &Mat<f64>, mut gradient: &mut [f64]) {
+        gradient.fill(0.0);
+        for (summand, coordinates) in self.summands.iter().zip(&points.by_summand) {
+            let (own, rest) = gradient.split_at_mut(summand.parameter_count());
+            summand.contract(coordinates, weights, own);
+            gradient = rest;
+        }
+    }
+}
+
+impl Summand {
+    fn parameter_count(&self) -> usize {
+        1 + self.factors.iter().map(|factor| factor.lengthscales.len()).sum::<usize>()
+    }
+
+    fn contract(&self, coordinates: &[Mat<f64>], weights: &Mat<f64>, gradient: &mut [f64]) {
+        let [mut weighted, mut values, mut slopes] = [[0.0; CHUNK]; 3];
+        let count = weights.nrows();
+        for point in 0..count {
+            for first in (point..count).step_by(CHUNK) {
+                let len = CHUNK.min(count - first);
+                let (weighted, values, slopes) = (&mut weighted[..len], &mut values[..len], &mut slopes[..len]);
+                let pairs = |f: usize| Pairs { from: &coordinates[f], first, to: &coordinates[f], point };
+                let mut offset = 1;
+                for (f, factor) in self.factors.iter().enumerate() {
+                    weighted.copy_from_slice(&weights.col_as_slice(point)[first..first + len]);
+                    if first == point {
+                        // Everything is doubled below, but the diagonal has no mirror image.
+                        weighted[0] *= 0.5;
+                    }
+                    for (g, other) in self.factors.iter().enumerate().filter(|&(g, _)| g != f) {
+                        other.evaluate(pairs(g), values, slopes);
+                        multiply(weighted, values);
+                    }
+                    factor.evaluate(pairs(f), values, slopes);
+                    if f == 0 {
+                        gradient[0] += 2.0
+                            * vectorized(
+                                #[inline(always)]
+                                || dot(weighted, values),
+                            );
+                    }
+                    multiply(weighted, slopes);
+                    factor.add_gradient(pairs(f), weighted, values, &mut gradient[offset..]);
+                    offset += factor.lengthscales.len();
+                }
+            }
+        }
+        gradient.iter_mut().for_each(|slope| *slope *= 2.0 * self.sd.powi(2));
+    }
+}
+
+fn multiply(product: &mut [f64], by: &[f64]) {
+    product.iter_mut().zip(by).for_each(|(product, by)| *product *= by);
+}

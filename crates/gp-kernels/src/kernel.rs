@@ -1,0 +1,28 @@
+use std::any::Any;
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use crate::{Matern12, Matern32, Matern52, SquaredExponential};
+
+/// A stationary correlation function: a profile of scaled distance, and its spectrum.
+///
+/// Both are stated at unit variance and unit lengthscales, and work on whole slices so that
+/// they can be vectorised. The two slices of a call have one length.
+pub trait Kernel: Any + Debug + Send + Sync {
+    /// The name in formulas and summaries.
+    fn name(&self) -> &str;
+
+    /// Replaces each squared distance r² in `values` by k, and writes dk/d(r²) to `slopes`.
+    ///
+    /// k(0) is 1. A slope must be finite: where it is not at r = 0, write zero.
+    fn profile(&self, values: &mut [f64], slopes: &mut [f64]);
+
+    /// Replaces each squared angular frequency u = ‖ω‖² in `values` by log S, and writes
+    /// d log S / du to `slopes`, where S(ω) = ∫ k(τ) exp(-iω·τ) dτ in `inputs` dimensions.
+    fn log_spectrum(&self, inputs: usize, values: &mut [f64], slopes: &mut [f64]);
+}
+
+/// Every kernel that a formula or a saved fit can name.
+pub fn built_in_kernels() -> Vec<Arc<dyn Kernel>> {
+    vec![Arc::new(SquaredExponential), Arc::new(Matern12), Arc::new(Matern32), Arc::new(Matern52)]
+}

@@ -1,0 +1,41 @@
+//! Covariance functions with their gradients and spectral densities.
+//!
+//! A [`Kernel`] is a shape. A [`Factor`] gives it inputs and lengthscales, and a [`Covariance`] is
+//! a sum of scaled products of factors.
+//!
+//! ```
+//! use gp_kernels::{Covariance, Factor, Matern12, faer::mat};
+//!
+//! let covariance = Covariance::new(2.0, Factor::new(Matern12, &[0.5]));
+//! let x = mat![[0.0], [1.0]];
+//! let k = covariance.matrix(x.as_ref(), x.as_ref())?;
+//! assert!((k[(0, 1)] - 4.0 * (-2.0_f64).exp()).abs() < 1e-15);
+//! # Ok::<(), gp_kernels::Error>(())
+//! ```
+
+mod covariance;
+mod error;
+mod factor;
+mod kernel;
+mod matern;
+mod periodic;
+mod simd;
+mod squared_exponential;
+
+pub use covariance::Covariance;
+pub use error::Error;
+pub use factor::Factor;
+pub use faer;
+pub use kernel::Kernel;
+pub use matern::{Matern12, Matern32, Matern52};
+pub use squared_exponential::SquaredExponential;
+
+/// Shared with the other eigenfield crates, and not part of the stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::covariance::Points;
+    pub use crate::error::{check_finite, check_length, check_positive};
+    pub use crate::kernel::built_in_kernels;
+    pub use crate::periodic::log_harmonic_variances;
+    pub use crate::simd::{LANES, dot, exp, ln_1p_unit, sum, vectorized};
+}

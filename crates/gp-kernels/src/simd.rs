@@ -1,0 +1,123 @@
+//! Branch-free elementary functions, and run-time dispatch for the loops that call them.
+//!
+//! The loops are plain Rust, compiled once per instruction set. Their order of operations is
+//! fixed, so every instruction set gives the same bits.
+
+use std::f64::consts::LOG2_E;
+
+/// Partial sums kept by a reduction: one AVX-512 register.
+pub const LANES: usize = 8;
+
+/// Runs `work` with the widest vector instructions that this processor has.
+///
+/// Only inlined code benefits, so mark the closure `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+#[inline(always)]
+fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
+    let mut value = coefficients[N - 1];
+    for k in (0..N - 1).rev() {
+        value = value.mul_add(x, coefficients[k]);
+    }
+    value
+}
+
+/// eˣ to two units in the last place; zero below -708, where it would be subnormal.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    // Adding this leaves the nearest integer in the low bits of the significand.
+    const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+    const LN_2_REMAINDER: f64 = 2.319_046_813_846_299_6e-17;
+    const TAYLOR: [f64; 14] = {
+        let mut terms = [1.0; 14];
+        let mut k = 1;
+        while k < terms.len() {
+            terms[k] = terms[k - 1] / k as f64;
+            k += 1;
+        }
+        terms
+    };
+    let rounded = x.mul_add(LOG2_E, ROUNDER);
+    let power = rounded - ROUNDER;
+    let reduced = power.mul_add(-LN_2_REMAINDER, power.mul_add(-std::f64::consts::LN_2, x));
+    let two_to_power = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
+    let value = polynomial(&TAYLOR, reduced) * two_to_power;
+    let value = if x < -708.0 { 0.0 } else { value };
+    if x > 709.0 { f64::INFINITY } else { value }
+}
+
+/// ln(1 + x) for x in [0, 1], as 2 atanh(x / (2 + x)).
+#[inline(always)]
+pub fn ln_1p_unit(x: f64) -> f64 {
+    const SERIES: [f64; 16] = {
+        let mut terms = [0.0; 16];
+        let mut k = 0;
+        while k < terms.len() {
+            terms[k] = 2.0 / (2 * k + 1) as f64;
+            k += 1;
+        }
+        terms
+    };
+    let ratio = x / (2.0 + x);
+    ratio * polynomial(&SERIES, ratio * ratio)
+}
+
+/// Σ aᵢbᵢ over slices of one length. Call it inside [`vectorized`].
+#[inline(always)]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..LANES {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+/// Σ aᵢ. Call it inside [`vectorized`].
+#[inline(always)]
+pub fn sum(values: &[f64]) -> f64 {
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    for chunk in chunks {
+        for lane in 0..LANES {
+            sums[lane] += chunk[lane];
+        }
+    }
+    sums.iter().chain(rest).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exp_matches_the_standard_library() {
+        for x in (-70_800..=70_900).map(|i| f64::from(i) / 100.0) {
+            assert!((exp(x) / x.exp() - 1.0).abs() <= 2.0 * f64::EPSILON, "at {x}");
+        }
+        assert_eq!([exp(-1e300), exp(f64::NEG_INFINITY)], [0.0; 2]);
+        assert_eq!([exp(710.0), exp(f64::INFINITY)], [f64::INFINITY; 2]);
+        assert!(exp(f64::NAN).is_nan());
+    }
+
+    #[test]
+    fn ln_1p_matches_the_standard_library() {
+        for x in (1..=10_000).map(|i| (f64::from(i) / 1e4).powi(5)) {
+            assert!((ln_1p_unit(x) / x.ln_1p() - 1.0).abs() <= 2.0 * f64::EPSILON, "at {x}");
+        }
+    }
+
+    #[test]
+    fn reductions_cover_every_remainder() {
+        for n in 0..40 {
+            let values: Vec<f64> = (1..=n).map(f64::from).collect();
+            assert_eq!(sum(&values), f64::from(n * (n + 1) / 2));
+            assert_eq!(dot(&values, &values), f64::from(n * (n + 1) * (2 * n + 1) / 6));
+        }
+    }
+}

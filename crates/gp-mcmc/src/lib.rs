@@ -1,0 +1,1 @@
+//! NUTS and convergence diagnostics for Gaussian-process models.
