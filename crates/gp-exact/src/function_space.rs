@@ -65,14 +65,13 @@ impl FunctionSpace {
         solve_lower_transposed(self.lower(), rhs);
     }
 
-    /// Returns L⁻¹k for each target, and the variance k(x, x) - kᵀC⁻¹k that the points leave there.
-    pub fn project(&self, covariance: &Covariance, points: &Points, targets: &Points) -> (Mat<f64>, Vec<f64>) {
-        let mut cross = Mat::zeros(points.count(), targets.count());
-        covariance.fill(points, targets, &mut cross);
+    /// Replaces each target's column k of covariances with the points by L⁻¹k, and its prior
+    /// variance by what the points leave of it.
+    pub fn project(&self, cross: &mut Mat<f64>, variances: &mut [f64]) {
         self.whiten(cross.as_mut());
-        let left = |target| (covariance.variance(targets, target) - squared_norm(cross.col_as_slice(target))).max(0.0);
-        let variances = (0..targets.count()).map(left).collect();
-        (cross, variances)
+        for (target, variance) in variances.iter_mut().enumerate() {
+            *variance = (*variance - squared_norm(cross.col_as_slice(target))).max(0.0);
+        }
     }
 
     /// The lower triangle of 2 ∂(log evidence)/∂C = precision · ααᵀ + TTᵀ - C⁻¹, which overwrites L.

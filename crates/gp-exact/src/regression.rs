@@ -110,7 +110,10 @@ impl ExactPosterior {
         let mut marginals = Vec::with_capacity(x.nrows());
         for first in (0..x.nrows()).step_by(TARGETS_AT_ONCE) {
             let targets = covariance.points(x.subrows(first, TARGETS_AT_ONCE.min(x.nrows() - first)))?;
-            let (cross, variances) = self.space.project(covariance, &self.points, &targets);
+            let mut cross = Mat::zeros(self.points.count(), targets.count());
+            covariance.fill(&self.points, &targets, &mut cross);
+            let mut variances: Vec<f64> = (0..targets.count()).map(|i| covariance.variance(&targets, i)).collect();
+            self.space.project(&mut cross, &mut variances);
             marginals.extend(cross.col_iter().zip(variances).map(|(cross, variance)| {
                 let mean = cross.iter().zip(&self.whitened).map(|(k, y)| k * y).sum();
                 Marginal::new(mean, ((variance + noise_variance) / precision).sqrt(), degrees_of_freedom)

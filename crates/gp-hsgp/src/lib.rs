@@ -19,9 +19,11 @@
 mod axis;
 mod basis;
 mod error;
+mod ranking;
 mod sines;
 mod spectrum;
 mod weights;
+mod width;
 
 pub use axis::Interval;
 pub use basis::Basis;
@@ -34,6 +36,8 @@ pub use spectrum::Spectrum;
 pub mod internal {
     pub use crate::axis::Axis;
     pub use crate::basis::MAX_FUNCTIONS;
+    pub use crate::ranking::{Demand, Ranking};
+    pub use crate::width::WallTolerance;
     pub use crate::sines::{SineColumns, Sums};
     pub use crate::spectrum::Shape;
     pub use crate::weights::{PriorGradient, Quadratic, Role, WeightPosterior, WeightPrior};

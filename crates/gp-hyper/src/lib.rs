@@ -1,1 +1,32 @@
-//! Empirical Bayes for Gaussian-process models.
+//! Empirical Bayes: hyperparameters that maximise the evidence, with an honest verdict on them.
+//!
+//! ```
+//! use gp_hyper::EmpiricalBayes;
+//! use gp_model::{Gp, Model, Table};
+//!
+//! let x: Vec<f64> = (0..40).map(f64::from).collect();
+//! let y = x.iter().map(|x| (x / 4.0).sin() + 0.1 * (x * x).sin());
+//! let table = Table::new().column("x", &x).column("y", y);
+//! let fit = EmpiricalBayes::new().optimize(&Model::gaussian("y").term(Gp::on(["x"])), &table)?;
+//! assert!(fit.is_converged() && fit.parameter("sigma")?.estimate() < 0.1);
+//! # Ok::<(), gp_model::Error>(())
+//! ```
+
+mod climb;
+mod empirical_bayes;
+mod fit;
+mod line_search;
+mod peak;
+mod search;
+mod verdict;
+
+pub use empirical_bayes::{EmpiricalBayes, Method};
+pub use fit::{Estimate, PointFit};
+
+/// Shared with the other eigenfield crates, and not part of the stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::climb::Optimum;
+    pub use crate::peak::Peak;
+    pub use crate::search::{DEFAULT_STARTS, Found, Search};
+}

@@ -137,6 +137,38 @@ impl Covariance {
         }
     }
 
+    /// Writes the covariance between the process at `rows` and its derivative by `input` at `columns`.
+    pub fn fill_derivative(&self, rows: &Points, columns: &Points, input: usize, out: &mut Mat<f64>) {
+        let [mut product, mut derivative, mut values, mut slopes] = [(); 4].map(|()| vec![0.0; rows.count]);
+        out.fill(0.0);
+        for point in 0..columns.count {
+            for (s, summand) in self.summands.iter().enumerate() {
+                product.fill(summand.sd.powi(2));
+                derivative.fill(0.0);
+                for (f, factor) in summand.factors.iter().enumerate() {
+                    let pairs = Pairs { from: &rows.by_summand[s][f], first: 0, to: &columns.by_summand[s][f], point };
+                    factor.evaluate(pairs, &mut values, &mut slopes);
+                    factor.differentiate(pairs, input, &mut slopes);
+                    (0..rows.count).for_each(|i| derivative[i] = derivative[i] * values[i] + product[i] * slopes[i]);
+                    multiply(&mut product, &values);
+                }
+                out.col_as_slice_mut(point).iter_mut().zip(&derivative).for_each(|(out, derivative)| *out += derivative);
+            }
+        }
+    }
+
+    /// The variance of the derivative by `input` at one of the `points`, if there is a derivative.
+    pub fn derivative_variance(&self, points: &Points, point: usize, input: usize) -> Option<f64> {
+        let of_summand = |(summand, at): (&Summand, &Vec<Mat<f64>>)| {
+            let product = summand.factors.iter().zip(at).try_fold([summand.sd.powi(2), 0.0, 0.0], |a, (factor, at)| {
+                let b = factor.jet(at, point, input)?;
+                Some([a[0] * b[0], a[0] * b[1] + a[1] * b[0], a[0] * b[2] + 2.0 * a[1] * b[1] + a[2] * b[0]])
+            });
+            Some(product?[2])
+        };
+        self.summands.iter().zip(&points.by_summand).map(of_summand).sum()
+    }
+
     /// Writes Σ_ij weights_ij ∂K_ij/∂log θ for every parameter θ, in one pass over the lower
     /// triangle of the symmetric `weights`.
     pub fn contract(&self, points: &Points, weights: &Mat<f64>, mut gradient: &mut [f64]) {

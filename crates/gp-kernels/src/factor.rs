@@ -150,4 +150,47 @@ impl Factor {
             },
         );
     }
+
+    /// How fast each coordinate that `input` feeds moves with it, at one point.
+    fn velocities(&self, at: &Mat<f64>, point: usize, input: usize) -> impl Iterator<Item = (usize, f64)> {
+        (0..at.ncols()).filter_map(move |coordinate| match self.period {
+            None => (self.inputs[coordinate] == input).then_some((coordinate, 1.0)),
+            Some(period) => (self.inputs[coordinate / 2] == input).then(|| {
+                let other = at[(point, coordinate ^ 1)];
+                (coordinate, TAU / period * if coordinate % 2 == 0 { -other } else { other })
+            }),
+        })
+    }
+
+    /// Turns the `slopes` of [`Self::evaluate`] into ∂k/∂x′, for `input` of the single point x′.
+    pub(crate) fn differentiate(&self, pairs: Pairs<'_>, input: usize, slopes: &mut [f64]) {
+        let velocities: Vec<_> = self.velocities(pairs.to, pairs.point, input).collect();
+        for (i, slope) in slopes.iter_mut().enumerate() {
+            let along = |&(coordinate, velocity): &(usize, f64)| {
+                let (from, to) = pairs.along(coordinate);
+                velocity * match self.form {
+                    Form::Stationary(_) => 2.0 * *slope * (to - from[i]) / self.lengthscales[self.lengthscale_of(coordinate)].powi(2),
+                    Form::SameLevel => 0.0,
+                    Form::Linear => from[i],
+                }
+            };
+            *slope = velocities.iter().map(along).sum();
+        }
+    }
+
+    /// k, ∂k/∂x′ and ∂²k/∂x∂x′ where x = x′, or `None` if the process has no derivative by `input`.
+    pub(crate) fn jet(&self, at: &Mat<f64>, point: usize, input: usize) -> Option<[f64; 3]> {
+        let (mut value, mut slope) = ([0.0], [0.0]);
+        self.evaluate(Pairs { from: at, first: point, to: at, point }, &mut value, &mut slope);
+        self.velocities(at, point, input).try_fold([value[0], 0.0, 0.0], |[k, first, mixed], (coordinate, velocity)| {
+            match self.form {
+                Form::Stationary(_) if slope[0] < 0.0 => {
+                    let rate = velocity / self.lengthscales[self.lengthscale_of(coordinate)];
+                    Some([k, first, mixed - 2.0 * slope[0] * rate * rate])
+                }
+                Form::Linear => Some([k, first + at[(point, coordinate)], mixed + 1.0]),
+                _ => None,
+            }
+        })
+    }
 }

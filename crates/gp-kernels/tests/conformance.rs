@@ -116,6 +116,28 @@ fn levels_are_independent_and_coefficients_scale_with_their_input() {
 }
 
 #[test]
+fn input_derivatives_match_finite_differences() {
+    for kernel in built_in_kernels() {
+        let covariance = Covariance::new(1.3, Factor::shared(kernel.clone(), &[0.8, 1.7]))
+            .times(Factor::periodic(1.1, &[0.9]).on(&[1]))
+            .times(Factor::linear().on(&[1]));
+        let (x, at) = (points(), |step: f64| mat![[0.4, 1.2 + step]]);
+        let k = |a: &Mat<f64>, b: &Mat<f64>| covariance.matrix(a.as_ref(), b.as_ref()).unwrap();
+        let [rows, target] = [&x, &at(0.0)].map(|x| covariance.points(x.as_ref()).unwrap());
+        let mut derivative = Mat::zeros(x.nrows(), 1);
+        covariance.fill_derivative(&rows, &target, 1, &mut derivative);
+        assert!((derivative - (k(&x, &at(1e-6)) - k(&x, &at(-1e-6))) / 2e-6).norm_max() < 1e-7);
+
+        let (up, down) = (at(1e-5), at(-1e-5));
+        let of_difference = (k(&up, &up) - 2.0 * k(&up, &down) + k(&down, &down))[(0, 0)] / 4e-10;
+        match covariance.derivative_variance(&target, 0, 1) {
+            Some(variance) => assert!((variance / of_difference - 1.0).abs() < 1e-5, "{kernel:?}"),
+            None => assert!(of_difference > 1e4, "{kernel:?} is smooth"),
+        }
+    }
+}
+
+#[test]
 fn matrices_are_positive_semi_definite_in_several_inputs() {
     let x = points();
     let stationary = built_in_kernels().into_iter().map(|kernel| Factor::shared(kernel, &[0.5, 2.0]));

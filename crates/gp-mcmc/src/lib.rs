@@ -1,1 +1,29 @@
-//! NUTS and convergence diagnostics for Gaussian-process models.
+//! NUTS for Gaussian-process models, with convergence diagnostics.
+//!
+//! Under a Gaussian likelihood the sampler moves over the hyperparameters alone. Under any other,
+//! the weights are whitened, so that there is no funnel.
+//!
+//! ```
+//! use gp_mcmc::Nuts;
+//! use gp_model::{Gp, Model, Table};
+//!
+//! let counts = [2.0, 1.0, 4.0, 7.0, 12.0, 9.0, 5.0, 6.0, 1.0, 2.0];
+//! let table = Table::new().column("week", (0..10).map(f64::from)).column("cases", counts);
+//! let fit = Nuts::new().seed(1).sample(&Model::poisson("cases").term(Gp::on(["week"])), &table)?;
+//! assert!(fit.parameter("gp1.lengthscale")?.diagnostics().is_some_and(|chains| chains.rhat() < 1.01));
+//! # Ok::<(), gp_model::Error>(())
+//! ```
+
+mod chain;
+mod diagnostics;
+mod fit;
+mod log_density;
+mod nuts;
+mod run;
+mod verdict;
+
+pub use chain::Transition;
+pub use diagnostics::Diagnostics;
+pub use fit::{ParameterSummary, SampledFit};
+pub use log_density::{LogDensity, Workspace};
+pub use nuts::{Nuts, Progress};

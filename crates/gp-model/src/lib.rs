@@ -1,1 +1,63 @@
-//! Gaussian-process models, their log densities and their predictions.
+//! Gaussian-process models: what the modeller says, compiled to a log density, and predictions.
+//!
+//! A [`Model`] names columns of a [`Table`]. `gp-hyper` optimises it, and `gp-mcmc` samples it.
+//!
+//! ```
+//! use gp_model::{Gp, Matern52, Model, Periodic, Prior, Term};
+//!
+//! let model = Model::poisson("visits")
+//!     .term(Gp::on(["day"]).kernel(Matern52).name("trend"))
+//!     .term(Periodic::on(["day"], 365.25))
+//!     .term(Term::group("weekday"))
+//!     .prior("trend.sd", Prior::half_normal(0.5));
+//! ```
+
+mod basis;
+mod columns;
+mod compiled;
+mod coordinates;
+mod design;
+mod error;
+mod family;
+mod feasibility;
+mod model;
+mod named;
+mod posterior;
+mod predict;
+mod prior;
+mod random;
+mod sites;
+mod solver;
+mod table;
+mod target;
+mod term;
+mod text;
+mod threads;
+mod training;
+mod warning;
+
+pub use design::TermInfo;
+pub use error::{Breakdown, Error};
+pub use family::{Family, Observation, Observations};
+pub use gp_kernels::{Kernel, Matern12, Matern32, Matern52, SquaredExponential};
+pub use model::{Model, Predictor};
+pub use predict::{Predict, Predicted, Prediction};
+pub use prior::Prior;
+pub use random::Random;
+pub use table::Table;
+pub use term::{Gp, Periodic, Solver, Term};
+pub use warning::Warning;
+
+/// Shared with the other eigenfield crates, and not part of the stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::basis::{Review, Stage};
+    pub use crate::compiled::{Compiled, Coordinate, Objective, PointSolution};
+    pub use crate::design::{ParameterInfo, Purpose};
+    pub use crate::family::built_in_families;
+    pub use crate::posterior::Posterior;
+    pub use crate::table::TextColumn;
+    pub use crate::target::{Density, Target};
+    pub use crate::text::{counted, resolved, significant, write_table};
+    pub use crate::threads::with_threads;
+}

@@ -237,6 +237,18 @@ impl WeightPosterior {
         }
         root
     }
+
+    /// A root of the covariance that the weights would gain if the profiled ones were integrated.
+    pub fn profiled_root(&self, prior: &WeightPrior) -> Mat<f64> {
+        let count = self.active.len();
+        let mut root = Mat::zeros(prior.size(), count - self.integrated);
+        for (column, k) in (self.integrated..count).enumerate() {
+            let mut standard: Vec<f64> = (0..count).map(|i| f64::from(i == k)).collect();
+            substitute_back(&self.factor, &mut standard);
+            prior.push(&self.active, &standard, root.col_as_slice_mut(column));
+        }
+        root
+    }
 }
 
 /// x ← L⁻¹x. faer's solve is built for many columns, and is several times slower on one.

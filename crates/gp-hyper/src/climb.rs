@@ -1,0 +1,94 @@
+//! One local search, by argmin's L-BFGS.
+
+use std::cell::RefCell;
+
+use argmin::core::{CostFunction, Executor, Gradient, TerminationReason, TerminationStatus};
+use argmin::solver::quasinewton::LBFGS;
+use gp_model::Breakdown;
+use gp_model::internal::Objective;
+
+use crate::line_search::CappedWolfe;
+
+const MEMORY: usize = 12;
+const MAX_ITERATIONS: u64 = 150;
+
+/// L-BFGS starts afresh when its memory has led it astray, as after a capped step.
+const MAX_RESTARTS: usize = 4;
+
+/// A position, with the objective and its gradient there.
+#[derive(Debug, Clone)]
+#[allow(missing_docs)]
+pub struct Optimum {
+    pub position: Vec<f64>,
+    pub value: f64,
+    pub gradient: Vec<f64>,
+}
+
+impl Optimum {
+    pub(crate) fn at(objective: &mut Objective<'_>, position: Vec<f64>) -> Result<Self, Breakdown> {
+        let mut gradient = vec![0.0; position.len()];
+        Ok(Self { value: objective.evaluate(&position, &mut gradient)?, position, gradient })
+    }
+}
+
+/// argmin asks for the cost and the gradient apart, and they are computed together.
+struct Cache<'a, 'b> {
+    objective: &'a mut Objective<'b>,
+    last: Optimum,
+    best: Optimum,
+}
+
+struct Cost<'a, 'b, 'c>(&'a RefCell<Cache<'b, 'c>>);
+
+impl Cost<'_, '_, '_> {
+    fn read<T>(&self, position: &[f64], part: impl Fn(&Optimum) -> T) -> Result<T, Breakdown> {
+        let Cache { objective, last, best } = &mut *self.0.borrow_mut();
+        if best.position == position {
+            return Ok(part(best));
+        }
+        if last.position != position {
+            *last = Optimum::at(objective, position.to_vec())?;
+            if last.value > best.value {
+                *best = last.clone();
+            }
+        }
+        Ok(part(last))
+    }
+}
+
+impl CostFunction for Cost<'_, '_, '_> {
+    type Param = Vec<f64>;
+    type Output = f64;
+
+    fn cost(&self, position: &Vec<f64>) -> Result<f64, argmin::core::Error> {
+        Ok(self.read(position, |point| -point.value).unwrap_or(f64::INFINITY))
+    }
+}
+
+impl Gradient for Cost<'_, '_, '_> {
+    type Param = Vec<f64>;
+    type Gradient = Vec<f64>;
+
+    fn gradient(&self, position: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
+        Ok(self.read(position, |point| point.gradient.iter().map(|slope| -slope).collect())?)
+    }
+}
+
+/// The best point met on the way up from `start`, until a step gains less than `tolerance`.
+///
+/// Whether that is an optimum is for the caller to judge.
+pub(crate) fn climb(objective: &mut Objective<'_>, start: Optimum, tolerance: f64) -> Optimum {
+    let cache = RefCell::new(Cache { objective, last: start.clone(), best: start });
+    for _ in 0..MAX_RESTARTS {
+        let from = cache.borrow().best.clone();
+        let run = |solver: LBFGS<CappedWolfe, Vec<f64>, Vec<f64>, f64>| Executor::new(Cost(&cache), solver).configure(|state| state.param(from.position).max_iters(MAX_ITERATIONS)).run();
+        let outcome = LBFGS::new(CappedWolfe::default(), MEMORY).with_tolerance_cost(tolerance).and_then(run);
+        let has_converged = outcome.is_ok_and(|outcome| {
+            outcome.state.termination_status == TerminationStatus::Terminated(TerminationReason::SolverConverged)
+        });
+        if has_converged || cache.borrow().best.value - from.value < tolerance {
+            break;
+        }
+    }
+    cache.into_inner().best
+}

@@ -1,0 +1,142 @@
+use std::fmt;
+
+use gp_model::internal::{PointSolution, Posterior, resolved, significant, write_table};
+use gp_model::{Error, Predict, Prediction, Table, TermInfo, Warning};
+use serde::{Deserialize, Serialize};
+
+use crate::Method;
+use crate::search::Found;
+use crate::verdict::undetermined;
+
+/// One parameter of a [`PointFit`], in the data's units.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    name: String,
+    estimate: f64,
+    standard_error: Option<f64>,
+    is_fixed: bool,
+    is_determined: bool,
+}
+
+impl Estimate {
+    /// The parameter's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its value.
+    pub fn estimate(&self) -> f64 {
+        self.estimate
+    }
+
+    /// The standard error from the curvature, unless it is fixed, undetermined or not at an optimum.
+    pub fn standard_error(&self) -> Option<f64> {
+        self.standard_error
+    }
+
+    /// Whether the model gave its value.
+    pub fn is_fixed(&self) -> bool {
+        self.is_fixed
+    }
+
+    /// False if the objective is level along it, so that its value is only where the search stopped.
+    pub fn is_determined(&self) -> bool {
+        self.is_determined
+    }
+}
+
+/// A model conditioned on its data at one value of its hyperparameters.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PointFit {
+    posterior: Posterior,
+    method: Method,
+    estimates: Vec<Estimate>,
+    log_evidence: f64,
+    is_converged: bool,
+    warnings: Vec<Warning>,
+}
+
+impl PointFit {
+    pub(crate) fn new(method: Method, found: &Found, solution: PointSolution, warnings: Vec<Warning>) -> Self {
+        let PointSolution { posterior, log_evidence, standard_errors } = solution;
+        let (level, is_converged) = (undetermined(found), found.peak.is_converged());
+        let estimates = posterior.parameters().into_iter().map(|parameter| {
+            let (is_fixed, is_determined) = (parameter.fixed.is_some(), level.iter().all(|(name, _)| *name != parameter.name));
+            let standard_error = (is_converged && is_determined && !is_fixed).then_some(standard_errors[parameter.index]);
+            Estimate { estimate: posterior.values(0)[parameter.index], name: parameter.name, standard_error, is_fixed, is_determined }
+        });
+        Self { estimates: estimates.collect(), posterior, method, log_evidence, is_converged, warnings }
+    }
+
+    /// What was maximised.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// Every named parameter.
+    pub fn parameters(&self) -> &[Estimate] {
+        &self.estimates
+    }
+
+    /// One parameter, by name.
+    pub fn parameter(&self, name: &str) -> Result<&Estimate, Error> {
+        Ok(&self.estimates[self.posterior.find_parameter(name)?])
+    }
+
+    /// log p(y | estimates), with all its constants and no prior.
+    pub fn log_evidence(&self) -> f64 {
+        self.log_evidence
+    }
+
+    /// Whether the search ended at a maximum, judged by the gradient and the curvature there.
+    pub fn is_converged(&self) -> bool {
+        self.is_converged
+    }
+
+    /// The solver and the basis of each smooth term.
+    pub fn terms(&self) -> Vec<TermInfo> {
+        self.posterior.terms()
+    }
+
+    /// What limits how far the fit can be trusted.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// Predicts each row of `table`, with the hyperparameters held at their estimates.
+    pub fn predict(&self, table: &Table, request: Predict) -> Result<Prediction, Error> {
+        self.posterior.predict(table, &request)
+    }
+
+    /// The model, the estimates and the priors, for people to read. The warnings are apart.
+    pub fn summary(&self) -> impl fmt::Display {
+        fmt::from_fn(|f| self.write_summary(f))
+    }
+
+    fn write_summary(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.posterior.write_heading(f)?;
+        let verdict = if self.is_converged { "converged" } else { "NOT converged" };
+        writeln!(f, "{}: log evidence {:.3}, {verdict}\n", self.method, self.log_evidence)?;
+        let mut rows = vec![["parameter", "estimate", "se", "prior"].map(String::from).to_vec()];
+        for (own, info) in self.estimates.iter().zip(self.posterior.parameters()) {
+            let (value, error) = match own.standard_error {
+                Some(error) => (resolved(own.estimate, error), significant(error, 2)),
+                None if own.is_fixed => (own.estimate.to_string(), String::new()),
+                None if own.is_determined => (significant(own.estimate, 4), String::new()),
+                None => (format!("({})", significant(own.estimate, 2)), "undetermined".into()),
+            };
+            rows.push(vec![own.name.clone(), value, error, info.note]);
+        }
+        write_table(f, &rows)
+    }
+
+    #[doc(hidden)]
+    pub fn posterior(&self) -> &Posterior {
+        &self.posterior
+    }
+
+    #[doc(hidden)]
+    pub fn is_consistent(&self) -> bool {
+        self.posterior.is_consistent() && self.estimates.len() == self.posterior.parameters().len()
+    }
+}

@@ -1,0 +1,151 @@
+//! The search for the best hyperparameters, and with them for each term's solver and basis.
+
+use gp_model::internal::{Compiled, Objective, Purpose, Stage};
+use gp_model::{Breakdown, Error};
+use rayon::prelude::*;
+
+use crate::climb::{Optimum, climb};
+use crate::peak::Peak;
+
+/// The fixed starts: a typical lengthscale, two short ones and a long one.
+pub const DEFAULT_STARTS: usize = 4;
+
+/// The gain below which a search among starts and bases stops.
+const ROUGH: f64 = 1e-4;
+const MAX_REVISIONS: usize = 8;
+const MAX_PROBES: usize = 3;
+
+/// With more weights than this, a new basis is climbed from the last optimum alone.
+const CHEAP_WEIGHTS: usize = 300;
+
+/// How to search. It runs on the current thread pool, and its result does not depend on that.
+#[derive(Debug, Clone, Copy)]
+#[allow(missing_docs)]
+pub struct Search {
+    pub starts: usize,
+    pub seed: u64,
+}
+
+/// The outcome of a search.
+pub struct Found {
+    /// The model on its final solvers and bases.
+    pub compiled: Compiled,
+    /// The best optimum.
+    pub peak: Peak,
+    /// The other distinct optima, best first.
+    pub rivals: Vec<Optimum>,
+}
+
+/// A model with the distinct optima that were reached on it.
+struct Explored {
+    compiled: Compiled,
+    best: Optimum,
+    rivals: Vec<Optimum>,
+}
+
+impl Search {
+    /// Fits, revises the bases at the fit, and fits again until they hold.
+    pub fn run(self, compiled: Compiled) -> Result<Found, Error> {
+        let mut explored = self.explore(compiled, Vec::new(), self.starts)?;
+        if !explored.compiled.is_automatic() {
+            return refine(explored);
+        }
+        explored = self.mend(explored)?;
+        for _ in 0..MAX_PROBES {
+            let mut has_improved = false;
+            for (compiled, start) in explored.compiled.review(&explored.best.position, &[])?.probes()? {
+                let candidate = self.explore(compiled, vec![start], 0).and_then(|candidate| self.mend(candidate));
+                if let Some(better) = candidate.ok().filter(|candidate| candidate.best.value > explored.best.value + 1.0) {
+                    (explored, has_improved) = (better, true);
+                }
+            }
+            if !has_improved {
+                break;
+            }
+        }
+        let mut found = refine(explored)?;
+        for stage in [Stage::Choose].into_iter().chain([Stage::Grow; MAX_REVISIONS]) {
+            let review = found.compiled.review_reined(&found.peak.optimum.position, &plausible_positions(&found))?;
+            let Some(revised) = review.revise(stage)? else { break };
+            let fresh = if stage == Stage::Choose && revised.weight_count() <= CHEAP_WEIGHTS { self.starts } else { 0 };
+            found = refine(self.explore(revised, vec![review.centre().to_vec()], fresh)?)?;
+        }
+        Ok(found)
+    }
+
+    /// Climbs from `position` alone, and leaves the bases as they are.
+    pub fn resume(self, compiled: Compiled, position: Vec<f64>) -> Result<Found, Error> {
+        refine(self.explore(compiled, vec![position], 0)?)
+    }
+
+    fn mend(self, mut explored: Explored) -> Result<Explored, Error> {
+        for _ in 0..MAX_REVISIONS {
+            let review = explored.compiled.review_reined(&explored.best.position, &[])?;
+            let Some(revised) = review.revise(Stage::Search)? else { break };
+            // An optimum that had to be reined in was an artefact of its basis.
+            let fresh = if review.centre() == explored.best.position { 0 } else { self.starts.min(2) };
+            explored = self.explore(revised, vec![review.centre().to_vec()], fresh)?;
+        }
+        Ok(explored)
+    }
+
+    /// Climbs from the `given` positions, and from the first `fresh` of the model's own starts.
+    fn explore(self, compiled: Compiled, mut given: Vec<Vec<f64>>, fresh: usize) -> Result<Explored, Error> {
+        for start in (0..fresh).map(|number| compiled.start(number, self.seed)) {
+            if !given.contains(&start) {
+                given.push(start);
+            }
+        }
+        let from = |start: Vec<f64>| {
+            let mut objective = compiled.objective()?;
+            let start = first_value(&compiled, &mut objective, start)?;
+            Ok(climb(&mut objective, start, ROUGH))
+        };
+        let outcomes: Vec<Result<Optimum, Error>> = given.into_par_iter().with_max_len(1).map(from).collect();
+        let failure = outcomes.iter().find_map(|outcome| outcome.as_ref().err().cloned());
+        let mut optima: Vec<Optimum> = outcomes.into_iter().flatten().collect();
+        optima.sort_by(|a, b| b.value.total_cmp(&a.value));
+        optima.dedup_by(|lower, higher| !is_distinct(lower, higher));
+        let mut optima = optima.into_iter();
+        let best = optima.next().ok_or_else(|| failure.unwrap_or(Breakdown::NotFinite.into()))?;
+        Ok(Explored { compiled, best, rivals: optima.collect() })
+    }
+}
+
+/// Two ends of one level ridge are one optimum, and so are two rough stops on one hill.
+fn is_distinct(a: &Optimum, b: &Optimum) -> bool {
+    (a.value - b.value).abs() > 0.01 && a.position.iter().zip(&b.position).any(|(a, b)| (a - b).abs() > 0.3)
+}
+
+/// The objective at `start`, or else at shorter lengthscales, where a kernel matrix is better conditioned.
+fn first_value(compiled: &Compiled, objective: &mut Objective<'_>, mut start: Vec<f64>) -> Result<Optimum, Breakdown> {
+    let mut outcome = Optimum::at(objective, start.clone());
+    for _ in 0..8 {
+        if outcome.is_ok() || !compiled.coordinates().any(|coordinate| coordinate.is_lengthscale) {
+            break;
+        }
+        start.iter_mut().zip(compiled.coordinates()).for_each(|(x, coordinate)| *x -= f64::from(coordinate.is_lengthscale));
+        outcome = Optimum::at(objective, start.clone());
+    }
+    outcome
+}
+
+fn refine(Explored { compiled, best, mut rivals }: Explored) -> Result<Found, Error> {
+    // A sampler needs only to start near the mode.
+    let tolerance = if compiled.purpose() == Purpose::Sample { 1e-3 } else { 1e-9 };
+    let peak = Peak::refine(&mut compiled.objective()?, best, tolerance);
+    rivals.retain(|rival| is_distinct(rival, &peak.optimum));
+    Ok(Found { compiled, peak, rivals })
+}
+
+/// For a sampler: each lengthscale two sds down and up, with the rest where they would then be.
+fn plausible_positions(Found { compiled, peak, .. }: &Found) -> Vec<Vec<f64>> {
+    let root = peak.root(1.5);
+    let covariance = &root * root.transpose();
+    let lengthscales = compiled.coordinates().enumerate().filter(|(_, own)| own.is_lengthscale && compiled.purpose() == Purpose::Sample);
+    let moved = |k: usize, sds: f64| {
+        let step = sds / covariance[(k, k)].sqrt();
+        peak.optimum.position.iter().zip(covariance.col(k).iter()).map(|(x, covariance)| x + step * covariance).collect()
+    };
+    lengthscales.flat_map(|(k, _)| [moved(k, -2.0), moved(k, 2.0)]).collect()
+}

@@ -1,0 +1,55 @@
+//! Whether an optimum is an estimate, in words.
+
+use gp_model::Warning;
+use gp_model::internal::significant;
+
+use crate::search::Found;
+
+/// The widest sd that the curvature is trusted to tell.
+pub(crate) const WIDEST_SD: f64 = 100.0;
+
+/// A positive parameter whose logarithm has this standard error is known only to a factor of 400.
+const UNDETERMINED_LOG: f64 = 3.0;
+
+/// The same for a coefficient, in units of its natural size.
+const UNDETERMINED_COEFFICIENT: f64 = 30.0;
+
+/// An optimum this close to the best is about as well supported.
+const CLOSE_RIVAL: f64 = 2.0;
+
+/// The parameters along which the objective is level, each with whether it has run upwards.
+pub(crate) fn undetermined(Found { compiled, peak, .. }: &Found) -> Vec<(String, bool)> {
+    let (root, start) = (peak.root(WIDEST_SD), compiled.start(0, 0));
+    let level = compiled.coordinates().enumerate().filter(|&(k, coordinate)| {
+        root.row(k).norm_l2() > if coordinate.is_positive { UNDETERMINED_LOG } else { UNDETERMINED_COEFFICIENT }
+    });
+    level.map(|(k, coordinate)| (coordinate.name.into(), peak.optimum.position[k] > start[k])).collect()
+}
+
+pub(crate) fn warnings(found: &Found) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    if !found.peak.is_converged() {
+        let cause = if found.peak.has_curvature() {
+            "the objective still rises there, but rounding or a singular covariance matrix stops the search"
+        } else {
+            "the objective has no value just beside it, as when the noise vanishes or a lengthscale grows without limit"
+        };
+        let message = format!("the search stopped at a point that is not an optimum: {cause}; fix `sigma` or a lengthscale, or use `map` or `nuts`");
+        warnings.push(Warning::new("not_converged", message));
+    }
+    let level = undetermined(found);
+    if !level.is_empty() {
+        let runs = level.iter().map(|(name, is_up)| format!("`{name}` {}", if *is_up { "grows" } else { "shrinks" }));
+        let message = format!(
+            "the objective is nearly level as {}, so the data give no estimate: a value shown is only where the search stopped; \
+             fix it, drop its term, or use `map` or `nuts` with a proper prior",
+            runs.collect::<Vec<_>>().join(" and ")
+        );
+        warnings.push(Warning::new("undetermined", message));
+    }
+    if let Some(gap) = found.rivals.first().map(|rival| found.peak.optimum.value - rival.value).filter(|&gap| gap < CLOSE_RIVAL) {
+        let message = format!("another optimum is only {} below this one on the log scale; `nuts` weighs both", significant(gap, 2));
+        warnings.push(Warning::new("several_optima", message));
+    }
+    warnings
+}

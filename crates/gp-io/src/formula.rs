@@ -1,0 +1,88 @@
+//! ```text
+//! formula   = column [ "|" addition { "+" addition } ] "~" predictor
+//! predictor = summand { "+" summand | "-" "1" }
+//! summand   = "0" | "1" | factor { "*" factor }
+//! factor    = column | function "(" arguments ")" | "(" "1" "|" column ")"
+//! ```
+
+use gp_model::internal::built_in_families;
+use gp_model::{Model, Predictor, Term};
+
+use crate::syntax::Cursor;
+use crate::{Error, smooth};
+
+/// Reads a formula such as `y | trials(n) ~ x + gp(t)`, for a `family` such as `"binomial"`.
+pub fn parse_formula(formula: &str, family: &str) -> Result<Model, Error> {
+    let families = built_in_families();
+    let Some(family) = families.iter().find(|known| known.name() == family) else {
+        return Err(Error::UnknownFamily { name: family.into(), known: families.iter().map(|known| known.name().into()).collect() });
+    };
+    let mut cursor = Cursor::new("formula", formula)?;
+    let response = cursor.name("the response's column")?;
+    let mut additions: Vec<(String, String)> = Vec::new();
+    while cursor.eat(if additions.is_empty() { '|' } else { '+' }) {
+        let (start, name) = (cursor.offset(), cursor.name("`trials` or `cens`")?);
+        if !matches!(&*name, "trials" | "cens") || additions.iter().any(|(earlier, _)| *earlier == name) {
+            return Err(cursor.error_at(start, "a response takes `trials(n)` and `cens(c)`, once each"));
+        }
+        additions.push((name, column_in_brackets(&mut cursor)?));
+    }
+    cursor.expect('~')?;
+    let model = Model::with_shared_family(&response, family.clone(), predictor(&mut cursor)?);
+    Ok(additions.iter().fold(model, |model, (name, column)| if name == "trials" { model.trials(column) } else { model.censored(column) }))
+}
+
+/// Reads the right-hand side of a formula, with or without its `~`, as for [`Model::sigma`].
+pub fn parse_predictor(formula: &str) -> Result<Predictor, Error> {
+    let mut cursor = Cursor::new("formula", formula)?;
+    if cursor.eat_word("sigma") { cursor.expect('~')? } else { _ = cursor.eat('~') }
+    predictor(&mut cursor)
+}
+
+fn predictor(cursor: &mut Cursor<'_>) -> Result<Predictor, Error> {
+    let mut predictor = Predictor::new();
+    loop {
+        if cursor.eat('-') {
+            if !cursor.eat_word("1") {
+                return Err(cursor.expected("`1`, as only the intercept can be removed"));
+            }
+            predictor = predictor.without_intercept();
+        } else if cursor.eat_word("0") {
+            predictor = predictor.without_intercept();
+        } else if !cursor.eat_word("1") {
+            let mut term = factor(cursor)?;
+            while cursor.eat('*') {
+                term = term * factor(cursor)?;
+            }
+            predictor = predictor.term(term);
+        }
+        if !(cursor.eat('+') || cursor.is_next('-')) {
+            return cursor.finish("`+`, `*` or the end").map(|()| predictor);
+        }
+    }
+}
+
+fn factor(cursor: &mut Cursor<'_>) -> Result<Term, Error> {
+    if cursor.eat('(') {
+        if !cursor.eat_word("1") {
+            return Err(cursor.expected("`1`, as in `(1 | group)`"));
+        }
+        cursor.expect('|')?;
+        let group = cursor.name("the group's column")?;
+        return cursor.expect(')').map(|()| Term::group(&group));
+    }
+    let (start, name) = (cursor.offset(), cursor.name("a term")?);
+    match &*name {
+        _ if !cursor.is_next('(') => Ok(Term::linear(&name)),
+        "gp" => smooth::gp(cursor, start),
+        "periodic" => smooth::periodic(cursor, start),
+        "offset" => Ok(Term::offset(&column_in_brackets(cursor)?)),
+        _ => Err(cursor.error_at(start, format!("there is no function `{name}`; the functions are: gp, periodic, offset"))),
+    }
+}
+
+fn column_in_brackets(cursor: &mut Cursor<'_>) -> Result<String, Error> {
+    cursor.expect('(')?;
+    let column = cursor.name("a column")?;
+    cursor.expect(')').map(|()| column)
+}

@@ -1,0 +1,93 @@
+//! The arguments of `gp(…)` and `periodic(…)`.
+
+use gp_kernels::internal::built_in_kernels;
+use gp_model::{Gp, Periodic, Solver, Term};
+
+use crate::Error;
+use crate::syntax::{Argument, Cursor, Value};
+
+/// A call's columns, and the options that have not been taken yet.
+struct Call<'a, 'b> {
+    cursor: &'a Cursor<'b>,
+    inputs: Vec<String>,
+    options: Vec<Argument>,
+    /// The options that were asked for.
+    known: Vec<&'static str>,
+}
+
+impl<'a, 'b> Call<'a, 'b> {
+    fn read(cursor: &'a mut Cursor<'b>, start: usize) -> Result<Self, Error> {
+        let (options, columns): (Vec<_>, Vec<_>) = cursor.arguments()?.into_iter().partition(|argument| argument.key.is_some());
+        let input = |Argument { offset, value, .. }: &Argument| value.word().map(String::from).ok_or_else(|| cursor.error_at(*offset, "expected a column"));
+        let inputs: Vec<String> = columns.iter().map(input).collect::<Result<_, _>>()?;
+        if inputs.is_empty() {
+            return Err(cursor.error_at(start, "a smooth term needs at least one column"));
+        }
+        Ok(Self { cursor, inputs, options, known: Vec::new() })
+    }
+
+    /// Takes an option if it is there. It must be what `read` can read, which `expected` describes.
+    fn take<T>(&mut self, key: &'static str, expected: &str, read: impl Fn(&Value) -> Option<T>) -> Result<Option<T>, Error> {
+        self.known.push(key);
+        let Some(index) = self.options.iter().position(|option| option.key.as_deref() == Some(key)) else { return Ok(None) };
+        let Argument { offset, value, .. } = self.options.remove(index);
+        read(&value).map(Some).ok_or_else(|| self.cursor.error_at(offset, format!("`{key}` must be {expected}")))
+    }
+
+    fn finish(self) -> Result<(), Error> {
+        let Some(Argument { offset, key: Some(key), .. }) = self.options.first() else { return Ok(()) };
+        let problem = match self.known.contains(&key.as_str()) {
+            true => format!("`{key}` is given twice"),
+            false => format!("there is no option `{key}`; the options are: {}", self.known.join(", ")),
+        };
+        Err(self.cursor.error_at(*offset, problem))
+    }
+}
+
+/// Applies a setting, if it was given.
+fn set<T, V>(term: T, value: Option<V>, setter: impl FnOnce(T, V) -> T) -> T {
+    match value {
+        Some(value) => setter(term, value),
+        None => term,
+    }
+}
+
+/// The options that both kinds of term have.
+macro_rules! finish_term {
+    ($term:expr, $call:expr) => {{
+        let (mut term, mut call) = ($term, $call);
+        let word = |value: &Value| value.word().map(String::from);
+        term = set(term, call.take("solver", "auto, exact or hsgp", solver)?, |term, solver| term.solver(solver));
+        term = set(term, call.take("iso", "true or false", Value::truth)?.filter(|&is| is), |term, _| term.isotropic());
+        term = set(term, call.take("by", "a column", word)?, |term, column| term.by(&column));
+        term = set(term, call.take("name", "a name", word)?, |term, name| term.name(&name));
+        call.finish().map(|()| term.into())
+    }};
+}
+
+fn solver(value: &Value) -> Option<Solver> {
+    [Solver::Auto, Solver::Exact, Solver::Hsgp].into_iter().find(|solver| Some(solver.name()) == value.word())
+}
+
+pub(crate) fn gp(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
+    let mut call = Call::read(cursor, start)?;
+    let kernels = built_in_kernels();
+    let names = format!("one of {}", kernels.iter().map(|kernel| kernel.name()).collect::<Vec<_>>().join(", "));
+    let kernel = call.take("kernel", &names, |value| kernels.iter().find(|kernel| Some(kernel.name()) == value.word()).cloned())?;
+    let pairs = "a pair such as (0,10), or a list with a pair for each input";
+    let mut gp = set(Gp::on(&call.inputs), kernel, Gp::shared_kernel);
+    gp = set(gp, call.take("m", "a whole number, or a list with one for each input", |value| value.each(Value::count))?, Gp::m);
+    gp = set(gp, call.take("c", "a number, or a list with one for each input", |value| value.each(Value::number))?, Gp::c);
+    gp = set(gp, call.take("box", pairs, |value| value.each(Value::pair))?, Gp::bounding_box);
+    gp = set(gp, call.take("range", pairs, |value| value.each(Value::pair))?, Gp::range);
+    gp = set(gp, call.take("separable", "true or false", Value::truth)?.filter(|&is| is), |gp, _| gp.separable());
+    finish_term!(gp, call)
+}
+
+pub(crate) fn periodic(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
+    let mut call = Call::read(cursor, start)?;
+    let period = call.take("period", "a number", Value::number)?;
+    let period = period.ok_or_else(|| call.cursor.error_at(start, "a periodic term needs its period, as in `period=365.25`"))?;
+    let periodic = set(Periodic::on(&call.inputs, period), call.take("m", "a whole number", Value::count)?, Periodic::m);
+    finish_term!(periodic, call)
+}

@@ -1,0 +1,210 @@
+//! One chain, through nuts-rs.
+
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+
+use faer::Mat;
+use gp_exact::internal::{column, column_mut, multiply, multiply_add};
+use gp_model::internal::{Density, Target};
+use gp_model::{Breakdown, Error, Random};
+use nuts_rs::{Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings};
+use rand::SeedableRng;
+use rand::rngs::ChaCha8Rng;
+use serde::{Deserialize, Serialize};
+
+use crate::Nuts;
+
+/// A start that the sampler refuses is drawn again, nearer to the mode each time.
+const START_ATTEMPTS: i32 = 30;
+
+/// What the sampler did to make one draw.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Transition {
+    log_density: f64,
+    energy: f64,
+    step_size: f64,
+    acceptance: f64,
+    gradients: u64,
+    depth: u64,
+    is_at_max_depth: bool,
+    is_divergent: bool,
+}
+
+impl Transition {
+    /// The log density at the draw, in the sampler's coordinates and up to a constant.
+    pub fn log_density(&self) -> f64 {
+        self.log_density
+    }
+
+    /// The Hamiltonian at the draw.
+    pub fn energy(&self) -> f64 {
+        self.energy
+    }
+
+    /// The leapfrog step size.
+    pub fn step_size(&self) -> f64 {
+        self.step_size
+    }
+
+    /// The mean acceptance probability along the trajectory.
+    pub fn acceptance(&self) -> f64 {
+        self.acceptance
+    }
+
+    /// The number of gradients.
+    pub fn gradients(&self) -> u64 {
+        self.gradients
+    }
+
+    /// The number of times that the trajectory was doubled.
+    pub fn depth(&self) -> u64 {
+        self.depth
+    }
+
+    /// Whether the trajectory diverged.
+    pub fn is_divergent(&self) -> bool {
+        self.is_divergent
+    }
+
+    pub(crate) fn is_at_max_depth(&self) -> bool {
+        self.is_at_max_depth
+    }
+}
+
+/// The sampler's coordinates x for the model's own: centre + root · x is near the mode for
+/// standard normal x. Whitened weights follow unchanged.
+pub(crate) struct Frame {
+    pub centre: Vec<f64>,
+    pub root: Mat<f64>,
+}
+
+impl Frame {
+    fn place(&self, x: &[f64], position: &mut [f64]) {
+        let own = self.centre.len();
+        position[..own].copy_from_slice(&self.centre);
+        position[own..].copy_from_slice(&x[own..]);
+        multiply_add(column_mut(&mut position[..own]), 1.0, self.root.as_ref(), column(&x[..own]));
+    }
+}
+
+/// The draws of one chain after its warm-up, laid end to end.
+#[derive(Default)]
+pub(crate) struct Draws {
+    /// The model's own coordinates.
+    pub positions: Vec<f64>,
+    pub values: Vec<f64>,
+    pub weights: Vec<f64>,
+    pub transitions: Vec<Transition>,
+}
+
+struct Framed<'a> {
+    density: Density<'a>,
+    frame: &'a Frame,
+    position: Vec<f64>,
+    gradient: Vec<f64>,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+struct Rejected(Breakdown);
+
+impl LogpError for Rejected {
+    fn is_recoverable(&self) -> bool {
+        true
+    }
+}
+
+impl HasDims for Framed<'_> {
+    fn dim_sizes(&self) -> HashMap<String, u64> {
+        HashMap::from([("unconstrained_parameter".into(), self.position.len() as u64)])
+    }
+}
+
+impl CpuLogpFunc for Framed<'_> {
+    type LogpError = Rejected;
+    type FlowParameters = ();
+    type ExpandedVector = ();
+
+    fn dim(&self) -> usize {
+        self.position.len()
+    }
+
+    fn logp(&mut self, x: &[f64], by_x: &mut [f64]) -> Result<f64, Rejected> {
+        let own = self.frame.centre.len();
+        self.frame.place(x, &mut self.position);
+        let value = self.density.evaluate(&self.position, &mut self.gradient).map_err(Rejected)?;
+        by_x[own..].copy_from_slice(&self.gradient[own..]);
+        multiply(column_mut(&mut by_x[..own]), self.frame.root.transpose(), column(&self.gradient[..own]));
+        Ok(value)
+    }
+
+    fn expand_vector<R: rand::Rng + ?Sized>(&mut self, _: &mut R, _: &[f64]) -> Result<(), CpuMathError> {
+        Ok(())
+    }
+}
+
+/// Runs chain `number`, and calls `tick` after every transition until that breaks.
+pub(crate) fn run(nuts: &Nuts, target: &Target, frame: &Frame, number: u64, tick: impl Fn() -> ControlFlow<()>) -> Result<Draws, Error> {
+    let (mut density, mut random) = (target.density()?, Random::new(nuts.seed, 2 * number));
+    let mut position = vec![0.0; density.dimension()];
+    let mut chain = (!position.is_empty()).then(|| start(nuts, target, frame, number, &mut random)).transpose()?;
+    let (mut values, mut weights) = (vec![0.0; target.compiled().parameter_count()], vec![0.0; target.compiled().weight_count()]);
+    let mut draws = Draws::default();
+    for iteration in 0..nuts.warmup + nuts.draws {
+        // With nothing left to sample, every draw is exact.
+        let mut transition = Transition { acceptance: 1.0, ..Transition::default() };
+        if let Some(chain) = &mut chain {
+            let (x, _, stats, progress) = chain.expanded_draw().map_err(failure)?;
+            frame.place(&x, &mut position);
+            transition = Transition {
+                log_density: stats.point.logp,
+                energy: stats.point.energy,
+                step_size: progress.step_size,
+                acceptance: stats.adapt.step_size.mean_tree_accept,
+                gradients: progress.num_gradients,
+                depth: stats.depth,
+                is_at_max_depth: stats.maxdepth_reached,
+                is_divergent: progress.diverging,
+            };
+        }
+        if iteration >= nuts.warmup {
+            density.complete(&position, &mut random, &mut values, &mut weights)?;
+            draws.positions.extend(&position[..frame.centre.len()]);
+            draws.values.extend(&values);
+            draws.weights.extend(&weights);
+            draws.transitions.push(transition);
+        }
+        if tick().is_break() {
+            break;
+        }
+    }
+    Ok(draws)
+}
+
+type Sampler<'a> = <DiagNutsSettings as Settings>::Chain<CpuMath<Framed<'a>>>;
+
+fn start<'a>(nuts: &Nuts, target: &'a Target, frame: &'a Frame, number: u64, random: &mut Random) -> Result<Sampler<'a>, Error> {
+    let mut settings = DiagNutsSettings { num_tune: nuts.warmup as u64, num_draws: nuts.draws as u64, ..Default::default() };
+    settings.adapt_options.step_size_settings.target_accept = nuts.target_accept;
+    crate::run::experiment(&mut settings);
+    let density = target.density()?;
+    let dimension = density.dimension();
+    let framed = Framed { density, frame, position: vec![0.0; dimension], gradient: vec![0.0; dimension] };
+    let mut generator = ChaCha8Rng::seed_from_u64(nuts.seed);
+    generator.set_stream(2 * number + 1);
+    let mut chain = settings.new_chain(number, CpuMath::new(framed), &mut generator).map_err(failure)?;
+    let mut outcome = Ok(());
+    for attempt in 0..START_ATTEMPTS {
+        // nuts-rs scales its first metric by the gradient, which is then about 1 on every axis.
+        let x: Vec<f64> = (0..dimension).map(|_| 0.7_f64.powi(attempt) * (0.5 + random.uniform()).copysign(random.normal())).collect();
+        outcome = chain.set_position(&x);
+        if outcome.is_ok() {
+            break;
+        }
+    }
+    outcome.map(|()| chain).map_err(failure)
+}
+
+fn failure(error: impl std::fmt::Display) -> Error {
+    Error::Sampler { reason: format!("{error:#}") }
+}

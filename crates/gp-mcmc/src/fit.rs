@@ -1,0 +1,182 @@
+use std::fmt;
+
+use gp_model::internal::{ParameterInfo, Posterior, counted, resolved, significant, write_table};
+use gp_model::{Error, Predict, Prediction, Table, TermInfo, Warning};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostics::{mean_and_variance, quantile, sorted};
+use crate::{Diagnostics, Nuts, Transition, verdict};
+
+/// The marginal posterior of one parameter of a [`SampledFit`], in the data's units.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ParameterSummary {
+    name: String,
+    is_fixed: bool,
+    mean: f64,
+    sd: f64,
+    interval: (f64, f64),
+    diagnostics: Option<Diagnostics>,
+}
+
+impl ParameterSummary {
+    /// The parameter's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Whether the model gave its value.
+    pub fn is_fixed(&self) -> bool {
+        self.is_fixed
+    }
+
+    /// The mean of its draws.
+    pub fn mean(&self) -> f64 {
+        self.mean
+    }
+
+    /// The standard deviation of its draws.
+    pub fn sd(&self) -> f64 {
+        self.sd
+    }
+
+    /// The 2.5% and 97.5% quantiles of its draws.
+    pub fn interval(&self) -> (f64, f64) {
+        self.interval
+    }
+
+    /// R-hat, the effective sample sizes and the Monte Carlo error, unless all its draws are equal.
+    pub fn diagnostics(&self) -> Option<&Diagnostics> {
+        self.diagnostics.as_ref()
+    }
+}
+
+/// Draws from the posterior of a model. They are ordered chain by chain, without the warm-up.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct SampledFit {
+    posterior: Posterior,
+    chains: usize,
+    warmup: usize,
+    seed: u64,
+    transitions: Vec<Transition>,
+    summaries: Vec<ParameterSummary>,
+    warnings: Vec<Warning>,
+}
+
+fn draws_of(posterior: &Posterior, parameter: &ParameterInfo) -> Vec<f64> {
+    (0..posterior.shape().0).map(|draw| parameter.fixed.unwrap_or(posterior.values(draw)[parameter.index])).collect()
+}
+
+impl SampledFit {
+    pub(crate) fn new(nuts: &Nuts, posterior: Posterior, chains: usize, transitions: Vec<Transition>, mut warnings: Vec<Warning>) -> Result<Self, Error> {
+        let summarise = |parameter: ParameterInfo| {
+            let draws = draws_of(&posterior, &parameter);
+            let ((mean, variance), ordered) = (mean_and_variance(&draws), sorted(&draws));
+            if !variance.is_finite() {
+                return Err(Error::Parameter { name: parameter.name, problem: "its draws overflow, as its posterior is improper; give it a proper prior".into() });
+            }
+            let (interval, diagnostics) = ((quantile(&ordered, 0.025), quantile(&ordered, 0.975)), Diagnostics::new(&draws, chains));
+            Ok(ParameterSummary { is_fixed: parameter.fixed.is_some(), name: parameter.name, mean, sd: variance.sqrt(), interval, diagnostics })
+        };
+        let summaries: Vec<_> = posterior.parameters().into_par_iter().map(summarise).collect::<Result<_, _>>()?;
+        warnings.extend(verdict::warnings(nuts, &summaries, &transitions));
+        Ok(Self { posterior, chains, warmup: nuts.warmup, seed: nuts.seed, transitions, summaries, warnings })
+    }
+
+    /// The number of chains.
+    pub fn chains(&self) -> usize {
+        self.chains
+    }
+
+    /// The number of draws in each chain.
+    pub fn draws_per_chain(&self) -> usize {
+        self.transitions.len() / self.chains
+    }
+
+    /// The seed that gives these draws.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Every named parameter.
+    pub fn parameters(&self) -> &[ParameterSummary] {
+        &self.summaries
+    }
+
+    /// One parameter, by name.
+    pub fn parameter(&self, name: &str) -> Result<&ParameterSummary, Error> {
+        Ok(&self.summaries[self.posterior.find_parameter(name)?])
+    }
+
+    /// The draws of one parameter.
+    pub fn draws(&self, name: &str) -> Result<Vec<f64>, Error> {
+        Ok(draws_of(&self.posterior, &self.posterior.parameters()[self.posterior.find_parameter(name)?]))
+    }
+
+    /// What the sampler did for each draw.
+    pub fn transitions(&self) -> &[Transition] {
+        &self.transitions
+    }
+
+    /// The number of divergent transitions after the warm-up.
+    pub fn divergences(&self) -> usize {
+        self.transitions.iter().filter(|transition| transition.is_divergent()).count()
+    }
+
+    /// The number of gradients after the warm-up.
+    pub fn gradients(&self) -> u64 {
+        self.transitions.iter().map(Transition::gradients).fold(0, u64::saturating_add)
+    }
+
+    /// The solver and the basis of each smooth term.
+    pub fn terms(&self) -> Vec<TermInfo> {
+        self.posterior.terms()
+    }
+
+    /// What limits how far the fit can be trusted.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// Predicts each row of `table`, averaging over the draws.
+    pub fn predict(&self, table: &Table, request: Predict) -> Result<Prediction, Error> {
+        self.posterior.predict(table, &request)
+    }
+
+    /// The model, the posterior and the priors, for people to read. The warnings are apart.
+    pub fn summary(&self) -> impl fmt::Display {
+        fmt::from_fn(|f| self.write_summary(f))
+    }
+
+    fn write_summary(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.posterior.write_heading(f)?;
+        let (chains, draws) = (counted(self.chains, "chain"), self.draws_per_chain());
+        writeln!(f, "nuts: {chains} of {draws} draws after {} of warm-up, {} divergent\n", self.warmup, self.divergences())?;
+        let mut rows = vec![["parameter", "mean", "sd", "2.5%", "97.5%", "rhat", "ess_bulk", "ess_tail", "prior"].map(String::from).to_vec()];
+        for (own, info) in self.summaries.iter().zip(self.posterior.parameters()) {
+            let mut row = vec![own.name.clone(), own.mean.to_string()];
+            if let Some(diagnostics) = &own.diagnostics {
+                row[1] = resolved(own.mean, own.sd);
+                row.extend([significant(own.sd, 3), resolved(own.interval.0, own.sd), resolved(own.interval.1, own.sd)]);
+                row.extend([format!("{:.3}", diagnostics.rhat()), format!("{:.0}", diagnostics.ess_bulk()), format!("{:.0}", diagnostics.ess_tail())]);
+            }
+            row.resize(rows[0].len() - 1, String::new());
+            row.push(info.note);
+            rows.push(row);
+        }
+        write_table(f, &rows)
+    }
+
+    #[doc(hidden)]
+    pub fn posterior(&self) -> &Posterior {
+        &self.posterior
+    }
+
+    #[doc(hidden)]
+    pub fn is_consistent(&self) -> bool {
+        self.posterior.is_consistent()
+            && self.posterior.shape() == (self.transitions.len(), 1)
+            && self.transitions.len().checked_rem(self.chains) == Some(0)
+            && self.summaries.len() == self.posterior.parameters().len()
+    }
+}

@@ -1,0 +1,120 @@
+use std::ops::ControlFlow;
+
+use gp_model::internal::{Compiled, Purpose, with_threads};
+use gp_model::{Error, Model, Table};
+
+use crate::diagnostics::FEWEST_DRAWS;
+use crate::{SampledFit, run};
+
+const MAX_CHAINS: usize = 1000;
+const MAX_DRAWS: usize = 10_000_000;
+
+/// Settings for the No-U-Turn sampler.
+#[derive(Debug, Clone)]
+pub struct Nuts {
+    pub(crate) chains: usize,
+    pub(crate) warmup: usize,
+    pub(crate) draws: usize,
+    pub(crate) target_accept: f64,
+    pub(crate) seed: u64,
+    threads: Option<usize>,
+}
+
+/// How far sampling has come, in transitions over all chains, warm-up included.
+///
+/// The count starts again if the draws show that a basis must grow.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Progress {
+    pub(crate) done: usize,
+    pub(crate) total: usize,
+}
+
+impl Progress {
+    /// The transitions so far.
+    pub fn done(&self) -> usize {
+        self.done
+    }
+
+    /// The transitions in all.
+    pub fn total(&self) -> usize {
+        self.total
+    }
+}
+
+impl Nuts {
+    /// Four chains of 1,000 draws after a warm-up of 200, with seed 0.
+    pub fn new() -> Self {
+        Self { chains: 4, warmup: 200, draws: 1000, target_accept: 0.9, seed: 0, threads: None }
+    }
+
+    /// Sets the number of chains.
+    #[must_use]
+    pub fn chains(self, chains: usize) -> Self {
+        Self { chains, ..self }
+    }
+
+    /// Sets the transitions that each chain spends on tuning. They are not kept.
+    #[must_use]
+    pub fn warmup(self, warmup: usize) -> Self {
+        Self { warmup, ..self }
+    }
+
+    /// Sets the draws that each chain keeps.
+    #[must_use]
+    pub fn draws(self, draws: usize) -> Self {
+        Self { draws, ..self }
+    }
+
+    /// Sets the acceptance probability that the step size is tuned to. It is 0.9 at first.
+    #[must_use]
+    pub fn target_accept(self, target_accept: f64) -> Self {
+        Self { target_accept, ..self }
+    }
+
+    /// Sets the seed, which gives the same draws on any number of threads.
+    #[must_use]
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Uses at most this many threads.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// Draws from the posterior.
+    pub fn sample(&self, model: &Model, table: &Table) -> Result<SampledFit, Error> {
+        self.sample_with_progress(model, table, |_| ControlFlow::Continue(()))
+    }
+
+    /// As [`Self::sample`], calling `on_progress` from each chain's thread after every transition.
+    ///
+    /// If that breaks, sampling stops, and the fit has the draws so far and the warning `incomplete`.
+    pub fn sample_with_progress(&self, model: &Model, table: &Table, on_progress: impl Fn(Progress) -> ControlFlow<()> + Sync) -> Result<SampledFit, Error> {
+        self.check()?;
+        let (compiled, warnings) = Compiled::new(model, table, Purpose::Sample)?;
+        with_threads(self.threads, usize::MAX, || run::sample(self, compiled, warnings, &on_progress))?
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        let counts = [
+            ("the number of chains", self.chains, 1, MAX_CHAINS),
+            ("the warm-up", self.warmup, 0, MAX_DRAWS),
+            ("the number of draws", self.draws, FEWEST_DRAWS, MAX_DRAWS),
+        ];
+        if let Some((setting, count, least, most)) = counts.into_iter().find(|&(_, count, least, most)| !(least..=most).contains(&count)) {
+            return Err(Error::Setting { setting, expected: format!("from {least} to {most}"), value: count as f64 });
+        }
+        if !(self.target_accept > 0.0 && self.target_accept < 1.0) {
+            return Err(Error::Setting { setting: "the target acceptance", expected: "between 0 and 1".into(), value: self.target_accept });
+        }
+        Ok(())
+    }
+}
+
+impl Default for Nuts {
+    fn default() -> Self {
+        Self::new()
+    }
+}

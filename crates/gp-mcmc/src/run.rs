@@ -1,0 +1,131 @@
+//! A whole run: find the mode, sample around it, and check the bases against the draws.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use gp_hyper::internal::{DEFAULT_STARTS, Found, Peak, Search};
+use gp_model::internal::{Compiled, Posterior, Stage, Target};
+use gp_model::{Error, Warning};
+use rayon::prelude::*;
+
+use crate::chain::{self, Draws, Frame};
+use crate::diagnostics::{FEWEST_DRAWS, quantile, sorted};
+use crate::{Nuts, Progress, SampledFit};
+
+/// The most numbers that the draws may hold: 4 GB.
+const MAX_STORED: usize = 500_000_000;
+
+/// The widest sd that a curvature may give the sampler's first metric.
+const WIDEST_SD: f64 = 2.0;
+
+/// A mode with this share of the best one's mass gets a chain, so that R-hat can tell if they mix.
+const RIVAL_MASS: f64 = 0.1;
+
+/// How often the draws may send the sampler back with a larger basis.
+const MAX_RERUNS: usize = 2;
+
+type OnProgress<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
+
+pub(crate) fn experiment(settings: &mut nuts_rs::DiagNutsSettings) {
+    let get = |name: &str| std::env::var(name).ok().and_then(|v| v.parse::<f64>().ok());
+    if get("EXACT").is_some() { settings.trajectory_kind = nuts_rs::KineticEnergyKind::ExactNormal; }
+    if let Some(v) = get("EARLY") { settings.adapt_options.early_window = v; }
+    if let Some(v) = get("SSW") { settings.adapt_options.step_size_window = v; }
+    if let Some(v) = get("EXTRA") { settings.extra_doublings = v as u64; }
+    if let Some(v) = get("MIND") { settings.mindepth = v as u64; }
+    if get("NOGRAD").is_some() { settings.adapt_options.mass_matrix_options.use_grad_based_estimate = false; }
+}
+
+pub(crate) fn sample(nuts: &Nuts, compiled: Compiled, mut warnings: Vec<Warning>, on_progress: OnProgress<'_>) -> Result<SampledFit, Error> {
+    let search = Search { starts: DEFAULT_STARTS, seed: nuts.seed };
+    check_memory(nuts, &compiled)?;
+    let (mut found, mut reruns) = (search.run(compiled)?, 0);
+    loop {
+        check_memory(nuts, &found.compiled)?;
+        let frames = frames(&found, nuts.chains)?;
+        let target = Target::new(found.compiled, &frames[0].centre)?;
+        let (chains, draws) = run_chains(nuts, &target, &frames, on_progress)?;
+        let (compiled, count) = (target.compiled(), draws.transitions.len());
+        let is_complete = count == nuts.chains * nuts.draws;
+        let mut posterior = Posterior::from_draws(compiled, count, draws.values, draws.weights);
+        if compiled.has_basis() {
+            let (centre, others) = bulk(compiled, &draws.positions, count);
+            let review = compiled.review(&centre, &others).or_else(|_| compiled.review(&frames[0].centre, &others))?;
+            if is_complete && reruns < MAX_RERUNS && let Some(revised) = review.revise(Stage::Grow)? {
+                (found, reruns) = (search.resume(revised, frames[0].centre.clone())?, reruns + 1);
+                continue;
+            }
+            warnings.extend(review.report(&mut posterior)?);
+        }
+        if !is_complete {
+            let message = format!("sampling was stopped early, and the fit has {count} of its {} draws", nuts.chains * nuts.draws);
+            warnings.push(Warning::new("incomplete", message));
+        }
+        return SampledFit::new(nuts, posterior, chains, draws.transitions, warnings);
+    }
+}
+
+fn check_memory(nuts: &Nuts, compiled: &Compiled) -> Result<(), Error> {
+    let (draws, each) = (nuts.chains * nuts.draws, compiled.weight_count() + 2 * compiled.parameter_count() + 8);
+    if draws.saturating_mul(each) > MAX_STORED {
+        return Err(Error::TooLarge { problem: format!("{draws} draws of {each} numbers would take over 4 GB; ask for fewer") });
+    }
+    Ok(())
+}
+
+/// A frame for the best mode, and one for each of its close rivals, which get up to half the chains.
+fn frames(Found { compiled, peak, rivals }: &Found, chains: usize) -> Result<Vec<Frame>, Error> {
+    let mut peaks = vec![peak.clone()];
+    for rival in rivals.iter().filter(|rival| peak.optimum.value - rival.value < 10.0) {
+        peaks.extend(Some(Peak::at(&mut compiled.objective()?, rival.clone())).filter(Peak::is_converged));
+    }
+    peaks.sort_by(|a, b| b.log_mass(WIDEST_SD).total_cmp(&a.log_mass(WIDEST_SD)));
+    let least = peaks[0].log_mass(WIDEST_SD) + RIVAL_MASS.ln();
+    let kept = peaks.iter().filter(|peak| peak.log_mass(WIDEST_SD) >= least).take(1 + chains / 2);
+    Ok(kept.map(|peak| Frame { centre: peak.optimum.position.clone(), root: peak.root(WIDEST_SD) }).collect())
+}
+
+/// Returns how many chains were kept, and their draws end to end.
+fn run_chains(nuts: &Nuts, target: &Target, frames: &[Frame], on_progress: OnProgress<'_>) -> Result<(usize, Draws), Error> {
+    let (done, is_stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
+    let tick = || {
+        let progress = Progress { done: done.fetch_add(1, Ordering::Relaxed) + 1, total: nuts.chains * (nuts.warmup + nuts.draws) };
+        if is_stopped.load(Ordering::Relaxed) || on_progress(progress).is_break() {
+            is_stopped.store(true, Ordering::Relaxed);
+            return ControlFlow::Break(());
+        }
+        ControlFlow::Continue(())
+    };
+    let run = |number: usize| chain::run(nuts, target, frames.get(number).unwrap_or(&frames[0]), number as u64, tick);
+    let mut chains: Vec<Draws> = (0..nuts.chains).into_par_iter().with_max_len(1).map(run).collect::<Result<_, _>>()?;
+
+    // Chains that were stopped are cut to the common length that keeps the most draws.
+    let lengths: Vec<usize> = chains.iter().map(|chain| chain.transitions.len()).collect();
+    let kept = |length: usize| length * lengths.iter().filter(|&&own| own >= length).count();
+    let length = lengths.iter().copied().filter(|&length| length >= FEWEST_DRAWS).max_by_key(|&length| kept(length)).ok_or(Error::Cancelled)?;
+    chains.retain(|chain| chain.transitions.len() >= length);
+    let (count, mut all) = (chains.len(), Draws::default());
+    for chain in chains {
+        let head = |entries: usize| entries / chain.transitions.len() * length;
+        all.positions.extend(&chain.positions[..head(chain.positions.len())]);
+        all.values.extend(&chain.values[..head(chain.values.len())]);
+        all.weights.extend(&chain.weights[..head(chain.weights.len())]);
+        all.transitions.extend(&chain.transitions[..length]);
+    }
+    Ok((count, all))
+}
+
+/// The median position, and the median positions of the lowest and the highest tenth of each lengthscale.
+fn bulk(compiled: &Compiled, positions: &[f64], count: usize) -> (Vec<f64>, Vec<Vec<f64>>) {
+    let dimension = positions.len() / count;
+    let median = |draws: &[usize]| {
+        let along = |k: usize| sorted(&draws.iter().map(|draw| positions[draw * dimension + k]).collect::<Vec<_>>());
+        (0..dimension).map(|k| quantile(&along(k), 0.5)).collect::<Vec<_>>()
+    };
+    let (mut order, tenth, mut tails) = ((0..count).collect::<Vec<_>>(), count.div_ceil(10), Vec::new());
+    for (k, _) in compiled.coordinates().enumerate().filter(|(_, coordinate)| coordinate.is_lengthscale) {
+        order.sort_unstable_by(|a, b| positions[a * dimension + k].total_cmp(&positions[b * dimension + k]));
+        tails.extend([median(&order[..tenth]), median(&order[count - tenth..])]);
+    }
+    (median(&order), tails)
+}

@@ -1,0 +1,158 @@
+//! Choosing and checking the solver and the basis of each smooth term.
+//!
+//! A basis is judged at fitted hyperparameters, which depend on the basis. The caller alternates:
+//! it fits, asks for a [`Review`], and fits again whatever that revises.
+
+mod cost;
+mod detail;
+mod needs;
+mod report;
+
+use cost::{basis_cap, exact_is_cheaper};
+use gp_hsgp::Basis;
+use gp_hsgp::internal::Axis;
+use needs::Needs;
+
+use crate::compiled::Compiled;
+use crate::coordinates::Coordinates;
+use crate::design::{Design, Purpose, Smooth, Treatment};
+use crate::solver::Conditional;
+use crate::training::Training;
+use crate::{Error, Solver};
+
+/// The largest basis of a search, which only has to find the right neighbourhood.
+const SEARCH_CAP: usize = 600;
+
+/// What a revision may do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stage {
+    /// Mend what fails, cheaply: the exact solver may stand in for any basis that costs more.
+    Search,
+    /// Choose every solver and basis afresh.
+    Choose,
+    /// Mend what fails, and never narrow a box, so that the revisions end.
+    Grow,
+}
+
+/// The bases of a model beside what its hyperparameters need of them.
+pub struct Review<'a> {
+    compiled: &'a Compiled,
+    centre: Vec<f64>,
+    conditional: Conditional,
+    /// Each term that has a basis or may get one, by its component.
+    needs: Vec<(usize, Needs<'a>)>,
+}
+
+/// Gives each term a basis for lengthscales from a twentieth to a quarter of its inputs' range,
+/// unless the modeller gave one, or the exact solver is cheaper.
+pub(crate) fn choose_first_bases(design: &mut Design, training: &Training, purpose: Purpose) -> Result<(), Error> {
+    let coordinates = Coordinates::new(design, purpose);
+    let starts = [0, 1].map(|number| coordinates.values(&coordinates.start(number, 0)));
+    let undecided: Vec<usize> = design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(|(index, _)| index).collect();
+    for &index in &undecided {
+        let name = design.components[index].name.clone();
+        let Some(smooth) = design.smooth_mut(index) else { continue };
+        let cap = (60 * smooth.axes().count().pow(2)).min(300);
+        smooth.basis = Some(Needs::first(smooth, &starts).choose(None, cap).map_err(|error| Error::term(&name, error))?);
+    }
+    for index in undecided {
+        let is_open = design.smooths().any(|(own, smooth)| own == index && smooth.is_wholly_automatic());
+        let is_exact = is_open && (design.is_noiseless() || exact_is_cheaper(design, training, purpose, index, 0));
+        design.smooth_mut(index).filter(|_| is_exact).into_iter().for_each(|smooth| smooth.basis = None);
+    }
+    Ok(())
+}
+
+impl Compiled {
+    /// Whether any term's solver, box or count is left to be chosen.
+    pub fn is_automatic(&self) -> bool {
+        self.design.smooths().any(|(_, smooth)| smooth.is_automatic())
+    }
+
+    /// Whether any term is on a basis.
+    pub fn has_basis(&self) -> bool {
+        self.design.smooths().any(|(_, smooth)| smooth.basis.is_some())
+    }
+
+    /// Judges the bases at the `centre` of the hyperparameters, and at other plausible positions.
+    pub fn review(&self, centre: &[f64], others: &[Vec<f64>]) -> Result<Review<'_>, Error> {
+        Ok(self.review_by(self.condition(centre)?, centre, others))
+    }
+
+    /// As [`Self::review`] of `found`, but for a search: a basis that is too small or too narrow
+    /// can send a lengthscale to any extreme, so each is first brought near what the basis can show.
+    pub fn review_reined(&self, found: &[f64], others: &[Vec<f64>]) -> Result<Review<'_>, Error> {
+        let (values, mut position) = (self.coordinates.values(found), found.to_vec());
+        for (_, smooth) in self.design.smooths().filter(|(_, smooth)| smooth.is_automatic()) {
+            let Some(basis) = &smooth.basis else { continue };
+            for ((axis, extent), (_, input)) in basis.axes().iter().zip(basis.extents()).zip(smooth.axes()) {
+                let (shortest, longest) = match axis {
+                    Axis::Sines(interval) => (0.3 / axis.frequency(extent as u32), 1.5 * interval.half_width()),
+                    Axis::Harmonics { .. } => (0.3 / f64::from(axis.order(extent as u32)), f64::INFINITY),
+                };
+                let value = values[input.lengthscale];
+                if !(shortest..=longest).contains(&value) {
+                    self.coordinates.set(&mut position, input.lengthscale, value.clamp(shortest, longest));
+                    let unit = self.design.parameters[smooth.sd()].unit();
+                    self.coordinates.set(&mut position, smooth.sd(), values[smooth.sd()].min(30.0 * unit));
+                }
+            }
+        }
+        Ok(self.review_by(self.condition(found)?, &position, others))
+    }
+
+    fn review_by(&self, conditional: Conditional, centre: &[f64], others: &[Vec<f64>]) -> Review<'_> {
+        let Self { design, training, .. } = self;
+        let scenarios: Vec<Vec<f64>> = std::iter::once(centre).chain(others.iter().map(Vec::as_slice)).map(|at| self.coordinates.values(at)).collect();
+        let sigma = design.sigma().filter(|&sigma| design.parameters[sigma].treatment == Treatment::Free);
+        let needs = |(index, smooth): (usize, _)| {
+            let curvatures = &conditional.row_information[design.components[index].predictor * training.row_count()..][..training.row_count()];
+            let weighted = curvatures.iter().enumerate().map(|(row, curvature)| curvature * Smooth::multiplier(smooth, training.inputs.as_ref(), row).powi(2));
+            let information: f64 = weighted.sum();
+            let at = |values: &[f64]| information * sigma.map_or(1.0, |sigma| (scenarios[0][sigma] / values[sigma]).powi(2));
+            (index, Needs::new(smooth, &scenarios, at))
+        };
+        let needs = design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(needs).collect();
+        Review { compiled: self, centre: centre.to_vec(), conditional, needs }
+    }
+}
+
+impl Review<'_> {
+    /// The position at which the review was made.
+    pub fn centre(&self) -> &[f64] {
+        &self.centre
+    }
+
+    /// The model with better solvers and bases, if any should change.
+    pub fn revise(&self, stage: Stage) -> Result<Option<Compiled>, Error> {
+        let Compiled { training, purpose, .. } = self.compiled;
+        let (mut design, mut has_changed) = (self.compiled.design.clone(), false);
+        for (index, needs) in self.needs.iter().filter(|(_, needs)| needs.smooth.is_automatic()) {
+            let basis = self.revise_term(&design, *index, needs, stage)?;
+            has_changed |= basis != needs.smooth.basis;
+            design.smooth_mut(*index).into_iter().for_each(|smooth| smooth.basis = basis.clone());
+        }
+        has_changed.then(|| Compiled::assemble(design, training.clone(), *purpose)).transpose()
+    }
+
+    fn revise_term(&self, design: &Design, index: usize, needs: &Needs<'_>, stage: Stage) -> Result<Option<Basis>, Error> {
+        let (Compiled { training, purpose, .. }, smooth) = (self.compiled, needs.smooth);
+        let full_cap = basis_cap(design, training, *purpose, smooth);
+        let cap = if stage == Stage::Search { full_cap.min(SEARCH_CAP) } else { full_cap };
+        let sound = smooth.basis.as_ref().filter(|basis| needs.is_wide_enough(basis, false));
+        let is_met = sound.is_some_and(|basis| smooth.has_given_count() || needs.is_large_enough(basis));
+        let is_kept = is_met || smooth.basis.is_none() || sound.is_some_and(|basis| basis.size() >= cap);
+        let may_be_exact = smooth.solver == Solver::Auto || (stage == Stage::Search && smooth.is_wholly_automatic());
+        let is_exact = |size: usize| may_be_exact && (design.is_noiseless() || exact_is_cheaper(design, training, *purpose, index, size));
+        if stage != Stage::Choose && is_kept {
+            return Ok(smooth.basis.clone());
+        }
+        if is_exact(0) {
+            return Ok(None);
+        }
+        let growth = smooth.basis.as_ref().filter(|_| stage == Stage::Search).map_or(cap, |basis| (4 * basis.size()).max(60));
+        let floor = smooth.basis.as_ref().filter(|_| stage == Stage::Grow);
+        let chosen = needs.choose(floor, cap.min(growth)).map_err(|error| Error::term(&design.components[index].name, error))?;
+        Ok((!is_exact(chosen.size())).then_some(chosen))
+    }
+}

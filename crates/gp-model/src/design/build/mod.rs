@@ -1,0 +1,154 @@
+//! From a model and a table to a design.
+
+mod predictor;
+mod response;
+mod smooth;
+
+use std::collections::HashSet;
+
+use faer::MatRef;
+
+use predictor::Builder;
+use response::{check_family, read_observations};
+
+use super::{Component, Design, Kind, Meaning, Parameter, Purpose, Treatment, Variables};
+use crate::family::{Bernoulli, Family, Observation, SIGMA, has_sigma};
+use crate::named::Named;
+use crate::term::Piece;
+use crate::training::Training;
+use crate::{Error, Model, Predictor, Table, Warning};
+
+const MAX_CATEGORIES: usize = 50;
+
+/// The mean of `values`, and their root mean square about it.
+fn mean_and_spread(values: impl Iterator<Item = f64> + Clone) -> (f64, f64) {
+    // Summing departures from the first value keeps a large common part exact.
+    let first = values.clone().next().unwrap_or(0.0);
+    let count = values.clone().count() as f64;
+    let mean = first + values.clone().map(|value| value - first).sum::<f64>() / count;
+    (mean, (values.map(|value| (value - mean).powi(2)).sum::<f64>() / count).sqrt())
+}
+
+impl Design {
+    /// Resolves `model` against `table`. Every smooth term is left without a basis.
+    pub fn build(model: &Model, table: &Table, purpose: Purpose) -> Result<(Self, Training, Vec<Warning>), Error> {
+        check_family(model)?;
+        let family = &*model.family;
+        let mut variables = Variables::new(table);
+        for piece in std::iter::once(&model.mean).chain(&model.sigma).flat_map(pieces) {
+            for (column, as_levels) in columns_of(piece, table)? {
+                variables.require(column, as_levels)?;
+            }
+        }
+        let input_count = variables.count();
+        let is_binary = family.name() == Bernoulli.name();
+        let response = variables.read(&model.response, family.is_categorical(), is_binary)?;
+        let trials = model.trials.as_ref().map(|column| variables.read(column, false, false)).transpose()?;
+        let censored = model.censored.as_ref().map(|column| variables.read(column, false, true)).transpose()?;
+        let mut complete = variables.complete_rows()?;
+        let observations = read_observations(model, &complete.values, &complete.rows, response, trials, censored)?;
+        let categories = complete.variables[response].levels.take().unwrap_or_default();
+        if family.is_categorical() && !(2..=MAX_CATEGORIES).contains(&categories.len()) {
+            let problem = format!("must have from 2 to {MAX_CATEGORIES} categories, but has {}", categories.len());
+            return Err(Error::column(&model.response, problem));
+        }
+        complete.variables.truncate(input_count);
+
+        let mut design = Self {
+            family: Named(model.family.clone()),
+            is_collapsed: family.is_gaussian() && model.sigma.is_none() && !observations.iter().any(|row| row.censored),
+            conjugate: model.conjugate,
+            response: model.response.clone(),
+            trials: model.trials.clone(),
+            censored: model.censored.clone(),
+            categories,
+            row_count: observations.len(),
+            variables: complete.variables,
+            components: Vec::new(),
+            parameters: Vec::new(),
+            predictors: 0,
+            varying: 0,
+        };
+        let inputs = complete.values.subcols(0, input_count);
+        let spread = design.add_predictors(model, table, inputs, &observations)?;
+        design.check_names()?;
+        let unused_priors = design.assign_treatments(model, purpose)?;
+        let training = Training::new(&design, inputs, &observations, &complete.rows, spread)?;
+        Ok((design, training, complete.warning.into_iter().chain(unused_priors).collect()))
+    }
+
+    /// Returns the spread of the data on the scale of the linear predictor.
+    fn add_predictors(&mut self, model: &Model, table: &Table, inputs: MatRef<'_, f64>, rows: &[Observation]) -> Result<f64, Error> {
+        let family = &*model.family;
+        let offsets: Vec<usize> = pieces(&model.mean)
+            .filter_map(|piece| if let Piece::Offset(column) = piece { self.variable(column, false) } else { None })
+            .collect();
+        let rough = |i: usize| family.rough_predictor(rows[i]) - offsets.iter().map(|&offset| inputs[(i, offset)]).sum::<f64>();
+        let (centre, spread) = mean_and_spread((0..rows.len()).map(rough));
+                // Without a noise scale the predictor has no units, and 1 is a large change.
+        let spread = if has_sigma(family) { spread } else { spread.max(1.0) };
+
+        let prefixes = match &self.categories[..] {
+            [] => vec![String::new()],
+            [_, others @ ..] => others.iter().map(|category| format!("{category}.")).collect(),
+        };
+        let formulas = prefixes.into_iter().map(|prefix| (&model.mean, prefix, centre, spread));
+        let log_sigma = if spread > 0.0 { (0.5 * spread).ln() } else { 0.0 };
+        for (formula, prefix, centre, spread) in formulas.chain(model.sigma.iter().map(|formula| (formula, format!("{SIGMA}."), log_sigma, 1.0))) {
+            let predictor = self.predictors;
+            Builder { design: self, model, table, inputs, predictor, prefix, reach: spread, smooth_counts: [0; 2] }.add(formula, centre)?;
+            self.predictors += 1;
+        }
+        self.varying = self.predictors;
+
+        for (name, default) in family.parameters(spread).into_iter().skip(usize::from(model.sigma.is_some())) {
+            let mut parameter = match name {
+                SIGMA => Parameter::new(name.into(), Meaning::Sigma, spread, default),
+                _ => Parameter::new(name.into(), Meaning::Shape, default.typical().unwrap_or(1.0), default),
+            };
+            if self.conjugate.is_some() {
+                (parameter.treatment, parameter.prior) = (Treatment::Conjugate, None);
+            }
+            let kind = Kind::FamilyParameter { parameter: self.parameters.len() };
+            self.components.push(Component { name: name.into(), predictor: self.predictors, kind });
+            self.parameters.push(parameter);
+            self.predictors += 1;
+        }
+        Ok(spread)
+    }
+
+    pub fn variable(&self, column: &str, as_levels: bool) -> Option<usize> {
+        self.variables.iter().position(|variable| variable.column == column && variable.levels.is_some() == as_levels)
+    }
+
+    fn check_names(&self) -> Result<(), Error> {
+        let mut seen = HashSet::new();
+        match self.parameters.iter().find(|parameter| !seen.insert(&parameter.name)) {
+            Some(twin) => Err(Error::parameter(&twin.name, "two terms have this parameter; drop one, or give it another name")),
+            None => Ok(()),
+        }
+    }
+}
+
+fn pieces(formula: &Predictor) -> impl Iterator<Item = &Piece> {
+    formula.terms.iter().flat_map(|term| &term.0)
+}
+
+/// The columns that a piece reads, and whether each holds levels.
+fn columns_of<'a>(piece: &'a Piece, table: &Table) -> Result<Vec<(&'a str, bool)>, Error> {
+    Ok(match piece {
+        Piece::Linear(column) => vec![(column, table.is_text(column)?)],
+        Piece::Group(column) => vec![(column, true)],
+        Piece::Offset(column) => vec![(column, false)],
+        Piece::Smooth(smooth) => {
+            let by = smooth.by.as_deref().map(|by| Ok::<_, Error>((by, has_levels(by, table)?))).transpose()?;
+            smooth.inputs.iter().map(|input| (input.as_str(), false)).chain(by).collect()
+        }
+    })
+}
+
+/// Whether a `by` column holds words or whole numbers.
+fn has_levels(column: &str, table: &Table) -> Result<bool, Error> {
+    Ok(table.is_text(column)? || table.optional_numbers(column, false)?.iter().flatten().all(|value| value.fract() == 0.0))
+}
+

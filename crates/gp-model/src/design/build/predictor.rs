@@ -1,0 +1,118 @@
+//! The components and parameters of one formula, with default priors that scale with the data.
+
+use faer::MatRef;
+
+use super::mean_and_spread;
+use crate::feasibility::MAX_WEIGHTS;
+use crate::design::{Component, Design, Feature, Kind, Meaning, Parameter};
+use crate::prior::Density;
+use crate::term::Piece;
+use crate::text::counted;
+use crate::{Error, Model, Predictor, Prior, Table};
+
+/// Default priors reach this many of the data's spreads.
+const COEFFICIENT_WIDTH: f64 = 2.5;
+const SD_WIDTH: f64 = 2.0;
+
+/// One predictor while its terms are added.
+pub(super) struct Builder<'a> {
+    pub design: &'a mut Design,
+    pub model: &'a Model,
+    pub table: &'a Table,
+    pub inputs: MatRef<'a, f64>,
+    pub predictor: usize,
+    /// What the names of its parameters start with.
+    pub prefix: String,
+    /// How far its terms may have to move it.
+    pub reach: f64,
+    /// How many `gp` and `periodic` terms came before.
+    pub smooth_counts: [usize; 2],
+}
+
+impl Builder<'_> {
+    pub fn add(mut self, formula: &Predictor, centre: f64) -> Result<(), Error> {
+        let intercept = format!("{}intercept", self.prefix);
+        let fixed = self.model.fixed.iter().find(|(name, _)| *name == intercept).map(|&(_, value)| value);
+        if let Some(level) = if formula.intercept { fixed } else { Some(0.0) } {
+            self.reach = self.reach.hypot(centre - level);
+        }
+        // Centring keeps large inputs well conditioned, but what the modeller says of the
+        // intercept is about its value at zero.
+        let has_own_prior = self.model.priors.iter().any(|(name, prior)| *name == intercept && prior.0 != Density::Flat);
+        let is_centred = formula.intercept && fixed.is_none() && !has_own_prior;
+        if formula.intercept {
+            self.add_coefficient("intercept", intercept, Feature::Constant, 0.0, (centre, self.reach));
+        }
+        let mut has_constant = formula.intercept;
+        for term in &formula.terms {
+            match &term.0[..] {
+                [Piece::Linear(column)] => self.add_linear(column, is_centred, &mut has_constant)?,
+                [Piece::Offset(column)] => self.push(column, Kind::Offset { variable: self.variable(column, false)? }),
+                [Piece::Group(column)] => {
+                    let kind = Kind::Group { variable: self.variable(column, true)?, sd: self.add_sd(column, 1.0) };
+                    self.push(column, kind);
+                }
+                pieces => self.add_smooth(pieces)?,
+            }
+        }
+        Ok(())
+    }
+
+    pub fn variable(&self, column: &str, as_levels: bool) -> Result<usize, Error> {
+        self.design.variable(column, as_levels).ok_or_else(|| Error::column(column, "must hold numbers here, but holds text"))
+    }
+
+    pub fn push(&mut self, name: &str, kind: Kind) {
+        self.design.components.push(Component { name: format!("{}{name}", self.prefix), predictor: self.predictor, kind });
+    }
+
+    pub fn add_parameter(&mut self, parameter: Parameter) -> usize {
+        self.design.parameters.push(parameter);
+        self.design.parameters.len() - 1
+    }
+
+    fn add_linear(&mut self, column: &str, is_centred: bool, has_constant: &mut bool) -> Result<(), Error> {
+        let name = format!("{}b.{column}", self.prefix);
+        let variable = self.variable(column, self.table.is_text(column)?)?;
+        let features: Vec<(String, Feature)> = match &self.design.variables[variable].levels {
+            None => vec![(name, Feature::Number { variable })],
+            Some(levels) => {
+                let first = usize::from(std::mem::replace(has_constant, true));
+                if levels.len() == first || levels.len() > MAX_WEIGHTS {
+                    return Err(Error::column(column, format!("cannot be a linear term with {}", counted(levels.len(), "level"))));
+                }
+                (first..levels.len()).map(|level| (format!("{name}.{}", levels[level]), Feature::Level { variable, level })).collect()
+            }
+        };
+        for (name, feature) in features {
+            let inputs = self.inputs;
+            let (mean, spread) = mean_and_spread((0..inputs.nrows()).map(|row| feature.at(inputs, row)));
+            let size = match feature {
+                Feature::Number { .. } if spread == 0.0 && !is_centred => mean.abs(),
+                Feature::Number { .. } => spread,
+                _ => 1.0,
+            };
+            let scale = if size > 0.0 { self.reach / size } else { 0.0 };
+            self.add_coefficient(column, name, feature, if is_centred { mean } else { 0.0 }, (0.0, scale));
+        }
+        Ok(())
+    }
+
+    fn add_coefficient(&mut self, term: &str, name: String, feature: Feature, centre: f64, (guess, scale): (f64, f64)) {
+        let default = if self.design.conjugate.is_some() { Prior::flat() } else { Prior::normal(guess, COEFFICIENT_WIDTH * scale) };
+        let parameter = self.add_parameter(Parameter { centre: guess, ..Parameter::new(name, Meaning::Coefficient, scale, default) });
+        self.push(term, Kind::Coefficient { parameter, feature, centre });
+    }
+
+    /// The sd of a term that multiplies something of this `size`.
+    pub fn add_sd(&mut self, term: &str, size: f64) -> usize {
+        let per_unit = if size > 0.0 { size.recip() } else { 0.0 };
+        let (scale, default) = match self.design.conjugate {
+            // A ratio of signal to noise, of which the data's spread says nothing.
+            Some(_) => (3.0 * per_unit, Prior::lognormal((3.0 * per_unit).ln(), 2.0)),
+            None => (self.reach * per_unit, Prior::half_normal(SD_WIDTH * self.reach * per_unit)),
+        };
+        self.add_parameter(Parameter::new(format!("{}{term}.sd", self.prefix), Meaning::Sd, scale, default))
+    }
+}
+

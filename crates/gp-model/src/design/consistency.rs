@@ -1,0 +1,39 @@
+//! Whether a design that was read from a file can be used without indexing out of bounds.
+
+use gp_hsgp::internal::MAX_FUNCTIONS;
+
+use super::{Component, Design, Kind, Smooth};
+
+impl Design {
+    pub fn is_consistent(&self) -> bool {
+        let predictors = match self.categories.len() {
+            0 if !self.family.is_categorical() => 1 + self.family.parameters(1.0).len(),
+            categories if self.family.is_categorical() => categories.saturating_sub(1),
+            _ => 0,
+        };
+        predictors == self.predictors
+            && (1..=predictors).contains(&self.varying)
+            && self.components.iter().all(|component| self.holds(component))
+    }
+
+    fn holds(&self, component: &Component) -> bool {
+        let parameters = match &component.kind {
+            Kind::Coefficient { parameter, .. } | Kind::FamilyParameter { parameter } | Kind::Group { sd: parameter, .. } => vec![*parameter],
+            Kind::Offset { .. } => Vec::new(),
+            Kind::Smooth(smooth) if !is_whole(smooth) => return false,
+            Kind::Smooth(smooth) => smooth.axes().map(|(_, input)| input.lengthscale).chain(smooth.parameters.iter().copied()).collect(),
+        };
+        component.predictor < self.predictors
+            && parameters.iter().all(|&parameter| parameter < self.parameters.len())
+            && component.variables().iter().all(|&variable| variable < self.variables.len())
+    }
+}
+
+fn is_whole(smooth: &Smooth) -> bool {
+    let axes = smooth.axes().count();
+    let fits = |tuple: &[u32]| tuple.len() == axes && tuple.iter().all(|&index| index as usize <= 2 * MAX_FUNCTIONS);
+    axes > 0
+        && !smooth.parameters.is_empty()
+        && smooth.factors.iter().all(|factor| !factor.inputs.is_empty())
+        && smooth.basis.as_ref().is_none_or(|basis| basis.axes().len() == axes && basis.size() > 0 && basis.tuples().all(fits))
+}

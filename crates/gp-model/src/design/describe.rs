@@ -1,0 +1,178 @@
+//! What a summary says of the model.
+
+use std::fmt;
+
+use gp_hsgp::internal::Axis;
+
+use super::{Design, Feature, Kind, Meaning, Treatment};
+use crate::prior::Density;
+use crate::text::{counted, resolved, significant, trimmed};
+use crate::{Prior, Solver};
+
+/// How one smooth term was computed.
+#[derive(Debug, Clone, PartialEq)]
+pub struct TermInfo {
+    name: String,
+    kernel: String,
+    solver: Solver,
+    basis_size: Option<usize>,
+    m: Vec<usize>,
+    c: Vec<f64>,
+    bounding_box: Vec<(f64, f64)>,
+    omitted_variance: Option<f64>,
+}
+
+impl TermInfo {
+    /// The name that its parameters start with.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its kernel and inputs, such as `matern52(age)`.
+    pub fn kernel(&self) -> &str {
+        &self.kernel
+    }
+
+    /// The solver that was used: never [`Solver::Auto`].
+    pub fn solver(&self) -> Solver {
+        self.solver
+    }
+
+    /// The number of basis functions in one curve.
+    pub fn basis_size(&self) -> Option<usize> {
+        self.basis_size
+    }
+
+    /// The highest sine or harmonic along each input of the basis.
+    pub fn m(&self) -> &[usize] {
+        &self.m
+    }
+
+    /// The box's half-width over half the training range, for each input that is not periodic.
+    pub fn c(&self) -> &[f64] {
+        &self.c
+    }
+
+    /// The box, for each input that is not periodic.
+    pub fn bounding_box(&self) -> &[(f64, f64)] {
+        &self.bounding_box
+    }
+
+    /// The share of the prior variance that lies at frequencies beyond the basis.
+    pub fn omitted_variance(&self) -> Option<f64> {
+        self.omitted_variance
+    }
+}
+
+/// One value, or several in brackets, as a formula takes them.
+pub(crate) fn as_option(values: impl Iterator<Item = String>) -> String {
+    match &values.collect::<Vec<_>>()[..] {
+        [single] => single.clone(),
+        several => format!("({})", several.join(",")),
+    }
+}
+
+impl fmt::Display for TermInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}, ", self.name, self.kernel)?;
+        let Some(size) = self.basis_size else { return f.write_str("exact") };
+        write!(f, "hsgp with {}, m={}", counted(size, "function"), as_option(self.m.iter().map(usize::to_string)))?;
+        if !self.c.is_empty() {
+            let side = |&(lower, upper): &(f64, f64)| format!("({})", [lower, upper].map(|end| trimmed(resolved(end, 0.1 * (upper - lower)))).join(","));
+            let c = as_option(self.c.iter().map(|&c| trimmed(significant(c, 3))));
+            write!(f, ", c={c}, box={}", as_option(self.bounding_box.iter().map(side)))?;
+        }
+        match self.omitted_variance {
+            Some(share) if share < 1e-12 => f.write_str("; leaves out under 1e-12 of the variance"),
+            Some(share) => write!(f, "; leaves out {share:.1e} of the variance"),
+            None => Ok(()),
+        }
+    }
+}
+
+/// What a summary says of one named parameter, apart from its value.
+#[derive(Debug, Clone)]
+pub struct ParameterInfo {
+    /// Where its value is among all the model's.
+    pub index: usize,
+    /// Its name.
+    pub name: String,
+    /// Its value, if that was given.
+    pub fixed: Option<f64>,
+    /// The prior that the method used.
+    pub prior: Option<Prior>,
+    /// The prior or the treatment, in words.
+    pub note: String,
+}
+
+impl Design {
+    pub fn describe_terms(&self) -> Vec<TermInfo> {
+        let column = |variable: usize| &*self.variables[variable].column;
+        let describe = |(index, smooth): (usize, &super::Smooth)| {
+            let factors = smooth.factors.iter().map(|factor| {
+                let inputs = factor.inputs.iter().map(|input| column(input.variable)).collect::<Vec<_>>().join(", ");
+                match factor.period {
+                    Some(period) => format!("periodic({inputs}, period={period})"),
+                    None => format!("{}({inputs})", factor.kernel.name()),
+                }
+            });
+            let product = factors.chain(smooth.multipliers.iter().map(|&variable| column(variable).into())).collect::<Vec<_>>().join(" * ");
+            let mut info = TermInfo {
+                name: self.components[index].name.clone(),
+                kernel: product + &smooth.by.map_or(String::new(), |by| format!(" by {}", column(by))),
+                solver: if smooth.basis.is_some() { Solver::Hsgp } else { Solver::Exact },
+                basis_size: smooth.basis.as_ref().map(|basis| basis.size()),
+                m: Vec::new(),
+                c: Vec::new(),
+                bounding_box: Vec::new(),
+                omitted_variance: smooth.omitted_variance,
+            };
+            let Some(basis) = &smooth.basis else { return info };
+            for ((axis, extent), (_, input)) in basis.axes().iter().zip(basis.extents()).zip(smooth.axes()) {
+                info.m.push(axis.order(extent as u32 - 1) as usize);
+                if let Axis::Sines(interval) = axis {
+                    let data = &self.variables[input.variable];
+                    info.c.push(2.0 * interval.half_width() / (data.highest - data.lowest));
+                    info.bounding_box.push((interval.lower(), interval.upper()));
+                }
+            }
+            info
+        };
+        self.smooths().map(describe).collect()
+    }
+
+    pub fn describe_parameters(&self) -> Vec<ParameterInfo> {
+        let named = self.parameters.iter().enumerate().filter(|(_, parameter)| parameter.meaning != Meaning::Mixing);
+        let describe = |(index, parameter): (usize, &super::Parameter)| {
+            let fixed = if let Treatment::Fixed(value) = parameter.treatment { Some(value) } else { None };
+            let note = match (parameter.treatment, parameter.prior, self.conjugate) {
+                (Treatment::Fixed(_), ..) => "fixed".into(),
+                (Treatment::Conjugate, _, Some((shape, rate))) => format!("1/sigma^2 ~ {}", Prior::gamma(shape, rate)),
+                (_, Some(prior), _) if parameter.is_positive() && matches!(prior.0, Density::Normal { .. } | Density::StudentT { .. }) => {
+                    format!("{prior}, cut off at 0")
+                }
+                (_, Some(prior), _) if prior.0 != Density::Flat && self.is_centred_intercept(index) => format!("{prior} at the mean inputs"),
+                (_, Some(prior), _) => prior.to_string(),
+                (Treatment::Integrated, None, _) => "flat".into(),
+                _ => String::new(),
+            };
+            ParameterInfo { index, name: parameter.name.clone(), fixed, prior: parameter.prior, note }
+        };
+        named.map(describe).collect()
+    }
+
+    fn is_centred_intercept(&self, index: usize) -> bool {
+        let is_own = |kind: &Kind| matches!(kind, &Kind::Coefficient { parameter, feature: Feature::Constant, .. } if parameter == index);
+        self.components.iter().find(|component| is_own(&component.kind)).is_some_and(|own| {
+            let siblings = self.components.iter().filter(|other| other.predictor == own.predictor);
+            siblings.into_iter().any(|other| matches!(other.kind, Kind::Coefficient { centre, .. } if centre != 0.0))
+        })
+    }
+
+    /// The family, the data and each smooth term, a line each.
+    pub fn write_heading(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let family = if self.conjugate.is_some() { "Student-t process" } else { self.family.name() };
+        writeln!(f, "{}: {family}, {}", self.response, counted(self.row_count, "row"))?;
+        self.describe_terms().iter().try_for_each(|term| writeln!(f, "{term}"))
+    }
+}

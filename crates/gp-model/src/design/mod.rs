@@ -1,0 +1,150 @@
+//! A model resolved against its training data: everything that a prediction must hold fixed.
+
+mod build;
+mod component;
+mod consistency;
+mod describe;
+mod parameter;
+mod smooth;
+mod variable;
+
+use std::ops::Range;
+
+use faer::MatRef;
+use gp_exact::internal::NoiseScale;
+use gp_kernels::Covariance;
+use gp_kernels::internal::Points;
+use serde::{Deserialize, Serialize};
+
+pub(crate) use component::{Component, Feature, Kind, Selection};
+pub(crate) use describe::as_option;
+pub use describe::{ParameterInfo, TermInfo};
+pub use parameter::Purpose;
+pub(crate) use parameter::{Meaning, Parameter, Treatment};
+pub(crate) use smooth::{Smooth, SmoothFactor, SmoothInput};
+pub(crate) use variable::{Variable, Variables, missing_rows_warning};
+
+use crate::{Breakdown, Error, Family};
+use crate::family::SIGMA;
+use crate::named::Named;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Design {
+    pub family: Named<dyn Family>,
+    /// Whether the likelihood is Gaussian in the weights, so that they integrate out exactly.
+    pub is_collapsed: bool,
+    /// The shape and the rate of the Student-t process.
+    pub conjugate: Option<(f64, f64)>,
+    pub response: String,
+    pub trials: Option<String>,
+    pub censored: Option<String>,
+    pub categories: Vec<String>,
+    /// The rows that were fitted.
+    pub row_count: usize,
+    pub variables: Vec<Variable>,
+    pub components: Vec<Component>,
+    pub parameters: Vec<Parameter>,
+    /// The family's predictors. The first `varying` have a formula, and the rest are constant.
+    pub predictors: usize,
+    pub varying: usize,
+}
+
+/// The sum of a predictor's exact terms.
+#[derive(Clone)]
+pub(crate) struct ExactSum {
+    /// It reads the columns of the input matrix.
+    pub covariance: Covariance,
+    /// The model's parameter for each of the covariance's.
+    pub parameters: Vec<usize>,
+    pub variables: Vec<usize>,
+}
+
+impl ExactSum {
+    pub fn points(&self, inputs: MatRef<'_, f64>) -> Result<Points, Error> {
+        self.covariance.points(inputs).map_err(|_| Breakdown::NotFinite.into())
+    }
+
+    pub fn set(&mut self, values: &[f64]) {
+        self.covariance.set_parameters(self.parameters.iter().map(|&parameter| values[parameter]));
+    }
+}
+
+impl Design {
+    /// Each component with its weights, which start after the `first` latent values.
+    pub fn layout(&self, first: usize) -> impl Iterator<Item = (&Component, Range<usize>)> {
+        self.components.iter().scan(first, |next, component| {
+            let weights = *next..*next + component.size(&self.variables);
+            *next = weights.end;
+            Some((component, weights))
+        })
+    }
+
+    pub fn weight_count(&self, first: usize) -> usize {
+        self.layout(first).last().map_or(first, |(_, weights)| weights.end)
+    }
+
+    /// Each smooth term, with the index of its component.
+    pub fn smooths(&self) -> impl Iterator<Item = (usize, &Smooth)> {
+        self.components.iter().enumerate().filter_map(|(index, component)| match &component.kind {
+            Kind::Smooth(smooth) => Some((index, smooth)),
+            _ => None,
+        })
+    }
+
+    pub fn smooth_mut(&mut self, component: usize) -> Option<&mut Smooth> {
+        if let Kind::Smooth(smooth) = &mut self.components[component].kind { Some(smooth) } else { None }
+    }
+
+    /// The sum of the exact terms that are `included`, if there are any.
+    pub fn exact_sum(&self, included: impl Fn(&Component) -> bool) -> Option<ExactSum> {
+        let (mut covariance, mut parameters, mut variables) = (None, Vec::new(), Vec::new());
+        for (index, smooth) in self.smooths() {
+            if smooth.basis.is_none() && included(&self.components[index]) {
+                covariance = smooth.add_to(covariance);
+                parameters.extend(&smooth.parameters);
+                variables.extend(smooth.variables());
+            }
+        }
+        Some(ExactSum { covariance: covariance?, parameters, variables })
+    }
+
+    /// The parameter that is the noise scale of every row.
+    pub fn sigma(&self) -> Option<usize> {
+        self.parameters.iter().position(|parameter| parameter.name == SIGMA)
+    }
+
+    pub fn too_rough(&self, variable: usize) -> Error {
+        Error::column(&self.variables[variable].column, "has a kernel so rough that the process has no derivative by it")
+    }
+
+    pub fn is_noiseless(&self) -> bool {
+        self.sigma().is_some_and(|sigma| self.parameters[sigma].treatment == Treatment::Fixed(0.0))
+    }
+
+    pub fn noise_scale(&self) -> NoiseScale {
+        self.conjugate.map_or(NoiseScale::Known, |(shape, rate)| NoiseScale::Conjugate { shape, rate })
+    }
+
+    /// Completes `values` from the `weights` that follow the latent values.
+    pub fn read_coefficients(&self, weights: &[f64], values: &mut [f64]) {
+        for (component, range) in self.layout(0) {
+            if let Kind::Coefficient { parameter, .. } = component.kind {
+                values[parameter] = weights[range.start];
+            }
+        }
+        self.uncentre_intercepts(values);
+    }
+
+    /// Moves each intercept from the centre of the linear terms to their zero.
+    pub fn uncentre_intercepts(&self, values: &mut [f64]) {
+        let mut intercept = None;
+        for component in &self.components {
+            let Kind::Coefficient { parameter, feature, centre } = component.kind else { continue };
+            if feature == Feature::Constant {
+                intercept = Some(parameter);
+            } else if let Some(intercept) = intercept {
+                values[intercept] -= centre * values[parameter];
+            }
+        }
+    }
+}

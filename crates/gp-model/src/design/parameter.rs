@@ -1,0 +1,166 @@
+//! The named parameters, and what each method of inference does with them.
+
+use serde::{Deserialize, Serialize};
+
+use super::Design;
+use crate::prior::Density;
+use crate::{Error, Model, Prior, Warning};
+
+/// The inference that a model is compiled for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// The posterior density of unconstrained coordinates.
+    Sample,
+    /// The posterior density of the named parameters, in their own units.
+    Map,
+    /// The evidence, maximised over the free coefficients.
+    Ml,
+    /// The evidence, with the free coefficients integrated under a flat prior.
+    Reml,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Meaning {
+    Coefficient,
+    Sd,
+    Lengthscale,
+    /// The lengthscale of the periodic kernel, which has no units.
+    PeriodicLengthscale,
+    Sigma,
+    Shape,
+    /// The unreported variance factor that makes a normal prior Student-t.
+    Mixing,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Treatment {
+    Fixed(f64),
+    /// A coordinate of the sampler or the optimiser.
+    Free,
+    /// A weight that the solver integrates out, under a normal prior or else a flat one.
+    Integrated,
+    /// A weight that the solver maximises over.
+    Profiled,
+    /// An integrated weight whose prior variance is scaled by another parameter.
+    Mixture { mixing: usize },
+    /// The σ of the Student-t process.
+    Conjugate,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Parameter {
+    pub name: String,
+    pub meaning: Meaning,
+    pub treatment: Treatment,
+    /// The prior that the method uses.
+    pub prior: Option<Prior>,
+    pub has_default_prior: bool,
+    /// Where the data suggest that a coefficient lies.
+    pub centre: f64,
+    /// The parameter's natural size in the data's units: zero if the data show none.
+    pub scale: f64,
+}
+
+impl Parameter {
+    pub fn new(name: String, meaning: Meaning, scale: f64, default: Prior) -> Self {
+        Self { name, meaning, treatment: Treatment::Free, prior: Some(default), has_default_prior: true, centre: 0.0, scale }
+    }
+
+    pub fn is_positive(&self) -> bool {
+        self.meaning != Meaning::Coefficient
+    }
+
+    /// A size to do arithmetic in, even when the data show none.
+    pub fn unit(&self) -> f64 {
+        if self.scale > 0.0 && self.scale.is_finite() { self.scale } else { 1.0 }
+    }
+
+    fn fix(&mut self, value: f64) -> Result<(), Error> {
+        let (is_allowed, expected) = match self.meaning {
+            Meaning::Coefficient => (true, "finite"),
+            Meaning::Sigma => (value >= 0.0, "finite and not negative"),
+            _ => (value > 0.0, "positive and finite"),
+        };
+        if !(is_allowed && value.is_finite()) {
+            return Err(Error::parameter(&self.name, format!("a fixed value must be {expected}, but is {value}")));
+        }
+        (self.treatment, self.prior) = (Treatment::Fixed(value), None);
+        Ok(())
+    }
+}
+
+impl Design {
+    /// Applies the model's priors and fixed values, and decides each parameter's treatment.
+    pub(super) fn assign_treatments(&mut self, model: &Model, purpose: Purpose) -> Result<Option<Warning>, Error> {
+        let mut settled: Vec<&str> = Vec::new();
+        let settings = model.priors.iter().map(|(name, prior)| (name, Ok(*prior))).chain(model.fixed.iter().map(|(name, value)| (name, Err(*value))));
+        for (name, setting) in settings {
+            let known = self.parameters.iter().map(|parameter| parameter.name.clone()).collect();
+            let found = self.parameters.iter_mut().find(|parameter| parameter.name == *name);
+            let parameter = found.ok_or(Error::UnknownParameter { name: name.clone(), known })?;
+            if settled.contains(&name.as_str()) {
+                return Err(Error::parameter(name, "it is given more than one prior or fixed value"));
+            }
+            settled.push(name);
+            if parameter.treatment == Treatment::Conjugate {
+                return Err(Error::parameter(name, "the Student-t process integrates it out under the conjugate prior"));
+            }
+            match setting {
+                Ok(prior) => {
+                    prior.check(parameter.is_positive()).map_err(|problem| Error::parameter(name, problem))?;
+                    (parameter.prior, parameter.has_default_prior) = (Some(prior), false);
+                }
+                Err(value) => parameter.fix(value)?,
+            }
+        }
+        let mut unused = Vec::new();
+        for index in 0..self.parameters.len() {
+            if self.parameters[index].treatment == Treatment::Free {
+                self.treat(index, purpose)?;
+                let parameter = &self.parameters[index];
+                unused.extend((parameter.prior.is_none() && !parameter.has_default_prior).then(|| parameter.name.clone()));
+            }
+        }
+        let message = format!("this method does not use the priors on `{}`; `map` and `nuts` do", unused.join("`, `"));
+        Ok((!unused.is_empty()).then(|| Warning::new("unused_prior", message)))
+    }
+
+    fn treat(&mut self, index: usize, purpose: Purpose) -> Result<(), Error> {
+        let (is_conjugate, mixing) = (self.conjugate.is_some(), self.parameters.len());
+        let parameter = &mut self.parameters[index];
+        let is_coefficient = parameter.meaning == Meaning::Coefficient;
+        let density = parameter.prior.map_or(Density::Flat, |prior| prior.0);
+        // A prior in the data's units is not conjugate, as it does not scale with σ.
+        let is_normal = matches!(density, Density::Normal { .. }) && !is_conjugate;
+        let is_linear = is_coefficient && (is_normal || density == Density::Flat);
+        let is_evidence = matches!(purpose, Purpose::Ml | Purpose::Reml);
+        let keeps_prior = !is_evidence || (is_linear && !parameter.has_default_prior);
+
+        let needs_scale = if is_coefficient { keeps_prior && density != Density::Flat } else { true };
+        if parameter.scale == 0.0 && needs_scale && (parameter.has_default_prior || !keeps_prior) {
+            let constant = if parameter.meaning == Meaning::Lengthscale { "its input is constant" } else { "the response or its input is constant" };
+            let remedy = if keeps_prior { "fix it, or give it a prior" } else { "fix it" };
+            return Err(Error::parameter(&parameter.name, format!("{constant}, so the data show no scale for it; {remedy}")));
+        }
+        if purpose == Purpose::Sample && density == Density::Flat && !matches!(parameter.meaning, Meaning::Coefficient | Meaning::Sd | Meaning::Sigma) {
+            return Err(Error::parameter(&parameter.name, "a flat prior leaves its posterior improper; give it a proper one"));
+        }
+        parameter.prior = parameter.prior.filter(|_| keeps_prior);
+        parameter.treatment = match purpose {
+            _ if !is_coefficient => Treatment::Free,
+            Purpose::Sample if is_linear => Treatment::Integrated,
+            Purpose::Map if is_linear && self.is_collapsed => Treatment::Profiled,
+            Purpose::Sample | Purpose::Map => Treatment::Free,
+            Purpose::Reml => Treatment::Integrated,
+            Purpose::Ml if keeps_prior && is_normal => Treatment::Integrated,
+            Purpose::Ml if self.is_collapsed => Treatment::Profiled,
+            Purpose::Ml => Treatment::Free,
+        };
+        if let (Purpose::Sample, Density::StudentT { nu, .. }, true) = (purpose, density, is_coefficient && !is_conjugate) {
+            parameter.treatment = Treatment::Mixture { mixing };
+            let name = format!("{}.mixing", parameter.name);
+            self.parameters.push(Parameter::new(name, Meaning::Mixing, 1.0, Prior::inv_gamma(0.5 * nu, 0.5 * nu)));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,152 @@
+use faer::{Mat, MatRef};
+use gp_hsgp::internal::Shape;
+use gp_hsgp::{Basis, Interval, Spectrum};
+use gp_kernels::{Covariance, Factor, Kernel};
+use serde::{Deserialize, Serialize};
+
+use super::Variable;
+use crate::Solver;
+use crate::named::Named;
+
+/// A Gaussian process whose kernel is a product of factors.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Smooth {
+    pub factors: Vec<SmoothFactor>,
+    /// The variable whose levels each have their own curve.
+    pub by: Option<usize>,
+    /// The variables that the process multiplies.
+    pub multipliers: Vec<usize>,
+    /// The sd, then each factor's lengthscales.
+    pub parameters: Vec<usize>,
+    /// What was asked for; `basis` is what is used.
+    pub solver: Solver,
+    /// `None` is the exact solver. Its axes are the factors' inputs, in order.
+    pub basis: Option<Basis>,
+    /// The share of the variance that the basis leaves out, at the fitted hyperparameters.
+    pub omitted_variance: Option<f64>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct SmoothFactor {
+    pub kernel: Named<dyn Kernel>,
+    /// Makes it the periodic kernel.
+    pub period: Option<f64>,
+    pub is_isotropic: bool,
+    pub inputs: Vec<SmoothInput>,
+}
+
+/// One input of a factor, and what the modeller said of its basis.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct SmoothInput {
+    pub variable: usize,
+    pub lengthscale: usize,
+    pub interval: Option<Interval>,
+    /// The number of functions.
+    pub count: Option<usize>,
+    /// The training range, widened to where predictions will be made.
+    pub range: (f64, f64),
+}
+
+impl Smooth {
+    /// The factor and the input of each axis.
+    pub fn axes(&self) -> impl Iterator<Item = (&SmoothFactor, &SmoothInput)> {
+        self.factors.iter().flat_map(|factor| factor.inputs.iter().map(move |input| (factor, input)))
+    }
+
+    pub fn variables(&self) -> impl Iterator<Item = usize> {
+        self.axes().map(|(_, input)| input.variable).chain(self.by).chain(self.multipliers.iter().copied())
+    }
+
+    pub fn has_given_count(&self) -> bool {
+        self.axes().any(|(_, input)| input.count.is_some())
+    }
+
+    /// Whether the solver, a count or a side of the box is left to be chosen.
+    pub fn is_automatic(&self) -> bool {
+        let is_open = |(factor, input): (&SmoothFactor, &SmoothInput)| input.count.is_none() || (factor.period.is_none() && input.interval.is_none());
+        self.solver != Solver::Exact && self.axes().any(is_open)
+    }
+
+    /// Whether the modeller said nothing of the basis, so that it stands for the exact GP.
+    pub fn is_wholly_automatic(&self) -> bool {
+        self.solver != Solver::Exact && self.axes().all(|(_, input)| input.count.is_none() && input.interval.is_none())
+    }
+
+    pub fn sd(&self) -> usize {
+        self.parameters[0]
+    }
+
+    /// How many independent curves there are.
+    pub fn copies(&self, variables: &[Variable]) -> usize {
+        self.by.map_or(1, |by| variables[by].level_count())
+    }
+
+    pub fn multiplier(&self, inputs: MatRef<'_, f64>, row: usize) -> f64 {
+        self.multipliers.iter().map(|&variable| inputs[(row, variable)]).product()
+    }
+
+    /// Adds the kernel to a sum, with every parameter at 1.
+    pub fn add_to(&self, sum: Option<Covariance>) -> Option<Covariance> {
+        let stationary = self.factors.iter().map(|factor| {
+            let lengthscales = vec![1.0; if factor.is_isotropic { 1 } else { factor.inputs.len() }];
+            match factor.period {
+                Some(period) => Factor::periodic(period, &lengthscales),
+                None => Factor::shared(factor.kernel.0.clone(), &lengthscales),
+            }
+            .on(&factor.inputs.iter().map(|input| input.variable).collect::<Vec<_>>())
+        });
+        let mut factors = stationary
+            .chain(self.by.map(|by| Factor::same_level().on(&[by])))
+            .chain(self.multipliers.iter().map(|&variable| Factor::linear().on(&[variable])));
+        let first = factors.next()?;
+        let sum = match sum {
+            Some(sum) => sum.plus(1.0, first),
+            None => Covariance::new(1.0, first),
+        };
+        Some(factors.fold(sum, Covariance::times))
+    }
+
+    pub fn shapes(&self) -> Vec<Shape> {
+        let shape = |factor: &SmoothFactor| Shape {
+            kernel: factor.period.is_none().then(|| factor.kernel.0.clone()),
+            axes: factor.inputs.len(),
+            isotropic: factor.is_isotropic,
+        };
+        self.factors.iter().map(shape).collect()
+    }
+
+    pub fn spectrum(&self) -> Option<Spectrum> {
+        Some(Spectrum::of_product(self.basis.as_ref()?, self.shapes()))
+    }
+
+    /// The basis at `inputs`, or its derivative by a variable: level by level, and times the multipliers.
+    pub fn columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
+        let basis = self.basis.as_ref()?;
+        let axes: Vec<usize> = self.axes().map(|(_, input)| input.variable).collect();
+        let x = Mat::from_fn(inputs.nrows(), axes.len(), |row, axis| inputs[(row, axes[axis])]);
+        // The product rule has a summand for each axis and each multiplier that is the variable.
+        let summands: Vec<(Option<usize>, Option<usize>)> = match derivative {
+            None => vec![(None, None)],
+            Some(by) => {
+                let of_axes = (0..axes.len()).filter(|&axis| axes[axis] == by).map(|axis| (Some(axis), None));
+                of_axes.chain((0..self.multipliers.len()).filter(|&k| self.multipliers[k] == by).map(|k| (None, Some(k)))).collect()
+            }
+        };
+        let (size, copies) = (basis.size(), self.copies(variables));
+        let mut columns = Mat::zeros(inputs.nrows(), size * copies);
+        for (axis, skipped) in summands {
+            let phi = basis.tabulate(x.as_ref(), axis);
+            let place = |row: usize| {
+                let others = self.multipliers.iter().enumerate().filter(|&(k, _)| Some(k) != skipped);
+                (self.by.map_or(0, |by| inputs[(row, by)] as usize), others.map(|(_, &variable)| inputs[(row, variable)]).product())
+            };
+            let places: Vec<(usize, f64)> = (0..inputs.nrows()).map(place).collect();
+            for function in 0..size {
+                for (row, &(level, multiplier)) in places.iter().enumerate().filter(|(_, (level, _))| *level < copies) {
+                    columns[(row, level * size + function)] += multiplier * phi[(row, function)];
+                }
+            }
+        }
+        Some(columns)
+    }
+}

@@ -1,0 +1,130 @@
+//! Columns of a table as one matrix of numbers, with a code for each level.
+
+use std::collections::{BTreeSet, HashMap};
+
+use faer::Mat;
+use serde::{Deserialize, Serialize};
+
+use crate::text::counted;
+use crate::{Error, Table, Warning};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Variable {
+    pub column: String,
+    /// The labels of the codes 0, 1, …; the code after the last is any level unseen in training.
+    pub levels: Option<Vec<String>>,
+    pub lowest: f64,
+    pub highest: f64,
+}
+
+impl Variable {
+    pub fn level_count(&self) -> usize {
+        self.levels.as_ref().map_or(0, Vec::len)
+    }
+
+    /// The variable in each row of `table`.
+    pub fn encode(&self, table: &Table) -> Result<Vec<Option<f64>>, Error> {
+        match &self.levels {
+            None => table.optional_numbers(&self.column, false),
+            Some(levels) => Ok(encode_labels(levels, &table.labels(&self.column)?)),
+        }
+    }
+}
+
+fn encode_labels(levels: &[String], labels: &[Option<String>]) -> Vec<Option<f64>> {
+    let codes: HashMap<&String, usize> = levels.iter().zip(0..).collect();
+    labels.iter().map(|label| Some(*codes.get(label.as_ref()?).unwrap_or(&levels.len()) as f64)).collect()
+}
+
+enum Cells {
+    Numbers(Vec<Option<f64>>),
+    Labels(Vec<Option<String>>),
+}
+
+/// The columns that a model asks of its training table, read once each.
+pub(crate) struct Variables<'a> {
+    table: &'a Table,
+    columns: Vec<(String, Cells)>,
+}
+
+/// The rows that have every variable.
+pub(crate) struct CompleteRows {
+    pub variables: Vec<Variable>,
+    pub values: Mat<f64>,
+    /// Where each came from in the table.
+    pub rows: Vec<usize>,
+    pub warning: Option<Warning>,
+}
+
+impl<'a> Variables<'a> {
+    pub fn new(table: &'a Table) -> Self {
+        Self { table, columns: Vec::new() }
+    }
+
+    /// Reads a column as numbers or as levels, and returns its index.
+    pub fn require(&mut self, column: &str, as_levels: bool) -> Result<usize, Error> {
+        let is_read = |(name, cells): &(String, Cells)| name == column && matches!(cells, Cells::Labels(_)) == as_levels;
+        self.columns.iter().position(is_read).map_or_else(|| self.read(column, as_levels, false), Ok)
+    }
+
+    /// Reads a column even if it was read before. With `logical`, yes/no and true/false are numbers.
+    pub fn read(&mut self, column: &str, as_levels: bool, logical: bool) -> Result<usize, Error> {
+        let table = self.table;
+        let cells = if as_levels { Cells::Labels(table.labels(column)?) } else { Cells::Numbers(table.optional_numbers(column, logical)?) };
+        self.columns.push((column.into(), cells));
+        Ok(self.columns.len() - 1)
+    }
+
+    pub fn count(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub fn complete_rows(self) -> Result<CompleteRows, Error> {
+        let total = self.table.row_count();
+        let is_missing = |cells: &Cells, row: usize| match cells {
+            Cells::Numbers(values) => values[row].is_none(),
+            Cells::Labels(labels) => labels[row].is_none(),
+        };
+        let rows: Vec<usize> = (0..total).filter(|&row| !self.columns.iter().any(|(_, cells)| is_missing(cells, row))).collect();
+        if rows.is_empty() {
+            return Err(Error::NoRows { rows: total });
+        }
+        let with_gaps = self.columns.iter().filter(|(_, cells)| (0..total).any(|row| is_missing(cells, row)));
+        let warning = missing_rows_warning(total - rows.len(), total, with_gaps.map(|(name, _)| name.as_str()));
+
+        let (mut variables, mut values) = (Vec::new(), Mat::zeros(rows.len(), self.columns.len()));
+        for (index, (column, cells)) in self.columns.into_iter().enumerate() {
+            let (levels, numbers) = match cells {
+                Cells::Numbers(numbers) => (None, numbers),
+                Cells::Labels(labels) => {
+                    let levels = sorted_levels(rows.iter().filter_map(|&row| labels[row].as_ref()));
+                    let codes = encode_labels(&levels, &labels);
+                    (Some(levels), codes)
+                }
+            };
+            let kept = values.col_as_slice_mut(index);
+            kept.iter_mut().zip(rows.iter().filter_map(|&row| numbers[row])).for_each(|(kept, value)| *kept = value + 0.0);
+            let (lowest, highest) = kept.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), &x| (a.min(x), b.max(x)));
+            if lowest.abs().max(highest.abs()) > 1e100 {
+                return Err(Error::column(&column, "has values beyond 1e100, whose squares are not safe; rescale it"));
+            }
+            variables.push(Variable { column, levels, lowest, highest });
+        }
+        Ok(CompleteRows { variables, values, rows, warning })
+    }
+}
+
+/// Numbers in their order, then words in theirs.
+fn sorted_levels<'a>(labels: impl Iterator<Item = &'a String>) -> Vec<String> {
+    let mut levels: Vec<String> = labels.collect::<BTreeSet<_>>().into_iter().cloned().collect();
+    let number = |label: &String| label.parse().unwrap_or(f64::INFINITY);
+    levels.sort_by(|a, b| number(a).total_cmp(&number(b)));
+    levels
+}
+
+pub(crate) fn missing_rows_warning<'a>(dropped: usize, total: usize, columns: impl Iterator<Item = &'a str>) -> Option<Warning> {
+    (dropped > 0).then(|| {
+        let columns = columns.collect::<BTreeSet<_>>().into_iter().collect::<Vec<_>>().join("`, `");
+        Warning::new("missing_rows", format!("{} of {total} left out for missing values in `{columns}`", counted(dropped, "row")))
+    })
+}

@@ -1,0 +1,87 @@
+/// Why a model could not be fitted to a table, or could not predict one. Rows count from 1.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages describe the variants")]
+pub enum Error {
+    #[error("there is no column `{name}`; the columns are: {}", known.join(", "))]
+    UnknownColumn { name: String, known: Vec<String> },
+    #[error("column `{column}` {problem}")]
+    Column { column: String, problem: String },
+    #[error("row {row}, column `{column}`: {problem}")]
+    Cell { row: usize, column: String, problem: String },
+    #[error("no rows are left to fit: the table has {rows}, and none has a value in every column that the model uses")]
+    NoRows { rows: usize },
+    #[error("there is no parameter `{name}`; the parameters are: {}", known.join(", "))]
+    UnknownParameter { name: String, known: Vec<String> },
+    #[error("parameter `{name}`: {problem}")]
+    Parameter { name: String, problem: String },
+    #[error("there is no term `{name}`; the terms are: {}", known.join(", "))]
+    UnknownTerm { name: String, known: Vec<String> },
+    #[error("term `{term}`: {problem}")]
+    Term { term: String, problem: String },
+    #[error("the {family} family {problem}")]
+    Family { family: String, problem: String },
+    #[error("{setting} must be {expected}, but is {value}")]
+    Setting { setting: &'static str, expected: String, value: f64 },
+    #[error(
+        "row {row}, column `{column}`: {value} is outside the box ({lower}, {upper}) of term `{term}`; \
+         refit with a `range` that covers it, a larger `c`, or `solver=exact`"
+    )]
+    OutsideBox { row: usize, column: String, term: String, value: f64, lower: f64, upper: f64 },
+    #[error("row {row}: the prediction overflows; check that the row's inputs are in the training data's units")]
+    Overflow { row: usize },
+    #[error("the model is too large: {problem}")]
+    TooLarge { problem: String },
+    #[error(transparent)]
+    Numerical(#[from] Breakdown),
+    #[error("the sampler failed: {reason}")]
+    Sampler { reason: String },
+    #[error("sampling was stopped before any chain had enough draws to keep")]
+    Cancelled,
+    #[error("could not start the worker threads: {reason}")]
+    Threads { reason: String },
+}
+
+/// Why a log density has no value at one point. A sampler or an optimiser can go on elsewhere.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages describe the variants")]
+pub enum Breakdown {
+    #[error(
+        "the covariance matrix is singular to rounding: the noise is too small for so long a lengthscale; \
+         allow more noise, or use a shorter lengthscale or a rougher kernel"
+    )]
+    Singular,
+    #[error("the log density or its gradient is not finite; check the scale of the data, priors and fixed values")]
+    NotFinite,
+    #[error("the latent function has no mode: the data may separate perfectly, so give the coefficients proper priors")]
+    NoMode,
+}
+
+impl From<gp_exact::internal::Singular> for Breakdown {
+    fn from(_: gp_exact::internal::Singular) -> Self {
+        Self::Singular
+    }
+}
+
+impl Error {
+    pub(crate) fn cell(index: usize, column: &str, problem: impl Into<String>) -> Self {
+        Self::Cell { row: index + 1, column: column.into(), problem: problem.into() }
+    }
+
+    pub(crate) fn column(column: &str, problem: impl Into<String>) -> Self {
+        Self::Column { column: column.into(), problem: problem.into() }
+    }
+
+    pub(crate) fn parameter(name: &str, problem: impl Into<String>) -> Self {
+        Self::Parameter { name: name.into(), problem: problem.into() }
+    }
+
+    pub(crate) fn term(term: &str, problem: impl ToString) -> Self {
+        Self::Term { term: term.into(), problem: problem.to_string() }
+    }
+
+    pub(crate) fn family(family: &str, problem: impl Into<String>) -> Self {
+        Self::Family { family: family.into(), problem: problem.into() }
+    }
+}

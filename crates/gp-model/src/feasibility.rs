@@ -1,0 +1,75 @@
+//! Models that no solver could fit are refused here, before anything large is allocated.
+
+use faer::Mat;
+use gp_exact::internal::{Cholesky, MAX_POINTS, add_outer_lower};
+
+use crate::columns::is_stored;
+use crate::design::{Design, Kind, Smooth, Treatment};
+use crate::prior::Density;
+use crate::sites::Sites;
+use crate::training::Training;
+use crate::{Error, Solver};
+
+/// The most weights in one model: each of a solver's square matrices then takes 0.8 GB.
+pub(crate) const MAX_WEIGHTS: usize = 10_000;
+
+/// The most entries of Φ that are stored: 4 GB.
+pub(crate) const MAX_STORED: usize = 500_000_000;
+
+pub(crate) fn check_size(design: &Design, training: &Training, sites: &[Sites]) -> Result<(), Error> {
+    let refuse = |problem: String| Err(Error::TooLarge { problem });
+    let (rows, latent) = (training.row_count(), sites.last().map_or(0, |sites| sites.weights().end));
+    let is_dense = design.is_collapsed && design.exact_sum(|_| true).is_some();
+    for (points, most) in [(if is_dense { rows } else { 0 }, MAX_POINTS), (latent, MAX_WEIGHTS)] {
+        if points > most {
+            return refuse(format!("an exact GP can have {most} distinct rows, but this one has {points}; use `solver=hsgp`"));
+        }
+    }
+    let weights = design.weight_count(latent);
+    if weights > MAX_WEIGHTS {
+        return refuse(format!("it has {weights} basis functions, levels and coefficients, but the limit is {MAX_WEIGHTS}"));
+    }
+    let stored: usize = design.layout(0).filter(|(component, _)| is_dense || is_stored(component)).map(|(_, weights)| weights.len()).sum();
+    if stored.saturating_mul(rows) > MAX_STORED {
+        return refuse(format!("{stored} columns for {rows} rows would take over 4 GB; use a smaller `m`"));
+    }
+    Ok(())
+}
+
+/// Without noise, the likelihood is a density only if an exact term takes the noise's place.
+pub(crate) fn check_noise(design: &Design) -> Result<(), Error> {
+    let is_exact = |(_, smooth): (usize, &Smooth)| smooth.basis.is_none() && smooth.solver != Solver::Hsgp;
+    if design.is_noiseless() && !(design.is_collapsed && design.smooths().any(is_exact)) {
+        return Err(Error::parameter("sigma", "it can be zero only in an uncensored Gaussian model with an exact smooth term"));
+    }
+    Ok(())
+}
+
+/// Coefficients with no prior need columns that are linearly independent.
+pub(crate) fn check_identified(design: &Design, training: &Training) -> Result<(), Error> {
+    for predictor in 0..design.varying {
+        let own = design.components.iter().filter(|component| component.predictor == predictor);
+        let flat: Vec<_> = own
+            .filter_map(|component| {
+                let Kind::Coefficient { parameter, feature, centre } = component.kind else { return None };
+                let parameter = &design.parameters[parameter];
+                let is_flat = parameter.prior.is_none_or(|prior| prior.0 == Density::Flat);
+                (is_flat && !matches!(parameter.treatment, Treatment::Fixed(_))).then_some((&parameter.name, feature, centre))
+            })
+            .collect();
+        let columns = Mat::from_fn(flat.len(), training.row_count(), |k, row| flat[k].1.at(training.inputs.as_ref(), row) - flat[k].2);
+        let mut gram = Mat::zeros(flat.len(), flat.len());
+        add_outer_lower(gram.as_mut(), 1.0, columns.as_ref());
+        let squares: Vec<f64> = gram.diagonal().column_vector().iter().copied().collect();
+        let redundant = match Cholesky::new(flat.len()).factor(gram.as_mut()) {
+            Ok(()) => (0..flat.len()).find(|&k| gram[(k, k)].powi(2) < 1e-12 * squares[k]),
+            Err(singular) => Some(singular.row),
+        };
+        if let Some(k) = redundant {
+            let problem = "its column is constant or a combination of earlier ones, so the data cannot determine it; \
+                           drop it, fix it, or give it a normal prior";
+            return Err(Error::parameter(flat[k].0, problem));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,168 @@
+//! What a fit keeps in order to predict.
+
+use std::fmt;
+
+use faer::MatRef;
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+use crate::compiled::Compiled;
+use crate::design::{Design, ParameterInfo, TermInfo};
+use crate::solver::Conditional;
+
+/// Values of the parameters, each with the weights that go with it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Posterior {
+    pub(crate) design: Design,
+    pub(crate) supports: Vec<Support>,
+    pub(crate) form: Form,
+    /// Every parameter, for one draw after another.
+    values: Vec<f64>,
+    /// Every weight, for one column after another.
+    weights: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Form {
+    /// A column of weights for each draw.
+    Draws { count: usize },
+    /// One set of values. The columns are the weights' mean, then R, where RRᵀ is their scale matrix.
+    Point { columns: usize, degrees_of_freedom: f64 },
+}
+
+/// Where one predictor's exact terms were observed.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Support {
+    pub predictor: usize,
+    pub rows: usize,
+    /// One variable after another.
+    inputs: Vec<f64>,
+    pub observed: Observed,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) enum Observed {
+    /// The values are weights, from this one on.
+    Latent { first_weight: usize },
+    /// Each row has the mean of so many Gaussian responses.
+    Responses { means: Vec<f64>, counts: Vec<f64> },
+}
+
+impl Support {
+    fn new(predictor: usize, inputs: MatRef<'_, f64>, observed: Observed) -> Self {
+        Self { predictor, rows: inputs.nrows(), inputs: flatten(inputs), observed }
+    }
+
+    pub fn inputs(&self) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(&self.inputs, self.rows, self.inputs.len() / self.rows)
+    }
+}
+
+fn flatten(matrix: MatRef<'_, f64>) -> Vec<f64> {
+    matrix.col_iter().flat_map(|column| column.iter().copied()).collect()
+}
+
+impl Posterior {
+    fn new(compiled: &Compiled, form: Form, values: Vec<f64>, weights: Vec<f64>) -> Self {
+        let Compiled { design, training, sites, .. } = compiled;
+        let latent = sites.iter().map(|sites| Support::new(sites.predictor, sites.inputs.as_ref(), Observed::Latent { first_weight: sites.first_weight }));
+        let responses = design.exact_sum(|_| design.is_collapsed).map(|_| {
+            let (means, counts) = (training.observations.responses().to_vec(), training.observations.sizes().to_vec());
+            Support::new(0, training.inputs.as_ref(), Observed::Responses { means, counts })
+        });
+        Self { design: design.clone(), supports: latent.chain(responses).collect(), form, values, weights }
+    }
+
+    pub(crate) fn at_point(compiled: &Compiled, position: &[f64], conditional: &Conditional) -> Self {
+        let mut values = compiled.coordinates.values(position);
+        compiled.design.read_coefficients(&conditional.weights.col_as_slice(0)[compiled.latent_count()..], &mut values);
+        if let (Some(sigma), Some(value)) = (compiled.design.sigma(), conditional.conjugate_sigma) {
+            values[sigma] = value;
+        }
+        let form = Form::Point { columns: conditional.weights.ncols(), degrees_of_freedom: conditional.degrees_of_freedom };
+        Self::new(compiled, form, values, flatten(conditional.weights.as_ref()))
+    }
+
+    /// From `count` draws of every parameter and every weight, laid end to end.
+    pub fn from_draws(compiled: &Compiled, count: usize, values: Vec<f64>, weights: Vec<f64>) -> Self {
+        Self::new(compiled, Form::Draws { count }, values, weights)
+    }
+
+    /// How many sets of values there are, and how many columns of weights go with each.
+    pub fn shape(&self) -> (usize, usize) {
+        match self.form {
+            Form::Draws { count } => (count, 1),
+            Form::Point { columns, .. } => (1, columns),
+        }
+    }
+
+    /// The values of all parameters in one draw.
+    pub fn values(&self, draw: usize) -> &[f64] {
+        &self.values[draw * self.design.parameters.len()..][..self.design.parameters.len()]
+    }
+
+    pub(crate) fn latent_count(&self) -> usize {
+        self.supports.iter().filter(|support| matches!(support.observed, Observed::Latent { .. })).map(|support| support.rows).sum()
+    }
+
+    pub(crate) fn weights(&self) -> MatRef<'_, f64> {
+        let (sets, width) = self.shape();
+        MatRef::from_column_major_slice(&self.weights, self.design.weight_count(self.latent_count()), sets * width)
+    }
+
+    /// What the variances of terms are relative to: σ² in the Student-t process.
+    pub(crate) fn variance_unit(&self, values: &[f64]) -> f64 {
+        self.design.conjugate.and(self.design.sigma()).map_or(1.0, |sigma| values[sigma].powi(2))
+    }
+
+    /// The named parameters.
+    pub fn parameters(&self) -> Vec<ParameterInfo> {
+        self.design.describe_parameters()
+    }
+
+    /// Where a name is among [`Self::parameters`].
+    pub fn find_parameter(&self, name: &str) -> Result<usize, Error> {
+        let known: Vec<String> = self.parameters().into_iter().map(|parameter| parameter.name).collect();
+        known.iter().position(|own| own == name).ok_or(Error::UnknownParameter { name: name.into(), known })
+    }
+
+    /// The smooth terms.
+    pub fn terms(&self) -> Vec<TermInfo> {
+        self.design.describe_terms()
+    }
+
+    /// The name of the family.
+    pub fn family(&self) -> &str {
+        self.design.family.name()
+    }
+
+    /// The number of rows that were fitted.
+    pub fn row_count(&self) -> usize {
+        self.design.row_count
+    }
+
+    /// The family, the data and each smooth term, a line each.
+    pub fn write_heading(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.design.write_heading(f)
+    }
+
+    /// Whether all sizes and indices agree, as they may not in one that was read from a file.
+    pub fn is_consistent(&self) -> bool {
+        let (sets, width) = self.shape();
+        let is_whole = |support: &Support| {
+            support.rows > 0
+                && support.rows.checked_mul(self.design.variables.len()) == Some(support.inputs.len())
+                && !support.inputs.is_empty()
+        };
+        let is_observed = |support: &Support| match &support.observed {
+            Observed::Latent { first_weight } => first_weight.saturating_add(support.rows) <= self.latent_count(),
+            Observed::Responses { means, counts } => means.len() == support.rows && counts.len() == support.rows,
+        };
+        self.design.is_consistent()
+            && self.supports.iter().all(is_whole)
+            && self.supports.iter().all(is_observed)
+            && sets.min(width) > 0
+            && sets.checked_mul(self.design.parameters.len()) == Some(self.values.len())
+            && (sets * width).checked_mul(self.design.weight_count(self.latent_count())) == Some(self.weights.len())
+    }
+}

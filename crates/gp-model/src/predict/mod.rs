@@ -1,0 +1,224 @@
+//! Predictions at new rows.
+
+mod exact;
+mod inputs;
+mod predictors;
+mod summary;
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use inputs::NewRows;
+pub(crate) use predictors::Evaluator;
+use summary::Summariser;
+
+use crate::design::{Component, Feature, Kind, Selection};
+use crate::family::SIGMA;
+use crate::posterior::Posterior;
+use crate::threads::with_threads;
+use crate::{Error, Table, Warning};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Quantity {
+    Latent,
+    Mean,
+    Response,
+}
+
+/// What to predict. Intervals are equal-tailed, and hold 95% unless another level is set.
+#[derive(Debug, Clone)]
+pub struct Predict {
+    quantity: Quantity,
+    level: f64,
+    term: Option<String>,
+    derivative: Option<String>,
+    threads: Option<usize>,
+}
+
+impl Predict {
+    /// The whole linear predictor.
+    pub fn latent() -> Self {
+        Self { quantity: Quantity::Latent, level: 0.95, term: None, derivative: None, threads: None }
+    }
+
+    /// The linear predictor through the inverse link: a probability, a rate, or a lognormal's median.
+    pub fn mean() -> Self {
+        Self { quantity: Quantity::Mean, ..Self::latent() }
+    }
+
+    /// A new observation, with its noise.
+    pub fn response() -> Self {
+        Self { quantity: Quantity::Response, ..Self::latent() }
+    }
+
+    /// Sets the probability that an interval holds.
+    #[must_use]
+    pub fn level(self, level: f64) -> Self {
+        Self { level, ..self }
+    }
+
+    /// Keeps one term of the latent predictor. The name `sigma` gives all of log σ.
+    #[must_use]
+    pub fn term(self, name: &str) -> Self {
+        Self { term: Some(name.into()), ..self }
+    }
+
+    /// Differentiates the latent predictor, or its one term, by a column.
+    #[must_use]
+    pub fn derivative(self, column: &str) -> Self {
+        Self { derivative: Some(column.into()), ..self }
+    }
+
+    /// Uses at most this many threads. The result does not depend on it.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+}
+
+/// The posterior of one predicted value.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Predicted {
+    row: usize,
+    category: Option<usize>,
+    mean: f64,
+    sd: f64,
+    lower: f64,
+    upper: f64,
+}
+
+impl Predicted {
+    /// The index of its row in the table.
+    pub fn row(&self) -> usize {
+        self.row
+    }
+
+    /// For a categorical response, its index among [`Prediction::categories`].
+    pub fn category(&self) -> Option<usize> {
+        self.category
+    }
+
+    /// The posterior mean.
+    pub fn mean(&self) -> f64 {
+        self.mean
+    }
+
+    /// The posterior standard deviation.
+    pub fn sd(&self) -> f64 {
+        self.sd
+    }
+
+    /// The lower end of the interval.
+    pub fn lower(&self) -> f64 {
+        self.lower
+    }
+
+    /// The upper end of the interval.
+    pub fn upper(&self) -> f64 {
+        self.upper
+    }
+}
+
+/// Predicted values in the order of the rows, with one for each category of a categorical response.
+///
+/// A row with a missing input has none, and a warning counts such rows.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Prediction {
+    values: Vec<Predicted>,
+    categories: Vec<String>,
+    warnings: Vec<Warning>,
+}
+
+impl Prediction {
+    /// The predicted values.
+    pub fn values(&self) -> &[Predicted] {
+        &self.values
+    }
+
+    /// The categories of a categorical response; otherwise none.
+    pub fn categories(&self) -> &[String] {
+        &self.categories
+    }
+
+    /// What limits how far the values can be trusted.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}
+
+impl Posterior {
+    /// Predicts each row of `table` on its own, in memory that does not grow with rows times draws.
+    pub fn predict(&self, table: &Table, request: &Predict) -> Result<Prediction, Error> {
+        if !(request.level > 0.0 && request.level < 1.0) {
+            return Err(Error::Setting { setting: "the level", expected: "between 0 and 1".into(), value: request.level });
+        }
+        let (predictors, selection) = self.select(request)?;
+        let new = NewRows::read(self, table, &predictors, selection, request.quantity == Quantity::Response)?;
+        self.check_smoothness(&predictors, selection)?;
+        let summariser = Summariser::new(self, request, predictors.clone())?;
+        let values = with_threads(request.threads, usize::MAX, || {
+            let mut evaluators = predictors.map(|predictor| Evaluator::new(self, predictor, selection)).collect::<Result<Vec<_>, _>>()?;
+            let (mut values, at_once) = (Vec::new(), self.rows_at_once(evaluators.len()));
+            for (first, rows) in (0..).step_by(at_once).zip(new.rows.chunks(at_once)) {
+                let inputs = new.inputs.subrows(first, rows.len());
+                let evaluated = evaluators.iter_mut().map(|evaluator| evaluator.evaluate(inputs)).collect::<Result<Vec<_>, _>>()?;
+                let summarise = |(i, &row): (usize, &usize)| summariser.summarise(&evaluated, i, row, new.sizes[first + i]);
+                values.par_extend(rows.par_iter().enumerate().flat_map_iter(summarise));
+            }
+            Ok::<_, Error>(values)
+        })??;
+        match values.iter().find(|value| !value.mean.is_finite() || [value.sd, value.lower, value.upper].iter().any(|x| x.is_nan())) {
+            Some(value) => Err(Error::Overflow { row: value.row + 1 }),
+            None => Ok(Prediction { values, categories: self.design.categories.clone(), warnings: new.warnings }),
+        }
+    }
+
+    /// A basis has a derivative even where the process that it stands for has none.
+    fn check_smoothness(&self, predictors: &Range<usize>, selection: Selection<'_>) -> Result<(), Error> {
+        let Some(by) = selection.derivative else { return Ok(()) };
+        let is_used = |component: &Component| predictors.contains(&component.predictor) && selection.includes(component);
+        let used = self.design.smooths().filter(|&(index, _)| is_used(&self.design.components[index]));
+        for (factor, _) in used.flat_map(|(_, smooth)| smooth.axes()).filter(|(_, input)| input.variable == by) {
+            let mut slope = [0.0];
+            factor.kernel.profile(&mut [0.0], &mut slope);
+            if slope[0] >= 0.0 {
+                return Err(self.design.too_rough(by));
+            }
+        }
+        Ok(())
+    }
+
+    fn rows_at_once(&self, predictors: usize) -> usize {
+        const ENTRIES: usize = 1 << 22;
+        let weights = self.weights();
+        let widest = self.supports.iter().map(|support| support.rows).fold(weights.nrows().max(predictors * weights.ncols()), usize::max);
+        (ENTRIES / widest).clamp(1, 4096)
+    }
+
+    /// The predictors that a request needs, and which part of them.
+    fn select<'a>(&self, request: &'a Predict) -> Result<(Range<usize>, Selection<'a>), Error> {
+        let design = &self.design;
+        if let Some(name) = request.term.as_ref().or(request.derivative.as_ref()).filter(|_| request.quantity != Quantity::Latent) {
+            return Err(Error::term(name, "a term or a derivative alone exists only on the latent scale"));
+        }
+        let variable = |column: &String| design.variable(column, false).ok_or_else(|| Error::column(column, "is not a numeric input of the model"));
+        let selection = Selection { derivative: request.derivative.as_ref().map(variable).transpose()?, ..Selection::default() };
+        let Some(name) = request.term.as_deref() else {
+            let needs_all = design.family.is_categorical() || request.quantity == Quantity::Response;
+            return Ok((0..if needs_all { design.predictors } else { 1 }, selection));
+        };
+        match design.components.iter().find(|component| component.name == name) {
+            Some(component) => {
+                let is_intercept = matches!(component.kind, Kind::Coefficient { feature: Feature::Constant, .. });
+                Ok((component.predictor..component.predictor + 1, Selection { term: Some(name), is_intercept, ..selection }))
+            }
+            None if name == SIGMA && design.varying == 2 && design.categories.is_empty() => Ok((1..2, selection)),
+            None => {
+                let mut known: Vec<String> = design.components.iter().map(|component| component.name.clone()).collect();
+                known.dedup();
+                Err(Error::UnknownTerm { name: name.into(), known })
+            }
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! One predictor at new rows, for every column of weights.
+
+use faer::{Mat, MatMut, MatRef};
+use gp_exact::internal::multiply_add;
+use rayon::prelude::*;
+
+use super::exact::Conditioner;
+use crate::Error;
+use crate::design::{Component, Kind, Selection, Smooth};
+use crate::posterior::Posterior;
+
+/// Given a set of values and its weights, a predictor is normal. Only exact terms and unseen
+/// levels give it any variance.
+pub(crate) struct Evaluated {
+    rows: usize,
+    /// Every row, for one column of weights after another.
+    means: Vec<f64>,
+    /// Every row, for one set of values after another.
+    variances: Vec<f64>,
+}
+
+impl Evaluated {
+    pub fn means(&self, row: usize) -> impl Iterator<Item = f64> + Clone {
+        self.means[row..].iter().step_by(self.rows).copied()
+    }
+
+    pub fn variances(&self, row: usize) -> impl Iterator<Item = f64> + Clone {
+        self.variances[row..].iter().step_by(self.rows).copied()
+    }
+
+    /// The mean and the squared scale at a row of a point fit.
+    pub fn at_point(&self, row: usize) -> (f64, f64) {
+        (self.means[row], self.variances[row] + self.means(row).skip(1).map(|entry| entry * entry).sum::<f64>())
+    }
+}
+
+pub(crate) struct Evaluator<'a> {
+    posterior: &'a Posterior,
+    predictor: usize,
+    selection: Selection<'a>,
+    /// One for each thread, if exact terms are selected.
+    conditioners: Vec<Conditioner<'a>>,
+}
+
+/// out += Φw, for the selected components of a predictor.
+pub(super) fn add_weighted(posterior: &Posterior, columns: &[(Mat<f64>, usize)], first_column: usize, scale: f64, mut out: MatMut<'_, f64>) {
+    for (phi, first_weight) in columns {
+        let weights = posterior.weights().submatrix(*first_weight, first_column, phi.ncols(), out.ncols());
+        multiply_add(out.as_mut(), scale, phi.as_ref(), weights);
+    }
+}
+
+/// The selected columns of a predictor at `inputs`, block by block with the first weight of each.
+pub(super) fn selected_columns(posterior: &Posterior, predictor: usize, inputs: MatRef<'_, f64>, selection: Selection<'_>) -> Vec<(Mat<f64>, usize)> {
+    let design = &posterior.design;
+    let own = design.layout(posterior.latent_count()).filter(|(component, _)| component.predictor == predictor);
+    own.filter_map(|(component, weights)| Some((component.columns(&design.variables, inputs, selection)?, weights.start))).collect()
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn new(posterior: &'a Posterior, predictor: usize, selection: Selection<'a>) -> Result<Self, Error> {
+        let threads = rayon::current_num_threads().min(posterior.shape().0);
+        let conditioners = (0..threads).filter_map(|_| Conditioner::new(posterior, predictor, selection).transpose()).collect::<Result<_, _>>()?;
+        Ok(Self { posterior, predictor, selection, conditioners })
+    }
+
+    pub fn evaluate(&mut self, inputs: MatRef<'_, f64>) -> Result<Evaluated, Error> {
+        let (rows, (sets, width)) = (inputs.nrows(), self.posterior.shape());
+        let (mut means, mut variances) = (vec![0.0; rows * sets * width], vec![0.0; rows * sets]);
+        let columns = selected_columns(self.posterior, self.predictor, inputs, self.selection);
+        add_weighted(self.posterior, &columns, 0, 1.0, MatMut::from_column_major_slice_mut(&mut means, rows, sets * width));
+        if !self.conditioners.is_empty() {
+            let share = sets.div_ceil(self.conditioners.len());
+            let parts = means.par_chunks_mut(share * rows * width).zip(variances.par_chunks_mut(share * rows));
+            let add = |(index, (conditioner, (means, variances))): (usize, (&mut Conditioner<'_>, (&mut [f64], &mut [f64])))| {
+                conditioner.add(inputs, index * share, means, variances)
+            };
+            self.conditioners.par_iter_mut().zip(parts).enumerate().try_for_each(add)?;
+        }
+        let selected = self.posterior.design.components.iter().filter(|own| own.predictor == self.predictor && self.selection.includes(own));
+        selected.filter(|_| self.selection.derivative.is_none()).for_each(|component| self.add_unseen_levels(component, inputs, &mut variances));
+        Ok(Evaluated { rows, means, variances })
+    }
+
+    fn add_unseen_levels(&self, component: &Component, inputs: MatRef<'_, f64>, variances: &mut [f64]) {
+        let (variable, sd, smooth) = match &component.kind {
+            &Kind::Group { variable, sd } => (variable, sd, None),
+            Kind::Smooth(smooth @ Smooth { by: Some(by), basis: Some(_), .. }) => (*by, smooth.sd(), Some(smooth)),
+            _ => return,
+        };
+        let unseen = self.posterior.design.variables[variable].level_count() as f64;
+        for row in (0..inputs.nrows()).filter(|&row| inputs[(row, variable)] == unseen) {
+            let multiplier = smooth.map_or(1.0, |smooth| smooth.multiplier(inputs, row));
+            for (set, variances) in variances.chunks_mut(inputs.nrows()).enumerate() {
+                let values = self.posterior.values(set);
+                variances[row] += (multiplier * values[sd]).powi(2) * self.posterior.variance_unit(values);
+            }
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! From the predictors at a row to the mean, the sd and an interval of what was asked for.
+//!
+//! Every row uses the same random numbers, so that its answer does not depend on its neighbours.
+
+use std::ops::Range;
+
+use faer::Mat;
+use gp_exact::Marginal;
+use gp_exact::internal::normal_quantile;
+
+use super::predictors::Evaluated;
+use super::{Predict, Predicted, Quantity};
+use crate::family::log_odds;
+use crate::posterior::{Form, Posterior};
+use crate::{Error, Family, Random};
+
+/// The stratified draws that stand in for a point fit's normal posterior where no closed form does.
+const STRATA: usize = 8192;
+
+pub(super) struct Summariser<'a> {
+    posterior: &'a Posterior,
+    family: &'a dyn Family,
+    quantity: Quantity,
+    predictors: Range<usize>,
+    is_whole: bool,
+    /// The probability beyond each end of an interval.
+    tail: f64,
+    /// A point fit's upper quantile and sd, at unit scale.
+    standard: Option<(f64, f64)>,
+    /// For each predictor, the midpoints of equally likely strata of a standard normal, shuffled.
+    noise: Vec<Vec<f64>>,
+}
+
+struct Summary {
+    mean: f64,
+    sd: f64,
+    ends: [f64; 2],
+}
+
+impl<'a> Summariser<'a> {
+    pub fn new(posterior: &'a Posterior, request: &Predict, predictors: Range<usize>) -> Result<Self, Error> {
+        let tail = 0.5 * (1.0 - request.level);
+        let (count, standard) = match posterior.form {
+            Form::Draws { count } => (count, None),
+            Form::Point { degrees_of_freedom, .. } => {
+                let unit = Marginal::new(0.0, 1.0, degrees_of_freedom);
+                let fault = |_| Error::Setting { setting: "the level", expected: "between 0 and 1".into(), value: request.level };
+                (STRATA, Some((-unit.quantile(tail).map_err(fault)?, unit.sd())))
+            }
+        };
+        let strata: Vec<f64> = (0..count).map(|k| normal_quantile((k as f64 + 0.5) / count as f64)).collect();
+        let shuffled = |predictor: usize| {
+            let mut noise = strata.clone();
+            Random::new(1, predictor as u64).shuffle(&mut noise);
+            noise
+        };
+        let (family, noise) = (&*posterior.design.family, predictors.clone().map(shuffled).collect());
+        Ok(Self { posterior, family, quantity: request.quantity, predictors, is_whole: request.term.is_none(), tail, standard, noise })
+    }
+
+    /// The values for index `i` of `evaluated`, which is the table's `row`.
+    pub fn summarise(&self, evaluated: &[Evaluated], i: usize, row: usize, size: f64) -> Vec<Predicted> {
+        let label = |category, Summary { mean, sd, ends: [lower, upper] }| Predicted { row, category, mean, sd, lower, upper };
+        let is_categorical = self.family.is_categorical() && self.is_whole;
+        if self.quantity == Quantity::Latent || (self.quantity == Quantity::Mean && self.family.has_identity_link()) {
+            let categories = self.predictors.clone().map(|predictor| is_categorical.then_some(predictor + 1));
+            return categories.enumerate().map(|(k, category)| label(category, self.latent(&evaluated[k], i, &self.noise[k]))).collect();
+        }
+        if !is_categorical {
+            return vec![label(None, self.closed_form(evaluated, i).unwrap_or_else(|| self.by_draws(&self.draws(evaluated, i), size)))];
+        }
+        let draws = self.draws(evaluated, i);
+        let against_the_rest = |category| Mat::from_fn(1, draws.ncols(), |_, draw| log_odds(draws.col_as_slice(draw), category));
+        (0..=evaluated.len()).map(|category| label(Some(category), self.by_draws(&against_the_rest(category), size))).collect()
+    }
+
+    fn latent(&self, evaluated: &Evaluated, i: usize, noise: &[f64]) -> Summary {
+        if let Some(standard) = self.standard {
+            return symmetric(evaluated.at_point(i), standard);
+        }
+        let normals = evaluated.means(i).zip(evaluated.variances(i));
+        let (mean, sd) = mixture_moments(normals.clone());
+        Summary { mean, sd, ends: self.ends(normals.zip(noise).map(|((mean, variance), noise)| mean + variance.sqrt() * noise).collect()) }
+    }
+
+    /// What a point fit can give without draws: an inverse link's mean, and a Gaussian response.
+    fn closed_form(&self, evaluated: &[Evaluated], i: usize) -> Option<Summary> {
+        let (standard, (mean, variance)) = (self.standard?, evaluated[0].at_point(i));
+        if self.quantity == Quantity::Mean {
+            let ends = symmetric((mean, variance), standard).ends.map(|end| self.family.inverse_link(end));
+            let (mean, sd) = normal_moments(mean, variance.sqrt(), |eta| self.family.inverse_link(eta));
+            return Some(Summary { mean, sd, ends });
+        }
+        let sigma = self.posterior.design.sigma().filter(|_| self.family.is_gaussian() && self.family.has_identity_link())?;
+        Some(symmetric((mean, variance + self.posterior.values(0)[sigma].powi(2)), standard))
+    }
+
+    /// Joint draws of the predictors, one in each column.
+    fn draws(&self, evaluated: &[Evaluated], i: usize) -> Mat<f64> {
+        let mut draws = Mat::zeros(evaluated.len(), self.noise[0].len());
+        if self.standard.is_none() {
+            for (k, evaluated) in evaluated.iter().enumerate() {
+                let normals = evaluated.means(i).zip(evaluated.variances(i)).zip(&self.noise[k]);
+                normals.enumerate().for_each(|(draw, ((mean, variance), noise))| draws[(k, draw)] = mean + variance.sqrt() * noise);
+            }
+            return draws;
+        }
+        let root = covariance_root(evaluated, i);
+        for (k, evaluated) in evaluated.iter().enumerate() {
+            let mean = evaluated.at_point(i).0;
+            (0..draws.ncols()).for_each(|draw| draws[(k, draw)] = mean + (0..=k).map(|j| root[(k, j)] * self.noise[j][draw]).sum::<f64>());
+        }
+        draws
+    }
+
+    fn by_draws(&self, predictors: &Mat<f64>, size: f64) -> Summary {
+        let each = (0..predictors.ncols()).map(|draw| predictors.col_as_slice(draw));
+        let (moments, values): (Vec<(f64, f64)>, Vec<f64>) = if self.quantity == Quantity::Mean {
+            each.map(|predictors| self.family.inverse_link(predictors[0])).map(|mean| ((mean, 0.0), mean)).unzip()
+        } else {
+            let mut random = Random::new(2, 0);
+            each.map(|predictors| (self.family.moments(predictors, size), self.family.draw(predictors, size, &mut random))).unzip()
+        };
+        let (mean, sd) = mixture_moments(moments.into_iter());
+        Summary { mean, sd, ends: self.ends(values) }
+    }
+
+    /// Order statistics, so that an interval for a count has whole ends.
+    fn ends(&self, mut values: Vec<f64>) -> [f64; 2] {
+        let last = values.len() - 1;
+        let rank = ((self.tail * values.len() as f64) as usize).min(last / 2);
+        [rank, last - rank].map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1)
+    }
+}
+
+fn symmetric((mean, squared_scale): (f64, f64), (quantile, sd): (f64, f64)) -> Summary {
+    let scale = squared_scale.sqrt();
+    Summary { mean, sd: if scale > 0.0 { sd * scale } else { scale }, ends: [mean - quantile * scale, mean + quantile * scale] }
+}
+
+/// The mean and the sd of an equal mixture, from each part's mean and variance.
+fn mixture_moments(parts: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64) {
+    let (count, origin) = (parts.clone().count() as f64, parts.clone().next().map_or(0.0, |(mean, _)| mean));
+    let mean = origin + parts.clone().map(|(mean, _)| mean - origin).sum::<f64>() / count;
+    (mean, (parts.map(|(own, variance)| (own - mean).powi(2) + variance).sum::<f64>() / count).sqrt())
+}
+
+/// The mean and the sd of a function of a normal variable, by the trapezoid rule.
+///
+/// The range covers the shift of 2 sd that a squared exponential function gives the integrand.
+fn normal_moments(mean: f64, sd: f64, function: impl Fn(f64) -> f64) -> (f64, f64) {
+    let (reach, step) = (8.0 + 2.0 * sd.min(10.0), (0.5 / sd).clamp(0.01, 0.5));
+    let half = (reach / step) as i32;
+    let nodes: Vec<(f64, f64)> = (-half..=half).map(|k| f64::from(k) * step).map(|z| ((-0.5 * z * z).exp(), function(mean + sd * z))).collect();
+    let total: f64 = nodes.iter().map(|(weight, _)| weight).sum();
+    let first = nodes.iter().map(|(weight, value)| weight * value).sum::<f64>() / total;
+    (first, (nodes.iter().map(|(weight, value)| weight * (value - first).powi(2)).sum::<f64>() / total).sqrt())
+}
+
+/// The Cholesky factor of the covariance among a point fit's predictors, of which some may be constant.
+fn covariance_root(evaluated: &[Evaluated], i: usize) -> Mat<f64> {
+    let mut root = Mat::<f64>::zeros(evaluated.len(), evaluated.len());
+    for a in 0..evaluated.len() {
+        for b in 0..=a {
+            let explained: f64 = (0..b).map(|j| root[(a, j)] * root[(b, j)]).sum();
+            let shared: f64 = evaluated[a].means(i).zip(evaluated[b].means(i)).skip(1).map(|(x, y)| x * y).sum();
+            root[(a, b)] = match root[(b, b)] {
+                _ if a == b => (evaluated[a].at_point(i).1 - explained).max(0.0).sqrt(),
+                0.0 => 0.0,
+                pivot => (shared - explained) / pivot,
+            };
+        }
+    }
+    root
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quadrature_gives_the_lognormal_moments() {
+        for sd in [0.0, 0.01, 1.0, 4.0] {
+            let (mean, spread) = normal_moments(0.3, sd, f64::exp);
+            let expected = f64::exp(0.3 + 0.5 * sd * sd);
+            assert!((mean / expected - 1.0).abs() < 1e-12);
+            assert!((spread / expected - (sd * sd).exp_m1().sqrt()).abs() < 1e-12 * (sd * sd).exp());
+        }
+    }
+}

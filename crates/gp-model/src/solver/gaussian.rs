@@ -1,0 +1,257 @@
+//! The exact evidence of a Gaussian response, with the weights integrated out.
+//!
+//! The response is Φw plus noise of covariance C. With basis terms alone C = σ²I, so ΦᵀΦ is
+//! formed once and a gradient costs O(m³) whatever n is. Exact terms join the noise:
+//! C = K + σ²I = LLᵀ, and the same algebra runs on L⁻¹Φ.
+
+use faer::Mat;
+use faer::reborrow::{Reborrow, ReborrowMut};
+use gp_exact::internal::{Evidence, FunctionSpace, column, column_mut, multiply, multiply_add, squared_norm};
+use gp_hsgp::internal::{PriorGradient, Quadratic, Role, WeightPosterior};
+use gp_kernels::internal::Points;
+
+use super::prior_map::{PriorMap, log_weight};
+use super::{Conditional, EvidenceSolver};
+use crate::columns::{Columns, Scratch};
+use crate::compiled::Compiled;
+use crate::design::{Design, ExactSum, Kind, Treatment};
+use crate::training::Training;
+use crate::{Breakdown, Error, Random};
+
+/// Beyond this sum of squares, in units of σ², rounding would swamp the residual.
+const LARGEST_SQUARES: f64 = 1e14;
+
+/// What the solvers of one model share.
+pub(crate) struct GaussianData {
+    /// The log likelihood at σ = 1, around weights that take the data's level out of the residuals.
+    unit: Quadratic,
+    residuals: Vec<f64>,
+    squares: f64,
+    /// Φ itself, where there are exact terms.
+    matrix: Option<Mat<f64>>,
+}
+
+impl GaussianData {
+    pub fn new(design: &Design, training: &Training, columns: &Columns) -> Self {
+        let size = design.weight_count(0);
+        let mut unit = Quadratic::zeros(size);
+        for (component, weights) in design.layout(0) {
+            match component.kind {
+                Kind::Coefficient { parameter, .. } => {
+                    let parameter = &design.parameters[parameter];
+                    unit.anchor[weights.start] = if let Treatment::Fixed(value) = parameter.treatment { value } else { parameter.centre };
+                }
+                Kind::Offset { .. } => unit.anchor[weights.start] = 1.0,
+                _ => {}
+            }
+        }
+        let counts = training.observations.sizes();
+        let residuals = residuals(training, columns, &unit.anchor);
+        let weighted: Vec<f64> = residuals.iter().zip(counts).map(|(residual, count)| residual * count).collect();
+        let squares = training.within_squares + residuals.iter().zip(&weighted).map(|(a, b)| a * b).sum::<f64>();
+        let matrix = design.exact_sum(|_| true).map(|_| columns.to_matrix());
+        if matrix.is_none() {
+            let mut scratch = Scratch::default();
+            columns.project(&weighted, &mut scratch, &mut unit.slope);
+            columns.gram(counts, &mut scratch, &mut unit.curvature);
+        }
+        Self { unit, residuals, squares, matrix }
+    }
+}
+
+fn residuals(training: &Training, columns: &Columns, weights: &[f64]) -> Vec<f64> {
+    let mut fitted = vec![0.0; training.row_count()];
+    columns.multiply(weights, &mut fitted);
+    training.observations.responses().iter().zip(fitted).map(|(y, fitted)| y - fitted).collect()
+}
+
+pub(crate) struct GaussianSolver<'a> {
+    compiled: &'a Compiled,
+    data: &'a GaussianData,
+    sigma: Option<usize>,
+    map: PriorMap<'a>,
+    posterior: WeightPosterior,
+    gradient: PriorGradient,
+    exact: Option<ExactNoise<'a>>,
+    /// The mode of the weights, its distance from the anchor, and the likelihood's slope there.
+    mode: Vec<f64>,
+    shift: Vec<f64>,
+    slope: Vec<f64>,
+}
+
+/// The exact terms, as correlated noise.
+struct ExactNoise<'a> {
+    matrix: &'a Mat<f64>,
+    sum: ExactSum,
+    points: Points,
+    space: FunctionSpace,
+    /// L⁻¹Φ and L⁻¹ times the residuals, and the log likelihood that they make.
+    whitened: Mat<f64>,
+    alpha: Vec<f64>,
+    likelihood: Quadratic,
+    root: Mat<f64>,
+    integrated: Mat<f64>,
+    gradient: Vec<f64>,
+}
+
+/// The outcome of one factorisation.
+struct Solved {
+    evidence: Evidence,
+    variance: f64,
+    /// What scales the quadratic log likelihood.
+    precision: f64,
+    /// rᵀC⁻¹r for the residuals r at the mode.
+    misfit: f64,
+}
+
+impl<'a> GaussianSolver<'a> {
+    pub fn new(compiled: &'a Compiled, data: &'a GaussianData) -> Result<Self, Error> {
+        let map = PriorMap::new(compiled)?;
+        let (rows, size) = (data.residuals.len(), map.prior.size());
+        let exact = match (compiled.design.exact_sum(|_| true), &data.matrix) {
+            (Some(sum), Some(matrix)) => Some(ExactNoise {
+                matrix,
+                points: sum.points(compiled.training.inputs.as_ref())?,
+                space: FunctionSpace::new(rows),
+                whitened: Mat::zeros(rows, size),
+                alpha: vec![0.0; rows],
+                likelihood: data.unit.clone(),
+                root: Mat::zeros(size, size),
+                integrated: Mat::zeros(rows, size),
+                gradient: vec![0.0; sum.parameters.len()],
+                sum,
+            }),
+            _ => None,
+        };
+        let (posterior, gradient) = (WeightPosterior::new(&map.prior), PriorGradient::new(&map.prior));
+        let [mode, shift, slope] = [(); 3].map(|()| vec![0.0; size]);
+        Ok(Self { compiled, data, sigma: compiled.design.sigma(), map, posterior, gradient, exact, mode, shift, slope })
+    }
+
+    fn solve(&mut self, values: &[f64]) -> Result<Solved, Breakdown> {
+        let Compiled { design, training, .. } = self.compiled;
+        self.map.update(values)?;
+        let variance = self.sigma.map_or(1.0, |sigma| values[sigma].powi(2));
+        let mut count = design.row_count as f64;
+        let (likelihood, precision, squares, log_determinant) = match &mut self.exact {
+            None if self.data.squares > LARGEST_SQUARES * variance => return Err(Breakdown::Singular),
+            None => (&self.data.unit, variance.recip(), self.data.squares / variance, count * variance.ln()),
+            Some(exact) => {
+                let counts = training.observations.sizes();
+                exact.whiten(values, |row| variance / counts[row], &self.data.residuals)?;
+                let (mut squares, mut log_determinant) = (squared_norm(&exact.alpha), exact.space.log_determinant());
+                // Merged rows have their own part, about their means. Without noise they are one row.
+                let repeats = count - counts.len() as f64;
+                if variance == 0.0 {
+                    count -= repeats;
+                } else if repeats > 0.0 {
+                    squares += training.within_squares / variance;
+                    log_determinant += repeats * variance.ln() + counts.iter().map(|count| count.ln()).sum::<f64>();
+                }
+                (&exact.likelihood, 1.0, squares, log_determinant)
+            }
+        };
+        let prior = &self.map.prior;
+        self.posterior.update(prior, likelihood, precision)?;
+        self.posterior.mode(prior, &mut self.mode);
+        // The sum of misfit and penalty is least at the mode, so the solve's error is squared.
+        let misfit = squares - 2.0 * precision * likelihood.evaluate(&self.mode, &mut self.shift, &mut self.slope);
+        let mut evidence = design.noise_scale().evidence(
+            count - self.map.flat_count(),
+            log_determinant + self.posterior.log_determinant(prior),
+            misfit + self.posterior.penalty(prior, Role::Normal),
+        );
+        evidence.log_value += training.log_constant;
+        if evidence.log_value.is_finite() { Ok(Solved { evidence, variance, precision, misfit }) } else { Err(Breakdown::NotFinite) }
+    }
+
+    /// Writes an exact draw of the weights, and of σ in the Student-t process.
+    pub fn draw(&mut self, values: &mut [f64], random: &mut Random, weights: &mut [f64]) -> Result<(), Breakdown> {
+        let Evidence { precision, degrees_of_freedom, .. } = self.solve(values)?.evidence;
+        let shape = 0.5 * degrees_of_freedom;
+        let scale = if shape.is_finite() { (shape / (precision * random.gamma(shape))).sqrt() } else { 1.0 };
+        self.shift.fill_with(|| scale * random.normal());
+        self.posterior.transform(&self.map.prior, &self.shift, weights);
+        if let (Some(sigma), Some(weight), true) = (self.sigma, weights.last_mut(), shape.is_finite()) {
+            (values[sigma], *weight) = (scale, log_weight(scale));
+        }
+        Ok(())
+    }
+}
+
+impl ExactNoise<'_> {
+    fn whiten(&mut self, values: &[f64], noise: impl Fn(usize) -> f64, residuals: &[f64]) -> Result<(), Breakdown> {
+        self.sum.set(values);
+        self.space.factor(&self.sum.covariance, &self.points, noise)?;
+        self.whitened.copy_from(self.matrix);
+        self.space.whiten(self.whitened.as_mut());
+        self.alpha.copy_from_slice(residuals);
+        self.space.whiten(column_mut(&mut self.alpha));
+        multiply(self.likelihood.curvature.as_mut(), self.whitened.transpose(), self.whitened.as_ref());
+        multiply(column_mut(&mut self.likelihood.slope), self.whitened.transpose(), column(&self.alpha));
+        Ok(())
+    }
+
+    /// Makes `alpha` C⁻¹ times the residuals at weights that are `shift` from the anchor.
+    fn finish_alpha(&mut self, shift: &[f64]) {
+        multiply_add(column_mut(&mut self.alpha), -1.0, self.whitened.as_ref(), column(shift));
+        self.space.finish_solve(column_mut(&mut self.alpha));
+    }
+}
+
+impl EvidenceSolver for GaussianSolver<'_> {
+    fn log_evidence(&mut self, values: &[f64], slopes: &mut [f64]) -> Result<f64, Breakdown> {
+        let Solved { evidence, variance, precision, misfit } = self.solve(values)?;
+        let Compiled { design, training, .. } = self.compiled;
+        self.posterior.invert();
+        self.posterior.evidence_gradient(&self.map.prior, evidence.precision, &mut self.gradient);
+        self.map.pull_back(&self.gradient, |j| evidence.precision * precision * self.slope[j], slopes);
+        let by_log_sigma = match &mut self.exact {
+            None => misfit + self.gradient.degrees_of_freedom - design.row_count as f64,
+            Some(exact) => {
+                exact.finish_alpha(&self.shift);
+                let root = self.posterior.covariance_root(&self.map.prior, &mut exact.root);
+                let mut integrated = exact.integrated.as_mut().subcols_mut(0, root.ncols());
+                multiply(integrated.rb_mut(), exact.whitened.as_ref(), root.rb());
+                exact.space.finish_solve(integrated.rb_mut());
+                let sensitivity = exact.space.sensitivity(evidence.precision, &exact.alpha, integrated.rb());
+                exact.sum.covariance.contract(&exact.points, sensitivity, &mut exact.gradient);
+                exact.sum.parameters.iter().zip(&exact.gradient).for_each(|(&parameter, slope)| slopes[parameter] += 0.5 * slope);
+                let counts = training.observations.sizes();
+                let between: f64 = counts.iter().enumerate().map(|(row, count)| sensitivity[(row, row)] / count).sum();
+                variance * between + training.within_squares / variance - (design.row_count - counts.len()) as f64
+            }
+        };
+        if let Some(sigma) = self.sigma {
+            slopes[sigma] = by_log_sigma;
+        }
+        Ok(evidence.log_value - 0.5 * self.posterior.penalty(&self.map.prior, Role::ProfiledNormal))
+    }
+
+    fn condition(&mut self, values: &[f64]) -> Result<Conditional, Breakdown> {
+        let Solved { evidence, variance, .. } = self.solve(values)?;
+        let Compiled { design, training, columns, .. } = self.compiled;
+        let (counts, scale) = (training.observations.sizes(), evidence.precision.sqrt().recip());
+        let row_slopes = match &mut self.exact {
+            None => residuals(training, columns, &self.mode).iter().zip(counts).map(|(r, count)| r * count / variance).collect(),
+            Some(exact) => {
+                exact.finish_alpha(&self.shift);
+                exact.alpha.clone()
+            }
+        };
+        let mut weights = self.map.mode_and_root(&mut self.posterior, scale);
+        let conjugate_sigma = design.conjugate.map(|_| scale);
+        if conjugate_sigma.is_some() {
+            weights[(self.mode.len() - 1, 0)] = log_weight(scale);
+        }
+        Ok(Conditional {
+            log_evidence: evidence.log_value,
+            weights,
+            profiled_root: self.posterior.profiled_root(&self.map.prior) * scale,
+            degrees_of_freedom: evidence.degrees_of_freedom,
+            conjugate_sigma,
+            row_slopes,
+            row_information: counts.iter().map(|count| count / variance).collect(),
+        })
+    }
+}

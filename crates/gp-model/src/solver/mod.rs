@@ -1,0 +1,39 @@
+//! The evidence of the hyperparameters, by whichever solver the model needs.
+
+mod gaussian;
+mod laplace;
+mod prior_map;
+mod whitened;
+
+use faer::Mat;
+
+pub(crate) use gaussian::{GaussianData, GaussianSolver};
+pub(crate) use laplace::LaplaceSolver;
+pub(crate) use whitened::{Frozen, WhitenedSolver};
+
+use crate::Breakdown;
+
+/// The questions that every solver answers. `values` holds every parameter of the design.
+pub(crate) trait EvidenceSolver: Send {
+    /// The log evidence, plus the log prior of any profiled coefficients. Writes its `slopes` by
+    /// each free coefficient, and by the logarithm of each positive parameter.
+    fn log_evidence(&mut self, values: &[f64], slopes: &mut [f64]) -> Result<f64, Breakdown>;
+
+    /// The posterior of the weights.
+    fn condition(&mut self, values: &[f64]) -> Result<Conditional, Breakdown>;
+}
+
+/// The posterior of the weights at fixed hyperparameters: normal, or Student-t.
+pub(crate) struct Conditional {
+    pub log_evidence: f64,
+    /// The mean, and then the columns of R, where RRᵀ is the covariance or the t's scale matrix.
+    pub weights: Mat<f64>,
+    /// The columns that R lacks because profiled coefficients are held at their estimates.
+    pub profiled_root: Mat<f64>,
+    pub degrees_of_freedom: f64,
+    /// √(bₙ/aₙ) in the Student-t process.
+    pub conjugate_sigma: Option<f64>,
+    /// The log likelihood's slope and its information in each row of each varying predictor.
+    pub row_slopes: Vec<f64>,
+    pub row_information: Vec<f64>,
+}

@@ -1,0 +1,83 @@
+//! The posterior density that a sampler explores.
+
+use crate::compiled::{Compiled, if_finite};
+use crate::solver::{EvidenceSolver, Frozen, GaussianSolver, LaplaceSolver, WhitenedSolver};
+use crate::{Breakdown, Error, Random};
+
+/// A position holds the model's coordinates, then any whitened weights. A Gaussian response has
+/// none, as its weights are integrated out and drawn afterwards.
+pub struct Target {
+    compiled: Compiled,
+    likelihood: Option<Frozen>,
+}
+
+/// A [`Target`] with its workspace. An evaluation allocates nothing.
+pub struct Density<'a> {
+    compiled: &'a Compiled,
+    solver: Solver<'a>,
+    values: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+enum Solver<'a> {
+    Collapsed(Box<GaussianSolver<'a>>),
+    Whitened(Box<WhitenedSolver<'a>>),
+}
+
+impl Target {
+    /// Whitens around the latent mode at the coordinates `centre`.
+    pub fn new(compiled: Compiled, centre: &[f64]) -> Result<Self, Error> {
+        let likelihood = match compiled.gaussian {
+            Some(_) => None,
+            None => Some(LaplaceSolver::new(&compiled)?.freeze(&compiled.coordinates.values(centre))?),
+        };
+        Ok(Self { compiled, likelihood })
+    }
+
+    /// The model.
+    pub fn compiled(&self) -> &Compiled {
+        &self.compiled
+    }
+
+    /// A workspace for one thread.
+    pub fn density(&self) -> Result<Density<'_>, Error> {
+        let compiled = &self.compiled;
+        let solver = match (&compiled.gaussian, &self.likelihood) {
+            (Some(data), _) => Solver::Collapsed(Box::new(GaussianSolver::new(compiled, data)?)),
+            (None, frozen) => Solver::Whitened(Box::new(WhitenedSolver::new(compiled, frozen.as_ref().ok_or(Breakdown::NoMode)?)?)),
+        };
+        let [values, slopes] = [(); 2].map(|()| vec![0.0; compiled.parameter_count()]);
+        Ok(Density { compiled, solver, values, slopes })
+    }
+}
+
+impl Density<'_> {
+    /// The length of a position.
+    pub fn dimension(&self) -> usize {
+        self.compiled.coordinates.dimension() + if let Solver::Whitened(solver) = &self.solver { solver.dimension() } else { 0 }
+    }
+
+    /// The log density, up to a constant. Writes its `gradient`.
+    pub fn evaluate(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64, Breakdown> {
+        let coordinates = &self.compiled.coordinates;
+        let ((own, z), (by_own, by_z)) = (position.split_at(coordinates.dimension()), gradient.split_at_mut(coordinates.dimension()));
+        coordinates.write_values(own, &mut self.values);
+        let log_likelihood = match &mut self.solver {
+            Solver::Collapsed(solver) => solver.log_evidence(&self.values, &mut self.slopes)?,
+            Solver::Whitened(solver) => solver.log_density(&self.values, z, &mut self.slopes, by_z)?,
+        };
+        if_finite(log_likelihood + coordinates.add_prior(own, &self.slopes, by_own), gradient)
+    }
+
+    /// Writes the `values` of all parameters and the `weights` that go with `position`.
+    pub fn complete(&mut self, position: &[f64], random: &mut Random, values: &mut [f64], weights: &mut [f64]) -> Result<(), Breakdown> {
+        let (own, z) = position.split_at(self.compiled.coordinates.dimension());
+        self.compiled.coordinates.write_values(own, values);
+        match &mut self.solver {
+            Solver::Collapsed(solver) => solver.draw(values, random, weights)?,
+            Solver::Whitened(solver) => weights.copy_from_slice(solver.weights(values, z)?),
+        }
+        self.compiled.design.read_coefficients(&weights[self.compiled.latent_count()..], values);
+        Ok(())
+    }
+}

@@ -1,0 +1,222 @@
+use std::ops::Mul;
+use std::sync::Arc;
+
+use gp_kernels::{Kernel, SquaredExponential};
+use serde::{Deserialize, Serialize};
+
+/// How a smooth term is computed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Solver {
+    /// Whichever is cheaper.
+    #[default]
+    Auto,
+    /// The kernel matrix itself.
+    Exact,
+    /// A Hilbert-space basis.
+    Hsgp,
+}
+
+impl Solver {
+    /// The name in formulas and summaries.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Exact => "exact",
+            Self::Hsgp => "hsgp",
+        }
+    }
+}
+
+/// A Gaussian process with a stationary kernel: `gp(x, …)` in a formula.
+#[derive(Debug, Clone)]
+pub struct Gp(pub(crate) Smooth);
+
+/// A Gaussian process with the kernel exp(-2 sin²(πτ/P)/ℓ²): `periodic(x, period=P)` in a formula.
+#[derive(Debug, Clone)]
+pub struct Periodic(pub(crate) Smooth);
+
+/// One summand of a linear predictor. Multiply smooth terms, or a smooth and a linear one, with `*`.
+#[derive(Debug, Clone)]
+pub struct Term(pub(crate) Vec<Piece>);
+
+#[derive(Debug, Clone)]
+pub(crate) enum Piece {
+    Linear(String),
+    Group(String),
+    Offset(String),
+    Smooth(Box<Smooth>),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Smooth {
+    pub inputs: Vec<String>,
+    pub kernel: Arc<dyn Kernel>,
+    pub period: Option<f64>,
+    pub name: Option<String>,
+    pub by: Option<String>,
+    pub isotropic: bool,
+    pub separable: bool,
+    pub solver: Solver,
+    pub m: Option<Vec<usize>>,
+    pub c: Option<Vec<f64>>,
+    pub bounds: Option<Vec<(f64, f64)>>,
+    pub range: Option<Vec<(f64, f64)>>,
+}
+
+impl Smooth {
+    fn on(inputs: impl IntoIterator<Item = impl Into<String>>, period: Option<f64>) -> Self {
+        Self {
+            inputs: inputs.into_iter().map(Into::into).collect(),
+            kernel: Arc::new(SquaredExponential),
+            period,
+            name: None,
+            by: None,
+            isotropic: false,
+            separable: false,
+            solver: Solver::Auto,
+            m: None,
+            c: None,
+            bounds: None,
+            range: None,
+        }
+    }
+}
+
+/// A list of settings has one entry for each input, or one for all of them.
+impl Gp {
+    /// On these columns, with the squared exponential kernel and a lengthscale for each.
+    pub fn on(inputs: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self(Smooth::on(inputs, None))
+    }
+
+    /// Uses another kernel.
+    #[must_use]
+    pub fn kernel(self, kernel: impl Kernel) -> Self {
+        self.shared_kernel(Arc::new(kernel))
+    }
+
+    #[doc(hidden)]
+    pub fn shared_kernel(self, kernel: Arc<dyn Kernel>) -> Self {
+        Self(Smooth { kernel, ..self.0 })
+    }
+
+    /// Makes the kernel a product of one-dimensional kernels, one for each input.
+    #[must_use]
+    pub fn separable(self) -> Self {
+        Self(Smooth { separable: true, ..self.0 })
+    }
+
+    /// Uses a basis with the full grid of this many functions along each input.
+    #[must_use]
+    pub fn m(self, counts: impl IntoIterator<Item = usize>) -> Self {
+        Self(Smooth { m: Some(counts.into_iter().collect()), ..self.0 })
+    }
+
+    /// Uses a basis whose box is the training midpoint, plus or minus c times half the range.
+    #[must_use]
+    pub fn c(self, factors: impl IntoIterator<Item = f64>) -> Self {
+        Self(Smooth { c: Some(factors.into_iter().collect()), ..self.0 })
+    }
+
+    /// Uses a basis on this box, in place of [`Self::c`].
+    #[must_use]
+    pub fn bounding_box(self, bounds: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self(Smooth { bounds: Some(bounds.into_iter().collect()), ..self.0 })
+    }
+
+    /// States where predictions will be made, so that a basis is accurate there too.
+    #[must_use]
+    pub fn range(self, range: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self(Smooth { range: Some(range.into_iter().collect()), ..self.0 })
+    }
+}
+
+impl Periodic {
+    /// On these columns, each with this period and its own lengthscale.
+    pub fn on(inputs: impl IntoIterator<Item = impl Into<String>>, period: f64) -> Self {
+        Self(Smooth::on(inputs, Some(period)))
+    }
+
+    /// Uses a basis of the harmonics from 0 to `highest`.
+    #[must_use]
+    pub fn m(self, highest: usize) -> Self {
+        Self(Smooth { m: Some(vec![highest]), ..self.0 })
+    }
+}
+
+macro_rules! smooth_term {
+    ($term:ty) => {
+        impl $term {
+            /// Names the term, and so its parameters.
+            #[must_use]
+            pub fn name(self, name: &str) -> Self {
+                Self(Smooth { name: Some(name.into()), ..self.0 })
+            }
+
+            /// Gives each level of `column` its own curve, with shared hyperparameters.
+            ///
+            /// A column with fractional numbers has no levels: the curve is then its coefficient.
+            #[must_use]
+            pub fn by(self, column: &str) -> Self {
+                Self(Smooth { by: Some(column.into()), ..self.0 })
+            }
+
+            /// Gives all inputs one lengthscale.
+            #[must_use]
+            pub fn isotropic(self) -> Self {
+                Self(Smooth { isotropic: true, ..self.0 })
+            }
+
+            /// Chooses the solver.
+            #[must_use]
+            pub fn solver(self, solver: Solver) -> Self {
+                Self(Smooth { solver, ..self.0 })
+            }
+        }
+
+        impl From<$term> for Term {
+            fn from(term: $term) -> Self {
+                Self(vec![Piece::Smooth(Box::new(term.0))])
+            }
+        }
+
+        impl<T: Into<Term>> Mul<T> for $term {
+            type Output = Term;
+
+            fn mul(self, other: T) -> Term {
+                Term::from(self) * other
+            }
+        }
+    };
+}
+
+smooth_term!(Gp);
+smooth_term!(Periodic);
+
+impl Term {
+    /// A coefficient on a column of numbers, or one for each level but the first of a column of text.
+    pub fn linear(column: &str) -> Self {
+        Self(vec![Piece::Linear(column.into())])
+    }
+
+    /// A normal effect for each level of a column, with a shared sd: `(1 | g)` in a formula.
+    pub fn group(column: &str) -> Self {
+        Self(vec![Piece::Group(column.into())])
+    }
+
+    /// A column that is added as it is.
+    pub fn offset(column: &str) -> Self {
+        Self(vec![Piece::Offset(column.into())])
+    }
+}
+
+/// The product of the kernels. Only the first smooth factor has an sd.
+impl<T: Into<Term>> Mul<T> for Term {
+    type Output = Self;
+
+    fn mul(mut self, other: T) -> Self {
+        self.0.extend(other.into().0);
+        self
+    }
+}

@@ -1,0 +1,82 @@
+//! The training rows, merged where the likelihood allows.
+
+use std::cmp::Ordering;
+
+use faer::{Mat, MatRef};
+
+use crate::Error;
+use crate::design::{Design, Treatment};
+use crate::family::{Observation, Observations};
+
+#[derive(Debug)]
+pub(crate) struct Training {
+    /// A column for each of the design's variables.
+    pub inputs: Mat<f64>,
+    /// In a collapsed model, the mean rough predictor and the count of the merged rows.
+    pub observations: Observations,
+    /// In a collapsed model, the sum of squares about those means.
+    pub within_squares: f64,
+    /// The part of the log likelihood that the solvers leave out.
+    pub log_constant: f64,
+    /// The spread of the data on the scale of the linear predictor.
+    pub spread: f64,
+}
+
+/// The rows in the order of `variables`, and in runs that are equal in all of them.
+pub(crate) fn runs_of_equal_rows(inputs: MatRef<'_, f64>, variables: &[usize]) -> (Vec<usize>, Vec<usize>) {
+    let compare = |&a: &usize, &b: &usize| {
+        variables.iter().map(|&v| inputs[(a, v)].total_cmp(&inputs[(b, v)])).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    };
+    let mut order: Vec<usize> = (0..inputs.nrows()).collect();
+    order.sort_by(compare);
+    let lengths = order.chunk_by(|a, b| compare(a, b).is_eq()).map(<[usize]>::len).collect();
+    (order, lengths)
+}
+
+impl Training {
+    /// `table_rows` says where each row came from, for error messages.
+    pub fn new(design: &Design, inputs: MatRef<'_, f64>, rows: &[Observation], table_rows: &[usize], spread: f64) -> Result<Self, Error> {
+        let family = &*design.family;
+        let (order, mut lengths) = runs_of_equal_rows(inputs, &(0..inputs.ncols()).collect::<Vec<_>>());
+        if !(design.is_collapsed || family.is_additive()) {
+            lengths = vec![1; rows.len()];
+        }
+        let sigma = design.sigma().map(|sigma| &design.parameters[sigma]);
+        let is_noiseless = design.is_noiseless();
+        if spread == 0.0 && rows.len() > 1 && sigma.is_some_and(|sigma| sigma.treatment == Treatment::Free && sigma.has_default_prior) {
+            return Err(Error::column(&design.response, "is constant, so sigma would be zero; fix sigma"));
+        }
+
+        let (mut merged, mut firsts, mut within_squares, mut log_constant) = (Vec::new(), Vec::new(), 0.0, 0.0);
+        let mut rest = &order[..];
+        for length in lengths {
+            let run;
+            (run, rest) = rest.split_at(length);
+            let first = rows[run[0]];
+            let total = |of: &dyn Fn(Observation) -> f64| run.iter().map(|&row| of(rows[row])).sum::<f64>();
+            firsts.push(run[0]);
+            if !design.is_collapsed {
+                log_constant += total(&|row| family.log_constant(row));
+                merged.push(Observation { response: total(&|row| row.response), size: total(&|row| row.size), ..first });
+                continue;
+            }
+            if let Some(&other) = run.iter().find(|&&row| is_noiseless && rows[row].response != first.response) {
+                let problem = format!("it has the inputs of row {} but another response, which sigma = 0 rules out", table_rows[run[0]] + 1);
+                return Err(Error::cell(table_rows[other], &design.response, problem));
+            }
+            let origin = family.rough_predictor(first);
+            let mean = origin + total(&|row| family.rough_predictor(row) - origin) / length as f64;
+            within_squares += total(&|row| (family.rough_predictor(row) - mean).powi(2));
+            // The solver has the normal's constant, which leaves the Jacobian of the response's transform.
+            let log_jacobian = total(&|row| family.log_constant(row) + 0.5 * std::f64::consts::TAU.ln());
+            log_constant += if is_noiseless { log_jacobian / length as f64 } else { log_jacobian };
+            merged.push(Observation { response: mean, size: length as f64, censored: false });
+        }
+        let inputs = Mat::from_fn(firsts.len(), inputs.ncols(), |row, variable| inputs[(firsts[row], variable)]);
+        Ok(Self { inputs, observations: merged.into_iter().collect(), within_squares, log_constant, spread })
+    }
+
+    pub fn row_count(&self) -> usize {
+        self.inputs.nrows()
+    }
+}
