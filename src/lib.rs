@@ -1,1 +1,19 @@
-//! x
+#![doc = include_str!("../README.md")]
+
+pub use faer;
+pub use gp_exact as exact;
+pub use gp_hsgp as hsgp;
+pub use gp_hyper as hyper;
+pub use gp_io as io;
+pub use gp_kernels as kernels;
+pub use gp_mcmc as mcmc;
+pub use gp_model as model;
+
+/// What it takes to state a model, fit it and predict.
+pub mod prelude {
+    pub use gp_hyper::{EmpiricalBayes, Method, PointFit};
+    pub use gp_io::{Fit, parse_formula, read_csv};
+    pub use gp_kernels::{Matern12, Matern32, Matern52, SquaredExponential};
+    pub use gp_mcmc::{Nuts, SampledFit};
+    pub use gp_model::{Gp, Model, Periodic, Predict, Predictor, Prior, Solver, Table, Term};
+}

@@ -75,7 +75,10 @@ fn sample(arguments: &FitArguments, model: &Model, table: &Table, bar: &Progress
     let show = |progress: Progress| {
         if progress.done() == 1 {
             bar.set_length(progress.total() as u64);
-            bar.set_style(ProgressStyle::with_template("sampling {wide_bar} {pos}/{len}, {eta} left").unwrap_or_else(|_| ProgressStyle::default_bar()));
+            bar.set_style(
+                ProgressStyle::with_template("sampling {wide_bar} {pos}/{len}, {eta} left")
+                    .unwrap_or_else(|_| ProgressStyle::default_bar()),
+            );
             bar.reset_eta();
         }
         bar.set_position(progress.done() as u64);

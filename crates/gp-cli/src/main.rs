@@ -32,7 +32,10 @@ fn run(command: Command) -> Result<(), Error> {
         Command::Summary { fit, json } => print_summary(&Fit::open(fit)?, json),
         Command::Draws { fit: path } => match Fit::open(&path)? {
             Fit::Sampled(fit) => write_draws(&fit, io::stdout().lock()),
-            _ => Err(Error::SavedFit { path, problem: "it is a point estimate, which has no draws; refit with `--method nuts`".into() }),
+            _ => Err(Error::SavedFit {
+                path,
+                problem: "it is a point estimate, which has no draws; refit with `--method nuts`".into(),
+            }),
         },
     }
 }
@@ -63,7 +66,8 @@ fn read_table(path: &Path) -> Result<Table, Error> {
 }
 
 fn print_summary(fit: &Fit, as_json: bool) -> Result<(), Error> {
-    let printed = if as_json { writeln!(io::stdout(), "{}", fit.to_json()) } else { write!(io::stdout(), "{}", fit.summary()) };
+    let printed =
+        if as_json { writeln!(io::stdout(), "{}", fit.to_json()) } else { write!(io::stdout(), "{}", fit.summary()) };
     warn(fit.warnings());
     Ok(printed?)
 }

@@ -17,4 +17,6 @@ pub enum Error {
     OutsideBox { row: usize, column: usize, value: f64, lower: f64, upper: f64 },
     #[error("a stationary kernel needs a basis of sines, and the periodic kernel one of harmonics")]
     WrongBasis,
+    #[error("the published rule covers the kernels se, matern52 and matern32, but not `{kernel}`")]
+    NoRule { kernel: String },
 }

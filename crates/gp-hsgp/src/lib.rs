@@ -19,6 +19,7 @@
 mod axis;
 mod basis;
 mod error;
+mod published;
 mod ranking;
 mod sines;
 mod spectrum;
@@ -29,6 +30,7 @@ pub use axis::Interval;
 pub use basis::Basis;
 pub use error::Error;
 pub use gp_kernels::{Kernel, Matern12, Matern32, Matern52, SquaredExponential, faer};
+pub use published::{covariance_error, published_rule};
 pub use spectrum::Spectrum;
 
 /// Shared with the other eigenfield crates, and not part of the stable API.
@@ -37,8 +39,8 @@ pub mod internal {
     pub use crate::axis::Axis;
     pub use crate::basis::MAX_FUNCTIONS;
     pub use crate::ranking::{Demand, Ranking};
-    pub use crate::width::WallTolerance;
     pub use crate::sines::{SineColumns, Sums};
     pub use crate::spectrum::Shape;
     pub use crate::weights::{PriorGradient, Quadratic, Role, WeightPosterior, WeightPrior};
+    pub use crate::width::WallTolerance;
 }

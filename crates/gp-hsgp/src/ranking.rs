@@ -59,7 +59,13 @@ impl Eq for Candidate {}
 impl Ranking {
     /// Ranks at least `fewest` functions, and goes on until the rest score well under `tolerance`
     /// or about `most` are ranked. A spectrum must not rise with frequency.
-    pub fn new(axes: Vec<Axis>, shapes: &[Shape], demands: &[Demand], tolerance: f64, (fewest, most): (usize, usize)) -> Self {
+    pub fn new(
+        axes: Vec<Axis>,
+        shapes: &[Shape],
+        demands: &[Demand],
+        tolerance: f64,
+        (fewest, most): (usize, usize),
+    ) -> Self {
         let mut scorers: Vec<Scorer<'_>> = demands.iter().map(|demand| Scorer::new(&axes, shapes, demand)).collect();
         let mut candidate = |tuple: Vec<u32>, first_axis| {
             let score = scorers.iter_mut().map(|scorer| scorer.score(&tuple)).fold(0.0, f64::max);
@@ -102,7 +108,10 @@ impl Ranking {
     pub fn best(&self, count: usize) -> Basis {
         let count = count.clamp(1, self.scores.len());
         let last = self.scores[count - 1];
-        let ties = self.scores[count..].iter().take_while(|&&score| score == last && score > 0.0).take(1 << self.axes.len().min(6));
+        let ties = self.scores[count..]
+            .iter()
+            .take_while(|&&score| score == last && score > 0.0)
+            .take(1 << self.axes.len().min(6));
         let mut tuples: Vec<&[u32]> = self.indices.chunks(self.axes.len()).take(count + ties.count()).collect();
         tuples.sort_unstable();
         Basis::from_tuples(self.axes.clone(), tuples.concat())
@@ -186,8 +195,11 @@ mod tests {
     #[test]
     fn the_omitted_share_is_what_a_far_larger_basis_adds() {
         let interval = Interval::new(-2.0, 2.0).unwrap();
-        let cases: [(Arc<dyn Kernel>, &[f64], usize); 3] =
-            [(Arc::new(SquaredExponential), &[0.2, 0.6], 100), (Arc::new(Matern52), &[0.9, 0.6], 100), (Arc::new(Matern12), &[0.5], 10_000)];
+        let cases: [(Arc<dyn Kernel>, &[f64], usize); 3] = [
+            (Arc::new(SquaredExponential), &[0.2, 0.6], 100),
+            (Arc::new(Matern52), &[0.9, 0.6], 100),
+            (Arc::new(Matern12), &[0.5], 10_000),
+        ];
         for (kernel, lengthscales, side) in cases {
             let inputs = lengthscales.len();
             let shapes = vec![Shape { kernel: Some(kernel), axes: inputs, isotropic: false }];

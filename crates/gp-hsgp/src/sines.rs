@@ -5,117 +5,161 @@
 use std::array::from_fn;
 
 use faer::MatMut;
-use gp_kernels::internal::{LANES, vectorized};
+use gp_kernels::internal::LANES;
+use pulp::{Arch, Simd, WithSimd};
 
 use crate::Interval;
 
-/// Rows in flight: enough registers to hide the latency of a multiply-add.
-const BLOCK: usize = 4 * LANES;
+/// Registers of rows in flight: enough to hide the latency of a multiply-add, and few enough
+/// that the recurrence's three arrays fit in AVX2's sixteen.
+const REGISTERS: usize = 4;
 
-type Block = [f64; BLOCK];
+/// Rows are padded to a multiple of this, which suits every register width.
+const BLOCK: usize = REGISTERS * LANES;
 
 /// Scratch for sums over rows, which grows on first use.
 #[derive(Debug, Clone, Default)]
-pub struct Sums(Vec<[f64; LANES]>);
+pub struct Sums {
+    lanes: Vec<f64>,
+    totals: Vec<f64>,
+}
 
 /// The first sines on an interval, at fixed rows.
 #[derive(Debug, Clone)]
 pub struct SineColumns {
     half_width: f64,
-    twice_cos: Vec<Block>,
+    twice_cos: Vec<f64>,
     /// φ_1 = sin θ/√L.
-    first: Vec<Block>,
+    first: Vec<f64>,
 }
 
 impl SineColumns {
     /// At the inputs `x`.
     pub fn new(interval: Interval, x: &[f64]) -> Self {
-        let blocks = |of_angle: &dyn Fn(f64) -> f64| {
-            x.chunks(BLOCK).map(|x| from_fn(|i| x.get(i).map_or(0.0, |&x| of_angle(interval.angle(x))))).collect()
-        };
         let half_width = interval.half_width();
-        Self {
-            half_width,
-            twice_cos: blocks(&|angle| 2.0 * angle.cos()),
-            first: blocks(&|angle| angle.sin() / half_width.sqrt()),
-        }
+        let of_row = |&x: &f64| (2.0 * interval.angle(x).cos(), interval.angle(x).sin() / half_width.sqrt());
+        let padding = std::iter::repeat((0.0, 0.0));
+        let (twice_cos, first) = x.iter().map(of_row).chain(padding).take(x.len().next_multiple_of(BLOCK)).unzip();
+        Self { half_width, twice_cos, first }
     }
 
     /// out += Φ weights, by Clenshaw's recurrence.
     pub fn add_product(&self, weights: &[f64], out: &mut [f64]) {
-        let used = weights.iter().rposition(|&weight| weight != 0.0).map_or(0, |last| last + 1);
-        vectorized(
-            #[inline(always)]
-            || {
-                for ((twice_cos, first), out) in self.twice_cos.iter().zip(&self.first).zip(out.chunks_mut(BLOCK)) {
-                    let (mut current, mut previous) = ([0.0; BLOCK], [0.0; BLOCK]);
-                    for &weight in weights[..used].iter().rev() {
-                        for i in 0..BLOCK {
-                            (current[i], previous[i]) =
-                                (twice_cos[i].mul_add(current[i], weight - previous[i]), current[i]);
-                        }
-                    }
-                    let product: Block = from_fn(|i| current[i] * first[i]);
-                    out.iter_mut().zip(product).for_each(|(out, product)| *out += product);
-                }
-            },
-        );
+        let weights = &weights[..weights.iter().rposition(|&weight| weight != 0.0).map_or(0, |last| last + 1)];
+        let (whole, rest) = out.split_at_mut(out.len() / BLOCK * BLOCK);
+        Arch::new().dispatch(Clenshaw { columns: self, first_row: 0, weights, out: whole });
+        if !rest.is_empty() {
+            let mut padded = [0.0; BLOCK];
+            Arch::new().dispatch(Clenshaw { columns: self, first_row: whole.len(), weights, out: &mut padded });
+            rest.iter_mut().zip(padded).for_each(|(out, product)| *out += product);
+        }
     }
 
     /// out = Φᵀ values.
     pub fn project(&self, values: &[f64], sums: &mut Sums, out: &mut [f64]) {
-        self.sum_recurrence(values, sums, out.len(), |value, _, first| (0.0, value * first));
-        out.iter_mut().zip(&sums.0).for_each(|(out, lanes)| *out = lanes.iter().sum());
+        Arch::new().dispatch(Moments { columns: self, of_cosines: false, values, count: out.len(), sums });
+        out.copy_from_slice(&sums.totals[..out.len()]);
     }
 
     /// out = Φᵀ diag(weights) Φ in O(nm): with C_r = Σ_i weights_i cos rθ_i, entry (j, k) is
     /// (C_|j-k| - C_{j+k})/(2L).
     pub fn gram(&self, weights: &[f64], sums: &mut Sums, mut out: MatMut<'_, f64>) {
         let size = out.nrows();
-        self.sum_recurrence(weights, sums, 2 * size + 1, |weight, twice_cos, _| (0.5 * weight * twice_cos, weight));
-        sums.0.iter_mut().for_each(|lanes| lanes[0] = 0.5 * lanes.iter().sum::<f64>() / self.half_width);
+        Arch::new().dispatch(Moments { columns: self, of_cosines: true, values: weights, count: 2 * size + 1, sums });
         for k in 0..size {
             for j in 0..size {
-                out[(j, k)] = sums.0[j.abs_diff(k)][0] - sums.0[j + k + 2][0];
+                out[(j, k)] = (sums.totals[j.abs_diff(k)] - sums.totals[j + k + 2]) * (0.5 / self.half_width);
             }
         }
     }
+}
 
-    /// Sums `count` terms of the recurrence over the rows. `seed` gives a row's term before the
-    /// first, and its first.
-    fn sum_recurrence(
-        &self,
-        values: &[f64],
-        sums: &mut Sums,
-        count: usize,
-        seed: impl Fn(f64, f64, f64) -> (f64, f64),
-    ) {
-        sums.0.clear();
-        sums.0.resize(count, [0.0; LANES]);
-        vectorized(
-            #[inline(always)]
-            || {
-                let (whole, rest) = values.as_chunks::<BLOCK>();
-                let padded: Block = from_fn(|i| rest.get(i).copied().unwrap_or(0.0));
-                for (block, (twice_cos, first)) in self.twice_cos.iter().zip(&self.first).enumerate() {
-                    let values = whole.get(block).unwrap_or(&padded);
-                    let (mut previous, mut current) = ([0.0; BLOCK], [0.0; BLOCK]);
-                    for i in 0..BLOCK {
-                        (previous[i], current[i]) = seed(values[i], twice_cos[i], first[i]);
-                    }
-                    for sum in &mut sums.0 {
-                        for i in 0..LANES {
-                            sum[i] +=
-                                (current[i] + current[i + LANES]) + (current[i + 2 * LANES] + current[i + 3 * LANES]);
-                        }
-                        for i in 0..BLOCK {
-                            (current[i], previous[i]) = (twice_cos[i].mul_add(current[i], -previous[i]), current[i]);
-                        }
-                    }
+#[inline(always)]
+fn blocks<S: Simd>(rows: &[f64]) -> &[[S::f64s; REGISTERS]] {
+    S::as_simd_f64s(rows).0.as_chunks().0
+}
+
+/// Adds Σ_k weights_k φ_k to whole blocks of rows.
+struct Clenshaw<'a> {
+    columns: &'a SineColumns,
+    first_row: usize,
+    weights: &'a [f64],
+    out: &'a mut [f64],
+}
+
+impl WithSimd for Clenshaw<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (twice_cos, first) = (&self.columns.twice_cos[self.first_row..], &self.columns.first[self.first_row..]);
+        let (pairs, last) = self.weights.as_chunks::<2>();
+        let out = S::as_mut_simd_f64s(self.out).0.as_chunks_mut::<REGISTERS>().0;
+        for ((twice_cos, first), out) in blocks::<S>(twice_cos).iter().zip(blocks::<S>(first)).zip(out) {
+            // Two steps at a time, so that the two latest terms never change places.
+            let mut even = [simd.splat_f64s(last.first().copied().unwrap_or(0.0)); REGISTERS];
+            let mut odd = [simd.splat_f64s(0.0); REGISTERS];
+            for &[lower, higher] in pairs.iter().rev() {
+                let (lower, higher) = (simd.splat_f64s(lower), simd.splat_f64s(higher));
+                for r in 0..REGISTERS {
+                    odd[r] = simd.mul_add_e_f64s(twice_cos[r], even[r], simd.sub_f64s(higher, odd[r]));
+                    even[r] = simd.mul_add_e_f64s(twice_cos[r], odd[r], simd.sub_f64s(lower, even[r]));
                 }
-            },
-        );
+            }
+            for r in 0..REGISTERS {
+                out[r] = simd.mul_add_e_f64s(even[r], first[r], out[r]);
+            }
+        }
     }
+}
+
+/// Sums the rows' values times each of the first `count` basis functions, or cosines from cos 0.
+struct Moments<'a> {
+    columns: &'a SineColumns,
+    of_cosines: bool,
+    values: &'a [f64],
+    count: usize,
+    sums: &'a mut Sums,
+}
+
+impl WithSimd for Moments<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { columns, of_cosines, values, count, sums: Sums { lanes, totals } } = self;
+        lanes.clear();
+        lanes.resize(count.next_multiple_of(2) * S::F64_LANES, 0.0);
+        let sums = S::as_mut_simd_f64s(lanes).0;
+        let (whole, rest) = values.split_at(values.len() / BLOCK * BLOCK);
+        let padded: [f64; BLOCK] = from_fn(|i| rest.get(i).copied().unwrap_or(0.0));
+        let rows = blocks::<S>(&columns.twice_cos).iter().zip(blocks::<S>(&columns.first));
+        for (values, (twice_cos, first)) in blocks::<S>(whole).iter().chain(blocks::<S>(&padded)).zip(rows) {
+            let (mut even, mut odd) = (*values, *values);
+            for r in 0..REGISTERS {
+                even[r] = if of_cosines { values[r] } else { simd.mul_f64s(values[r], first[r]) };
+                odd[r] = simd.mul_f64s(
+                    simd.mul_f64s(even[r], twice_cos[r]),
+                    simd.splat_f64s(if of_cosines { 0.5 } else { 1.0 }),
+                );
+            }
+            for [of_even, of_odd] in sums.as_chunks_mut().0 {
+                *of_even = add_all(simd, *of_even, even);
+                *of_odd = add_all(simd, *of_odd, odd);
+                for r in 0..REGISTERS {
+                    even[r] = simd.mul_add_e_f64s(twice_cos[r], odd[r], simd.neg_f64s(even[r]));
+                    odd[r] = simd.mul_add_e_f64s(twice_cos[r], even[r], simd.neg_f64s(odd[r]));
+                }
+            }
+        }
+        totals.clear();
+        totals.extend(lanes.chunks(S::F64_LANES).map(|lanes| lanes.iter().sum::<f64>()));
+    }
+}
+
+#[inline(always)]
+fn add_all<S: Simd>(simd: S, sum: S::f64s, [a, b, c, d]: [S::f64s; REGISTERS]) -> S::f64s {
+    simd.add_f64s(sum, simd.add_f64s(simd.add_f64s(a, b), simd.add_f64s(c, d)))
 }
 
 #[cfg(test)]

@@ -81,7 +81,11 @@ pub(crate) fn climb(objective: &mut Objective<'_>, start: Optimum, tolerance: f6
     let cache = RefCell::new(Cache { objective, last: start.clone(), best: start });
     for _ in 0..MAX_RESTARTS {
         let from = cache.borrow().best.clone();
-        let run = |solver: LBFGS<CappedWolfe, Vec<f64>, Vec<f64>, f64>| Executor::new(Cost(&cache), solver).configure(|state| state.param(from.position).max_iters(MAX_ITERATIONS)).run();
+        let run = |solver: LBFGS<CappedWolfe, Vec<f64>, Vec<f64>, f64>| {
+            Executor::new(Cost(&cache), solver)
+                .configure(|state| state.param(from.position).max_iters(MAX_ITERATIONS))
+                .run()
+        };
         let outcome = LBFGS::new(CappedWolfe::default(), MEMORY).with_tolerance_cost(tolerance).and_then(run);
         let has_converged = outcome.is_ok_and(|outcome| {
             outcome.state.termination_status == TerminationStatus::Terminated(TerminationReason::SolverConverged)

@@ -4,9 +4,9 @@ use gp_model::internal::{Compiled, Purpose, with_threads};
 use gp_model::{Error, Model, Table};
 use serde::{Deserialize, Serialize};
 
+use crate::PointFit;
 use crate::search::{DEFAULT_STARTS, Search};
 use crate::verdict::{self, WIDEST_SD};
-use crate::PointFit;
 
 const MAX_STARTS: usize = 1000;
 
@@ -85,7 +85,11 @@ impl EmpiricalBayes {
     /// Estimates the free parameters, and conditions on the data there.
     pub fn optimize(&self, model: &Model, table: &Table) -> Result<PointFit, Error> {
         if !(1..=MAX_STARTS).contains(&self.starts) {
-            return Err(Error::Setting { setting: "the number of starts", expected: format!("from 1 to {MAX_STARTS}"), value: self.starts as f64 });
+            return Err(Error::Setting {
+                setting: "the number of starts",
+                expected: format!("from 1 to {MAX_STARTS}"),
+                value: self.starts as f64,
+            });
         }
         let purpose = match self.method {
             Method::Ml => Purpose::Ml,
@@ -95,12 +99,8 @@ impl EmpiricalBayes {
         let (compiled, mut warnings) = Compiled::new(model, table, purpose)?;
         with_threads(self.threads, self.starts, || {
             let found = Search { starts: self.starts, seed: self.seed }.run(compiled)?;
-            let position = &found.peak.optimum.position;
-            let mut solution = found.compiled.solve_at(position, &found.peak.root(WIDEST_SD))?;
+            let solution = found.compiled.solve_at(&found.peak.optimum.position, &found.peak.root(WIDEST_SD))?;
             warnings.extend(verdict::warnings(&found));
-            if found.compiled.has_basis() {
-                warnings.extend(found.compiled.review(position, &[])?.report(&mut solution.posterior)?);
-            }
             Ok(PointFit::new(self.method, &found, solution, warnings))
         })?
     }

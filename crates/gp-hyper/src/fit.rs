@@ -57,13 +57,22 @@ pub struct PointFit {
 }
 
 impl PointFit {
-    pub(crate) fn new(method: Method, found: &Found, solution: PointSolution, warnings: Vec<Warning>) -> Self {
-        let PointSolution { posterior, log_evidence, standard_errors } = solution;
+    pub(crate) fn new(method: Method, found: &Found, solution: PointSolution, mut warnings: Vec<Warning>) -> Self {
+        let PointSolution { posterior, log_evidence, standard_errors, warnings: of_bases } = solution;
+        warnings.extend(of_bases);
         let (level, is_converged) = (undetermined(found), found.peak.is_converged());
         let estimates = posterior.parameters().into_iter().map(|parameter| {
-            let (is_fixed, is_determined) = (parameter.fixed.is_some(), level.iter().all(|(name, _)| *name != parameter.name));
-            let standard_error = (is_converged && is_determined && !is_fixed).then_some(standard_errors[parameter.index]);
-            Estimate { estimate: posterior.values(0)[parameter.index], name: parameter.name, standard_error, is_fixed, is_determined }
+            let (is_fixed, is_determined) =
+                (parameter.fixed.is_some(), level.iter().all(|(name, _)| *name != parameter.name));
+            let standard_error =
+                (is_converged && is_determined && !is_fixed).then_some(standard_errors[parameter.index]);
+            Estimate {
+                estimate: posterior.values(0)[parameter.index],
+                name: parameter.name,
+                standard_error,
+                is_fixed,
+                is_determined,
+            }
         });
         Self { estimates: estimates.collect(), posterior, method, log_evidence, is_converged, warnings }
     }

@@ -1,7 +1,9 @@
 //! A Wolfe line search for argmin's L-BFGS. argmin's own ones have no cap on their step or their
 //! iterations, and do not come back from a point that has no value.
 
-use argmin::core::{CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver, State, TerminationReason};
+use argmin::core::{
+    CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver, State, TerminationReason,
+};
 use argmin_math::{ArgminDot, ArgminScaledAdd};
 
 /// The furthest that one step moves any coordinate: a factor of 7 in a positive parameter.

@@ -31,12 +31,17 @@ impl Peak {
                 position[k] += step;
                 Optimum::at(objective, position).ok()
             });
-            hessian.col_mut(k).copy_from((ColRef::from_slice(&down?.gradient) - ColRef::from_slice(&up?.gradient)) / (4.0 * DIFFERENCE));
+            hessian.col_mut(k).copy_from(
+                (ColRef::from_slice(&down?.gradient) - ColRef::from_slice(&up?.gradient)) / (4.0 * DIFFERENCE),
+            );
             Some(())
         };
         let curvature = (0..size).try_for_each(&mut fill).and_then(|()| match size {
             0 => Some((Col::zeros(0), Mat::new())),
-            _ => (&hessian + hessian.transpose()).self_adjoint_eigen(Side::Lower).ok().map(|eigen| (eigen.S().column_vector().to_owned(), eigen.U().to_owned())),
+            _ => (&hessian + hessian.transpose())
+                .self_adjoint_eigen(Side::Lower)
+                .ok()
+                .map(|eigen| (eigen.S().column_vector().to_owned(), eigen.U().to_owned())),
         });
         Self { optimum, curvature }
     }
@@ -46,8 +51,12 @@ impl Peak {
         let optimum = climb(objective, optimum, tolerance);
         let mut peak = Self::at(objective, optimum);
         for _ in 0..MAX_NEWTON_ROUNDS {
-            let Some(step) = peak.newton_step().filter(|_| peak.is_saddle() || peak.remaining_gain() > tolerance) else { break };
-            let along = |share: f64| peak.optimum.position.iter().zip(step.iter()).map(|(x, step)| x + share * step).collect();
+            let Some(step) = peak.newton_step().filter(|_| peak.is_saddle() || peak.remaining_gain() > tolerance)
+            else {
+                break;
+            };
+            let along =
+                |share: f64| peak.optimum.position.iter().zip(step.iter()).map(|(x, step)| x + share * step).collect();
             let trials = [1.0, 0.3, 0.05].into_iter().filter_map(|share| Optimum::at(objective, along(share)).ok());
             let Some(better) = { trials }.find(|trial| trial.value > peak.optimum.value) else { break };
             if better.value - peak.optimum.value < 1e-4 && step.norm_max() < 0.05 {
@@ -64,12 +73,16 @@ impl Peak {
     /// Each principal direction's curvature and slope.
     fn directions(&self) -> impl Iterator<Item = (f64, f64)> {
         let gradient = ColRef::from_slice(&self.optimum.gradient);
-        self.curvature.iter().flat_map(move |(values, vectors)| values.iter().zip(vectors.col_iter()).map(move |(&value, vector)| (value, vector.transpose() * gradient)))
+        self.curvature.iter().flat_map(move |(values, vectors)| {
+            values.iter().zip(vectors.col_iter()).map(move |(&value, vector)| (value, vector.transpose() * gradient))
+        })
     }
 
     /// At most one unit along each direction, and a whole unit where the objective curves upwards.
     fn newton_step(&self) -> Option<Col<f64>> {
-        let along = |(curvature, slope): (f64, f64)| if curvature < -LEVEL { slope.signum() } else { (slope / curvature.max(LEVEL)).clamp(-1.0, 1.0) };
+        let along = |(curvature, slope): (f64, f64)| {
+            if curvature < -LEVEL { slope.signum() } else { (slope / curvature.max(LEVEL)).clamp(-1.0, 1.0) }
+        };
         Some(&self.curvature.as_ref()?.1 * self.directions().map(along).collect::<Col<f64>>())
     }
 
@@ -101,6 +114,7 @@ impl Peak {
 
     /// The logarithm of the mass under the peak, by Laplace's method and up to a constant.
     pub fn log_mass(&self, widest: f64) -> f64 {
-        self.optimum.value - 0.5 * self.directions().map(|(curvature, _)| curvature.max(widest.powi(-2)).ln()).sum::<f64>()
+        self.optimum.value
+            - 0.5 * self.directions().map(|(curvature, _)| curvature.max(widest.powi(-2)).ln()).sum::<f64>()
     }
 }

@@ -55,7 +55,9 @@ impl Search {
             let mut has_improved = false;
             for (compiled, start) in explored.compiled.review(&explored.best.position, &[])?.probes()? {
                 let candidate = self.explore(compiled, vec![start], 0).and_then(|candidate| self.mend(candidate));
-                if let Some(better) = candidate.ok().filter(|candidate| candidate.best.value > explored.best.value + 1.0) {
+                if let Some(better) =
+                    candidate.ok().filter(|candidate| candidate.best.value > explored.best.value + 1.0)
+                {
                     (explored, has_improved) = (better, true);
                 }
             }
@@ -67,6 +69,13 @@ impl Search {
         for stage in [Stage::Choose].into_iter().chain([Stage::Grow; MAX_REVISIONS]) {
             let review = found.compiled.review_reined(&found.peak.optimum.position, &plausible_positions(&found))?;
             let Some(revised) = review.revise(stage)? else { break };
+            // The exact GP stood in because it is cheaper, and its optimum is the one that the basis is after.
+            if !found.compiled.has_basis()
+                && revised.purpose() != Purpose::Sample
+                && revised.weight_count() > revised.row_count()
+            {
+                return Ok(Found { compiled: revised, ..found });
+            }
             let fresh = if stage == Stage::Choose && revised.weight_count() <= CHEAP_WEIGHTS { self.starts } else { 0 };
             found = refine(self.explore(revised, vec![review.centre().to_vec()], fresh)?)?;
         }
@@ -124,7 +133,10 @@ fn first_value(compiled: &Compiled, objective: &mut Objective<'_>, mut start: Ve
         if outcome.is_ok() || !compiled.coordinates().any(|coordinate| coordinate.is_lengthscale) {
             break;
         }
-        start.iter_mut().zip(compiled.coordinates()).for_each(|(x, coordinate)| *x -= f64::from(coordinate.is_lengthscale));
+        start
+            .iter_mut()
+            .zip(compiled.coordinates())
+            .for_each(|(x, coordinate)| *x -= f64::from(coordinate.is_lengthscale));
         outcome = Optimum::at(objective, start.clone());
     }
     outcome
@@ -142,10 +154,18 @@ fn refine(Explored { compiled, best, mut rivals }: Explored) -> Result<Found, Er
 fn plausible_positions(Found { compiled, peak, .. }: &Found) -> Vec<Vec<f64>> {
     let root = peak.root(1.5);
     let covariance = &root * root.transpose();
-    let lengthscales = compiled.coordinates().enumerate().filter(|(_, own)| own.is_lengthscale && compiled.purpose() == Purpose::Sample);
+    let lengthscales = compiled
+        .coordinates()
+        .enumerate()
+        .filter(|(_, own)| own.is_lengthscale && compiled.purpose() == Purpose::Sample);
     let moved = |k: usize, sds: f64| {
         let step = sds / covariance[(k, k)].sqrt();
-        peak.optimum.position.iter().zip(covariance.col(k).iter()).map(|(x, covariance)| x + step * covariance).collect()
+        peak.optimum
+            .position
+            .iter()
+            .zip(covariance.col(k).iter())
+            .map(|(x, covariance)| x + step * covariance)
+            .collect()
     };
     lengthscales.flat_map(|(k, _)| [moved(k, -2.0), moved(k, 2.0)]).collect()
 }

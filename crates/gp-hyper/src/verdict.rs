@@ -34,7 +34,9 @@ pub(crate) fn warnings(found: &Found) -> Vec<Warning> {
         } else {
             "the objective has no value just beside it, as when the noise vanishes or a lengthscale grows without limit"
         };
-        let message = format!("the search stopped at a point that is not an optimum: {cause}; fix `sigma` or a lengthscale, or use `map` or `nuts`");
+        let message = format!(
+            "the search stopped at a point that is not an optimum: {cause}; fix `sigma` or a lengthscale, or use `map` or `nuts`"
+        );
         warnings.push(Warning::new("not_converged", message));
     }
     let level = undetermined(found);
@@ -47,8 +49,13 @@ pub(crate) fn warnings(found: &Found) -> Vec<Warning> {
         );
         warnings.push(Warning::new("undetermined", message));
     }
-    if let Some(gap) = found.rivals.first().map(|rival| found.peak.optimum.value - rival.value).filter(|&gap| gap < CLOSE_RIVAL) {
-        let message = format!("another optimum is only {} below this one on the log scale; `nuts` weighs both", significant(gap, 2));
+    if let Some(gap) =
+        found.rivals.first().map(|rival| found.peak.optimum.value - rival.value).filter(|&gap| gap < CLOSE_RIVAL)
+    {
+        let message = format!(
+            "another optimum is only {} below this one on the log scale; `nuts` weighs both",
+            significant(gap, 2)
+        );
         warnings.push(Warning::new("several_optima", message));
     }
     warnings

@@ -27,7 +27,9 @@ pub fn write_prediction(table: &Table, prediction: &Prediction, out: impl Write)
     let mut writer = csv::Writer::from_writer(out);
     let inputs = table.names().map(|name| if results.contains(&name) { format!("input.{name}") } else { name.into() });
     writer.write_record(inputs.chain(results.iter().map(|&name| name.into()))).map_err(output_error)?;
-    let mut write = |row: usize, results: Vec<String>| writer.write_record(table.row(row).map(String::from).chain(results)).map_err(output_error);
+    let mut write = |row: usize, results: Vec<String>| {
+        writer.write_record(table.row(row).map(String::from).chain(results)).map_err(output_error)
+    };
     let mut values = prediction.values().iter().peekable();
     for row in 0..table.row_count() {
         if values.peek().is_none_or(|value| value.row() != row) {
@@ -35,7 +37,13 @@ pub fn write_prediction(table: &Table, prediction: &Prediction, out: impl Write)
         }
         while let Some(value) = values.next_if(|value| value.row() == row) {
             let category = value.category().map(|category| prediction.categories()[category].clone());
-            write(row, category.into_iter().chain([value.mean(), value.sd(), value.lower(), value.upper()].map(number)).collect())?;
+            write(
+                row,
+                category
+                    .into_iter()
+                    .chain([value.mean(), value.sd(), value.lower(), value.upper()].map(number))
+                    .collect(),
+            )?;
         }
     }
     Ok(writer.flush()?)
@@ -44,15 +52,18 @@ pub fn write_prediction(table: &Table, prediction: &Prediction, out: impl Write)
 /// Writes `chain` and `draw`, which count from 1, each named parameter, and the sampler's
 /// statistics under the names that Stan gives them.
 pub fn write_draws(fit: &SampledFit, out: impl Write) -> Result<(), Error> {
-    const STATISTICS: [&str; 7] = ["lp__", "accept_stat__", "stepsize__", "treedepth__", "n_leapfrog__", "divergent__", "energy__"];
+    const STATISTICS: [&str; 7] =
+        ["lp__", "accept_stat__", "stepsize__", "treedepth__", "n_leapfrog__", "divergent__", "energy__"];
     let names = fit.parameters().iter().map(|parameter| parameter.name());
     let columns = names.clone().map(|name| fit.draws(name)).collect::<Result<Vec<_>, _>>()?;
     let mut writer = csv::Writer::from_writer(out);
     writer.write_record(["chain", "draw"].into_iter().chain(names).chain(STATISTICS)).map_err(output_error)?;
     for (index, own) in fit.transitions().iter().enumerate() {
         let place = [index / fit.draws_per_chain(), index % fit.draws_per_chain()].map(|index| (index + 1) as f64);
-        let (depth, gradients, is_divergent) = (own.depth() as f64, own.gradients() as f64, f64::from(own.is_divergent()));
-        let statistics = [own.log_density(), own.acceptance(), own.step_size(), depth, gradients, is_divergent, own.energy()];
+        let (depth, gradients, is_divergent) =
+            (own.depth() as f64, own.gradients() as f64, f64::from(own.is_divergent()));
+        let statistics =
+            [own.log_density(), own.acceptance(), own.step_size(), depth, gradients, is_divergent, own.energy()];
         let values = place.into_iter().chain(columns.iter().map(|column| column[index])).chain(statistics);
         writer.write_record(values.map(number)).map_err(output_error)?;
     }

@@ -15,7 +15,10 @@ use crate::{Error, smooth};
 pub fn parse_formula(formula: &str, family: &str) -> Result<Model, Error> {
     let families = built_in_families();
     let Some(family) = families.iter().find(|known| known.name() == family) else {
-        return Err(Error::UnknownFamily { name: family.into(), known: families.iter().map(|known| known.name().into()).collect() });
+        return Err(Error::UnknownFamily {
+            name: family.into(),
+            known: families.iter().map(|known| known.name().into()).collect(),
+        });
     };
     let mut cursor = Cursor::new("formula", formula)?;
     let response = cursor.name("the response's column")?;
@@ -29,13 +32,20 @@ pub fn parse_formula(formula: &str, family: &str) -> Result<Model, Error> {
     }
     cursor.expect('~')?;
     let model = Model::with_shared_family(&response, family.clone(), predictor(&mut cursor)?);
-    Ok(additions.iter().fold(model, |model, (name, column)| if name == "trials" { model.trials(column) } else { model.censored(column) }))
+    Ok(additions.iter().fold(
+        model,
+        |model, (name, column)| if name == "trials" { model.trials(column) } else { model.censored(column) },
+    ))
 }
 
 /// Reads the right-hand side of a formula, with or without its `~`, as for [`Model::sigma`].
 pub fn parse_predictor(formula: &str) -> Result<Predictor, Error> {
     let mut cursor = Cursor::new("formula", formula)?;
-    if cursor.eat_word("sigma") { cursor.expect('~')? } else { _ = cursor.eat('~') }
+    if cursor.eat_word("sigma") {
+        cursor.expect('~')?
+    } else {
+        _ = cursor.eat('~')
+    }
     predictor(&mut cursor)
 }
 
@@ -77,7 +87,10 @@ fn factor(cursor: &mut Cursor<'_>) -> Result<Term, Error> {
         "gp" => smooth::gp(cursor, start),
         "periodic" => smooth::periodic(cursor, start),
         "offset" => Ok(Term::offset(&column_in_brackets(cursor)?)),
-        _ => Err(cursor.error_at(start, format!("there is no function `{name}`; the functions are: gp, periodic, offset"))),
+        _ => {
+            Err(cursor
+                .error_at(start, format!("there is no function `{name}`; the functions are: gp, periodic, offset")))
+        }
     }
 }
 

@@ -24,7 +24,11 @@ impl Fit {
         report["rows"] = json!(posterior.row_count());
         report["parameters"] = named.collect::<Map<_, _>>().into();
         report["terms"] = self.terms().iter().map(|own| (own.name().into(), term(own))).collect::<Map<_, _>>().into();
-        report["warnings"] = self.warnings().iter().map(|warning| json!({ "code": warning.code(), "message": warning.message() })).collect();
+        report["warnings"] = self
+            .warnings()
+            .iter()
+            .map(|warning| json!({ "code": warning.code(), "message": warning.message() }))
+            .collect();
         format!("{report:#}")
     }
 }

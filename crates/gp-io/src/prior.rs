@@ -23,11 +23,16 @@ pub fn parse_prior(text: &str) -> Result<Prior, Error> {
     let mut cursor = Cursor::new("prior", text)?;
     let (start, name) = (cursor.offset(), cursor.name("the name of a distribution")?);
     let Some((_, keys, build)) = PRIORS.iter().find(|(known, ..)| *known == name) else {
-        return Err(cursor.error_at(start, format!("there is no prior `{name}`; the priors are: {}", PRIORS.map(|(name, ..)| name).join(", "))));
+        return Err(cursor.error_at(
+            start,
+            format!("there is no prior `{name}`; the priors are: {}", PRIORS.map(|(name, ..)| name).join(", ")),
+        ));
     };
     let arguments = if cursor.is_next('(') { cursor.arguments()? } else { Vec::new() };
     cursor.finish("the end")?;
-    let misused = |offset| cursor.error_at(offset, format!("this prior is written `{name}({})`, with a number for each", keys.join(", ")));
+    let misused = |offset| {
+        cursor.error_at(offset, format!("this prior is written `{name}({})`, with a number for each", keys.join(", ")))
+    };
     if arguments.len() != keys.len() {
         return Err(misused(start));
     }

@@ -17,7 +17,8 @@ impl Fit {
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let payload = rmp_serde::to_vec_named(self).map_err(|error| Error::Unsavable { problem: error.to_string() })?;
         let (length, checksum) = (payload.len() as u64, crc32fast::hash(&payload));
-        let header = [SIGNATURE, &FORMAT_VERSION.to_le_bytes(), &length.to_le_bytes(), &checksum.to_le_bytes()].concat();
+        let header =
+            [SIGNATURE, &FORMAT_VERSION.to_le_bytes(), &length.to_le_bytes(), &checksum.to_le_bytes()].concat();
         replace(path.as_ref(), &[&header, &payload]).map_err(Error::file("write", path.as_ref()))
     }
 
@@ -30,19 +31,28 @@ impl Fit {
 
 fn decode(bytes: &[u8]) -> Result<Fit, String> {
     const CUT_OFF: &str = "the file is cut off";
-    let rest = bytes.strip_prefix(SIGNATURE).ok_or(if SIGNATURE.starts_with(bytes) { CUT_OFF } else { "it is not an eigenfield fit" })?;
+    let rest = bytes.strip_prefix(SIGNATURE).ok_or(if SIGNATURE.starts_with(bytes) {
+        CUT_OFF
+    } else {
+        "it is not an eigenfield fit"
+    })?;
     let (version, rest) = rest.split_first_chunk().ok_or(CUT_OFF)?;
     match u32::from_le_bytes(*version) {
         FORMAT_VERSION => {}
         0 => return Err("the file is damaged: it has no format version".into()),
-        newer => return Err(format!("it has format version {newer}, and this eigenfield reads up to {FORMAT_VERSION}; use a newer one")),
+        newer => {
+            return Err(format!(
+                "it has format version {newer}, and this eigenfield reads up to {FORMAT_VERSION}; use a newer one"
+            ));
+        }
     }
     let (length, rest) = rest.split_first_chunk().ok_or(CUT_OFF)?;
     let (checksum, payload) = rest.split_first_chunk().ok_or(CUT_OFF)?;
     if (payload.len() as u64) < u64::from_le_bytes(*length) {
         return Err(CUT_OFF.into());
     }
-    if payload.len() as u64 != u64::from_le_bytes(*length) || crc32fast::hash(payload) != u32::from_le_bytes(*checksum) {
+    if payload.len() as u64 != u64::from_le_bytes(*length) || crc32fast::hash(payload) != u32::from_le_bytes(*checksum)
+    {
         return Err("the file is damaged: its checksum does not match".into());
     }
     let fit: Fit = rmp_serde::from_slice(payload).map_err(|error| format!("the file is damaged: {error}"))?;

@@ -17,8 +17,11 @@ struct Call<'a, 'b> {
 
 impl<'a, 'b> Call<'a, 'b> {
     fn read(cursor: &'a mut Cursor<'b>, start: usize) -> Result<Self, Error> {
-        let (options, columns): (Vec<_>, Vec<_>) = cursor.arguments()?.into_iter().partition(|argument| argument.key.is_some());
-        let input = |Argument { offset, value, .. }: &Argument| value.word().map(String::from).ok_or_else(|| cursor.error_at(*offset, "expected a column"));
+        let (options, columns): (Vec<_>, Vec<_>) =
+            cursor.arguments()?.into_iter().partition(|argument| argument.key.is_some());
+        let input = |Argument { offset, value, .. }: &Argument| {
+            value.word().map(String::from).ok_or_else(|| cursor.error_at(*offset, "expected a column"))
+        };
         let inputs: Vec<String> = columns.iter().map(input).collect::<Result<_, _>>()?;
         if inputs.is_empty() {
             return Err(cursor.error_at(start, "a smooth term needs at least one column"));
@@ -27,9 +30,16 @@ impl<'a, 'b> Call<'a, 'b> {
     }
 
     /// Takes an option if it is there. It must be what `read` can read, which `expected` describes.
-    fn take<T>(&mut self, key: &'static str, expected: &str, read: impl Fn(&Value) -> Option<T>) -> Result<Option<T>, Error> {
+    fn take<T>(
+        &mut self,
+        key: &'static str,
+        expected: &str,
+        read: impl Fn(&Value) -> Option<T>,
+    ) -> Result<Option<T>, Error> {
         self.known.push(key);
-        let Some(index) = self.options.iter().position(|option| option.key.as_deref() == Some(key)) else { return Ok(None) };
+        let Some(index) = self.options.iter().position(|option| option.key.as_deref() == Some(key)) else {
+            return Ok(None);
+        };
         let Argument { offset, value, .. } = self.options.remove(index);
         read(&value).map(Some).ok_or_else(|| self.cursor.error_at(offset, format!("`{key}` must be {expected}")))
     }
@@ -73,11 +83,20 @@ pub(crate) fn gp(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
     let mut call = Call::read(cursor, start)?;
     let kernels = built_in_kernels();
     let names = format!("one of {}", kernels.iter().map(|kernel| kernel.name()).collect::<Vec<_>>().join(", "));
-    let kernel = call.take("kernel", &names, |value| kernels.iter().find(|kernel| Some(kernel.name()) == value.word()).cloned())?;
+    let kernel = call
+        .take("kernel", &names, |value| kernels.iter().find(|kernel| Some(kernel.name()) == value.word()).cloned())?;
     let pairs = "a pair such as (0,10), or a list with a pair for each input";
     let mut gp = set(Gp::on(&call.inputs), kernel, Gp::shared_kernel);
-    gp = set(gp, call.take("m", "a whole number, or a list with one for each input", |value| value.each(Value::count))?, Gp::m);
-    gp = set(gp, call.take("c", "a number, or a list with one for each input", |value| value.each(Value::number))?, Gp::c);
+    gp = set(
+        gp,
+        call.take("m", "a whole number, or a list with one for each input", |value| value.each(Value::count))?,
+        Gp::m,
+    );
+    gp = set(
+        gp,
+        call.take("c", "a number, or a list with one for each input", |value| value.each(Value::number))?,
+        Gp::c,
+    );
     gp = set(gp, call.take("box", pairs, |value| value.each(Value::pair))?, Gp::bounding_box);
     gp = set(gp, call.take("range", pairs, |value| value.each(Value::pair))?, Gp::range);
     gp = set(gp, call.take("separable", "true or false", Value::truth)?.filter(|&is| is), |gp, _| gp.separable());
@@ -87,7 +106,9 @@ pub(crate) fn gp(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
 pub(crate) fn periodic(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
     let mut call = Call::read(cursor, start)?;
     let period = call.take("period", "a number", Value::number)?;
-    let period = period.ok_or_else(|| call.cursor.error_at(start, "a periodic term needs its period, as in `period=365.25`"))?;
-    let periodic = set(Periodic::on(&call.inputs, period), call.take("m", "a whole number", Value::count)?, Periodic::m);
+    let period =
+        period.ok_or_else(|| call.cursor.error_at(start, "a periodic term needs its period, as in `period=365.25`"))?;
+    let periodic =
+        set(Periodic::on(&call.inputs, period), call.take("m", "a whole number", Value::count)?, Periodic::m);
     finish_term!(periodic, call)
 }

@@ -32,7 +32,11 @@ pub(crate) struct Argument {
 impl<'a> Cursor<'a> {
     pub fn new(what: &'static str, text: &'a str) -> Result<Self, Error> {
         let cursor = Self { what, text, offset: 0 };
-        if text.len() > MAX_LENGTH { Err(cursor.error_at(0, format!("it is longer than {MAX_LENGTH} bytes"))) } else { Ok(cursor) }
+        if text.len() > MAX_LENGTH {
+            Err(cursor.error_at(0, format!("it is longer than {MAX_LENGTH} bytes")))
+        } else {
+            Ok(cursor)
+        }
     }
 
     fn rest(&mut self) -> &'a str {
@@ -48,7 +52,12 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn error_at(&self, offset: usize, problem: impl Into<String>) -> Error {
-        Error::Syntax { what: self.what, text: self.text.into(), position: self.text[..offset].chars().count() + 1, problem: problem.into() }
+        Error::Syntax {
+            what: self.what,
+            text: self.text.into(),
+            position: self.text[..offset].chars().count() + 1,
+            problem: problem.into(),
+        }
     }
 
     pub fn expected(&mut self, wanted: &str) -> Error {
@@ -91,7 +100,9 @@ impl<'a> Cursor<'a> {
     pub fn name(&mut self, wanted: &str) -> Result<String, Error> {
         let start = self.offset();
         if let Some(quote) = ['`', '"', '\''].into_iter().find(|&quote| self.eat(quote)) {
-            let (name, _) = self.text[self.offset..].split_once(quote).ok_or_else(|| self.error_at(start, "this quote is never closed"))?;
+            let (name, _) = self.text[self.offset..]
+                .split_once(quote)
+                .ok_or_else(|| self.error_at(start, "this quote is never closed"))?;
             self.offset += name.len() + 1;
             return Ok(name.into());
         }
@@ -133,7 +144,9 @@ impl<'a> Cursor<'a> {
 
     fn value(&mut self, depth: usize) -> Result<Value, Error> {
         if !self.is_next('(') {
-            return self.number().map_or_else(|| self.name("a name or a number").map(Value::Word), |number| Ok(Value::Number(number)));
+            return self
+                .number()
+                .map_or_else(|| self.name("a name or a number").map(Value::Word), |number| Ok(Value::Number(number)));
         }
         if depth == MAX_DEPTH {
             return Err(self.error_at(self.offset, format!("lists can nest only {MAX_DEPTH} deep")));

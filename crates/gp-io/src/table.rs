@@ -26,7 +26,9 @@ pub fn parse_csv(bytes: &[u8]) -> Result<Table, Error> {
 
 fn explain(error: csv::Error) -> Error {
     let problem = match error.kind() {
-        csv::ErrorKind::UnequalLengths { expected_len, len, .. } => format!("it has {len} cells, but the header has {expected_len}"),
+        csv::ErrorKind::UnequalLengths { expected_len, len, .. } => {
+            format!("it has {len} cells, but the header has {expected_len}")
+        }
         csv::ErrorKind::Utf8 { .. } => "it is not UTF-8 text".into(),
         _ => error.to_string(),
     };

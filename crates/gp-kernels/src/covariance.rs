@@ -152,7 +152,10 @@ impl Covariance {
                     (0..rows.count).for_each(|i| derivative[i] = derivative[i] * values[i] + product[i] * slopes[i]);
                     multiply(&mut product, &values);
                 }
-                out.col_as_slice_mut(point).iter_mut().zip(&derivative).for_each(|(out, derivative)| *out += derivative);
+                out.col_as_slice_mut(point)
+                    .iter_mut()
+                    .zip(&derivative)
+                    .for_each(|(out, derivative)| *out += derivative);
             }
         }
     }

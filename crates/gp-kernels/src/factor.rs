@@ -168,11 +168,14 @@ impl Factor {
         for (i, slope) in slopes.iter_mut().enumerate() {
             let along = |&(coordinate, velocity): &(usize, f64)| {
                 let (from, to) = pairs.along(coordinate);
-                velocity * match self.form {
-                    Form::Stationary(_) => 2.0 * *slope * (to - from[i]) / self.lengthscales[self.lengthscale_of(coordinate)].powi(2),
-                    Form::SameLevel => 0.0,
-                    Form::Linear => from[i],
-                }
+                velocity
+                    * match self.form {
+                        Form::Stationary(_) => {
+                            2.0 * *slope * (to - from[i]) / self.lengthscales[self.lengthscale_of(coordinate)].powi(2)
+                        }
+                        Form::SameLevel => 0.0,
+                        Form::Linear => from[i],
+                    }
             };
             *slope = velocities.iter().map(along).sum();
         }

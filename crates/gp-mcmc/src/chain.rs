@@ -144,11 +144,18 @@ impl CpuLogpFunc for Framed<'_> {
 }
 
 /// Runs chain `number`, and calls `tick` after every transition until that breaks.
-pub(crate) fn run(nuts: &Nuts, target: &Target, frame: &Frame, number: u64, tick: impl Fn() -> ControlFlow<()>) -> Result<Draws, Error> {
+pub(crate) fn run(
+    nuts: &Nuts,
+    target: &Target,
+    frame: &Frame,
+    number: u64,
+    tick: impl Fn() -> ControlFlow<()>,
+) -> Result<Draws, Error> {
     let (mut density, mut random) = (target.density()?, Random::new(nuts.seed, 2 * number));
     let mut position = vec![0.0; density.dimension()];
     let mut chain = (!position.is_empty()).then(|| start(nuts, target, frame, number, &mut random)).transpose()?;
-    let (mut values, mut weights) = (vec![0.0; target.compiled().parameter_count()], vec![0.0; target.compiled().weight_count()]);
+    let (mut values, mut weights) =
+        (vec![0.0; target.compiled().parameter_count()], vec![0.0; target.compiled().weight_count()]);
     let mut draws = Draws::default();
     for iteration in 0..nuts.warmup + nuts.draws {
         // With nothing left to sample, every draw is exact.
@@ -183,10 +190,16 @@ pub(crate) fn run(nuts: &Nuts, target: &Target, frame: &Frame, number: u64, tick
 
 type Sampler<'a> = <DiagNutsSettings as Settings>::Chain<CpuMath<Framed<'a>>>;
 
-fn start<'a>(nuts: &Nuts, target: &'a Target, frame: &'a Frame, number: u64, random: &mut Random) -> Result<Sampler<'a>, Error> {
-    let mut settings = DiagNutsSettings { num_tune: nuts.warmup as u64, num_draws: nuts.draws as u64, ..Default::default() };
+fn start<'a>(
+    nuts: &Nuts,
+    target: &'a Target,
+    frame: &'a Frame,
+    number: u64,
+    random: &mut Random,
+) -> Result<Sampler<'a>, Error> {
+    let mut settings =
+        DiagNutsSettings { num_tune: nuts.warmup as u64, num_draws: nuts.draws as u64, ..Default::default() };
     settings.adapt_options.step_size_settings.target_accept = nuts.target_accept;
-    crate::run::experiment(&mut settings);
     let density = target.density()?;
     let dimension = density.dimension();
     let framed = Framed { density, frame, position: vec![0.0; dimension], gradient: vec![0.0; dimension] };
@@ -196,7 +209,9 @@ fn start<'a>(nuts: &Nuts, target: &'a Target, frame: &'a Frame, number: u64, ran
     let mut outcome = Ok(());
     for attempt in 0..START_ATTEMPTS {
         // nuts-rs scales its first metric by the gradient, which is then about 1 on every axis.
-        let x: Vec<f64> = (0..dimension).map(|_| 0.7_f64.powi(attempt) * (0.5 + random.uniform()).copysign(random.normal())).collect();
+        let x: Vec<f64> = (0..dimension)
+            .map(|_| 0.7_f64.powi(attempt) * (0.5 + random.uniform()).copysign(random.normal()))
+            .collect();
         outcome = chain.set_position(&x);
         if outcome.is_ok() {
             break;

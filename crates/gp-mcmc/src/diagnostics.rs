@@ -22,12 +22,20 @@ impl Diagnostics {
     ///
     /// `None` unless each has at least four draws, and the draws are finite and not all equal.
     pub fn new(draws: &[f64], chains: usize) -> Option<Self> {
-        let length = draws.len().checked_div(chains).filter(|&length| length >= FEWEST_DRAWS && length * chains == draws.len())?;
+        let length = draws
+            .len()
+            .checked_div(chains)
+            .filter(|&length| length >= FEWEST_DRAWS && length * chains == draws.len())?;
         if !draws.iter().all(|draw| draw.is_finite()) || draws.iter().all(|&draw| draw == draws[0]) {
             return None;
         }
         let half = length / 2;
-        let split: Vec<f64> = draws.chunks(length).flat_map(|chain| [&chain[..half], &chain[length - half..]]).flatten().copied().collect();
+        let split: Vec<f64> = draws
+            .chunks(length)
+            .flat_map(|chain| [&chain[..half], &chain[length - half..]])
+            .flatten()
+            .copied()
+            .collect();
         let (scores, all) = (normal_scores(&split), sorted(draws));
         let median = quantile(&sorted(&split), 0.5);
         let folded: Vec<f64> = split.iter().map(|draw| (draw - median).abs()).collect();
@@ -111,9 +119,17 @@ struct Chains {
 impl Chains {
     fn new(mut values: Vec<f64>, length: usize) -> Self {
         let (means, variances): (Vec<f64>, Vec<f64>) = values.chunks(length).map(mean_and_variance).unzip();
-        values.chunks_mut(length).zip(&means).for_each(|(chain, mean)| chain.iter_mut().for_each(|value| *value -= mean));
+        values
+            .chunks_mut(length)
+            .zip(&means)
+            .for_each(|(chain, mean)| chain.iter_mut().for_each(|value| *value -= mean));
         let within = mean_and_variance(&variances).0;
-        Self { centred: values, length, within, total: within * (1.0 - (length as f64).recip()) + mean_and_variance(&means).1 }
+        Self {
+            centred: values,
+            length,
+            within,
+            total: within * (1.0 - (length as f64).recip()) + mean_and_variance(&means).1,
+        }
     }
 
     fn rhat(&self) -> f64 {

@@ -68,15 +68,32 @@ fn draws_of(posterior: &Posterior, parameter: &ParameterInfo) -> Vec<f64> {
 }
 
 impl SampledFit {
-    pub(crate) fn new(nuts: &Nuts, posterior: Posterior, chains: usize, transitions: Vec<Transition>, mut warnings: Vec<Warning>) -> Result<Self, Error> {
+    pub(crate) fn new(
+        nuts: &Nuts,
+        posterior: Posterior,
+        chains: usize,
+        transitions: Vec<Transition>,
+        mut warnings: Vec<Warning>,
+    ) -> Result<Self, Error> {
         let summarise = |parameter: ParameterInfo| {
             let draws = draws_of(&posterior, &parameter);
             let ((mean, variance), ordered) = (mean_and_variance(&draws), sorted(&draws));
             if !variance.is_finite() {
-                return Err(Error::Parameter { name: parameter.name, problem: "its draws overflow, as its posterior is improper; give it a proper prior".into() });
+                return Err(Error::Parameter {
+                    name: parameter.name,
+                    problem: "its draws overflow, as its posterior is improper; give it a proper prior".into(),
+                });
             }
-            let (interval, diagnostics) = ((quantile(&ordered, 0.025), quantile(&ordered, 0.975)), Diagnostics::new(&draws, chains));
-            Ok(ParameterSummary { is_fixed: parameter.fixed.is_some(), name: parameter.name, mean, sd: variance.sqrt(), interval, diagnostics })
+            let (interval, diagnostics) =
+                ((quantile(&ordered, 0.025), quantile(&ordered, 0.975)), Diagnostics::new(&draws, chains));
+            Ok(ParameterSummary {
+                is_fixed: parameter.fixed.is_some(),
+                name: parameter.name,
+                mean,
+                sd: variance.sqrt(),
+                interval,
+                diagnostics,
+            })
         };
         let summaries: Vec<_> = posterior.parameters().into_par_iter().map(summarise).collect::<Result<_, _>>()?;
         warnings.extend(verdict::warnings(nuts, &summaries, &transitions));
@@ -151,14 +168,31 @@ impl SampledFit {
     fn write_summary(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.posterior.write_heading(f)?;
         let (chains, draws) = (counted(self.chains, "chain"), self.draws_per_chain());
-        writeln!(f, "nuts: {chains} of {draws} draws after {} of warm-up, {} divergent\n", self.warmup, self.divergences())?;
-        let mut rows = vec![["parameter", "mean", "sd", "2.5%", "97.5%", "rhat", "ess_bulk", "ess_tail", "prior"].map(String::from).to_vec()];
+        writeln!(
+            f,
+            "nuts: {chains} of {draws} draws after {} of warm-up, {} divergent\n",
+            self.warmup,
+            self.divergences()
+        )?;
+        let mut rows = vec![
+            ["parameter", "mean", "sd", "2.5%", "97.5%", "rhat", "ess_bulk", "ess_tail", "prior"]
+                .map(String::from)
+                .to_vec(),
+        ];
         for (own, info) in self.summaries.iter().zip(self.posterior.parameters()) {
             let mut row = vec![own.name.clone(), own.mean.to_string()];
             if let Some(diagnostics) = &own.diagnostics {
                 row[1] = resolved(own.mean, own.sd);
-                row.extend([significant(own.sd, 3), resolved(own.interval.0, own.sd), resolved(own.interval.1, own.sd)]);
-                row.extend([format!("{:.3}", diagnostics.rhat()), format!("{:.0}", diagnostics.ess_bulk()), format!("{:.0}", diagnostics.ess_tail())]);
+                row.extend([
+                    significant(own.sd, 3),
+                    resolved(own.interval.0, own.sd),
+                    resolved(own.interval.1, own.sd),
+                ]);
+                row.extend([
+                    format!("{:.3}", diagnostics.rhat()),
+                    format!("{:.0}", diagnostics.ess_bulk()),
+                    format!("{:.0}", diagnostics.ess_tail()),
+                ]);
             }
             row.resize(rows[0].len() - 1, String::new());
             row.push(info.note);

@@ -61,6 +61,10 @@ impl Workspace<'_> {
 
     fn check(&self, slice: &[f64]) -> Result<(), Error> {
         let (setting, expected) = ("the length of a position or a gradient", self.model.mode.len());
-        if slice.len() == expected { Ok(()) } else { Err(Error::Setting { setting, expected: expected.to_string(), value: slice.len() as f64 }) }
+        if slice.len() == expected {
+            Ok(())
+        } else {
+            Err(Error::Setting { setting, expected: expected.to_string(), value: slice.len() as f64 })
+        }
     }
 }

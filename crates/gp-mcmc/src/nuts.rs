@@ -44,7 +44,7 @@ impl Progress {
 impl Nuts {
     /// Four chains of 1,000 draws after a warm-up of 200, with seed 0.
     pub fn new() -> Self {
-        Self { chains: 4, warmup: 200, draws: 1000, target_accept: 0.9, seed: 0, threads: None }
+        Self { chains: 4, warmup: 200, draws: 1000, target_accept: 0.85, seed: 0, threads: None }
     }
 
     /// Sets the number of chains.
@@ -65,7 +65,7 @@ impl Nuts {
         Self { draws, ..self }
     }
 
-    /// Sets the acceptance probability that the step size is tuned to. It is 0.9 at first.
+    /// Sets the acceptance probability that the step size is tuned to. It is 0.85 at first.
     #[must_use]
     pub fn target_accept(self, target_accept: f64) -> Self {
         Self { target_accept, ..self }
@@ -91,7 +91,12 @@ impl Nuts {
     /// As [`Self::sample`], calling `on_progress` from each chain's thread after every transition.
     ///
     /// If that breaks, sampling stops, and the fit has the draws so far and the warning `incomplete`.
-    pub fn sample_with_progress(&self, model: &Model, table: &Table, on_progress: impl Fn(Progress) -> ControlFlow<()> + Sync) -> Result<SampledFit, Error> {
+    pub fn sample_with_progress(
+        &self,
+        model: &Model,
+        table: &Table,
+        on_progress: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<SampledFit, Error> {
         self.check()?;
         let (compiled, warnings) = Compiled::new(model, table, Purpose::Sample)?;
         with_threads(self.threads, usize::MAX, || run::sample(self, compiled, warnings, &on_progress))?
@@ -103,11 +108,17 @@ impl Nuts {
             ("the warm-up", self.warmup, 0, MAX_DRAWS),
             ("the number of draws", self.draws, FEWEST_DRAWS, MAX_DRAWS),
         ];
-        if let Some((setting, count, least, most)) = counts.into_iter().find(|&(_, count, least, most)| !(least..=most).contains(&count)) {
+        if let Some((setting, count, least, most)) =
+            counts.into_iter().find(|&(_, count, least, most)| !(least..=most).contains(&count))
+        {
             return Err(Error::Setting { setting, expected: format!("from {least} to {most}"), value: count as f64 });
         }
         if !(self.target_accept > 0.0 && self.target_accept < 1.0) {
-            return Err(Error::Setting { setting: "the target acceptance", expected: "between 0 and 1".into(), value: self.target_accept });
+            return Err(Error::Setting {
+                setting: "the target acceptance",
+                expected: "between 0 and 1".into(),
+                value: self.target_accept,
+            });
         }
         Ok(())
     }

@@ -26,17 +26,12 @@ const MAX_RERUNS: usize = 2;
 
 type OnProgress<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 
-pub(crate) fn experiment(settings: &mut nuts_rs::DiagNutsSettings) {
-    let get = |name: &str| std::env::var(name).ok().and_then(|v| v.parse::<f64>().ok());
-    if get("EXACT").is_some() { settings.trajectory_kind = nuts_rs::KineticEnergyKind::ExactNormal; }
-    if let Some(v) = get("EARLY") { settings.adapt_options.early_window = v; }
-    if let Some(v) = get("SSW") { settings.adapt_options.step_size_window = v; }
-    if let Some(v) = get("EXTRA") { settings.extra_doublings = v as u64; }
-    if let Some(v) = get("MIND") { settings.mindepth = v as u64; }
-    if get("NOGRAD").is_some() { settings.adapt_options.mass_matrix_options.use_grad_based_estimate = false; }
-}
-
-pub(crate) fn sample(nuts: &Nuts, compiled: Compiled, mut warnings: Vec<Warning>, on_progress: OnProgress<'_>) -> Result<SampledFit, Error> {
+pub(crate) fn sample(
+    nuts: &Nuts,
+    compiled: Compiled,
+    mut warnings: Vec<Warning>,
+    on_progress: OnProgress<'_>,
+) -> Result<SampledFit, Error> {
     let search = Search { starts: DEFAULT_STARTS, seed: nuts.seed };
     check_memory(nuts, &compiled)?;
     let (mut found, mut reruns) = (search.run(compiled)?, 0);
@@ -51,14 +46,20 @@ pub(crate) fn sample(nuts: &Nuts, compiled: Compiled, mut warnings: Vec<Warning>
         if compiled.has_basis() {
             let (centre, others) = bulk(compiled, &draws.positions, count);
             let review = compiled.review(&centre, &others).or_else(|_| compiled.review(&frames[0].centre, &others))?;
-            if is_complete && reruns < MAX_RERUNS && let Some(revised) = review.revise(Stage::Grow)? {
+            if is_complete
+                && reruns < MAX_RERUNS
+                && let Some(revised) = review.revise(Stage::Grow)?
+            {
                 (found, reruns) = (search.resume(revised, frames[0].centre.clone())?, reruns + 1);
                 continue;
             }
             warnings.extend(review.report(&mut posterior)?);
         }
         if !is_complete {
-            let message = format!("sampling was stopped early, and the fit has {count} of its {} draws", nuts.chains * nuts.draws);
+            let message = format!(
+                "sampling was stopped early, and the fit has {count} of its {} draws",
+                nuts.chains * nuts.draws
+            );
             warnings.push(Warning::new("incomplete", message));
         }
         return SampledFit::new(nuts, posterior, chains, draws.transitions, warnings);
@@ -68,7 +69,9 @@ pub(crate) fn sample(nuts: &Nuts, compiled: Compiled, mut warnings: Vec<Warning>
 fn check_memory(nuts: &Nuts, compiled: &Compiled) -> Result<(), Error> {
     let (draws, each) = (nuts.chains * nuts.draws, compiled.weight_count() + 2 * compiled.parameter_count() + 8);
     if draws.saturating_mul(each) > MAX_STORED {
-        return Err(Error::TooLarge { problem: format!("{draws} draws of {each} numbers would take over 4 GB; ask for fewer") });
+        return Err(Error::TooLarge {
+            problem: format!("{draws} draws of {each} numbers would take over 4 GB; ask for fewer"),
+        });
     }
     Ok(())
 }
@@ -86,10 +89,18 @@ fn frames(Found { compiled, peak, rivals }: &Found, chains: usize) -> Result<Vec
 }
 
 /// Returns how many chains were kept, and their draws end to end.
-fn run_chains(nuts: &Nuts, target: &Target, frames: &[Frame], on_progress: OnProgress<'_>) -> Result<(usize, Draws), Error> {
+fn run_chains(
+    nuts: &Nuts,
+    target: &Target,
+    frames: &[Frame],
+    on_progress: OnProgress<'_>,
+) -> Result<(usize, Draws), Error> {
     let (done, is_stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
     let tick = || {
-        let progress = Progress { done: done.fetch_add(1, Ordering::Relaxed) + 1, total: nuts.chains * (nuts.warmup + nuts.draws) };
+        let progress = Progress {
+            done: done.fetch_add(1, Ordering::Relaxed) + 1,
+            total: nuts.chains * (nuts.warmup + nuts.draws),
+        };
         if is_stopped.load(Ordering::Relaxed) || on_progress(progress).is_break() {
             is_stopped.store(true, Ordering::Relaxed);
             return ControlFlow::Break(());
@@ -102,7 +113,12 @@ fn run_chains(nuts: &Nuts, target: &Target, frames: &[Frame], on_progress: OnPro
     // Chains that were stopped are cut to the common length that keeps the most draws.
     let lengths: Vec<usize> = chains.iter().map(|chain| chain.transitions.len()).collect();
     let kept = |length: usize| length * lengths.iter().filter(|&&own| own >= length).count();
-    let length = lengths.iter().copied().filter(|&length| length >= FEWEST_DRAWS).max_by_key(|&length| kept(length)).ok_or(Error::Cancelled)?;
+    let length = lengths
+        .iter()
+        .copied()
+        .filter(|&length| length >= FEWEST_DRAWS)
+        .max_by_key(|&length| kept(length))
+        .ok_or(Error::Cancelled)?;
     chains.retain(|chain| chain.transitions.len() >= length);
     let (count, mut all) = (chains.len(), Draws::default());
     for chain in chains {

@@ -13,7 +13,8 @@ const LEAST_ESS_PER_CHAIN: f64 = 100.0;
 pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions: &[Transition]) -> Vec<Warning> {
     let mut warnings = Vec::new();
     let count = |is: fn(&Transition) -> bool| transitions.iter().filter(|transition| is(transition)).count();
-    let (total, divergent, cut_short) = (transitions.len(), count(Transition::is_divergent), count(Transition::is_at_max_depth));
+    let (total, divergent, cut_short) =
+        (transitions.len(), count(Transition::is_divergent), count(Transition::is_at_max_depth));
     if divergent > 0 {
         let raise = if nuts.target_accept < 0.99 { "raise the target acceptance to 0.99, or " } else { "" };
         let message = format!(
@@ -23,14 +24,17 @@ pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions
         warnings.push(Warning::new("divergences", message));
     }
     if cut_short * 100 > total {
-        let message = format!("{cut_short} of {total} trajectories reached the longest length, so mixing is slow; lengthen the warm-up, or drop a redundant term");
+        let message = format!(
+            "{cut_short} of {total} trajectories reached the longest length, so mixing is slow; lengthen the warm-up, or drop a redundant term"
+        );
         warnings.push(Warning::new("max_depth", message));
     }
 
     let worst = |measure: fn(&Diagnostics) -> f64| {
         let free = parameters.iter().filter(|parameter| !parameter.is_fixed());
         // A parameter that never moved has no diagnostics.
-        free.map(|own| (own.name(), own.diagnostics().map_or(f64::INFINITY, measure))).max_by(|a, b| a.1.total_cmp(&b.1))
+        free.map(|own| (own.name(), own.diagnostics().map_or(f64::INFINITY, measure)))
+            .max_by(|a, b| a.1.total_cmp(&b.1))
     };
     if let Some((name, rhat)) = worst(Diagnostics::rhat).filter(|&(_, rhat)| rhat > LARGEST_RHAT) {
         let message = format!(
@@ -40,8 +44,13 @@ pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions
         warnings.push(Warning::new("rhat", message));
     }
     let least = LEAST_ESS_PER_CHAIN * nuts.chains as f64;
-    if let Some((name, inverse)) = worst(|own| own.ess_bulk().min(own.ess_tail()).recip()).filter(|&(_, inverse)| inverse * least > 1.0) {
-        let message = format!("`{name}` has only {:.0} effective draws, fewer than {least}, so its summary is imprecise; take more draws", inverse.recip());
+    if let Some((name, inverse)) =
+        worst(|own| own.ess_bulk().min(own.ess_tail()).recip()).filter(|&(_, inverse)| inverse * least > 1.0)
+    {
+        let message = format!(
+            "`{name}` has only {:.0} effective draws, fewer than {least}, so its summary is imprecise; take more draws",
+            inverse.recip()
+        );
         warnings.push(Warning::new("low_ess", message));
     }
     warnings

@@ -47,17 +47,24 @@ pub(crate) struct Scratch {
 impl Columns {
     /// The columns of the first `predictors` predictors.
     pub fn new(design: &Design, inputs: MatRef<'_, f64>, sites: &[Sites], predictors: usize) -> Self {
-        let latent = |sites: &Sites| Block { predictor: sites.predictor, weights: sites.weights(), storage: Storage::Indicators(sites.of_row.clone()) };
+        let latent = |sites: &Sites| Block {
+            predictor: sites.predictor,
+            weights: sites.weights(),
+            storage: Storage::Indicators(sites.of_row.clone()),
+        };
         let mut blocks: Vec<Block> = sites.iter().map(latent).collect();
         let first = sites.last().map_or(0, |sites| sites.weights().end);
         for (component, weights) in design.layout(first).filter(|(component, _)| component.predictor < predictors) {
             let Some(storage) = Storage::new(design, component, inputs) else { continue };
             match (blocks.last_mut(), storage) {
                 // One product serves neighbouring stored blocks.
-                (Some(Block { predictor, weights: earlier, storage: Storage::Stored(joined) }), Storage::Stored(more))
-                    if *predictor == component.predictor =>
-                {
-                    joined.resize_with(inputs.nrows(), earlier.len() + weights.len(), |i, j| more[(i, j - earlier.len())]);
+                (
+                    Some(Block { predictor, weights: earlier, storage: Storage::Stored(joined) }),
+                    Storage::Stored(more),
+                ) if *predictor == component.predictor => {
+                    joined.resize_with(inputs.nrows(), earlier.len() + weights.len(), |i, j| {
+                        more[(i, j - earlier.len())]
+                    });
                     earlier.end = weights.end;
                 }
                 (_, storage) => blocks.push(Block { predictor: component.predictor, weights, storage }),
@@ -73,7 +80,8 @@ impl Columns {
         for block in &self.blocks {
             let first_row = block.predictor * self.rows;
             if let Storage::Stored(matrix) = &block.storage {
-                let weights = MatRef::from_column_major_slice(weights, self.size, count).subrows(block.weights.start, block.weights.len());
+                let weights = MatRef::from_column_major_slice(weights, self.size, count)
+                    .subrows(block.weights.start, block.weights.len());
                 let out = MatMut::from_column_major_slice_mut(out, length, count).subrows_mut(first_row, self.rows);
                 multiply_add(out, 1.0, matrix.as_ref(), weights);
                 continue;
@@ -88,7 +96,11 @@ impl Columns {
         let mut matrix = Mat::zeros(self.predictors * self.rows, self.size);
         for block in &self.blocks {
             for (k, j) in block.weights.clone().enumerate() {
-                block.write_column(k, &mut Vec::new(), &mut matrix.col_as_slice_mut(j)[block.predictor * self.rows..][..self.rows]);
+                block.write_column(
+                    k,
+                    &mut Vec::new(),
+                    &mut matrix.col_as_slice_mut(j)[block.predictor * self.rows..][..self.rows],
+                );
             }
         }
         matrix
@@ -97,7 +109,11 @@ impl Columns {
     /// out = Φᵀ values.
     pub fn project(&self, values: &[f64], scratch: &mut Scratch, out: &mut [f64]) {
         for block in &self.blocks {
-            block.storage.project(&values[block.predictor * self.rows..][..self.rows], &mut scratch.sums, &mut out[block.weights.clone()]);
+            block.storage.project(
+                &values[block.predictor * self.rows..][..self.rows],
+                &mut scratch.sums,
+                &mut out[block.weights.clone()],
+            );
         }
     }
 
@@ -131,9 +147,16 @@ impl Block {
 
 /// Writes targetᵀ diag(curvature) source to its place in `out`.
 fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mut Scratch, out: &mut Mat<f64>) {
-    let mut block = out.as_mut().submatrix_mut(target.weights.start, source.weights.start, target.weights.len(), source.weights.len());
+    let mut block = out.as_mut().submatrix_mut(
+        target.weights.start,
+        source.weights.start,
+        target.weights.len(),
+        source.weights.len(),
+    );
     match (&target.storage, &source.storage) {
-        (Storage::Sines(sines), _) if target.weights == source.weights => sines.gram(curvature, &mut scratch.sums, block),
+        (Storage::Sines(sines), _) if target.weights == source.weights => {
+            sines.gram(curvature, &mut scratch.sums, block)
+        }
         (Storage::Indicators(of_target), Storage::Indicators(of_source)) => {
             block.fill(0.0);
             of_target.iter().zip(of_source).zip(curvature).for_each(|((&j, &k), weight)| block[(j, k)] += weight);
@@ -143,7 +166,9 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
             for (first, curvature) in (0..).step_by(PANEL_ROWS).zip(curvature.chunks(PANEL_ROWS)) {
                 scratch.panel.clear();
                 for k in 0..right.ncols() {
-                    scratch.panel.extend(right.col_as_slice(k)[first..].iter().zip(curvature).map(|(value, weight)| value * weight));
+                    scratch.panel.extend(
+                        right.col_as_slice(k)[first..].iter().zip(curvature).map(|(value, weight)| value * weight),
+                    );
                 }
                 let weighted = MatRef::from_column_major_slice(&scratch.panel, curvature.len(), right.ncols());
                 multiply_add(block.rb_mut(), 1.0, left.subrows(first, curvature.len()).transpose(), weighted);
@@ -154,7 +179,11 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
                 scratch.column.resize(curvature.len(), 0.0);
                 source.write_column(k, &mut scratch.unit, &mut scratch.column);
                 scratch.column.iter_mut().zip(curvature).for_each(|(value, weight)| *value *= weight);
-                target.storage.project(&scratch.column, &mut scratch.sums, &mut out.col_as_slice_mut(weight)[target.weights.clone()]);
+                target.storage.project(
+                    &scratch.column,
+                    &mut scratch.sums,
+                    &mut out.col_as_slice_mut(weight)[target.weights.clone()],
+                );
             }
         }
     }
@@ -180,7 +209,10 @@ impl Storage {
             return Some(Self::Indicators(inputs.col(variable).iter().map(|&level| level as usize).collect()));
         }
         if let Some((interval, variable)) = plain_sines(component) {
-            return Some(Self::Sines(SineColumns::new(interval, &inputs.col(variable).iter().copied().collect::<Vec<_>>())));
+            return Some(Self::Sines(SineColumns::new(
+                interval,
+                &inputs.col(variable).iter().copied().collect::<Vec<_>>(),
+            )));
         }
         component.columns(&design.variables, inputs, Selection::default()).map(Self::Stored)
     }

@@ -45,6 +45,8 @@ pub struct PointSolution {
     pub log_evidence: f64,
     /// Each parameter's standard error: zero if it is fixed.
     pub standard_errors: Vec<f64>,
+    /// The bases that fall short there.
+    pub warnings: Vec<Warning>,
 }
 
 impl Compiled {
@@ -61,9 +63,22 @@ impl Compiled {
     pub(crate) fn assemble(design: Design, training: Arc<Training>, purpose: Purpose) -> Result<Self, Error> {
         let sites = Sites::find(&design, &training);
         check_size(&design, &training, &sites)?;
-        let columns = Columns::new(&design, training.inputs.as_ref(), &sites, if design.is_collapsed { 1 } else { design.predictors });
+        let columns = Columns::new(
+            &design,
+            training.inputs.as_ref(),
+            &sites,
+            if design.is_collapsed { 1 } else { design.predictors },
+        );
         let gaussian = design.is_collapsed.then(|| GaussianData::new(&design, &training, &columns));
-        Ok(Self { coordinates: Coordinates::new(&design, purpose), design, training, purpose, sites, columns, gaussian })
+        Ok(Self {
+            coordinates: Coordinates::new(&design, purpose),
+            design,
+            training,
+            purpose,
+            sites,
+            columns,
+            gaussian,
+        })
     }
 
     pub(crate) fn latent_count(&self) -> usize {
@@ -73,6 +88,11 @@ impl Compiled {
     /// The number of latent values, basis weights and coefficients.
     pub fn weight_count(&self) -> usize {
         self.design.weight_count(self.latent_count())
+    }
+
+    /// The number of rows, once those with equal inputs are merged.
+    pub fn row_count(&self) -> usize {
+        self.training.row_count()
     }
 
     /// The number of named and hidden parameters.
@@ -124,13 +144,25 @@ impl Compiled {
     /// Conditions at `position`, whose own covariance is RRᵀ for the given `root`.
     pub fn solve_at(&self, position: &[f64], root: &Mat<f64>) -> Result<PointSolution, Error> {
         let conditional = self.condition(position)?;
+        let (log_evidence, standard_errors) =
+            (conditional.log_evidence, self.standard_errors(position, root, &conditional));
+        let mut posterior = Posterior::at_point(self, position, &conditional);
+        let warnings = self.review_by(conditional, position, &[]).report(&mut posterior)?;
+        Ok(PointSolution { posterior, log_evidence, standard_errors, warnings })
+    }
+
+    fn standard_errors(&self, position: &[f64], root: &Mat<f64>, conditional: &Conditional) -> Vec<f64> {
         let first = self.latent_count();
         let mut variances = vec![0.0; self.parameter_count()];
-        let mut add = |changes: &[f64]| variances.iter_mut().zip(changes).for_each(|(variance, change)| *variance += change * change);
+        let mut add = |changes: &[f64]| {
+            variances.iter_mut().zip(changes).for_each(|(variance, change)| *variance += change * change)
+        };
 
         // Coefficients are linear in the weights, so each column of a root maps as they do.
         let mut changes = vec![0.0; self.parameter_count()];
-        for weights in [conditional.weights.subcols(1, conditional.weights.ncols() - 1), conditional.profiled_root.as_ref()] {
+        for weights in
+            [conditional.weights.subcols(1, conditional.weights.ncols() - 1), conditional.profiled_root.as_ref()]
+        {
             for column in weights.col_iter() {
                 self.design.read_coefficients(&column.iter().skip(first).copied().collect::<Vec<_>>(), &mut changes);
                 add(&changes);
@@ -138,18 +170,20 @@ impl Compiled {
         }
         for column in root.col_iter() {
             changes.fill(0.0);
-            self.coordinates.stretches(position).zip(column.iter()).for_each(|((index, stretch), step)| changes[index] = stretch * step);
+            self.coordinates
+                .stretches(position)
+                .zip(column.iter())
+                .for_each(|((index, stretch), step)| changes[index] = stretch * step);
             self.design.uncentre_intercepts(&mut changes);
             add(&changes);
         }
-        if let Some(sigma) = self.design.sigma().filter(|&sigma| self.design.parameters[sigma].treatment == Treatment::Conjugate) {
-            variances[sigma] = conditional.conjugate_sigma.unwrap_or_default().powi(2) / (2.0 * conditional.degrees_of_freedom);
+        if let Some(sigma) =
+            self.design.sigma().filter(|&sigma| self.design.parameters[sigma].treatment == Treatment::Conjugate)
+        {
+            variances[sigma] =
+                conditional.conjugate_sigma.unwrap_or_default().powi(2) / (2.0 * conditional.degrees_of_freedom);
         }
-        Ok(PointSolution {
-            log_evidence: conditional.log_evidence,
-            standard_errors: variances.into_iter().map(f64::sqrt).collect(),
-            posterior: Posterior::at_point(self, position, &conditional),
-        })
+        variances.into_iter().map(f64::sqrt).collect()
     }
 }
 
@@ -172,5 +206,9 @@ impl Objective<'_> {
 }
 
 pub(crate) fn if_finite(value: f64, gradient: &[f64]) -> Result<f64, Breakdown> {
-    if value.is_finite() && gradient.iter().all(|slope| slope.is_finite()) { Ok(value) } else { Err(Breakdown::NotFinite) }
+    if value.is_finite() && gradient.iter().all(|slope| slope.is_finite()) {
+        Ok(value)
+    } else {
+        Err(Breakdown::NotFinite)
+    }
 }

@@ -105,7 +105,8 @@ impl Coordinates {
         for ((&(index, transform), &x), gradient) in self.free.iter().zip(position).zip(gradient) {
             let (parameter, (value, stretch, stretch_slope)) = (&self.parameters[index], transform.apply(x));
             let (log_prior, prior_slope) = parameter.prior.map_or((0.0, 0.0), |prior| prior.log_density(value));
-            *gradient = slopes[index] * if parameter.is_positive() { stretch / value } else { stretch } + prior_slope * stretch;
+            *gradient =
+                slopes[index] * if parameter.is_positive() { stretch / value } else { stretch } + prior_slope * stretch;
             total += log_prior;
             if self.has_jacobian {
                 total += (stretch / parameter.unit()).ln();
@@ -130,10 +131,15 @@ impl Coordinates {
                 let term = parameter.name.split(".lengthscale").next().unwrap_or_default();
                 terms += i32::from(std::mem::replace(&mut previous_term, term) != term);
             }
-            let (length, noise) = LADDER.get(number).copied().unwrap_or_else(|| (0.005 * 400f64.powf(random.uniform()), 0.02 * 40f64.powf(random.uniform())));
+            let (length, noise) = LADDER
+                .get(number)
+                .copied()
+                .unwrap_or_else(|| (0.005 * 400f64.powf(random.uniform()), 0.02 * 40f64.powf(random.uniform())));
             let share = match parameter.meaning {
                 // Terms on one input would be twins at equal lengthscales, so they start apart.
-                Meaning::Lengthscale => length * if number.is_multiple_of(3) { 0.2_f64 } else { 5.0 }.powi((terms - 1) % 3),
+                Meaning::Lengthscale => {
+                    length * if number.is_multiple_of(3) { 0.2_f64 } else { 5.0 }.powi((terms - 1) % 3)
+                }
                 Meaning::PeriodicLengthscale => 1.6 * length.sqrt(),
                 Meaning::Sigma => noise,
                 _ => 1.0,
@@ -141,7 +147,12 @@ impl Coordinates {
             let from_prior = parameter.prior.and_then(|prior| prior.typical());
             let from_data = if parameter.is_positive() { share * parameter.unit() } else { parameter.centre };
             let value = match from_prior {
-                Some(typical) if !parameter.has_default_prior && (number == 0 || parameter.scale == 0.0 || !parameter.is_positive()) => typical,
+                Some(typical)
+                    if !parameter.has_default_prior
+                        && (number == 0 || parameter.scale == 0.0 || !parameter.is_positive()) =>
+                {
+                    typical
+                }
                 _ => from_data,
             };
             transform.invert(value)

@@ -22,14 +22,22 @@ pub(crate) fn check_size(design: &Design, training: &Training, sites: &[Sites]) 
     let is_dense = design.is_collapsed && design.exact_sum(|_| true).is_some();
     for (points, most) in [(if is_dense { rows } else { 0 }, MAX_POINTS), (latent, MAX_WEIGHTS)] {
         if points > most {
-            return refuse(format!("an exact GP can have {most} distinct rows, but this one has {points}; use `solver=hsgp`"));
+            return refuse(format!(
+                "an exact GP can have {most} distinct rows, but this one has {points}; use `solver=hsgp`"
+            ));
         }
     }
     let weights = design.weight_count(latent);
     if weights > MAX_WEIGHTS {
-        return refuse(format!("it has {weights} basis functions, levels and coefficients, but the limit is {MAX_WEIGHTS}"));
+        return refuse(format!(
+            "it has {weights} basis functions, levels and coefficients, but the limit is {MAX_WEIGHTS}"
+        ));
     }
-    let stored: usize = design.layout(0).filter(|(component, _)| is_dense || is_stored(component)).map(|(_, weights)| weights.len()).sum();
+    let stored: usize = design
+        .layout(0)
+        .filter(|(component, _)| is_dense || is_stored(component))
+        .map(|(_, weights)| weights.len())
+        .sum();
     if stored.saturating_mul(rows) > MAX_STORED {
         return refuse(format!("{stored} columns for {rows} rows would take over 4 GB; use a smaller `m`"));
     }
@@ -40,7 +48,10 @@ pub(crate) fn check_size(design: &Design, training: &Training, sites: &[Sites]) 
 pub(crate) fn check_noise(design: &Design) -> Result<(), Error> {
     let is_exact = |(_, smooth): (usize, &Smooth)| smooth.basis.is_none() && smooth.solver != Solver::Hsgp;
     if design.is_noiseless() && !(design.is_collapsed && design.smooths().any(is_exact)) {
-        return Err(Error::parameter("sigma", "it can be zero only in an uncensored Gaussian model with an exact smooth term"));
+        return Err(Error::parameter(
+            "sigma",
+            "it can be zero only in an uncensored Gaussian model with an exact smooth term",
+        ));
     }
     Ok(())
 }
@@ -54,10 +65,16 @@ pub(crate) fn check_identified(design: &Design, training: &Training) -> Result<(
                 let Kind::Coefficient { parameter, feature, centre } = component.kind else { return None };
                 let parameter = &design.parameters[parameter];
                 let is_flat = parameter.prior.is_none_or(|prior| prior.0 == Density::Flat);
-                (is_flat && !matches!(parameter.treatment, Treatment::Fixed(_))).then_some((&parameter.name, feature, centre))
+                (is_flat && !matches!(parameter.treatment, Treatment::Fixed(_))).then_some((
+                    &parameter.name,
+                    feature,
+                    centre,
+                ))
             })
             .collect();
-        let columns = Mat::from_fn(flat.len(), training.row_count(), |k, row| flat[k].1.at(training.inputs.as_ref(), row) - flat[k].2);
+        let columns = Mat::from_fn(flat.len(), training.row_count(), |k, row| {
+            flat[k].1.at(training.inputs.as_ref(), row) - flat[k].2
+        });
         let mut gram = Mat::zeros(flat.len(), flat.len());
         add_outer_lower(gram.as_mut(), 1.0, columns.as_ref());
         let squares: Vec<f64> = gram.diagonal().column_vector().iter().copied().collect();

@@ -65,7 +65,9 @@ fn flatten(matrix: MatRef<'_, f64>) -> Vec<f64> {
 impl Posterior {
     fn new(compiled: &Compiled, form: Form, values: Vec<f64>, weights: Vec<f64>) -> Self {
         let Compiled { design, training, sites, .. } = compiled;
-        let latent = sites.iter().map(|sites| Support::new(sites.predictor, sites.inputs.as_ref(), Observed::Latent { first_weight: sites.first_weight }));
+        let latent = sites.iter().map(|sites| {
+            Support::new(sites.predictor, sites.inputs.as_ref(), Observed::Latent { first_weight: sites.first_weight })
+        });
         let responses = design.exact_sum(|_| design.is_collapsed).map(|_| {
             let (means, counts) = (training.observations.responses().to_vec(), training.observations.sizes().to_vec());
             Support::new(0, training.inputs.as_ref(), Observed::Responses { means, counts })
@@ -79,7 +81,8 @@ impl Posterior {
         if let (Some(sigma), Some(value)) = (compiled.design.sigma(), conditional.conjugate_sigma) {
             values[sigma] = value;
         }
-        let form = Form::Point { columns: conditional.weights.ncols(), degrees_of_freedom: conditional.degrees_of_freedom };
+        let form =
+            Form::Point { columns: conditional.weights.ncols(), degrees_of_freedom: conditional.degrees_of_freedom };
         Self::new(compiled, form, values, flatten(conditional.weights.as_ref()))
     }
 
@@ -102,7 +105,11 @@ impl Posterior {
     }
 
     pub(crate) fn latent_count(&self) -> usize {
-        self.supports.iter().filter(|support| matches!(support.observed, Observed::Latent { .. })).map(|support| support.rows).sum()
+        self.supports
+            .iter()
+            .filter(|support| matches!(support.observed, Observed::Latent { .. }))
+            .map(|support| support.rows)
+            .sum()
     }
 
     pub(crate) fn weights(&self) -> MatRef<'_, f64> {

@@ -94,14 +94,23 @@ impl Prior {
         for (name, value) in self.parts().1 {
             let is_location = matches!(name, "mean" | "mu" | "lower" | "upper");
             if !(value.is_finite() && (is_location || value > 0.0)) {
-                return Err(format!("the {name} of the prior {self} must be {}", if is_location { "finite" } else { "positive and finite" }));
+                return Err(format!(
+                    "the {name} of the prior {self} must be {}",
+                    if is_location { "finite" } else { "positive and finite" }
+                ));
             }
         }
-        let outside = |remedy: String| Err(format!("the prior {self} reaches outside the support of a positive parameter; {remedy}"));
+        let outside = |remedy: String| {
+            Err(format!("the prior {self} reaches outside the support of a positive parameter; {remedy}"))
+        };
         match self.0 {
-            Density::Uniform { lower, upper } if lower >= upper => Err(format!("the bounds of the prior {self} must rise")),
+            Density::Uniform { lower, upper } if lower >= upper => {
+                Err(format!("the bounds of the prior {self} must rise"))
+            }
             Density::Uniform { lower, .. } if positive && lower < 0.0 => outside("use bounds of zero or more".into()),
-            Density::Normal { mean, sd } if positive && mean <= 0.0 => outside(format!("use {}", Self::half_normal(sd))),
+            Density::Normal { mean, sd } if positive && mean <= 0.0 => {
+                outside(format!("use {}", Self::half_normal(sd)))
+            }
             Density::StudentT { nu, mean, scale } if positive && mean <= 0.0 => {
                 outside(format!("use {}", Self::half_student_t(nu, scale)))
             }
@@ -143,7 +152,9 @@ impl Prior {
                 (-0.5 * z * z - (x.ln() - mu), -(z / sigma + 1.0) / x)
             }
             Density::Gamma { shape, rate } => ((shape - 1.0) * (rate * x).ln() - rate * x, (shape - 1.0) / x - rate),
-            Density::InvGamma { shape, scale } => ((shape + 1.0) * (scale / x).ln() - scale / x, (scale / x - shape - 1.0) / x),
+            Density::InvGamma { shape, scale } => {
+                ((shape + 1.0) * (scale / x).ln() - scale / x, (scale / x - shape - 1.0) / x)
+            }
             Density::HalfNormal { sd } => Self::normal(0.0, sd).log_density(x),
             Density::HalfStudentT { nu, scale } => Self::student_t(nu, 0.0, scale).log_density(x),
             Density::Exponential { rate } => (-rate * x, -rate),
@@ -156,7 +167,9 @@ impl fmt::Display for Prior {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (name, arguments) = self.parts();
         let Some(&(_, last)) = arguments.last() else { return f.write_str(name) };
-        let write = |&(name, value): &(&str, f64)| trimmed(if name == "mean" { resolved(value, last) } else { significant(value, 4) });
+        let write = |&(name, value): &(&str, f64)| {
+            trimmed(if name == "mean" { resolved(value, last) } else { significant(value, 4) })
+        };
         write!(f, "{name}({})", arguments.iter().map(write).collect::<Vec<_>>().join(","))
     }
 }
@@ -183,7 +196,10 @@ mod tests {
         for (prior, reference) in cases {
             let ((low, slope), (high, _)) = (prior.log_density(0.4), prior.log_density(3.0));
             assert!((high - low - reference.ln_pdf(3.0) + reference.ln_pdf(0.4)).abs() < 1e-12, "{prior}");
-            assert!((slope - (reference.ln_pdf(0.400_001) - reference.ln_pdf(0.399_999)) / 2e-6).abs() < 1e-7, "{prior}");
+            assert!(
+                (slope - (reference.ln_pdf(0.400_001) - reference.ln_pdf(0.399_999)) / 2e-6).abs() < 1e-7,
+                "{prior}"
+            );
         }
     }
 }

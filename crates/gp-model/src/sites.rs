@@ -32,7 +32,9 @@ impl Sites {
             let (mut of_row, mut rows) = (vec![0; order.len()], vec![0; lengths.len()]);
             let site_of_each = lengths.iter().enumerate().flat_map(|(site, &length)| std::iter::repeat_n(site, length));
             order.iter().zip(site_of_each).for_each(|(&row, site)| (of_row[row], rows[site]) = (site, row));
-            let inputs = Mat::from_fn(rows.len(), training.inputs.ncols(), |site, variable| training.inputs[(rows[site], variable)]);
+            let inputs = Mat::from_fn(rows.len(), training.inputs.ncols(), |site, variable| {
+                training.inputs[(rows[site], variable)]
+            });
             all.push(Self { predictor, first_weight: all.last().map_or(0, |last| last.weights().end), inputs, of_row });
         }
         all

@@ -79,18 +79,22 @@ impl Table {
 
     /// A column that has a number in every row.
     pub fn numbers(&self, name: &str) -> Result<Vec<f64>, Error> {
-        let present = |(row, value): (usize, Option<f64>)| value.ok_or_else(|| Error::cell(row, name, "the value is missing"));
+        let present =
+            |(row, value): (usize, Option<f64>)| value.ok_or_else(|| Error::cell(row, name, "the value is missing"));
         self.optional_numbers(name, false)?.into_iter().enumerate().map(present).collect()
     }
 
     fn find(&self, name: &str) -> Result<&Cells, Error> {
         let mut matches = self.columns.iter().filter(|(own, _)| own == name).map(|(_, cells)| cells);
         match (matches.next(), matches.next()) {
-            (None, _) => Err(Error::UnknownColumn { name: name.into(), known: self.names().map(String::from).collect() }),
-            (Some(_), Some(_)) => Err(Error::column(name, "appears more than once")),
-            (Some(cells), None) if cells.len() != self.row_count() => {
-                Err(Error::column(name, format!("has {} rows, but the first column has {}", cells.len(), self.row_count())))
+            (None, _) => {
+                Err(Error::UnknownColumn { name: name.into(), known: self.names().map(String::from).collect() })
             }
+            (Some(_), Some(_)) => Err(Error::column(name, "appears more than once")),
+            (Some(cells), None) if cells.len() != self.row_count() => Err(Error::column(
+                name,
+                format!("has {} rows, but the first column has {}", cells.len(), self.row_count()),
+            )),
             (Some(cells), None) => Ok(cells),
         }
     }
@@ -111,7 +115,11 @@ impl Table {
                     value.ok_or_else(|| Error::cell(row, name, format!("`{cell}` is not a number")))?
                 }
             };
-            if value.is_finite() { Ok(Some(value)) } else { Err(Error::cell(row, name, format!("{value} is not a finite number"))) }
+            if value.is_finite() {
+                Ok(Some(value))
+            } else {
+                Err(Error::cell(row, name, format!("{value} is not a finite number")))
+            }
         };
         (0..cells.len()).map(read).collect()
     }
@@ -154,7 +162,9 @@ impl Cells {
     fn text(&self, row: usize) -> Cow<'_, str> {
         match self {
             Self::Numbers(values) => values[row].to_string().into(),
-            Self::Text(TextColumn { text, ends }) => text[row.checked_sub(1).map_or(0, |last| ends[last])..ends[row]].into(),
+            Self::Text(TextColumn { text, ends }) => {
+                text[row.checked_sub(1).map_or(0, |last| ends[last])..ends[row]].into()
+            }
         }
     }
 }

@@ -44,7 +44,9 @@ impl Target {
         let compiled = &self.compiled;
         let solver = match (&compiled.gaussian, &self.likelihood) {
             (Some(data), _) => Solver::Collapsed(Box::new(GaussianSolver::new(compiled, data)?)),
-            (None, frozen) => Solver::Whitened(Box::new(WhitenedSolver::new(compiled, frozen.as_ref().ok_or(Breakdown::NoMode)?)?)),
+            (None, frozen) => {
+                Solver::Whitened(Box::new(WhitenedSolver::new(compiled, frozen.as_ref().ok_or(Breakdown::NoMode)?)?))
+            }
         };
         let [values, slopes] = [(); 2].map(|()| vec![0.0; compiled.parameter_count()]);
         Ok(Density { compiled, solver, values, slopes })
@@ -54,13 +56,15 @@ impl Target {
 impl Density<'_> {
     /// The length of a position.
     pub fn dimension(&self) -> usize {
-        self.compiled.coordinates.dimension() + if let Solver::Whitened(solver) = &self.solver { solver.dimension() } else { 0 }
+        self.compiled.coordinates.dimension()
+            + if let Solver::Whitened(solver) = &self.solver { solver.dimension() } else { 0 }
     }
 
     /// The log density, up to a constant. Writes its `gradient`.
     pub fn evaluate(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64, Breakdown> {
         let coordinates = &self.compiled.coordinates;
-        let ((own, z), (by_own, by_z)) = (position.split_at(coordinates.dimension()), gradient.split_at_mut(coordinates.dimension()));
+        let ((own, z), (by_own, by_z)) =
+            (position.split_at(coordinates.dimension()), gradient.split_at_mut(coordinates.dimension()));
         coordinates.write_values(own, &mut self.values);
         let log_likelihood = match &mut self.solver {
             Solver::Collapsed(solver) => solver.log_evidence(&self.values, &mut self.slopes)?,
@@ -70,7 +74,13 @@ impl Density<'_> {
     }
 
     /// Writes the `values` of all parameters and the `weights` that go with `position`.
-    pub fn complete(&mut self, position: &[f64], random: &mut Random, values: &mut [f64], weights: &mut [f64]) -> Result<(), Breakdown> {
+    pub fn complete(
+        &mut self,
+        position: &[f64],
+        random: &mut Random,
+        values: &mut [f64],
+        weights: &mut [f64],
+    ) -> Result<(), Breakdown> {
         let (own, z) = position.split_at(self.compiled.coordinates.dimension());
         self.compiled.coordinates.write_values(own, values);
         match &mut self.solver {

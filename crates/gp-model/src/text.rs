@@ -23,7 +23,11 @@ pub fn resolved(value: f64, spread: f64) -> String {
 
 /// A number without its trailing zeros.
 pub fn trimmed(number: String) -> String {
-    if number.contains('.') && !number.contains('e') { number.trim_end_matches('0').trim_end_matches('.').into() } else { number }
+    if number.contains('.') && !number.contains('e') {
+        number.trim_end_matches('0').trim_end_matches('.').into()
+    } else {
+        number
+    }
 }
 
 /// "1 row", "2 rows".
@@ -37,7 +41,11 @@ pub fn write_table(f: &mut fmt::Formatter<'_>, rows: &[Vec<String>]) -> fmt::Res
     let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
     for row in rows {
         let align = |(column, (cell, &width)): (usize, (&String, &usize))| {
-            if column == 0 || column + 1 == widths.len() { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
+            if column == 0 || column + 1 == widths.len() {
+                format!("{cell:<width$}")
+            } else {
+                format!("{cell:>width$}")
+            }
         };
         writeln!(f, "{}", row.iter().zip(&widths).enumerate().map(align).collect::<Vec<_>>().join("  ").trim_end())?;
     }

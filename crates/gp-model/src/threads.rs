@@ -8,6 +8,7 @@ pub fn with_threads<R: Send>(threads: Option<usize>, jobs: usize, work: impl FnO
         return Err(Error::Setting { setting: "the number of threads", expected: "at least 1".into(), value: 0.0 });
     }
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(cores).min(cores).min(jobs).max(1)).build();
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(cores).min(cores).min(jobs).max(1)).build();
     Ok(pool.map_err(|error| Error::Threads { reason: error.to_string() })?.install(work))
 }

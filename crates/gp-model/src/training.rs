@@ -25,7 +25,11 @@ pub(crate) struct Training {
 /// The rows in the order of `variables`, and in runs that are equal in all of them.
 pub(crate) fn runs_of_equal_rows(inputs: MatRef<'_, f64>, variables: &[usize]) -> (Vec<usize>, Vec<usize>) {
     let compare = |&a: &usize, &b: &usize| {
-        variables.iter().map(|&v| inputs[(a, v)].total_cmp(&inputs[(b, v)])).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+        variables
+            .iter()
+            .map(|&v| inputs[(a, v)].total_cmp(&inputs[(b, v)]))
+            .find(|order| order.is_ne())
+            .unwrap_or(Ordering::Equal)
     };
     let mut order: Vec<usize> = (0..inputs.nrows()).collect();
     order.sort_by(compare);
@@ -35,7 +39,13 @@ pub(crate) fn runs_of_equal_rows(inputs: MatRef<'_, f64>, variables: &[usize]) -
 
 impl Training {
     /// `table_rows` says where each row came from, for error messages.
-    pub fn new(design: &Design, inputs: MatRef<'_, f64>, rows: &[Observation], table_rows: &[usize], spread: f64) -> Result<Self, Error> {
+    pub fn new(
+        design: &Design,
+        inputs: MatRef<'_, f64>,
+        rows: &[Observation],
+        table_rows: &[usize],
+        spread: f64,
+    ) -> Result<Self, Error> {
         let family = &*design.family;
         let (order, mut lengths) = runs_of_equal_rows(inputs, &(0..inputs.ncols()).collect::<Vec<_>>());
         if !(design.is_collapsed || family.is_additive()) {
@@ -43,7 +53,10 @@ impl Training {
         }
         let sigma = design.sigma().map(|sigma| &design.parameters[sigma]);
         let is_noiseless = design.is_noiseless();
-        if spread == 0.0 && rows.len() > 1 && sigma.is_some_and(|sigma| sigma.treatment == Treatment::Free && sigma.has_default_prior) {
+        if spread == 0.0
+            && rows.len() > 1
+            && sigma.is_some_and(|sigma| sigma.treatment == Treatment::Free && sigma.has_default_prior)
+        {
             return Err(Error::column(&design.response, "is constant, so sigma would be zero; fix sigma"));
         }
 
@@ -57,11 +70,18 @@ impl Training {
             firsts.push(run[0]);
             if !design.is_collapsed {
                 log_constant += total(&|row| family.log_constant(row));
-                merged.push(Observation { response: total(&|row| row.response), size: total(&|row| row.size), ..first });
+                merged.push(Observation {
+                    response: total(&|row| row.response),
+                    size: total(&|row| row.size),
+                    ..first
+                });
                 continue;
             }
             if let Some(&other) = run.iter().find(|&&row| is_noiseless && rows[row].response != first.response) {
-                let problem = format!("it has the inputs of row {} but another response, which sigma = 0 rules out", table_rows[run[0]] + 1);
+                let problem = format!(
+                    "it has the inputs of row {} but another response, which sigma = 0 rules out",
+                    table_rows[run[0]] + 1
+                );
                 return Err(Error::cell(table_rows[other], &design.response, problem));
             }
             let origin = family.rough_predictor(first);

@@ -14,9 +14,17 @@ pub(super) fn basis_cap(design: &Design, training: &Training, purpose: Purpose, 
 }
 
 /// Whether the term in `component` is better off exact than on a basis of `size` functions a curve.
-pub(super) fn exact_is_cheaper(design: &Design, training: &Training, purpose: Purpose, component: usize, size: usize) -> bool {
+pub(super) fn exact_is_cheaper(
+    design: &Design,
+    training: &Training,
+    purpose: Purpose,
+    component: usize,
+    size: usize,
+) -> bool {
     let Kind::Smooth(smooth) = &design.components[component].kind else { return false };
-    let is_sibling = |index: usize| index != component && design.components[index].predictor == design.components[component].predictor;
+    let is_sibling = |index: usize| {
+        index != component && design.components[index].predictor == design.components[component].predictor
+    };
     let siblings = design.smooths().filter(|&(index, other)| is_sibling(index) && other.basis.is_none());
     let mut variables: Vec<usize> = siblings.flat_map(|(_, other)| other.variables()).collect();
     let points = |variables: &[usize]| match variables {

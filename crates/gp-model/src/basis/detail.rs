@@ -8,9 +8,9 @@ use faer::MatRef;
 
 use super::cost::{basis_cap, exact_is_cheaper};
 use super::{Review, SEARCH_CAP};
+use crate::Error;
 use crate::compiled::Compiled;
 use crate::design::{Smooth, SmoothFactor, SmoothInput, Treatment};
-use crate::Error;
 
 /// In standard errors. A false alarm costs only a fit that is then thrown away.
 const WORTH_A_FIT: f64 = 3.0;
@@ -33,14 +33,18 @@ impl Review<'_> {
         let axes = smooth.axes().count() as u32;
         let depth = (rows.ilog2().div_ceil(axes) + 2).min(63 / axes);
         let level = |row: usize| smooth.by.map_or(0, |by| inputs[(row, by)] as usize);
-        let mut cells: Vec<_> = (0..rows).map(|row| (level(row), cell(smooth, inputs, row, depth), slopes[row] * smooth.multiplier(inputs, row))).collect();
+        let mut cells: Vec<_> = (0..rows)
+            .map(|row| (level(row), cell(smooth, inputs, row, depth), slopes[row] * smooth.multiplier(inputs, row)))
+            .collect();
         cells.sort_by_key(|&(level, cell, _)| (level, cell));
 
         let at_depth = |halvings: u32| {
             let shift = (depth - halvings) * axes;
             let (mut total, mut variance) = (0.0, 0.0);
-            for cell in cells.chunk_by(|a, b| a.0 == b.0 && a.1 >> shift == b.1 >> shift).filter(|cell| cell.len() > 1) {
-                let [first, second, fourth] = [1, 2, 4].map(|power| cell.iter().map(|(.., slope)| slope.powi(power)).sum::<f64>());
+            for cell in cells.chunk_by(|a, b| a.0 == b.0 && a.1 >> shift == b.1 >> shift).filter(|cell| cell.len() > 1)
+            {
+                let [first, second, fourth] =
+                    [1, 2, 4].map(|power| cell.iter().map(|(.., slope)| slope.powi(power)).sum::<f64>());
                 total += first * first - second;
                 variance += 2.0 * (second * second - fourth);
             }
@@ -58,15 +62,22 @@ impl Review<'_> {
         let mut probes = Vec::new();
         for (index, needs) in &self.needs {
             let smooth = needs.smooth;
-            let is_free = smooth.axes().any(|(_, input)| design.parameters[input.lengthscale].treatment == Treatment::Free);
+            let is_free =
+                smooth.axes().any(|(_, input)| design.parameters[input.lengthscale].treatment == Treatment::Free);
             if smooth.basis.is_none() || smooth.has_given_count() || !is_free {
                 continue;
             }
-            let Some(detail) = self.find_detail(*index, smooth, 1.0).filter(|detail| detail.score > WORTH_A_FIT) else { continue };
+            let Some(detail) = self.find_detail(*index, smooth, 1.0).filter(|detail| detail.score > WORTH_A_FIT) else {
+                continue;
+            };
             let mut start = self.centre.clone();
             for (factor, input) in smooth.axes() {
                 let span = if factor.period.is_some() { std::f64::consts::TAU } else { input.range.1 - input.range.0 };
-                coordinates.set(&mut start, input.lengthscale, (0.7 * detail.share * span).min(values[input.lengthscale]));
+                coordinates.set(
+                    &mut start,
+                    input.lengthscale,
+                    (0.7 * detail.share * span).min(values[input.lengthscale]),
+                );
             }
             coordinates.set(&mut start, smooth.sd(), design.parameters[smooth.sd()].unit());
             design.sigma().into_iter().for_each(|sigma| coordinates.set(&mut start, sigma, 0.5 * values[sigma]));
@@ -75,7 +86,8 @@ impl Review<'_> {
             let needs = needs.shortened(smooth.axes().map(|(_, input)| shorter[input.lengthscale]).collect());
             let cap = basis_cap(design, training, *purpose, smooth).min(2 * SEARCH_CAP);
             let basis = needs.choose(None, cap).map_err(|error| Error::term(&design.components[*index].name, error))?;
-            let is_exact = smooth.is_wholly_automatic() && exact_is_cheaper(design, training, *purpose, *index, basis.size());
+            let is_exact =
+                smooth.is_wholly_automatic() && exact_is_cheaper(design, training, *purpose, *index, basis.size());
             let mut design = design.clone();
             design.smooth_mut(*index).into_iter().for_each(|smooth| smooth.basis = (!is_exact).then(|| basis.clone()));
             probes.push((Compiled::assemble(design, training.clone(), *purpose)?, start));

@@ -48,12 +48,14 @@ pub struct Review<'a> {
 pub(crate) fn choose_first_bases(design: &mut Design, training: &Training, purpose: Purpose) -> Result<(), Error> {
     let coordinates = Coordinates::new(design, purpose);
     let starts = [0, 1].map(|number| coordinates.values(&coordinates.start(number, 0)));
-    let undecided: Vec<usize> = design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(|(index, _)| index).collect();
+    let undecided: Vec<usize> =
+        design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(|(index, _)| index).collect();
     for &index in &undecided {
         let name = design.components[index].name.clone();
         let Some(smooth) = design.smooth_mut(index) else { continue };
         let cap = (60 * smooth.axes().count().pow(2)).min(300);
-        smooth.basis = Some(Needs::first(smooth, &starts).choose(None, cap).map_err(|error| Error::term(&name, error))?);
+        smooth.basis =
+            Some(Needs::first(smooth, &starts).choose(None, cap).map_err(|error| Error::term(&name, error))?);
     }
     for index in undecided {
         let is_open = design.smooths().any(|(own, smooth)| own == index && smooth.is_wholly_automatic());
@@ -101,15 +103,23 @@ impl Compiled {
         Ok(self.review_by(self.condition(found)?, &position, others))
     }
 
-    fn review_by(&self, conditional: Conditional, centre: &[f64], others: &[Vec<f64>]) -> Review<'_> {
+    pub(crate) fn review_by(&self, conditional: Conditional, centre: &[f64], others: &[Vec<f64>]) -> Review<'_> {
         let Self { design, training, .. } = self;
-        let scenarios: Vec<Vec<f64>> = std::iter::once(centre).chain(others.iter().map(Vec::as_slice)).map(|at| self.coordinates.values(at)).collect();
+        let scenarios: Vec<Vec<f64>> = std::iter::once(centre)
+            .chain(others.iter().map(Vec::as_slice))
+            .map(|at| self.coordinates.values(at))
+            .collect();
         let sigma = design.sigma().filter(|&sigma| design.parameters[sigma].treatment == Treatment::Free);
         let needs = |(index, smooth): (usize, _)| {
-            let curvatures = &conditional.row_information[design.components[index].predictor * training.row_count()..][..training.row_count()];
-            let weighted = curvatures.iter().enumerate().map(|(row, curvature)| curvature * Smooth::multiplier(smooth, training.inputs.as_ref(), row).powi(2));
+            let curvatures = &conditional.row_information[design.components[index].predictor * training.row_count()..]
+                [..training.row_count()];
+            let weighted = curvatures
+                .iter()
+                .enumerate()
+                .map(|(row, curvature)| curvature * Smooth::multiplier(smooth, training.inputs.as_ref(), row).powi(2));
             let information: f64 = weighted.sum();
-            let at = |values: &[f64]| information * sigma.map_or(1.0, |sigma| (scenarios[0][sigma] / values[sigma]).powi(2));
+            let at =
+                |values: &[f64]| information * sigma.map_or(1.0, |sigma| (scenarios[0][sigma] / values[sigma]).powi(2));
             (index, Needs::new(smooth, &scenarios, at))
         };
         let needs = design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(needs).collect();
@@ -135,7 +145,13 @@ impl Review<'_> {
         has_changed.then(|| Compiled::assemble(design, training.clone(), *purpose)).transpose()
     }
 
-    fn revise_term(&self, design: &Design, index: usize, needs: &Needs<'_>, stage: Stage) -> Result<Option<Basis>, Error> {
+    fn revise_term(
+        &self,
+        design: &Design,
+        index: usize,
+        needs: &Needs<'_>,
+        stage: Stage,
+    ) -> Result<Option<Basis>, Error> {
         let (Compiled { training, purpose, .. }, smooth) = (self.compiled, needs.smooth);
         let full_cap = basis_cap(design, training, *purpose, smooth);
         let cap = if stage == Stage::Search { full_cap.min(SEARCH_CAP) } else { full_cap };
@@ -143,16 +159,20 @@ impl Review<'_> {
         let is_met = sound.is_some_and(|basis| smooth.has_given_count() || needs.is_large_enough(basis));
         let is_kept = is_met || smooth.basis.is_none() || sound.is_some_and(|basis| basis.size() >= cap);
         let may_be_exact = smooth.solver == Solver::Auto || (stage == Stage::Search && smooth.is_wholly_automatic());
-        let is_exact = |size: usize| may_be_exact && (design.is_noiseless() || exact_is_cheaper(design, training, *purpose, index, size));
+        let is_exact = |size: usize| {
+            may_be_exact && (design.is_noiseless() || exact_is_cheaper(design, training, *purpose, index, size))
+        };
         if stage != Stage::Choose && is_kept {
             return Ok(smooth.basis.clone());
         }
         if is_exact(0) {
             return Ok(None);
         }
-        let growth = smooth.basis.as_ref().filter(|_| stage == Stage::Search).map_or(cap, |basis| (4 * basis.size()).max(60));
+        let growth =
+            smooth.basis.as_ref().filter(|_| stage == Stage::Search).map_or(cap, |basis| (4 * basis.size()).max(60));
         let floor = smooth.basis.as_ref().filter(|_| stage == Stage::Grow);
-        let chosen = needs.choose(floor, cap.min(growth)).map_err(|error| Error::term(&design.components[index].name, error))?;
+        let chosen =
+            needs.choose(floor, cap.min(growth)).map_err(|error| Error::term(&design.components[index].name, error))?;
         Ok((!is_exact(chosen.size())).then_some(chosen))
     }
 }

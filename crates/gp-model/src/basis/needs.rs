@@ -41,14 +41,22 @@ impl<'a> Needs<'a> {
 
     /// The same term at other lengthscales.
     pub fn shortened(&self, lengthscales: Vec<f64>) -> Self {
-        Self { smooth: self.smooth, demands: vec![Demand { lengthscales, information: self.demands[0].information.min(1e3) }] }
+        Self {
+            smooth: self.smooth,
+            demands: vec![Demand { lengthscales, information: self.demands[0].information.min(1e3) }],
+        }
     }
 
     /// The least half-width along an axis that is not periodic, about the middle of its range.
     fn half_width(&self, axis: usize, tolerance: WallTolerance) -> f64 {
         let longest = self.demands.iter().map(|demand| demand.lengthscales[axis]).fold(0.0, f64::max);
         self.smooth.axes().nth(axis).map_or(0.0, |(factor, input)| {
-            tolerance.half_width(&*factor.kernel, 0.5 * (input.range.1 - input.range.0), self.demands[0].lengthscales[axis], longest)
+            tolerance.half_width(
+                &*factor.kernel,
+                0.5 * (input.range.1 - input.range.0),
+                self.demands[0].lengthscales[axis],
+                longest,
+            )
         })
     }
 
@@ -86,7 +94,8 @@ impl<'a> Needs<'a> {
                 return Ok(Axis::Harmonics { period });
             }
             let (lowest, highest) = input.range;
-            let (middle, half_width) = (lowest.midpoint(highest), self.half_width(index, CHOSEN_WALL).max(LEAST_C * 0.5 * (highest - lowest)));
+            let (middle, half_width) =
+                (lowest.midpoint(highest), self.half_width(index, CHOSEN_WALL).max(LEAST_C * 0.5 * (highest - lowest)));
             let ideal = Interval::new(middle - half_width, middle + half_width)?;
             Ok(Axis::Sines(keep(index, ideal).unwrap_or(ideal)))
         };
@@ -96,7 +105,10 @@ impl<'a> Needs<'a> {
     fn best(&self, axes: Vec<Axis>, cap: usize) -> (Basis, bool) {
         // Draws reach further than the curvature at their mode suggests.
         let margin = if self.demands.len() > 1 { 0.9 } else { 1.0 };
-        let shorten = |demand: &Demand| Demand { lengthscales: demand.lengthscales.iter().map(|value| margin * value).collect(), ..*demand };
+        let shorten = |demand: &Demand| Demand {
+            lengthscales: demand.lengthscales.iter().map(|value| margin * value).collect(),
+            ..*demand
+        };
         let demands: Vec<Demand> = self.demands.iter().map(shorten).collect();
         let ranking = Ranking::new(axes, &self.smooth.shapes(), &demands, CHOSEN_INFORMATION, (1, 2 * cap));
         let needed = ranking.needed(CHOSEN_INFORMATION).filter(|&needed| needed <= cap);
@@ -118,12 +130,16 @@ impl<'a> Needs<'a> {
         if !self.smooth.has_given_count() {
             return Ok(best);
         }
-        Basis::grid(axes, &inputs.iter().zip(best.extents()).map(|(input, extent)| input.count.unwrap_or(extent)).collect::<Vec<_>>())
+        Basis::grid(
+            axes,
+            &inputs.iter().zip(best.extents()).map(|(input, extent)| input.count.unwrap_or(extent)).collect::<Vec<_>>(),
+        )
     }
 
     /// A full grid that would pass the checks, if one is allowed. It keeps the sides of `basis` that do.
     pub fn recommend(&self, basis: &Basis) -> Option<Basis> {
-        let axes = self.axes(|index, _| interval_of(Some(basis), index).filter(|own| self.is_wide_along(index, own))).ok()?;
+        let axes =
+            self.axes(|index, _| interval_of(Some(basis), index).filter(|own| self.is_wide_along(index, own))).ok()?;
         let (best, is_enough) = self.best(axes.clone(), MAX_FUNCTIONS / 4);
         Basis::grid(axes, &best.extents()).ok().filter(|_| is_enough)
     }

@@ -52,15 +52,21 @@ impl Review<'_> {
             (false, true) => ("box_too_narrow", "has too narrow a box"),
             (false, false) => ("box_too_narrow", "has too narrow a box and too few basis functions"),
         };
-        let remedy = needs.recommend(basis).map_or("use `solver=exact`".into(), |better| format!("use `{}`", self.as_options(smooth, &better)));
+        let remedy = needs
+            .recommend(basis)
+            .map_or("use `solver=exact`".into(), |better| format!("use `{}`", self.as_options(smooth, &better)));
         let automatic = if smooth.is_wholly_automatic() { "" } else { ", or leave the basis to be chosen" };
-        Ok(Some(Warning::new(code, format!("term `{name}` {fault} to match the exact GP at the fitted lengthscale; {remedy}{automatic}"))))
+        Ok(Some(Warning::new(
+            code,
+            format!("term `{name}` {fault} to match the exact GP at the fitted lengthscale; {remedy}{automatic}"),
+        )))
     }
 
     /// An automatic basis has been probed already.
     fn warn_of_detail(&self, index: usize, smooth: &Smooth, basis: &Basis) -> Option<Warning> {
         let finest = basis.extents().into_iter().max().filter(|_| smooth.has_given_count())?;
-        let detail = self.find_detail(index, smooth, 1.0 / finest as f64).filter(|detail| detail.score > WORTH_A_WARNING)?;
+        let detail =
+            self.find_detail(index, smooth, 1.0 / finest as f64).filter(|detail| detail.score > WORTH_A_WARNING)?;
         let message = format!(
             "the residuals along term `{}` are correlated within 1/{} of its range, which is finer than its basis can show; \
              leave the basis to be chosen, or add a term for that detail",
@@ -74,11 +80,16 @@ impl Review<'_> {
     fn largest_variance_ratio(&self, index: usize, smooth: &Smooth) -> Result<f64, Error> {
         let Compiled { design, training, .. } = self.compiled;
         let stride = training.row_count().div_ceil(200);
-        let inputs = Mat::from_fn(training.row_count() / stride, training.inputs.ncols(), |row, variable| training.inputs[(row * stride, variable)]);
+        let inputs = Mat::from_fn(training.row_count() / stride, training.inputs.ncols(), |row, variable| {
+            training.inputs[(row * stride, variable)]
+        });
         let posterior = Posterior::at_point(self.compiled, &self.centre, &self.conditional);
-        let evaluated = Evaluator::new(&posterior, design.components[index].predictor, Selection::default())?.evaluate(inputs.as_ref())?;
+        let evaluated = Evaluator::new(&posterior, design.components[index].predictor, Selection::default())?
+            .evaluate(inputs.as_ref())?;
         let values = posterior.values(0);
-        let prior_variance = |row| (values[smooth.sd()] * smooth.multiplier(inputs.as_ref(), row)).powi(2) * posterior.variance_unit(values);
+        let prior_variance = |row| {
+            (values[smooth.sd()] * smooth.multiplier(inputs.as_ref(), row)).powi(2) * posterior.variance_unit(values)
+        };
         Ok((0..inputs.nrows()).map(|row| prior_variance(row) / evaluated.at_point(row).1).fold(0.0, f64::max))
     }
 
@@ -88,11 +99,14 @@ impl Review<'_> {
         let of_factor = |factor: &SmoothFactor| {
             let (mut m, mut c) = (Vec::new(), Vec::new());
             for (input, (axis, extent)) in factor.inputs.iter().zip(&mut axes) {
-                let (data, mut order) = (&self.compiled.design.variables[input.variable], f64::from(axis.order(extent as u32 - 1)));
+                let (data, mut order) =
+                    (&self.compiled.design.variables[input.variable], f64::from(axis.order(extent as u32 - 1)));
                 if let Axis::Sines(interval) = axis {
                     // A box that `c` gives is centred on the data, and its functions must reach as high.
                     let (middle, half_range) = (data.lowest.midpoint(data.highest), 0.5 * (data.highest - data.lowest));
-                    let rounded = (100.0 * (2.0 * interval.half_width() - interval.room(middle)) / half_range - 1e-6).ceil() / 100.0;
+                    let rounded = (100.0 * (2.0 * interval.half_width() - interval.room(middle)) / half_range - 1e-6)
+                        .ceil()
+                        / 100.0;
                     order = (order * rounded * half_range / interval.half_width() - 1e-6).ceil();
                     c.push(rounded.to_string());
                 }

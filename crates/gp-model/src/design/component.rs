@@ -15,12 +15,23 @@ pub(crate) struct Component {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Kind {
     /// The column is the feature minus `centre`.
-    Coefficient { parameter: usize, feature: Feature, centre: f64 },
+    Coefficient {
+        parameter: usize,
+        feature: Feature,
+        centre: f64,
+    },
     /// A constant predictor, whose weight is the logarithm of a family's parameter.
-    FamilyParameter { parameter: usize },
+    FamilyParameter {
+        parameter: usize,
+    },
     /// A column whose weight is 1.
-    Offset { variable: usize },
-    Group { variable: usize, sd: usize },
+    Offset {
+        variable: usize,
+    },
+    Group {
+        variable: usize,
+        sd: usize,
+    },
     Smooth(Smooth),
 }
 
@@ -78,11 +89,18 @@ impl Component {
     }
 
     /// The component's columns in the selection, or `None` if it adds nothing to it.
-    pub fn columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>, selection: Selection<'_>) -> Option<Mat<f64>> {
+    pub fn columns(
+        &self,
+        variables: &[Variable],
+        inputs: MatRef<'_, f64>,
+        selection: Selection<'_>,
+    ) -> Option<Mat<f64>> {
         let single = |value: &dyn Fn(usize) -> f64| Some(Mat::from_fn(inputs.nrows(), 1, |row, _| value(row)));
         match (&self.kind, selection.derivative) {
             // Alone, a linear term is not centred, and its centre goes to the intercept.
-            (&Kind::Coefficient { centre, .. }, None) if !selection.includes(self) && selection.is_intercept => single(&|_| -centre),
+            (&Kind::Coefficient { centre, .. }, None) if !selection.includes(self) && selection.is_intercept => {
+                single(&|_| -centre)
+            }
             _ if !selection.includes(self) => None,
             (&Kind::Coefficient { feature, centre, .. }, None) => {
                 single(&|row| feature.at(inputs, row) - if selection.term.is_none() { centre } else { 0.0 })
@@ -90,12 +108,15 @@ impl Component {
             (Kind::FamilyParameter { .. }, None) => single(&|_| 1.0),
             (&Kind::Offset { variable }, None) => single(&|row| inputs[(row, variable)]),
             (&Kind::Group { variable, .. }, None) => {
-                Some(Mat::from_fn(inputs.nrows(), self.size(variables), |row, level| Feature::Level { variable, level }.at(inputs, row)))
+                Some(Mat::from_fn(inputs.nrows(), self.size(variables), |row, level| {
+                    Feature::Level { variable, level }.at(inputs, row)
+                }))
             }
             (Kind::Smooth(smooth), derivative) => smooth.columns(variables, inputs, derivative),
-            (&(Kind::Coefficient { feature: Feature::Number { variable }, .. } | Kind::Offset { variable }), Some(by)) if variable == by => {
-                single(&|_| 1.0)
-            }
+            (
+                &(Kind::Coefficient { feature: Feature::Number { variable }, .. } | Kind::Offset { variable }),
+                Some(by),
+            ) if variable == by => single(&|_| 1.0),
             (_, Some(_)) => None,
         }
     }

@@ -18,10 +18,14 @@ impl Design {
 
     fn holds(&self, component: &Component) -> bool {
         let parameters = match &component.kind {
-            Kind::Coefficient { parameter, .. } | Kind::FamilyParameter { parameter } | Kind::Group { sd: parameter, .. } => vec![*parameter],
+            Kind::Coefficient { parameter, .. }
+            | Kind::FamilyParameter { parameter }
+            | Kind::Group { sd: parameter, .. } => vec![*parameter],
             Kind::Offset { .. } => Vec::new(),
             Kind::Smooth(smooth) if !is_whole(smooth) => return false,
-            Kind::Smooth(smooth) => smooth.axes().map(|(_, input)| input.lengthscale).chain(smooth.parameters.iter().copied()).collect(),
+            Kind::Smooth(smooth) => {
+                smooth.axes().map(|(_, input)| input.lengthscale).chain(smooth.parameters.iter().copied()).collect()
+            }
         };
         component.predictor < self.predictors
             && parameters.iter().all(|&parameter| parameter < self.parameters.len())
@@ -35,5 +39,8 @@ fn is_whole(smooth: &Smooth) -> bool {
     axes > 0
         && !smooth.parameters.is_empty()
         && smooth.factors.iter().all(|factor| !factor.inputs.is_empty())
-        && smooth.basis.as_ref().is_none_or(|basis| basis.axes().len() == axes && basis.size() > 0 && basis.tuples().all(fits))
+        && smooth
+            .basis
+            .as_ref()
+            .is_none_or(|basis| basis.axes().len() == axes && basis.size() > 0 && basis.tuples().all(fits))
 }

@@ -78,7 +78,9 @@ impl fmt::Display for TermInfo {
         let Some(size) = self.basis_size else { return f.write_str("exact") };
         write!(f, "hsgp with {}, m={}", counted(size, "function"), as_option(self.m.iter().map(usize::to_string)))?;
         if !self.c.is_empty() {
-            let side = |&(lower, upper): &(f64, f64)| format!("({})", [lower, upper].map(|end| trimmed(resolved(end, 0.1 * (upper - lower)))).join(","));
+            let side = |&(lower, upper): &(f64, f64)| {
+                format!("({})", [lower, upper].map(|end| trimmed(resolved(end, 0.1 * (upper - lower)))).join(","))
+            };
             let c = as_option(self.c.iter().map(|&c| trimmed(significant(c, 3))));
             write!(f, ", c={c}, box={}", as_option(self.bounding_box.iter().map(side)))?;
         }
@@ -116,7 +118,10 @@ impl Design {
                     None => format!("{}({inputs})", factor.kernel.name()),
                 }
             });
-            let product = factors.chain(smooth.multipliers.iter().map(|&variable| column(variable).into())).collect::<Vec<_>>().join(" * ");
+            let product = factors
+                .chain(smooth.multipliers.iter().map(|&variable| column(variable).into()))
+                .collect::<Vec<_>>()
+                .join(" * ");
             let mut info = TermInfo {
                 name: self.components[index].name.clone(),
                 kernel: product + &smooth.by.map_or(String::new(), |by| format!(" by {}", column(by))),
@@ -148,10 +153,15 @@ impl Design {
             let note = match (parameter.treatment, parameter.prior, self.conjugate) {
                 (Treatment::Fixed(_), ..) => "fixed".into(),
                 (Treatment::Conjugate, _, Some((shape, rate))) => format!("1/sigma^2 ~ {}", Prior::gamma(shape, rate)),
-                (_, Some(prior), _) if parameter.is_positive() && matches!(prior.0, Density::Normal { .. } | Density::StudentT { .. }) => {
+                (_, Some(prior), _)
+                    if parameter.is_positive()
+                        && matches!(prior.0, Density::Normal { .. } | Density::StudentT { .. }) =>
+                {
                     format!("{prior}, cut off at 0")
                 }
-                (_, Some(prior), _) if prior.0 != Density::Flat && self.is_centred_intercept(index) => format!("{prior} at the mean inputs"),
+                (_, Some(prior), _) if prior.0 != Density::Flat && self.is_centred_intercept(index) => {
+                    format!("{prior} at the mean inputs")
+                }
                 (_, Some(prior), _) => prior.to_string(),
                 (Treatment::Integrated, None, _) => "flat".into(),
                 _ => String::new(),

@@ -24,9 +24,9 @@ pub(crate) use parameter::{Meaning, Parameter, Treatment};
 pub(crate) use smooth::{Smooth, SmoothFactor, SmoothInput};
 pub(crate) use variable::{Variable, Variables, missing_rows_warning};
 
-use crate::{Breakdown, Error, Family};
 use crate::family::SIGMA;
 use crate::named::Named;
+use crate::{Breakdown, Error, Family};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Design {
@@ -114,7 +114,10 @@ impl Design {
     }
 
     pub fn too_rough(&self, variable: usize) -> Error {
-        Error::column(&self.variables[variable].column, "has a kernel so rough that the process has no derivative by it")
+        Error::column(
+            &self.variables[variable].column,
+            "has a kernel so rough that the process has no derivative by it",
+        )
     }
 
     pub fn is_noiseless(&self) -> bool {

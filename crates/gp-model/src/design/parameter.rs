@@ -42,7 +42,9 @@ pub(crate) enum Treatment {
     /// A weight that the solver maximises over.
     Profiled,
     /// An integrated weight whose prior variance is scaled by another parameter.
-    Mixture { mixing: usize },
+    Mixture {
+        mixing: usize,
+    },
     /// The σ of the Student-t process.
     Conjugate,
 }
@@ -63,7 +65,15 @@ pub(crate) struct Parameter {
 
 impl Parameter {
     pub fn new(name: String, meaning: Meaning, scale: f64, default: Prior) -> Self {
-        Self { name, meaning, treatment: Treatment::Free, prior: Some(default), has_default_prior: true, centre: 0.0, scale }
+        Self {
+            name,
+            meaning,
+            treatment: Treatment::Free,
+            prior: Some(default),
+            has_default_prior: true,
+            centre: 0.0,
+            scale,
+        }
     }
 
     pub fn is_positive(&self) -> bool {
@@ -93,7 +103,11 @@ impl Design {
     /// Applies the model's priors and fixed values, and decides each parameter's treatment.
     pub(super) fn assign_treatments(&mut self, model: &Model, purpose: Purpose) -> Result<Option<Warning>, Error> {
         let mut settled: Vec<&str> = Vec::new();
-        let settings = model.priors.iter().map(|(name, prior)| (name, Ok(*prior))).chain(model.fixed.iter().map(|(name, value)| (name, Err(*value))));
+        let settings = model
+            .priors
+            .iter()
+            .map(|(name, prior)| (name, Ok(*prior)))
+            .chain(model.fixed.iter().map(|(name, value)| (name, Err(*value))));
         for (name, setting) in settings {
             let known = self.parameters.iter().map(|parameter| parameter.name.clone()).collect();
             let found = self.parameters.iter_mut().find(|parameter| parameter.name == *name);
@@ -103,7 +117,10 @@ impl Design {
             }
             settled.push(name);
             if parameter.treatment == Treatment::Conjugate {
-                return Err(Error::parameter(name, "the Student-t process integrates it out under the conjugate prior"));
+                return Err(Error::parameter(
+                    name,
+                    "the Student-t process integrates it out under the conjugate prior",
+                ));
             }
             match setting {
                 Ok(prior) => {
@@ -118,7 +135,9 @@ impl Design {
             if self.parameters[index].treatment == Treatment::Free {
                 self.treat(index, purpose)?;
                 let parameter = &self.parameters[index];
-                unused.extend((parameter.prior.is_none() && !parameter.has_default_prior).then(|| parameter.name.clone()));
+                unused.extend(
+                    (parameter.prior.is_none() && !parameter.has_default_prior).then(|| parameter.name.clone()),
+                );
             }
         }
         let message = format!("this method does not use the priors on `{}`; `map` and `nuts` do", unused.join("`, `"));
@@ -138,12 +157,25 @@ impl Design {
 
         let needs_scale = if is_coefficient { keeps_prior && density != Density::Flat } else { true };
         if parameter.scale == 0.0 && needs_scale && (parameter.has_default_prior || !keeps_prior) {
-            let constant = if parameter.meaning == Meaning::Lengthscale { "its input is constant" } else { "the response or its input is constant" };
+            let constant = if parameter.meaning == Meaning::Lengthscale {
+                "its input is constant"
+            } else {
+                "the response or its input is constant"
+            };
             let remedy = if keeps_prior { "fix it, or give it a prior" } else { "fix it" };
-            return Err(Error::parameter(&parameter.name, format!("{constant}, so the data show no scale for it; {remedy}")));
+            return Err(Error::parameter(
+                &parameter.name,
+                format!("{constant}, so the data show no scale for it; {remedy}"),
+            ));
         }
-        if purpose == Purpose::Sample && density == Density::Flat && !matches!(parameter.meaning, Meaning::Coefficient | Meaning::Sd | Meaning::Sigma) {
-            return Err(Error::parameter(&parameter.name, "a flat prior leaves its posterior improper; give it a proper one"));
+        if purpose == Purpose::Sample
+            && density == Density::Flat
+            && !matches!(parameter.meaning, Meaning::Coefficient | Meaning::Sd | Meaning::Sigma)
+        {
+            return Err(Error::parameter(
+                &parameter.name,
+                "a flat prior leaves its posterior improper; give it a proper one",
+            ));
         }
         parameter.prior = parameter.prior.filter(|_| keeps_prior);
         parameter.treatment = match purpose {
@@ -156,7 +188,9 @@ impl Design {
             Purpose::Ml if self.is_collapsed => Treatment::Profiled,
             Purpose::Ml => Treatment::Free,
         };
-        if let (Purpose::Sample, Density::StudentT { nu, .. }, true) = (purpose, density, is_coefficient && !is_conjugate) {
+        if let (Purpose::Sample, Density::StudentT { nu, .. }, true) =
+            (purpose, density, is_coefficient && !is_conjugate)
+        {
             parameter.treatment = Treatment::Mixture { mixing };
             let name = format!("{}.mixing", parameter.name);
             self.parameters.push(Parameter::new(name, Meaning::Mixing, 1.0, Prior::inv_gamma(0.5 * nu, 0.5 * nu)));

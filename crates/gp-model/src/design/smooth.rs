@@ -63,7 +63,9 @@ impl Smooth {
 
     /// Whether the solver, a count or a side of the box is left to be chosen.
     pub fn is_automatic(&self) -> bool {
-        let is_open = |(factor, input): (&SmoothFactor, &SmoothInput)| input.count.is_none() || (factor.period.is_none() && input.interval.is_none());
+        let is_open = |(factor, input): (&SmoothFactor, &SmoothInput)| {
+            input.count.is_none() || (factor.period.is_none() && input.interval.is_none())
+        };
         self.solver != Solver::Exact && self.axes().any(is_open)
     }
 
@@ -120,7 +122,12 @@ impl Smooth {
     }
 
     /// The basis at `inputs`, or its derivative by a variable: level by level, and times the multipliers.
-    pub fn columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
+    pub fn columns(
+        &self,
+        variables: &[Variable],
+        inputs: MatRef<'_, f64>,
+        derivative: Option<usize>,
+    ) -> Option<Mat<f64>> {
         let basis = self.basis.as_ref()?;
         let axes: Vec<usize> = self.axes().map(|(_, input)| input.variable).collect();
         let x = Mat::from_fn(inputs.nrows(), axes.len(), |row, axis| inputs[(row, axes[axis])]);
@@ -129,7 +136,9 @@ impl Smooth {
             None => vec![(None, None)],
             Some(by) => {
                 let of_axes = (0..axes.len()).filter(|&axis| axes[axis] == by).map(|axis| (Some(axis), None));
-                of_axes.chain((0..self.multipliers.len()).filter(|&k| self.multipliers[k] == by).map(|k| (None, Some(k)))).collect()
+                of_axes
+                    .chain((0..self.multipliers.len()).filter(|&k| self.multipliers[k] == by).map(|k| (None, Some(k))))
+                    .collect()
             }
         };
         let (size, copies) = (basis.size(), self.copies(variables));
@@ -138,7 +147,10 @@ impl Smooth {
             let phi = basis.tabulate(x.as_ref(), axis);
             let place = |row: usize| {
                 let others = self.multipliers.iter().enumerate().filter(|&(k, _)| Some(k) != skipped);
-                (self.by.map_or(0, |by| inputs[(row, by)] as usize), others.map(|(_, &variable)| inputs[(row, variable)]).product())
+                (
+                    self.by.map_or(0, |by| inputs[(row, by)] as usize),
+                    others.map(|(_, &variable)| inputs[(row, variable)]).product(),
+                )
             };
             let places: Vec<(usize, f64)> = (0..inputs.nrows()).map(place).collect();
             for function in 0..size {

@@ -63,14 +63,19 @@ impl<'a> Variables<'a> {
 
     /// Reads a column as numbers or as levels, and returns its index.
     pub fn require(&mut self, column: &str, as_levels: bool) -> Result<usize, Error> {
-        let is_read = |(name, cells): &(String, Cells)| name == column && matches!(cells, Cells::Labels(_)) == as_levels;
+        let is_read =
+            |(name, cells): &(String, Cells)| name == column && matches!(cells, Cells::Labels(_)) == as_levels;
         self.columns.iter().position(is_read).map_or_else(|| self.read(column, as_levels, false), Ok)
     }
 
     /// Reads a column even if it was read before. With `logical`, yes/no and true/false are numbers.
     pub fn read(&mut self, column: &str, as_levels: bool, logical: bool) -> Result<usize, Error> {
         let table = self.table;
-        let cells = if as_levels { Cells::Labels(table.labels(column)?) } else { Cells::Numbers(table.optional_numbers(column, logical)?) };
+        let cells = if as_levels {
+            Cells::Labels(table.labels(column)?)
+        } else {
+            Cells::Numbers(table.optional_numbers(column, logical)?)
+        };
         self.columns.push((column.into(), cells));
         Ok(self.columns.len() - 1)
     }
@@ -85,7 +90,8 @@ impl<'a> Variables<'a> {
             Cells::Numbers(values) => values[row].is_none(),
             Cells::Labels(labels) => labels[row].is_none(),
         };
-        let rows: Vec<usize> = (0..total).filter(|&row| !self.columns.iter().any(|(_, cells)| is_missing(cells, row))).collect();
+        let rows: Vec<usize> =
+            (0..total).filter(|&row| !self.columns.iter().any(|(_, cells)| is_missing(cells, row))).collect();
         if rows.is_empty() {
             return Err(Error::NoRows { rows: total });
         }
@@ -103,8 +109,11 @@ impl<'a> Variables<'a> {
                 }
             };
             let kept = values.col_as_slice_mut(index);
-            kept.iter_mut().zip(rows.iter().filter_map(|&row| numbers[row])).for_each(|(kept, value)| *kept = value + 0.0);
-            let (lowest, highest) = kept.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), &x| (a.min(x), b.max(x)));
+            kept.iter_mut()
+                .zip(rows.iter().filter_map(|&row| numbers[row]))
+                .for_each(|(kept, value)| *kept = value + 0.0);
+            let (lowest, highest) =
+                kept.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), &x| (a.min(x), b.max(x)));
             if lowest.abs().max(highest.abs()) > 1e100 {
                 return Err(Error::column(&column, "has values beyond 1e100, whose squares are not safe; rescale it"));
             }
@@ -122,9 +131,16 @@ fn sorted_levels<'a>(labels: impl Iterator<Item = &'a String>) -> Vec<String> {
     levels
 }
 
-pub(crate) fn missing_rows_warning<'a>(dropped: usize, total: usize, columns: impl Iterator<Item = &'a str>) -> Option<Warning> {
+pub(crate) fn missing_rows_warning<'a>(
+    dropped: usize,
+    total: usize,
+    columns: impl Iterator<Item = &'a str>,
+) -> Option<Warning> {
     (dropped > 0).then(|| {
         let columns = columns.collect::<BTreeSet<_>>().into_iter().collect::<Vec<_>>().join("`, `");
-        Warning::new("missing_rows", format!("{} of {total} left out for missing values in `{columns}`", counted(dropped, "row")))
+        Warning::new(
+            "missing_rows",
+            format!("{} of {total} left out for missing values in `{columns}`", counted(dropped, "row")),
+        )
     })
 }

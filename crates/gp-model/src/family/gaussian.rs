@@ -42,7 +42,11 @@ impl<const LOG: bool> Family for Normal<LOG> {
     }
 
     fn check(&self, Observation { response, .. }: Observation) -> Result<(), String> {
-        if LOG && response <= 0.0 { Err(format!("a lognormal response must be positive, but is {response}")) } else { Ok(()) }
+        if LOG && response <= 0.0 {
+            Err(format!("a lognormal response must be positive, but is {response}"))
+        } else {
+            Ok(())
+        }
     }
 
     fn rough_predictor(&self, row: Observation) -> f64 {
@@ -61,13 +65,17 @@ impl<const LOG: bool> Family for Normal<LOG> {
         vectorized(
             #[inline(always)]
             || {
-                for ((rate, z), (&eta, &log_sigma)) in by_eta.iter_mut().zip(&mut *by_sigma).zip(eta.iter().zip(log_sigma)) {
+                for ((rate, z), (&eta, &log_sigma)) in
+                    by_eta.iter_mut().zip(&mut *by_sigma).zip(eta.iter().zip(log_sigma))
+                {
                     Residual { z: *z, rate: *rate } = Residual::new(*z, eta, log_sigma);
                 }
             },
         );
         let mut total = 0.0;
-        for (((by_eta, by_sigma), log_sigma), &censored) in by_eta.iter_mut().zip(by_sigma).zip(log_sigma).zip(&rows.censored) {
+        for (((by_eta, by_sigma), log_sigma), &censored) in
+            by_eta.iter_mut().zip(by_sigma).zip(log_sigma).zip(&rows.censored)
+        {
             let residual @ Residual { z, .. } = Residual { z: *by_sigma, rate: *by_eta };
             let (value, [g1, ..]) = if censored { log_survival(z) } else { (-0.5 * z * z - log_sigma, [-z; 3]) };
             [*by_eta, *by_sigma] = residual.first(g1);

@@ -94,7 +94,8 @@ impl Observations {
 
 impl FromIterator<Observation> for Observations {
     fn from_iter<I: IntoIterator<Item = Observation>>(rows: I) -> Self {
-        let (responses, (sizes, censored)) = rows.into_iter().map(|row| (row.response, (row.size, row.censored))).unzip();
+        let (responses, (sizes, censored)) =
+            rows.into_iter().map(|row| (row.response, (row.size, row.censored))).unzip();
         Self { responses, sizes, censored }
     }
 }

@@ -15,7 +15,12 @@ pub(super) fn logistic(eta: f64) -> (f64, f64, f64) {
 
 /// Σ of the first of `term(response, size, η)` over the rows, writing the second to `slopes`.
 #[inline(always)]
-pub(super) fn sum_rows(rows: &Observations, eta: &[f64], slopes: &mut [f64], term: impl Fn(f64, f64, f64) -> (f64, f64)) -> f64 {
+pub(super) fn sum_rows(
+    rows: &Observations,
+    eta: &[f64],
+    slopes: &mut [f64],
+    term: impl Fn(f64, f64, f64) -> (f64, f64),
+) -> f64 {
     const BLOCK: usize = 8 * LANES;
     vectorized(
         #[inline(always)]
@@ -23,7 +28,9 @@ pub(super) fn sum_rows(rows: &Observations, eta: &[f64], slopes: &mut [f64], ter
             let mut sums = [0.0; BLOCK];
             let data = rows.responses.chunks(BLOCK).zip(rows.sizes.chunks(BLOCK));
             for ((responses, sizes), (eta, slopes)) in data.zip(eta.chunks(BLOCK).zip(slopes.chunks_mut(BLOCK))) {
-                for ((((sum, slope), &response), &size), &eta) in sums.iter_mut().zip(slopes).zip(responses).zip(sizes).zip(eta) {
+                for ((((sum, slope), &response), &size), &eta) in
+                    sums.iter_mut().zip(slopes).zip(responses).zip(sizes).zip(eta)
+                {
                     let (value, derivative) = term(response, size, eta);
                     (*sum, *slope) = (*sum + value, derivative);
                 }
@@ -32,4 +39,3 @@ pub(super) fn sum_rows(rows: &Observations, eta: &[f64], slopes: &mut [f64], ter
         },
     )
 }
-

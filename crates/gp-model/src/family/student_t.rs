@@ -69,11 +69,14 @@ impl Family for StudentT {
         residual.write(by_z.map(|derivative| (nu + 1.0) * derivative), 3, second, third);
 
         // The same chain rule, for the derivative of the log likelihood by log ν.
-        let (h1, h2) = (nu * z * (1.0 - s) * q * q, nu * ((1.0 - 3.0 * s) * (nu + s) - 4.0 * s * (1.0 - s)) * q.powi(3));
+        let (h1, h2) =
+            (nu * z * (1.0 - s) * q * q, nu * ((1.0 - 3.0 * s) * (nu + s) - 4.0 * s * (1.0 - s)) * q.powi(3));
         let (firsts, seconds) = (residual.first(h1), residual.second(h1, h2));
         for (a, b) in PAIRS {
             (second[3 * a + 2], second[6 + a]) = (firsts[a], firsts[a]);
-            [9 * a + 3 * b + 2, 9 * a + 6 + b, 18 + 3 * a + b].into_iter().for_each(|index| third[index] = seconds[a + b]);
+            [9 * a + 3 * b + 2, 9 * a + 6 + b, 18 + 3 * a + b]
+                .into_iter()
+                .for_each(|index| third[index] = seconds[a + b]);
         }
     }
 

@@ -41,7 +41,9 @@ impl<'a> Conditioner<'a> {
         let with_points = |sum: ExactSum| sum.points(support.inputs()).map(|points| (sum, points));
         let others = match support.observed {
             Observed::Latent { .. } => Vec::new(),
-            Observed::Responses { .. } => selected_columns(posterior, predictor, support.inputs(), Selection::default()),
+            Observed::Responses { .. } => {
+                selected_columns(posterior, predictor, support.inputs(), Selection::default())
+            }
         };
         Ok(Some(Self {
             posterior,
@@ -57,10 +59,18 @@ impl<'a> Conditioner<'a> {
     }
 
     /// Adds the terms' `means` and writes their `variances`, for the sets of values from `first_set` on.
-    pub fn add(&mut self, inputs: MatRef<'_, f64>, first_set: usize, means: &mut [f64], variances: &mut [f64]) -> Result<(), Error> {
+    pub fn add(
+        &mut self,
+        inputs: MatRef<'_, f64>,
+        first_set: usize,
+        means: &mut [f64],
+        variances: &mut [f64],
+    ) -> Result<(), Error> {
         let (rows, width) = (inputs.nrows(), self.targets.ncols());
         let (new, mut cross) = (self.selected.0.points(inputs)?, Mat::zeros(self.support.rows, rows));
-        for (set, (means, variances)) in (first_set..).zip(means.chunks_mut(rows * width).zip(variances.chunks_mut(rows))) {
+        for (set, (means, variances)) in
+            (first_set..).zip(means.chunks_mut(rows * width).zip(variances.chunks_mut(rows)))
+        {
             self.move_to(set)?;
             let (ExactSum { covariance, .. }, observed) = &self.selected;
             match self.derivative {
@@ -70,13 +80,20 @@ impl<'a> Conditioner<'a> {
             for (row, variance) in variances.iter_mut().enumerate() {
                 *variance = match self.derivative {
                     None => covariance.variance(&new, row),
-                    Some(by) => covariance.derivative_variance(&new, row, by).ok_or_else(|| self.posterior.design.too_rough(by))?,
+                    Some(by) => covariance
+                        .derivative_variance(&new, row, by)
+                        .ok_or_else(|| self.posterior.design.too_rough(by))?,
                 };
             }
             self.space.project(&mut cross, variances);
             let unit = self.posterior.variance_unit(self.posterior.values(set));
             variances.iter_mut().for_each(|variance| *variance *= unit);
-            multiply_add(MatMut::from_column_major_slice_mut(means, rows, width), 1.0, cross.transpose(), self.targets.as_ref());
+            multiply_add(
+                MatMut::from_column_major_slice_mut(means, rows, width),
+                1.0,
+                cross.transpose(),
+                self.targets.as_ref(),
+            );
         }
         Ok(())
     }
@@ -93,10 +110,16 @@ impl<'a> Conditioner<'a> {
             &Observed::Latent { first_weight } => {
                 let nugget = nugget(covariance, points);
                 self.space.factor(covariance, points, |_| nugget)?;
-                self.targets.copy_from(self.posterior.weights().submatrix(first_weight, set * width, self.support.rows, width));
+                self.targets.copy_from(self.posterior.weights().submatrix(
+                    first_weight,
+                    set * width,
+                    self.support.rows,
+                    width,
+                ));
             }
             Observed::Responses { means, counts } => {
-                let variance = self.posterior.design.sigma().map_or(1.0, |sigma| values[sigma].powi(2)) / self.posterior.variance_unit(values);
+                let variance = self.posterior.design.sigma().map_or(1.0, |sigma| values[sigma].powi(2))
+                    / self.posterior.variance_unit(values);
                 self.space.factor(covariance, points, |row| variance / counts[row])?;
                 self.targets.fill(0.0);
                 self.targets.col_as_slice_mut(0).copy_from_slice(means);

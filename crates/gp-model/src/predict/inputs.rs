@@ -23,9 +23,16 @@ pub(super) struct NewRows {
 }
 
 impl NewRows {
-    pub fn read(posterior: &Posterior, table: &Table, predictors: &Range<usize>, selection: Selection<'_>, with_trials: bool) -> Result<Self, Error> {
+    pub fn read(
+        posterior: &Posterior,
+        table: &Table,
+        predictors: &Range<usize>,
+        selection: Selection<'_>,
+        with_trials: bool,
+    ) -> Result<Self, Error> {
         let design = &posterior.design;
-        let is_used = |component: &&Component| predictors.contains(&component.predictor) && selection.includes(component);
+        let is_used =
+            |component: &&Component| predictors.contains(&component.predictor) && selection.includes(component);
         let needed: BTreeSet<usize> = design.components.iter().filter(is_used).flat_map(Component::variables).collect();
         let mut columns = Vec::new();
         for variable in needed.iter().map(|&variable| &design.variables[variable]) {
@@ -37,15 +44,20 @@ impl NewRows {
         }
 
         let total = table.row_count();
-        let rows: Vec<usize> = (0..total).filter(|&row| columns.iter().all(|(_, cells)| cells[row].is_some())).collect();
+        let rows: Vec<usize> =
+            (0..total).filter(|&row| columns.iter().all(|(_, cells)| cells[row].is_some())).collect();
         let with_gaps = columns.iter().filter(|(_, cells)| cells.contains(&None)).map(|&(name, _)| name);
         let warnings = Vec::from_iter(missing_rows_warning(total - rows.len(), total, with_gaps));
         let present = |index: usize| rows.iter().filter_map(|&row| columns[index].1[row]).collect::<Vec<_>>();
         let mut inputs = Mat::zeros(rows.len(), design.variables.len());
-        needed.iter().enumerate().for_each(|(index, &variable)| inputs.col_as_slice_mut(variable).copy_from_slice(&present(index)));
+        needed
+            .iter()
+            .enumerate()
+            .for_each(|(index, &variable)| inputs.col_as_slice_mut(variable).copy_from_slice(&present(index)));
         let sizes = trials.map_or_else(|| vec![1.0; rows.len()], |_| present(needed.len()));
         for (&row, &size) in rows.iter().zip(&sizes) {
-            check_count("the number of trials", size).map_err(|problem| Error::cell(row, trials.unwrap_or_default(), problem))?;
+            check_count("the number of trials", size)
+                .map_err(|problem| Error::cell(row, trials.unwrap_or_default(), problem))?;
         }
 
         let mut new = Self { inputs, rows, sizes, warnings };
@@ -59,7 +71,12 @@ impl NewRows {
     }
 
     /// A level that training did not see is drawn from its prior, if it has one.
-    fn check_levels(&mut self, posterior: &Posterior, component: &Component, selection: Selection<'_>) -> Result<(), Error> {
+    fn check_levels(
+        &mut self,
+        posterior: &Posterior,
+        component: &Component,
+        selection: Selection<'_>,
+    ) -> Result<(), Error> {
         let (variable, has_prior) = match component.kind {
             Kind::Coefficient { feature: Feature::Level { variable, .. }, .. } => (variable, false),
             Kind::Group { variable, .. } => (variable, true),
@@ -68,13 +85,18 @@ impl NewRows {
         };
         let data = &posterior.design.variables[variable];
         let codes = self.inputs.col_as_slice(variable).iter().zip(&self.rows);
-        let unseen: Vec<usize> = codes.filter(|&(&code, _)| code as usize == data.level_count()).map(|(_, &row)| row).collect();
+        let unseen: Vec<usize> =
+            codes.filter(|&(&code, _)| code as usize == data.level_count()).map(|(_, &row)| row).collect();
         match unseen[..] {
             [] => {}
-            [row, ..] if !has_prior => return Err(Error::cell(row, &data.column, "the training data do not have this level")),
+            [row, ..] if !has_prior => {
+                return Err(Error::cell(row, &data.column, "the training data do not have this level"));
+            }
             _ => {
                 let (rows, column, term) = (counted(unseen.len(), "row"), &data.column, &component.name);
-                let message = format!("in {rows}, `{column}` has a level that the training data lack, so term `{term}` is drawn from its prior");
+                let message = format!(
+                    "in {rows}, `{column}` has a level that the training data lack, so term `{term}` is drawn from its prior"
+                );
                 self.warnings.push(Warning::new("new_level", message));
             }
         }
@@ -85,17 +107,29 @@ impl NewRows {
         let axes = smooth.basis.iter().flat_map(|basis| basis.axes());
         for (axis, (factor, input)) in axes.zip(smooth.axes()) {
             let Axis::Sines(interval) = axis else { continue };
-            let (column, values) = (&posterior.design.variables[input.variable].column, self.inputs.col_as_slice(input.variable));
+            let (column, values) =
+                (&posterior.design.variables[input.variable].column, self.inputs.col_as_slice(input.variable));
             if let Some(i) = values.iter().position(|&value| interval.room(value) < 0.0) {
                 let (lower, upper) = (interval.lower(), interval.upper());
-                return Err(Error::OutsideBox { row: self.rows[i] + 1, column: column.clone(), term: term.into(), value: values[i], lower, upper });
+                return Err(Error::OutsideBox {
+                    row: self.rows[i] + 1,
+                    column: column.clone(),
+                    term: term.into(),
+                    value: values[i],
+                    lower,
+                    upper,
+                });
             }
             let sets = posterior.shape().0;
-            let lengthscale = ((0..sets).map(|set| posterior.values(set)[input.lengthscale].ln()).sum::<f64>() / sets as f64).exp();
+            let lengthscale =
+                ((0..sets).map(|set| posterior.values(set)[input.lengthscale].ln()).sum::<f64>() / sets as f64).exp();
             let room = WallTolerance::REQUIRED.room(&*factor.kernel, lengthscale);
             // Within the stated range, the fit has already said what there is to say of its box.
-            let near = values.iter().filter(|&&value| interval.room(value) < room && !(input.range.0..=input.range.1).contains(&value));
-            let (count, (lowest, highest)) = (near.clone().count(), near.fold(input.range, |(a, b), &x| (a.min(x), b.max(x))));
+            let near = values
+                .iter()
+                .filter(|&&value| interval.room(value) < room && !(input.range.0..=input.range.1).contains(&value));
+            let (count, (lowest, highest)) =
+                (near.clone().count(), near.fold(input.range, |(a, b), &x| (a.min(x), b.max(x))));
             if count > 0 {
                 let message = format!(
                     "in {}, `{column}` is near the wall of term `{term}`, which pulls it to zero; refit with `range=({lowest},{highest})` for that input",

@@ -151,24 +151,35 @@ impl Posterior {
     /// Predicts each row of `table` on its own, in memory that does not grow with rows times draws.
     pub fn predict(&self, table: &Table, request: &Predict) -> Result<Prediction, Error> {
         if !(request.level > 0.0 && request.level < 1.0) {
-            return Err(Error::Setting { setting: "the level", expected: "between 0 and 1".into(), value: request.level });
+            return Err(Error::Setting {
+                setting: "the level",
+                expected: "between 0 and 1".into(),
+                value: request.level,
+            });
         }
         let (predictors, selection) = self.select(request)?;
         let new = NewRows::read(self, table, &predictors, selection, request.quantity == Quantity::Response)?;
         self.check_smoothness(&predictors, selection)?;
         let summariser = Summariser::new(self, request, predictors.clone())?;
         let values = with_threads(request.threads, usize::MAX, || {
-            let mut evaluators = predictors.map(|predictor| Evaluator::new(self, predictor, selection)).collect::<Result<Vec<_>, _>>()?;
+            let mut evaluators = predictors
+                .map(|predictor| Evaluator::new(self, predictor, selection))
+                .collect::<Result<Vec<_>, _>>()?;
             let (mut values, at_once) = (Vec::new(), self.rows_at_once(evaluators.len()));
             for (first, rows) in (0..).step_by(at_once).zip(new.rows.chunks(at_once)) {
                 let inputs = new.inputs.subrows(first, rows.len());
-                let evaluated = evaluators.iter_mut().map(|evaluator| evaluator.evaluate(inputs)).collect::<Result<Vec<_>, _>>()?;
-                let summarise = |(i, &row): (usize, &usize)| summariser.summarise(&evaluated, i, row, new.sizes[first + i]);
+                let evaluated =
+                    evaluators.iter_mut().map(|evaluator| evaluator.evaluate(inputs)).collect::<Result<Vec<_>, _>>()?;
+                let summarise =
+                    |(i, &row): (usize, &usize)| summariser.summarise(&evaluated, i, row, new.sizes[first + i]);
                 values.par_extend(rows.par_iter().enumerate().flat_map_iter(summarise));
             }
             Ok::<_, Error>(values)
         })??;
-        match values.iter().find(|value| !value.mean.is_finite() || [value.sd, value.lower, value.upper].iter().any(|x| x.is_nan())) {
+        match values
+            .iter()
+            .find(|value| !value.mean.is_finite() || [value.sd, value.lower, value.upper].iter().any(|x| x.is_nan()))
+        {
             Some(value) => Err(Error::Overflow { row: value.row + 1 }),
             None => Ok(Prediction { values, categories: self.design.categories.clone(), warnings: new.warnings }),
         }
@@ -177,7 +188,8 @@ impl Posterior {
     /// A basis has a derivative even where the process that it stands for has none.
     fn check_smoothness(&self, predictors: &Range<usize>, selection: Selection<'_>) -> Result<(), Error> {
         let Some(by) = selection.derivative else { return Ok(()) };
-        let is_used = |component: &Component| predictors.contains(&component.predictor) && selection.includes(component);
+        let is_used =
+            |component: &Component| predictors.contains(&component.predictor) && selection.includes(component);
         let used = self.design.smooths().filter(|&(index, _)| is_used(&self.design.components[index]));
         for (factor, _) in used.flat_map(|(_, smooth)| smooth.axes()).filter(|(_, input)| input.variable == by) {
             let mut slope = [0.0];
@@ -192,18 +204,27 @@ impl Posterior {
     fn rows_at_once(&self, predictors: usize) -> usize {
         const ENTRIES: usize = 1 << 22;
         let weights = self.weights();
-        let widest = self.supports.iter().map(|support| support.rows).fold(weights.nrows().max(predictors * weights.ncols()), usize::max);
+        let widest = self
+            .supports
+            .iter()
+            .map(|support| support.rows)
+            .fold(weights.nrows().max(predictors * weights.ncols()), usize::max);
         (ENTRIES / widest).clamp(1, 4096)
     }
 
     /// The predictors that a request needs, and which part of them.
     fn select<'a>(&self, request: &'a Predict) -> Result<(Range<usize>, Selection<'a>), Error> {
         let design = &self.design;
-        if let Some(name) = request.term.as_ref().or(request.derivative.as_ref()).filter(|_| request.quantity != Quantity::Latent) {
+        if let Some(name) =
+            request.term.as_ref().or(request.derivative.as_ref()).filter(|_| request.quantity != Quantity::Latent)
+        {
             return Err(Error::term(name, "a term or a derivative alone exists only on the latent scale"));
         }
-        let variable = |column: &String| design.variable(column, false).ok_or_else(|| Error::column(column, "is not a numeric input of the model"));
-        let selection = Selection { derivative: request.derivative.as_ref().map(variable).transpose()?, ..Selection::default() };
+        let variable = |column: &String| {
+            design.variable(column, false).ok_or_else(|| Error::column(column, "is not a numeric input of the model"))
+        };
+        let selection =
+            Selection { derivative: request.derivative.as_ref().map(variable).transpose()?, ..Selection::default() };
         let Some(name) = request.term.as_deref() else {
             let needs_all = design.family.is_categorical() || request.quantity == Quantity::Response;
             return Ok((0..if needs_all { design.predictors } else { 1 }, selection));
@@ -211,7 +232,10 @@ impl Posterior {
         match design.components.iter().find(|component| component.name == name) {
             Some(component) => {
                 let is_intercept = matches!(component.kind, Kind::Coefficient { feature: Feature::Constant, .. });
-                Ok((component.predictor..component.predictor + 1, Selection { term: Some(name), is_intercept, ..selection }))
+                Ok((
+                    component.predictor..component.predictor + 1,
+                    Selection { term: Some(name), is_intercept, ..selection },
+                ))
             }
             None if name == SIGMA && design.varying == 2 && design.categories.is_empty() => Ok((1..2, selection)),
             None => {

@@ -43,7 +43,13 @@ pub(crate) struct Evaluator<'a> {
 }
 
 /// out += Φw, for the selected components of a predictor.
-pub(super) fn add_weighted(posterior: &Posterior, columns: &[(Mat<f64>, usize)], first_column: usize, scale: f64, mut out: MatMut<'_, f64>) {
+pub(super) fn add_weighted(
+    posterior: &Posterior,
+    columns: &[(Mat<f64>, usize)],
+    first_column: usize,
+    scale: f64,
+    mut out: MatMut<'_, f64>,
+) {
     for (phi, first_weight) in columns {
         let weights = posterior.weights().submatrix(*first_weight, first_column, phi.ncols(), out.ncols());
         multiply_add(out.as_mut(), scale, phi.as_ref(), weights);
@@ -51,16 +57,26 @@ pub(super) fn add_weighted(posterior: &Posterior, columns: &[(Mat<f64>, usize)],
 }
 
 /// The selected columns of a predictor at `inputs`, block by block with the first weight of each.
-pub(super) fn selected_columns(posterior: &Posterior, predictor: usize, inputs: MatRef<'_, f64>, selection: Selection<'_>) -> Vec<(Mat<f64>, usize)> {
+pub(super) fn selected_columns(
+    posterior: &Posterior,
+    predictor: usize,
+    inputs: MatRef<'_, f64>,
+    selection: Selection<'_>,
+) -> Vec<(Mat<f64>, usize)> {
     let design = &posterior.design;
     let own = design.layout(posterior.latent_count()).filter(|(component, _)| component.predictor == predictor);
-    own.filter_map(|(component, weights)| Some((component.columns(&design.variables, inputs, selection)?, weights.start))).collect()
+    own.filter_map(|(component, weights)| {
+        Some((component.columns(&design.variables, inputs, selection)?, weights.start))
+    })
+    .collect()
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(posterior: &'a Posterior, predictor: usize, selection: Selection<'a>) -> Result<Self, Error> {
         let threads = rayon::current_num_threads().min(posterior.shape().0);
-        let conditioners = (0..threads).filter_map(|_| Conditioner::new(posterior, predictor, selection).transpose()).collect::<Result<_, _>>()?;
+        let conditioners = (0..threads)
+            .filter_map(|_| Conditioner::new(posterior, predictor, selection).transpose())
+            .collect::<Result<_, _>>()?;
         Ok(Self { posterior, predictor, selection, conditioners })
     }
 
@@ -68,17 +84,31 @@ impl<'a> Evaluator<'a> {
         let (rows, (sets, width)) = (inputs.nrows(), self.posterior.shape());
         let (mut means, mut variances) = (vec![0.0; rows * sets * width], vec![0.0; rows * sets]);
         let columns = selected_columns(self.posterior, self.predictor, inputs, self.selection);
-        add_weighted(self.posterior, &columns, 0, 1.0, MatMut::from_column_major_slice_mut(&mut means, rows, sets * width));
+        add_weighted(
+            self.posterior,
+            &columns,
+            0,
+            1.0,
+            MatMut::from_column_major_slice_mut(&mut means, rows, sets * width),
+        );
         if !self.conditioners.is_empty() {
             let share = sets.div_ceil(self.conditioners.len());
             let parts = means.par_chunks_mut(share * rows * width).zip(variances.par_chunks_mut(share * rows));
-            let add = |(index, (conditioner, (means, variances))): (usize, (&mut Conditioner<'_>, (&mut [f64], &mut [f64])))| {
-                conditioner.add(inputs, index * share, means, variances)
-            };
+            let add = |(index, (conditioner, (means, variances))): (
+                usize,
+                (&mut Conditioner<'_>, (&mut [f64], &mut [f64])),
+            )| { conditioner.add(inputs, index * share, means, variances) };
             self.conditioners.par_iter_mut().zip(parts).enumerate().try_for_each(add)?;
         }
-        let selected = self.posterior.design.components.iter().filter(|own| own.predictor == self.predictor && self.selection.includes(own));
-        selected.filter(|_| self.selection.derivative.is_none()).for_each(|component| self.add_unseen_levels(component, inputs, &mut variances));
+        let selected = self
+            .posterior
+            .design
+            .components
+            .iter()
+            .filter(|own| own.predictor == self.predictor && self.selection.includes(own));
+        selected
+            .filter(|_| self.selection.derivative.is_none())
+            .for_each(|component| self.add_unseen_levels(component, inputs, &mut variances));
         Ok(Evaluated { rows, means, variances })
     }
 

@@ -44,7 +44,11 @@ impl<'a> Summariser<'a> {
             Form::Draws { count } => (count, None),
             Form::Point { degrees_of_freedom, .. } => {
                 let unit = Marginal::new(0.0, 1.0, degrees_of_freedom);
-                let fault = |_| Error::Setting { setting: "the level", expected: "between 0 and 1".into(), value: request.level };
+                let fault = |_| Error::Setting {
+                    setting: "the level",
+                    expected: "between 0 and 1".into(),
+                    value: request.level,
+                };
                 (STRATA, Some((-unit.quantile(tail).map_err(fault)?, unit.sd())))
             }
         };
@@ -55,23 +59,42 @@ impl<'a> Summariser<'a> {
             noise
         };
         let (family, noise) = (&*posterior.design.family, predictors.clone().map(shuffled).collect());
-        Ok(Self { posterior, family, quantity: request.quantity, predictors, is_whole: request.term.is_none(), tail, standard, noise })
+        Ok(Self {
+            posterior,
+            family,
+            quantity: request.quantity,
+            predictors,
+            is_whole: request.term.is_none(),
+            tail,
+            standard,
+            noise,
+        })
     }
 
     /// The values for index `i` of `evaluated`, which is the table's `row`.
     pub fn summarise(&self, evaluated: &[Evaluated], i: usize, row: usize, size: f64) -> Vec<Predicted> {
-        let label = |category, Summary { mean, sd, ends: [lower, upper] }| Predicted { row, category, mean, sd, lower, upper };
+        let label =
+            |category, Summary { mean, sd, ends: [lower, upper] }| Predicted { row, category, mean, sd, lower, upper };
         let is_categorical = self.family.is_categorical() && self.is_whole;
         if self.quantity == Quantity::Latent || (self.quantity == Quantity::Mean && self.family.has_identity_link()) {
             let categories = self.predictors.clone().map(|predictor| is_categorical.then_some(predictor + 1));
-            return categories.enumerate().map(|(k, category)| label(category, self.latent(&evaluated[k], i, &self.noise[k]))).collect();
+            return categories
+                .enumerate()
+                .map(|(k, category)| label(category, self.latent(&evaluated[k], i, &self.noise[k])))
+                .collect();
         }
         if !is_categorical {
-            return vec![label(None, self.closed_form(evaluated, i).unwrap_or_else(|| self.by_draws(&self.draws(evaluated, i), size)))];
+            return vec![label(
+                None,
+                self.closed_form(evaluated, i).unwrap_or_else(|| self.by_draws(&self.draws(evaluated, i), size)),
+            )];
         }
         let draws = self.draws(evaluated, i);
-        let against_the_rest = |category| Mat::from_fn(1, draws.ncols(), |_, draw| log_odds(draws.col_as_slice(draw), category));
-        (0..=evaluated.len()).map(|category| label(Some(category), self.by_draws(&against_the_rest(category), size))).collect()
+        let against_the_rest =
+            |category| Mat::from_fn(1, draws.ncols(), |_, draw| log_odds(draws.col_as_slice(draw), category));
+        (0..=evaluated.len())
+            .map(|category| label(Some(category), self.by_draws(&against_the_rest(category), size)))
+            .collect()
     }
 
     fn latent(&self, evaluated: &Evaluated, i: usize, noise: &[f64]) -> Summary {
@@ -80,7 +103,12 @@ impl<'a> Summariser<'a> {
         }
         let normals = evaluated.means(i).zip(evaluated.variances(i));
         let (mean, sd) = mixture_moments(normals.clone());
-        Summary { mean, sd, ends: self.ends(normals.zip(noise).map(|((mean, variance), noise)| mean + variance.sqrt() * noise).collect()) }
+        Summary {
+            mean,
+            sd,
+            ends: self
+                .ends(normals.zip(noise).map(|((mean, variance), noise)| mean + variance.sqrt() * noise).collect()),
+        }
     }
 
     /// What a point fit can give without draws: an inverse link's mean, and a Gaussian response.
@@ -91,7 +119,8 @@ impl<'a> Summariser<'a> {
             let (mean, sd) = normal_moments(mean, variance.sqrt(), |eta| self.family.inverse_link(eta));
             return Some(Summary { mean, sd, ends });
         }
-        let sigma = self.posterior.design.sigma().filter(|_| self.family.is_gaussian() && self.family.has_identity_link())?;
+        let sigma =
+            self.posterior.design.sigma().filter(|_| self.family.is_gaussian() && self.family.has_identity_link())?;
         Some(symmetric((mean, variance + self.posterior.values(0)[sigma].powi(2)), standard))
     }
 
@@ -101,14 +130,18 @@ impl<'a> Summariser<'a> {
         if self.standard.is_none() {
             for (k, evaluated) in evaluated.iter().enumerate() {
                 let normals = evaluated.means(i).zip(evaluated.variances(i)).zip(&self.noise[k]);
-                normals.enumerate().for_each(|(draw, ((mean, variance), noise))| draws[(k, draw)] = mean + variance.sqrt() * noise);
+                normals
+                    .enumerate()
+                    .for_each(|(draw, ((mean, variance), noise))| draws[(k, draw)] = mean + variance.sqrt() * noise);
             }
             return draws;
         }
         let root = covariance_root(evaluated, i);
         for (k, evaluated) in evaluated.iter().enumerate() {
             let mean = evaluated.at_point(i).0;
-            (0..draws.ncols()).for_each(|draw| draws[(k, draw)] = mean + (0..=k).map(|j| root[(k, j)] * self.noise[j][draw]).sum::<f64>());
+            (0..draws.ncols()).for_each(|draw| {
+                draws[(k, draw)] = mean + (0..=k).map(|j| root[(k, j)] * self.noise[j][draw]).sum::<f64>()
+            });
         }
         draws
     }
@@ -119,7 +152,10 @@ impl<'a> Summariser<'a> {
             each.map(|predictors| self.family.inverse_link(predictors[0])).map(|mean| ((mean, 0.0), mean)).unzip()
         } else {
             let mut random = Random::new(2, 0);
-            each.map(|predictors| (self.family.moments(predictors, size), self.family.draw(predictors, size, &mut random))).unzip()
+            each.map(|predictors| {
+                (self.family.moments(predictors, size), self.family.draw(predictors, size, &mut random))
+            })
+            .unzip()
         };
         let (mean, sd) = mixture_moments(moments.into_iter());
         Summary { mean, sd, ends: self.ends(values) }
@@ -135,7 +171,11 @@ impl<'a> Summariser<'a> {
 
 fn symmetric((mean, squared_scale): (f64, f64), (quantile, sd): (f64, f64)) -> Summary {
     let scale = squared_scale.sqrt();
-    Summary { mean, sd: if scale > 0.0 { sd * scale } else { scale }, ends: [mean - quantile * scale, mean + quantile * scale] }
+    Summary {
+        mean,
+        sd: if scale > 0.0 { sd * scale } else { scale },
+        ends: [mean - quantile * scale, mean + quantile * scale],
+    }
 }
 
 /// The mean and the sd of an equal mixture, from each part's mean and variance.
@@ -151,7 +191,8 @@ fn mixture_moments(parts: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64
 fn normal_moments(mean: f64, sd: f64, function: impl Fn(f64) -> f64) -> (f64, f64) {
     let (reach, step) = (8.0 + 2.0 * sd.min(10.0), (0.5 / sd).clamp(0.01, 0.5));
     let half = (reach / step) as i32;
-    let nodes: Vec<(f64, f64)> = (-half..=half).map(|k| f64::from(k) * step).map(|z| ((-0.5 * z * z).exp(), function(mean + sd * z))).collect();
+    let nodes: Vec<(f64, f64)> =
+        (-half..=half).map(|k| f64::from(k) * step).map(|z| ((-0.5 * z * z).exp(), function(mean + sd * z))).collect();
     let total: f64 = nodes.iter().map(|(weight, _)| weight).sum();
     let first = nodes.iter().map(|(weight, value)| weight * value).sum::<f64>() / total;
     (first, (nodes.iter().map(|(weight, value)| weight * (value - first).powi(2)).sum::<f64>() / total).sqrt())

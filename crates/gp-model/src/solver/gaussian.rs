@@ -39,7 +39,8 @@ impl GaussianData {
             match component.kind {
                 Kind::Coefficient { parameter, .. } => {
                     let parameter = &design.parameters[parameter];
-                    unit.anchor[weights.start] = if let Treatment::Fixed(value) = parameter.treatment { value } else { parameter.centre };
+                    unit.anchor[weights.start] =
+                        if let Treatment::Fixed(value) = parameter.treatment { value } else { parameter.centre };
                 }
                 Kind::Offset { .. } => unit.anchor[weights.start] = 1.0,
                 _ => {}
@@ -162,7 +163,11 @@ impl<'a> GaussianSolver<'a> {
             misfit + self.posterior.penalty(prior, Role::Normal),
         );
         evidence.log_value += training.log_constant;
-        if evidence.log_value.is_finite() { Ok(Solved { evidence, variance, precision, misfit }) } else { Err(Breakdown::NotFinite) }
+        if evidence.log_value.is_finite() {
+            Ok(Solved { evidence, variance, precision, misfit })
+        } else {
+            Err(Breakdown::NotFinite)
+        }
     }
 
     /// Writes an exact draw of the weights, and of σ in the Student-t process.
@@ -216,7 +221,12 @@ impl EvidenceSolver for GaussianSolver<'_> {
                 exact.space.finish_solve(integrated.rb_mut());
                 let sensitivity = exact.space.sensitivity(evidence.precision, &exact.alpha, integrated.rb());
                 exact.sum.covariance.contract(&exact.points, sensitivity, &mut exact.gradient);
-                exact.sum.parameters.iter().zip(&exact.gradient).for_each(|(&parameter, slope)| slopes[parameter] += 0.5 * slope);
+                exact
+                    .sum
+                    .parameters
+                    .iter()
+                    .zip(&exact.gradient)
+                    .for_each(|(&parameter, slope)| slopes[parameter] += 0.5 * slope);
                 let counts = training.observations.sizes();
                 let between: f64 = counts.iter().enumerate().map(|(row, count)| sensitivity[(row, row)] / count).sum();
                 variance * between + training.within_squares / variance - (design.row_count - counts.len()) as f64
@@ -233,7 +243,11 @@ impl EvidenceSolver for GaussianSolver<'_> {
         let Compiled { design, training, columns, .. } = self.compiled;
         let (counts, scale) = (training.observations.sizes(), evidence.precision.sqrt().recip());
         let row_slopes = match &mut self.exact {
-            None => residuals(training, columns, &self.mode).iter().zip(counts).map(|(r, count)| r * count / variance).collect(),
+            None => residuals(training, columns, &self.mode)
+                .iter()
+                .zip(counts)
+                .map(|(r, count)| r * count / variance)
+                .collect(),
             Some(exact) => {
                 exact.finish_alpha(&self.shift);
                 exact.alpha.clone()

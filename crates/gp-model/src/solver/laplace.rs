@@ -79,7 +79,10 @@ impl<'a> LaplaceSolver<'a> {
     pub fn freeze(mut self, values: &[f64]) -> Result<Frozen, Breakdown> {
         self.find_mode(values)?;
         self.expand(true);
-        Ok(Frozen { likelihood: self.likelihood, sigma: self.compiled.design.sigma().map(|sigma| (sigma, values[sigma])) })
+        Ok(Frozen {
+            likelihood: self.likelihood,
+            sigma: self.compiled.design.sigma().map(|sigma| (sigma, values[sigma])),
+        })
     }
 
     /// log p(y | w) - ‖u‖²/2 at the trial point, whose predictors and slopes it leaves behind.
@@ -87,12 +90,19 @@ impl<'a> LaplaceSolver<'a> {
         let Compiled { design, training, columns, .. } = self.compiled;
         columns.multiply(&self.trial.weights, &mut self.eta);
         let normal = self.trial.standard.iter().zip(&self.map.prior.roles).filter(|(_, role)| role.is_normal());
-        let value = design.family.log_likelihood(&training.observations, &self.eta, &mut self.slopes) - 0.5 * normal.map(|(u, _)| u * u).sum::<f64>();
+        let value = design.family.log_likelihood(&training.observations, &self.eta, &mut self.slopes)
+            - 0.5 * normal.map(|(u, _)| u * u).sum::<f64>();
         if value.is_nan() { f64::NEG_INFINITY } else { value }
     }
 
     /// Calls `visit` with each row's index, second derivatives and third derivatives.
-    fn for_each_row(compiled: &Compiled, eta: &[f64], row: &mut [Vec<f64>; 3], concave: bool, mut visit: impl FnMut(usize, &[f64], &[f64])) {
+    fn for_each_row(
+        compiled: &Compiled,
+        eta: &[f64],
+        row: &mut [Vec<f64>; 3],
+        concave: bool,
+        mut visit: impl FnMut(usize, &[f64], &[f64]),
+    ) {
         let (family, observations) = (&compiled.design.family, &compiled.training.observations);
         let [at, second, third] = row;
         for (i, observation) in observations.iter().enumerate() {
@@ -172,7 +182,8 @@ impl<'a> LaplaceSolver<'a> {
                 return Ok(objective);
             }
             let (trial, current) = (&mut self.trial, &self.current);
-            let both = trial.weights.iter_mut().zip(&current.weights).chain(trial.standard.iter_mut().zip(&current.standard));
+            let both =
+                trial.weights.iter_mut().zip(&current.weights).chain(trial.standard.iter_mut().zip(&current.standard));
             both.for_each(|(trial, current)| *trial = trial.midpoint(*current));
         }
         Err(Breakdown::NotFinite)
@@ -197,7 +208,8 @@ impl<'a> LaplaceSolver<'a> {
             let is_concave = self.aim().is_ok();
             if is_settled && is_concave {
                 self.is_warm = true;
-                let log_determinant = self.posterior.log_determinant(&self.map.prior) - self.map.flat_count() * TAU.ln();
+                let log_determinant =
+                    self.posterior.log_determinant(&self.map.prior) - self.map.flat_count() * TAU.ln();
                 return Ok(objective + self.compiled.training.log_constant - 0.5 * log_determinant);
             }
             if !is_concave {
@@ -209,7 +221,8 @@ impl<'a> LaplaceSolver<'a> {
             let has_stalled = decrement < 1e-4 && decrement > 0.5 * last_decrement;
             is_settled = is_concave && (decrement < 1e-9 || has_stalled) && drift < 1e-3;
             last_decrement = if is_concave { decrement } else { f64::INFINITY };
-            objective = self.step(if decrement < 1e-4 { f64::NEG_INFINITY } else { objective - 1e-13 * objective.abs() })?;
+            objective =
+                self.step(if decrement < 1e-4 { f64::NEG_INFINITY } else { objective - 1e-13 * objective.abs() })?;
         }
         Err(Breakdown::NoMode)
     }
@@ -221,7 +234,11 @@ impl<'a> LaplaceSolver<'a> {
         for (j, role) in self.map.prior.roles.iter().enumerate() {
             let step = self.target.standard[j] - self.current.standard[j];
             decrement += self.likelihood.slope[j] * (self.target.weights[j] - self.current.weights[j]);
-            if *role == Role::Normal { decrement -= self.current.standard[j] * step } else { drift = drift.max(step.abs()) }
+            if *role == Role::Normal {
+                decrement -= self.current.standard[j] * step
+            } else {
+                drift = drift.max(step.abs())
+            }
         }
         (decrement.abs(), drift)
     }
@@ -235,12 +252,18 @@ impl<'a> LaplaceSolver<'a> {
         self.pairs.fill(0.0);
         for first in (0..rank).step_by(PANEL) {
             let count = PANEL.min(rank - first);
-            (first..first + count).zip(weights.chunks_mut(size)).for_each(|(k, weights)| weights.copy_from_slice(self.root.col_as_slice(k)));
+            (first..first + count)
+                .zip(weights.chunks_mut(size))
+                .for_each(|(k, weights)| weights.copy_from_slice(self.root.col_as_slice(k)));
             columns.multiply(&weights[..count * size], &mut images[..count * length]);
             for image in images.chunks(length).take(count) {
                 for (a, b) in (0..design.varying).flat_map(|a| (0..design.varying).map(move |b| (a, b))) {
                     let covariances = &mut self.pairs[(a * design.predictors + b) * rows..][..rows];
-                    covariances.iter_mut().zip(&image[a * rows..]).zip(&image[b * rows..]).for_each(|((total, a), b)| *total += a * b);
+                    covariances
+                        .iter_mut()
+                        .zip(&image[a * rows..])
+                        .zip(&image[b * rows..])
+                        .for_each(|((total, a), b)| *total += a * b);
                 }
             }
         }
@@ -257,13 +280,16 @@ impl EvidenceSolver for LaplaceSolver<'_> {
         let (rows, predictors) = (self.compiled.training.row_count(), self.compiled.design.predictors);
         Self::for_each_row(self.compiled, &self.eta, &mut self.row, false, |i, _, third| {
             for (c, third) in third.chunks(predictors * predictors).enumerate() {
-                self.slopes[c * rows + i] = 0.5 * third.iter().enumerate().map(|(pair, third)| third * self.pairs[pair * rows + i]).sum::<f64>();
+                self.slopes[c * rows + i] = 0.5
+                    * third.iter().enumerate().map(|(pair, third)| third * self.pairs[pair * rows + i]).sum::<f64>();
             }
         });
         let through_mode = &mut self.trial.weights;
         self.compiled.columns.project(&self.slopes, &mut self.scratch, through_mode);
         self.posterior.laplace_gradient(&self.map.prior, through_mode, &mut self.gradient);
-        let by_mean = |j: usize| self.likelihood.slope[j] + through_mode[j] + self.posterior.indirect_mean_gradient(&self.likelihood, j);
+        let by_mean = |j: usize| {
+            self.likelihood.slope[j] + through_mode[j] + self.posterior.indirect_mean_gradient(&self.likelihood, j)
+        };
         self.map.pull_back(&self.gradient, by_mean, slopes);
         Ok(log_evidence)
     }

@@ -37,7 +37,9 @@ struct Latent {
 fn coefficient_prior(parameter: &Parameter, value: f64, values: &[f64]) -> (f64, f64) {
     match (parameter.treatment, parameter.prior.map(|prior| prior.0)) {
         (Treatment::Fixed(_) | Treatment::Free, _) => (value, 0.0),
-        (Treatment::Mixture { mixing }, Some(Density::StudentT { mean, scale, .. })) => (mean, scale * values[mixing].sqrt()),
+        (Treatment::Mixture { mixing }, Some(Density::StudentT { mean, scale, .. })) => {
+            (mean, scale * values[mixing].sqrt())
+        }
         (_, Some(Density::Normal { mean, sd })) => (mean, sd),
         _ => (parameter.centre, parameter.unit()),
     }
@@ -69,14 +71,20 @@ impl<'a> PriorMap<'a> {
             let spectrum = if let Kind::Smooth(smooth) = &component.kind { smooth.spectrum() } else { None };
             parts.push((&component.kind, weights, spectrum));
         }
-        let latents = compiled.sites.iter().filter_map(|sites| Latent::new(design, sites).transpose()).collect::<Result<_, _>>()?;
+        let latents = compiled
+            .sites
+            .iter()
+            .filter_map(|sites| Latent::new(design, sites).transpose())
+            .collect::<Result<_, _>>()?;
         Ok(Self { design, parts, latents, prior })
     }
 
     /// The weights that are not pinned to a value.
     pub fn random_weights(&self) -> Vec<usize> {
         let is_random = |kind: &Kind| match *kind {
-            Kind::Coefficient { parameter, .. } => !matches!(self.design.parameters[parameter].treatment, Treatment::Fixed(_) | Treatment::Free),
+            Kind::Coefficient { parameter, .. } => {
+                !matches!(self.design.parameters[parameter].treatment, Treatment::Fixed(_) | Treatment::Free)
+            }
             Kind::FamilyParameter { .. } | Kind::Offset { .. } => false,
             Kind::Group { .. } | Kind::Smooth(_) => true,
         };
@@ -95,14 +103,17 @@ impl<'a> PriorMap<'a> {
             let j = weights.start;
             match (&**kind, spectrum) {
                 (&Kind::Coefficient { parameter, .. }, _) => {
-                    (mean[j], scale[j]) = coefficient_prior(&self.design.parameters[parameter], values[parameter], values);
+                    (mean[j], scale[j]) =
+                        coefficient_prior(&self.design.parameters[parameter], values[parameter], values);
                 }
                 (&Kind::FamilyParameter { parameter }, _) => (mean[j], scale[j]) = (log_weight(values[parameter]), 0.0),
                 (Kind::Offset { .. }, _) => (mean[j], scale[j]) = (1.0, 0.0),
                 (&Kind::Group { sd, .. }, _) => scale[weights.clone()].fill(values[sd]),
                 (Kind::Smooth(smooth), Some(spectrum)) => {
                     spectrum.set(values[smooth.sd()], |slot| values[smooth.parameters[1 + slot]]);
-                    scale[weights.clone()].chunks_mut(spectrum.scales().len()).for_each(|copy| copy.copy_from_slice(spectrum.scales()));
+                    scale[weights.clone()]
+                        .chunks_mut(spectrum.scales().len())
+                        .for_each(|copy| copy.copy_from_slice(spectrum.scales()));
                 }
                 (Kind::Smooth(_), None) => {}
             }
@@ -155,7 +166,14 @@ impl Latent {
         let Some(exact) = design.exact_sum(|component| component.predictor == sites.predictor) else { return Ok(None) };
         let (points, count) = (exact.points(sites.inputs.reverse_rows())?, sites.inputs.nrows());
         let gradient = vec![0.0; exact.parameters.len()];
-        Ok(Some(Self { weights: sites.weights(), exact, points, matrix: Mat::zeros(count, count), cholesky: Cholesky::new(count), gradient }))
+        Ok(Some(Self {
+            weights: sites.weights(),
+            exact,
+            points,
+            matrix: Mat::zeros(count, count),
+            cholesky: Cholesky::new(count),
+            gradient,
+        }))
     }
 
     /// Adds the nugget's share of the mean diagonal entry to each one. The map is its own adjoint.
@@ -171,13 +189,18 @@ impl Latent {
         self.add_nugget();
         self.cholesky.factor(self.matrix.as_mut())?;
         let (first, count) = (self.weights.start, self.weights.len());
-        root.as_mut().submatrix_mut(first, first, count, count).reverse_rows_and_cols_mut().copy_from_triangular_lower(&self.matrix);
+        root.as_mut()
+            .submatrix_mut(first, first, count, count)
+            .reverse_rows_and_cols_mut()
+            .copy_from_triangular_lower(&self.matrix);
         Ok(())
     }
 
     fn add_gradient(&mut self, by_covariance: &Mat<f64>, slopes: &mut [f64]) {
         let (first, count) = (self.weights.start, self.weights.len());
-        self.matrix.copy_from_triangular_lower(by_covariance.submatrix(first, first, count, count).reverse_rows_and_cols().transpose());
+        self.matrix.copy_from_triangular_lower(
+            by_covariance.submatrix(first, first, count, count).reverse_rows_and_cols().transpose(),
+        );
         self.add_nugget();
         self.exact.covariance.contract(&self.points, &self.matrix, &mut self.gradient);
         self.exact.parameters.iter().zip(&self.gradient).for_each(|(&parameter, slope)| slopes[parameter] += slope);

@@ -41,8 +41,23 @@ impl<'a> WhitenedSolver<'a> {
         let map = PriorMap::new(compiled)?;
         let [z, by_z, weights, by_weight] = [(); 4].map(|()| vec![0.0; map.prior.size()]);
         let [eta, by_eta] = [(); 2].map(|()| vec![0.0; compiled.design.predictors * compiled.training.row_count()]);
-        let (posterior, gradient, random) = (WeightPosterior::new(&map.prior), PriorGradient::new(&map.prior), map.random_weights());
-        Ok(Self { compiled, frozen, map, posterior, gradient, random, z, by_z, weights, by_weight, eta, by_eta, scratch: Scratch::default() })
+        let (posterior, gradient, random) =
+            (WeightPosterior::new(&map.prior), PriorGradient::new(&map.prior), map.random_weights());
+        Ok(Self {
+            compiled,
+            frozen,
+            map,
+            posterior,
+            gradient,
+            random,
+            z,
+            by_z,
+            weights,
+            by_weight,
+            eta,
+            by_eta,
+            scratch: Scratch::default(),
+        })
     }
 
     /// The number of whitened coordinates.
@@ -65,7 +80,13 @@ impl<'a> WhitenedSolver<'a> {
     }
 
     /// log p(y, z | θ) up to a constant, with its `slopes` by the parameters and its gradient `by_z`.
-    pub fn log_density(&mut self, values: &[f64], z: &[f64], slopes: &mut [f64], by_z: &mut [f64]) -> Result<f64, Breakdown> {
+    pub fn log_density(
+        &mut self,
+        values: &[f64],
+        z: &[f64],
+        slopes: &mut [f64],
+        by_z: &mut [f64],
+    ) -> Result<f64, Breakdown> {
         let Compiled { design, training, columns, .. } = self.compiled;
         let penalty = self.transform(values, z)?;
         columns.multiply(&self.weights, &mut self.eta);
@@ -73,7 +94,13 @@ impl<'a> WhitenedSolver<'a> {
         columns.project(&self.by_eta, &mut self.scratch, &mut self.by_weight);
 
         self.posterior.invert();
-        let by_log_precision = self.posterior.whitened_gradient(&self.map.prior, &self.z, &self.by_weight, &mut self.by_z, &mut self.gradient);
+        let by_log_precision = self.posterior.whitened_gradient(
+            &self.map.prior,
+            &self.z,
+            &self.by_weight,
+            &mut self.by_z,
+            &mut self.gradient,
+        );
         let by_mean = |j: usize| self.by_weight[j] + self.posterior.indirect_mean_gradient(&self.frozen.likelihood, j);
         self.map.pull_back(&self.gradient, by_mean, slopes);
         if let Some((sigma, _)) = self.frozen.sigma {

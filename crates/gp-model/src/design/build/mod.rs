@@ -78,14 +78,21 @@ impl Design {
     }
 
     /// Returns the spread of the data on the scale of the linear predictor.
-    fn add_predictors(&mut self, model: &Model, table: &Table, inputs: MatRef<'_, f64>, rows: &[Observation]) -> Result<f64, Error> {
+    fn add_predictors(
+        &mut self,
+        model: &Model,
+        table: &Table,
+        inputs: MatRef<'_, f64>,
+        rows: &[Observation],
+    ) -> Result<f64, Error> {
         let family = &*model.family;
         let offsets: Vec<usize> = pieces(&model.mean)
             .filter_map(|piece| if let Piece::Offset(column) = piece { self.variable(column, false) } else { None })
             .collect();
-        let rough = |i: usize| family.rough_predictor(rows[i]) - offsets.iter().map(|&offset| inputs[(i, offset)]).sum::<f64>();
+        let rough =
+            |i: usize| family.rough_predictor(rows[i]) - offsets.iter().map(|&offset| inputs[(i, offset)]).sum::<f64>();
         let (centre, spread) = mean_and_spread((0..rows.len()).map(rough));
-                // Without a noise scale the predictor has no units, and 1 is a large change.
+        // Without a noise scale the predictor has no units, and 1 is a large change.
         let spread = if has_sigma(family) { spread } else { spread.max(1.0) };
 
         let prefixes = match &self.categories[..] {
@@ -94,9 +101,12 @@ impl Design {
         };
         let formulas = prefixes.into_iter().map(|prefix| (&model.mean, prefix, centre, spread));
         let log_sigma = if spread > 0.0 { (0.5 * spread).ln() } else { 0.0 };
-        for (formula, prefix, centre, spread) in formulas.chain(model.sigma.iter().map(|formula| (formula, format!("{SIGMA}."), log_sigma, 1.0))) {
+        for (formula, prefix, centre, spread) in
+            formulas.chain(model.sigma.iter().map(|formula| (formula, format!("{SIGMA}."), log_sigma, 1.0)))
+        {
             let predictor = self.predictors;
-            Builder { design: self, model, table, inputs, predictor, prefix, reach: spread, smooth_counts: [0; 2] }.add(formula, centre)?;
+            Builder { design: self, model, table, inputs, predictor, prefix, reach: spread, smooth_counts: [0; 2] }
+                .add(formula, centre)?;
             self.predictors += 1;
         }
         self.varying = self.predictors;
@@ -124,7 +134,9 @@ impl Design {
     fn check_names(&self) -> Result<(), Error> {
         let mut seen = HashSet::new();
         match self.parameters.iter().find(|parameter| !seen.insert(&parameter.name)) {
-            Some(twin) => Err(Error::parameter(&twin.name, "two terms have this parameter; drop one, or give it another name")),
+            Some(twin) => {
+                Err(Error::parameter(&twin.name, "two terms have this parameter; drop one, or give it another name"))
+            }
             None => Ok(()),
         }
     }
@@ -149,6 +161,6 @@ fn columns_of<'a>(piece: &'a Piece, table: &Table) -> Result<Vec<(&'a str, bool)
 
 /// Whether a `by` column holds words or whole numbers.
 fn has_levels(column: &str, table: &Table) -> Result<bool, Error> {
-    Ok(table.is_text(column)? || table.optional_numbers(column, false)?.iter().flatten().all(|value| value.fract() == 0.0))
+    Ok(table.is_text(column)?
+        || table.optional_numbers(column, false)?.iter().flatten().all(|value| value.fract() == 0.0))
 }
-

@@ -3,8 +3,8 @@
 use faer::MatRef;
 
 use super::mean_and_spread;
-use crate::feasibility::MAX_WEIGHTS;
 use crate::design::{Component, Design, Feature, Kind, Meaning, Parameter};
+use crate::feasibility::MAX_WEIGHTS;
 use crate::prior::Density;
 use crate::term::Piece;
 use crate::text::counted;
@@ -38,7 +38,8 @@ impl Builder<'_> {
         }
         // Centring keeps large inputs well conditioned, but what the modeller says of the
         // intercept is about its value at zero.
-        let has_own_prior = self.model.priors.iter().any(|(name, prior)| *name == intercept && prior.0 != Density::Flat);
+        let has_own_prior =
+            self.model.priors.iter().any(|(name, prior)| *name == intercept && prior.0 != Density::Flat);
         let is_centred = formula.intercept && fixed.is_none() && !has_own_prior;
         if formula.intercept {
             self.add_coefficient("intercept", intercept, Feature::Constant, 0.0, (centre, self.reach));
@@ -59,11 +60,17 @@ impl Builder<'_> {
     }
 
     pub fn variable(&self, column: &str, as_levels: bool) -> Result<usize, Error> {
-        self.design.variable(column, as_levels).ok_or_else(|| Error::column(column, "must hold numbers here, but holds text"))
+        self.design
+            .variable(column, as_levels)
+            .ok_or_else(|| Error::column(column, "must hold numbers here, but holds text"))
     }
 
     pub fn push(&mut self, name: &str, kind: Kind) {
-        self.design.components.push(Component { name: format!("{}{name}", self.prefix), predictor: self.predictor, kind });
+        self.design.components.push(Component {
+            name: format!("{}{name}", self.prefix),
+            predictor: self.predictor,
+            kind,
+        });
     }
 
     pub fn add_parameter(&mut self, parameter: Parameter) -> usize {
@@ -79,9 +86,14 @@ impl Builder<'_> {
             Some(levels) => {
                 let first = usize::from(std::mem::replace(has_constant, true));
                 if levels.len() == first || levels.len() > MAX_WEIGHTS {
-                    return Err(Error::column(column, format!("cannot be a linear term with {}", counted(levels.len(), "level"))));
+                    return Err(Error::column(
+                        column,
+                        format!("cannot be a linear term with {}", counted(levels.len(), "level")),
+                    ));
                 }
-                (first..levels.len()).map(|level| (format!("{name}.{}", levels[level]), Feature::Level { variable, level })).collect()
+                (first..levels.len())
+                    .map(|level| (format!("{name}.{}", levels[level]), Feature::Level { variable, level }))
+                    .collect()
             }
         };
         for (name, feature) in features {
@@ -99,8 +111,13 @@ impl Builder<'_> {
     }
 
     fn add_coefficient(&mut self, term: &str, name: String, feature: Feature, centre: f64, (guess, scale): (f64, f64)) {
-        let default = if self.design.conjugate.is_some() { Prior::flat() } else { Prior::normal(guess, COEFFICIENT_WIDTH * scale) };
-        let parameter = self.add_parameter(Parameter { centre: guess, ..Parameter::new(name, Meaning::Coefficient, scale, default) });
+        let default = if self.design.conjugate.is_some() {
+            Prior::flat()
+        } else {
+            Prior::normal(guess, COEFFICIENT_WIDTH * scale)
+        };
+        let parameter = self
+            .add_parameter(Parameter { centre: guess, ..Parameter::new(name, Meaning::Coefficient, scale, default) });
         self.push(term, Kind::Coefficient { parameter, feature, centre });
     }
 
@@ -115,4 +132,3 @@ impl Builder<'_> {
         self.add_parameter(Parameter::new(format!("{}{term}.sd", self.prefix), Meaning::Sd, scale, default))
     }
 }
-

@@ -8,7 +8,7 @@ use crate::{Error, Model};
 pub(super) fn check_family(model: &Model) -> Result<(), Error> {
     let family = &*model.family;
     let refuse = |problem: &str| Err(Error::family(family.name(), problem));
-        match (model.trials.is_some(), family.takes_trials()) {
+    match (model.trials.is_some(), family.takes_trials()) {
         (true, false) => return refuse("takes no trials; the binomial family does"),
         (false, true) => return refuse("needs the number of trials, as in `successes | trials(n)`"),
         _ => {}
@@ -21,7 +21,9 @@ pub(super) fn check_family(model: &Model) -> Result<(), Error> {
     }
     if let Some((shape, rate)) = model.conjugate {
         if !(family.is_gaussian() && family.has_identity_link()) || model.sigma.is_some() || model.censored.is_some() {
-            return refuse("has no conjugate prior here: the Student-t process needs the gaussian family, with no censoring and no formula for sigma");
+            return refuse(
+                "has no conjugate prior here: the Student-t process needs the gaussian family, with no censoring and no formula for sigma",
+            );
         }
         for (setting, value) in [("the conjugate prior's shape", shape), ("the conjugate prior's rate", rate)] {
             if !(value > 0.0 && value.is_finite()) {
@@ -32,13 +34,25 @@ pub(super) fn check_family(model: &Model) -> Result<(), Error> {
     Ok(())
 }
 
-pub(super) fn read_observations(model: &Model, values: &Mat<f64>, rows: &[usize], response: usize, trials: Option<usize>, censored: Option<usize>) -> Result<Vec<Observation>, Error> {
+pub(super) fn read_observations(
+    model: &Model,
+    values: &Mat<f64>,
+    rows: &[usize],
+    response: usize,
+    trials: Option<usize>,
+    censored: Option<usize>,
+) -> Result<Vec<Observation>, Error> {
     let read = |(i, &row): (usize, &usize)| {
-        let (size, flag) = (trials.map_or(1.0, |trials| values[(i, trials)]), censored.map_or(0.0, |censored| values[(i, censored)]));
-        let fault = |column: &Option<String>, problem: String| Error::cell(row, column.as_deref().unwrap_or_default(), problem);
+        let (size, flag) =
+            (trials.map_or(1.0, |trials| values[(i, trials)]), censored.map_or(0.0, |censored| values[(i, censored)]));
+        let fault =
+            |column: &Option<String>, problem: String| Error::cell(row, column.as_deref().unwrap_or_default(), problem);
         check_count("the number of trials", size).map_err(|problem| fault(&model.trials, problem))?;
         if flag != 0.0 && flag != 1.0 {
-            return Err(fault(&model.censored, format!("censoring must be 0 (observed) or 1 (right-censored), but is {flag}")));
+            return Err(fault(
+                &model.censored,
+                format!("censoring must be 0 (observed) or 1 (right-censored), but is {flag}"),
+            ));
         }
         let observation = Observation { response: values[(i, response)], size, censored: flag == 1.0 };
         model.family.check(observation).map_err(|problem| Error::cell(row, &model.response, problem))?;

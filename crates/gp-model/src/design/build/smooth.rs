@@ -11,20 +11,35 @@ use crate::{Error, Prior, Solver};
 
 impl Builder<'_> {
     pub fn add_smooth(&mut self, pieces: &[Piece]) -> Result<(), Error> {
-        let mut smooth = Smooth { factors: Vec::new(), by: None, multipliers: Vec::new(), parameters: Vec::new(), solver: Solver::Auto, basis: None, omitted_variance: None };
+        let mut smooth = Smooth {
+            factors: Vec::new(),
+            by: None,
+            multipliers: Vec::new(),
+            parameters: Vec::new(),
+            solver: Solver::Auto,
+            basis: None,
+            omitted_variance: None,
+        };
         let mut named = Vec::new();
         for piece in pieces {
             match piece {
                 Piece::Smooth(spec) => named.push((self.name_of(spec), &**spec)),
                 Piece::Linear(column) => smooth.multipliers.push(self.variable(column, false)?),
                 Piece::Group(column) | Piece::Offset(column) => {
-                    return Err(Error::term(column, "group effects and offsets cannot be multiplied; `by=` gives a curve for each level"));
+                    return Err(Error::term(
+                        column,
+                        "group effects and offsets cannot be multiplied; `by=` gives a curve for each level",
+                    ));
                 }
             }
         }
         let Some(name) = named.first().map(|(name, _)| name.clone()) else {
-            let columns: Vec<&str> = smooth.multipliers.iter().map(|&variable| &*self.design.variables[variable].column).collect();
-            return Err(Error::term(&columns.join(" * "), "a product needs a smooth factor; add the interaction to the table as a column"));
+            let columns: Vec<&str> =
+                smooth.multipliers.iter().map(|&variable| &*self.design.variables[variable].column).collect();
+            return Err(Error::term(
+                &columns.join(" * "),
+                "a product needs a smooth factor; add the interaction to the table as a column",
+            ));
         };
         for (name, spec) in &named {
             smooth.solver = combine_solvers(smooth.solver, spec).map_err(|problem| Error::term(name, problem))?;
@@ -53,20 +68,31 @@ impl Builder<'_> {
     fn add_factors(&mut self, name: &str, spec: &term::Smooth, smooth: &mut Smooth) -> Result<(), Error> {
         check_settings(spec).map_err(|problem| Error::term(name, problem))?;
         let variables = spec.inputs.iter().map(|column| self.variable(column, false)).collect::<Result<Vec<_>, _>>()?;
-        let ranges: Vec<f64> = variables.iter().map(|&v| self.design.variables[v].highest - self.design.variables[v].lowest).collect();
+        let ranges: Vec<f64> =
+            variables.iter().map(|&v| self.design.variables[v].highest - self.design.variables[v].lowest).collect();
         let stem = format!("{}{name}.lengthscale", self.prefix);
         let shared = (spec.isotropic || variables.len() == 1)
             .then(|| self.add_lengthscale(stem.clone(), spec, ranges.iter().copied().fold(0.0, f64::max)));
         let mut inputs = Vec::new();
         for (d, &variable) in variables.iter().enumerate() {
-            let lengthscale = shared.unwrap_or_else(|| self.add_lengthscale(format!("{stem}.{}", spec.inputs[d]), spec, ranges[d]));
+            let lengthscale =
+                shared.unwrap_or_else(|| self.add_lengthscale(format!("{stem}.{}", spec.inputs[d]), spec, ranges[d]));
             let input = smooth_input(spec, d, variable, &self.design.variables[variable], lengthscale);
             inputs.push(input.map_err(|problem| Error::term(name, problem))?);
         }
         for inputs in inputs.chunks(if spec.separable { 1 } else { inputs.len() }) {
-            smooth.parameters.extend(inputs.iter().map(|input| input.lengthscale).take(if spec.isotropic { 1 } else { inputs.len() }));
+            smooth.parameters.extend(inputs.iter().map(|input| input.lengthscale).take(if spec.isotropic {
+                1
+            } else {
+                inputs.len()
+            }));
             let kernel = Named(spec.kernel.clone());
-            smooth.factors.push(SmoothFactor { kernel, period: spec.period, is_isotropic: spec.isotropic, inputs: inputs.to_vec() });
+            smooth.factors.push(SmoothFactor {
+                kernel,
+                period: spec.period,
+                is_isotropic: spec.isotropic,
+                inputs: inputs.to_vec(),
+            });
         }
         Ok(())
     }
@@ -82,7 +108,8 @@ impl Builder<'_> {
 
 /// The solver of a product, from that of its earlier factors and what the next one says.
 fn combine_solvers(earlier: Solver, spec: &term::Smooth) -> Result<Solver, &'static str> {
-    let implied = if spec.m.is_some() || spec.c.is_some() || spec.bounds.is_some() { Solver::Hsgp } else { Solver::Auto };
+    let implied =
+        if spec.m.is_some() || spec.c.is_some() || spec.bounds.is_some() { Solver::Hsgp } else { Solver::Auto };
     [spec.solver, implied].into_iter().try_fold(earlier, |a, b| match (a, b) {
         (Solver::Auto, solver) | (solver, Solver::Auto) => Ok(solver),
         _ if a == b => Ok(a),
@@ -113,7 +140,13 @@ fn check_settings(spec: &term::Smooth) -> Result<(), String> {
     }
 }
 
-fn smooth_input(spec: &term::Smooth, d: usize, variable: usize, data: &Variable, lengthscale: usize) -> Result<SmoothInput, String> {
+fn smooth_input(
+    spec: &term::Smooth,
+    d: usize,
+    variable: usize,
+    data: &Variable,
+    lengthscale: usize,
+) -> Result<SmoothInput, String> {
     fn entry<T: Copy>(list: Option<&Vec<T>>, d: usize) -> Option<T> {
         list.map(|list| list[d.min(list.len() - 1)])
     }
@@ -124,16 +157,22 @@ fn smooth_input(spec: &term::Smooth, d: usize, variable: usize, data: &Variable,
     }
     let range = (lower.min(*lowest), upper.max(*highest));
     let interval = match (entry(spec.c.as_ref(), d), entry(spec.bounds.as_ref(), d)) {
-        (Some(_), _) if lowest == highest => return Err(format!("the input `{column}` is constant, so `c` gives no box")),
+        (Some(_), _) if lowest == highest => {
+            return Err(format!("the input `{column}` is constant, so `c` gives no box"));
+        }
         (Some(c), _) => Some(Interval::around(&[*lowest, *highest], c)),
         (None, bounds) => bounds.map(|(lower, upper)| Interval::new(lower, upper)),
     };
     let interval = interval.transpose().map_err(|error| error.to_string())?;
     if let Some(interval) = interval.filter(|interval| interval.room(range.0).min(interval.room(range.1)) <= 0.0) {
         let (lower, upper) = (interval.lower(), interval.upper());
-        return Err(format!("the box ({lower}, {upper}) must be wider than `{column}`, which runs from {} to {}", range.0, range.1));
+        return Err(format!(
+            "the box ({lower}, {upper}) must be wider than `{column}`, which runs from {} to {}",
+            range.0, range.1
+        ));
     }
-    let count = entry(spec.m.as_ref(), d).map(|m| if spec.period.is_some() { m.saturating_mul(2).saturating_add(1) } else { m });
+    let count = entry(spec.m.as_ref(), d)
+        .map(|m| if spec.period.is_some() { m.saturating_mul(2).saturating_add(1) } else { m });
     if count == Some(0) {
         return Err("`m` must be at least 1".into());
     }

@@ -1,0 +1,85 @@
+//! Exact against HSGP as the data grow, and what it costs to choose a basis.
+
+#![allow(missing_docs, reason = "criterion generates an undocumented function")]
+
+use std::hint::black_box;
+use std::time::Duration;
+
+use criterion::{BenchmarkId, Criterion, SamplingMode, criterion_group, criterion_main};
+use eigenfield::mcmc::LogDensity;
+use eigenfield::model::Random;
+use eigenfield::prelude::*;
+
+const FAMILIES: [&str; 2] = ["gaussian", "poisson"];
+const EXACT: (&str, &str) = ("exact", "solver=exact");
+const HSGP: (&str, &str) = ("hsgp", "m=40, c=1.5");
+
+/// A response for each family, in the column of its name.
+fn simulate(rows: usize) -> Table {
+    let mut random = Random::new(1, 0);
+    let x: Vec<f64> = (0..rows).map(|_| random.uniform()).collect();
+    let f = || x.iter().map(|x| (9.0 * x).sin() + 0.5 * (23.0 * x).cos());
+    let table = Table::new().column("x", &x).column("gaussian", f().map(|f| f + 0.3 * random.normal()));
+    table.column("poisson", f().map(|f| random.poisson(5.0 * f.exp())))
+}
+
+fn model(family: &str, options: &str) -> Model {
+    parse_formula(&format!("{family} ~ gp(x, {options})"), family).unwrap()
+}
+
+/// Each solver at each size that it can do in reasonable time.
+fn cases(exact: &[usize], hsgp: &[usize]) -> Vec<(BenchmarkId, &'static str, usize)> {
+    let sized = [(EXACT, exact), (HSGP, hsgp)]
+        .into_iter()
+        .flat_map(|(solver, sizes)| sizes.iter().map(move |&rows| (solver, rows)));
+    sized.map(|((name, options), rows)| (BenchmarkId::new(name, rows), options, rows)).collect()
+}
+
+fn gradient(criterion: &mut Criterion) {
+    for family in FAMILIES {
+        let mut group = criterion.benchmark_group(format!("gradient/{family}"));
+        for (id, options, rows) in cases(&[32, 128, 512], &[32, 128, 512, 8192, 65_536]) {
+            let density =
+                std::cell::LazyCell::new(|| LogDensity::new(&model(family, options), &simulate(rows)).unwrap());
+            group.bench_function(id, |bencher| {
+                let (mut workspace, mut gradient) = (density.workspace().unwrap(), density.centre().to_vec());
+                bencher.iter(|| workspace.evaluate(black_box(density.centre()), &mut gradient).unwrap());
+            });
+        }
+    }
+}
+
+fn whole_fit(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("fit");
+    group.sampling_mode(SamplingMode::Flat);
+    for (id, options, rows) in cases(&[32, 64, 128], &[32, 64, 128, 8192, 65_536]) {
+        let (model, table) = (model("gaussian", options), simulate(rows));
+        group.bench_function(id, |bencher| bencher.iter(|| Nuts::new().sample(&model, &table).unwrap()));
+    }
+}
+
+/// A NUTS fit that chooses its basis, and one that is given the basis that the first chose.
+fn choice(criterion: &mut Criterion) {
+    for (family, rows) in [("gaussian", 200), ("gaussian", 20_000), ("poisson", 200), ("poisson", 3000)] {
+        let mut group = criterion.benchmark_group(format!("choice/{family}/{rows}"));
+        group.sampling_mode(SamplingMode::Flat);
+        let (automatic, table) = (model(family, "solver=hsgp"), simulate(rows));
+        let fit = |model: &Model| Nuts::new().sample(model, &table).unwrap();
+        let given = std::cell::LazyCell::new(|| {
+            let term = fit(&automatic).terms().remove(0);
+            model(family, &format!("m={}, c={}", term.m()[0], term.c()[0]))
+        });
+        group.bench_function("automatic", |bencher| bencher.iter(|| fit(&automatic)));
+        group.bench_function("given", |bencher| {
+            let given = &*given;
+            bencher.iter(|| fit(given));
+        });
+    }
+}
+
+criterion_group! {
+    name = benches;
+    config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(200)).measurement_time(Duration::from_secs(1));
+    targets = gradient, whole_fit, choice
+}
+criterion_main!(benches);

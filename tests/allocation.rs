@@ -1,0 +1,79 @@
+//! What allocates, seen through a counting allocator. One test, as the counts are the process's.
+
+#![allow(unsafe_code, reason = "an allocator cannot be written without it")]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use eigenfield::mcmc::LogDensity;
+use eigenfield::prelude::*;
+
+static LIVE: AtomicUsize = AtomicUsize::new(0);
+static PEAK: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    static CALLS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: every call goes to the system allocator unchanged.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        CALLS.set(CALLS.get() + 1);
+        PEAK.fetch_max(LIVE.fetch_add(layout.size(), Relaxed) + layout.size(), Relaxed);
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        LIVE.fetch_sub(layout.size(), Relaxed);
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+fn table(rows: u32) -> Table {
+    let x = || (0..rows).map(move |i| f64::from(i) / f64::from(rows));
+    let counts = x().zip(0..).map(|(x, i)| (5.0 + 3.0 * (7.0 * x).sin() + f64::from(i * 7 % 5)).round());
+    Table::new().column("x", x()).column("g", (0..rows).map(|i| f64::from(i % 3))).column("y", counts)
+}
+
+fn gradients_allocate_nothing() {
+    for family in ["gaussian", "poisson", "student_t"] {
+        for smooth in ["gp(x, m=70, c=2, kernel=matern32)", "gp(x, solver=exact)"] {
+            let model =
+                parse_formula(&format!("y ~ x + {smooth} + periodic(x, period=0.3, m=4) + (1 | g)"), family).unwrap();
+            let density = LogDensity::new(&model, &table(90)).unwrap();
+            let (mut workspace, mut position) = (density.workspace().unwrap(), density.centre().to_vec());
+            let mut gradient = position.clone();
+            workspace.evaluate(&position, &mut gradient).unwrap();
+            let before = CALLS.get();
+            for _ in 0..5 {
+                position.iter_mut().for_each(|x| *x += 0.1);
+                workspace.evaluate(&position, &mut gradient).unwrap();
+            }
+            assert_eq!(CALLS.get(), before, "{family}, {smooth}");
+        }
+    }
+}
+
+fn variances_at_many_points_need_no_full_covariance() {
+    let many = table(50_000);
+    for solver in ["exact", "hsgp"] {
+        let model = parse_formula(&format!("y ~ gp(x, solver={solver})"), "gaussian").unwrap();
+        let fit = EmpiricalBayes::new().optimize(&model, &table(200)).unwrap();
+        let before = LIVE.load(Relaxed);
+        PEAK.store(before, Relaxed);
+        assert_eq!(fit.predict(&many, Predict::latent()).unwrap().values().len(), 50_000);
+        // Even the covariance with the 200 training rows would take 1,600 bytes a point.
+        assert!(PEAK.load(Relaxed) - before < 500 * 50_000, "{solver}");
+    }
+}
+
+#[test]
+fn allocation() {
+    gradients_allocate_nothing();
+    variances_at_many_points_need_no_full_covariance();
+}

@@ -1,0 +1,99 @@
+//! Every gradient against finite differences.
+
+use eigenfield::model::internal::{Compiled, Purpose, Target};
+use eigenfield::model::{Breakdown, Model};
+
+use crate::support::{RESPONSES, gaussian, model, simulated};
+
+const PREDICTORS: [&str; 4] = [
+    "w + gp(x, m=8, c=2) + (1 | g)",
+    "gp(x, z, kernel=matern52, solver=exact) + offset(w)",
+    "g + gp(x, kernel=matern32, solver=exact, by=g) + periodic(z, period=3, m=3)",
+    "0 + gp(x, m=4, c=2, by=g) * periodic(z, period=3, m=1) + w * gp(x, z, m=3, c=2, iso=true, kernel=matern12)",
+];
+
+fn check(label: &str, position: &[f64], mut evaluate: impl FnMut(&[f64], &mut [f64]) -> Result<f64, Breakdown>) {
+    const STEP: f64 = 1e-3;
+    let [mut gradient, mut scratch] = [(); 2].map(|()| vec![0.0; position.len()]);
+    evaluate(position, &mut gradient).expect(label);
+    for k in 0..position.len() {
+        let [far_down, down, up, far_up] = [-2.0, -1.0, 1.0, 2.0].map(|steps| {
+            let mut moved = position.to_vec();
+            moved[k] += steps * STEP;
+            evaluate(&moved, &mut scratch).expect(label)
+        });
+        let difference = (8.0 * (up - down) - (far_up - far_down)) / (12.0 * STEP);
+        assert!(
+            (gradient[k] - difference).abs() < 1e-5 * (1.0 + difference.abs()),
+            "{label}: {k}: {} against {difference}",
+            gradient[k]
+        );
+    }
+}
+
+fn check_every_purpose(label: &str, model: &Model) {
+    let table = simulated(30);
+    for purpose in [Purpose::Ml, Purpose::Reml, Purpose::Map, Purpose::Sample] {
+        let compiled = Compiled::new(model, &table, purpose).expect(label).0;
+        let start = compiled.start(0, 0);
+        let moved = |length: usize| {
+            (0..length).map(|k| start.get(k).unwrap_or(&0.0) + 0.2 * (1.0 + k as f64).sin()).collect::<Vec<_>>()
+        };
+        let mut objective = compiled.objective().unwrap();
+        check(&format!("{label}, {purpose:?}"), &moved(start.len()), |position, gradient| {
+            objective.evaluate(position, gradient)
+        });
+        drop(objective);
+        if purpose == Purpose::Sample {
+            let target = Target::new(compiled, &start).expect(label);
+            let mut density = target.density().unwrap();
+            check(&format!("{label}, sampled"), &moved(density.dimension()), |position, gradient| {
+                density.evaluate(position, gradient)
+            });
+        }
+    }
+}
+
+#[test]
+fn for_every_family_and_solver() {
+    for (family, response) in RESPONSES {
+        for formula in PREDICTORS.map(|predictor| format!("{response} ~ {predictor}")) {
+            check_every_purpose(&format!("{family}: {formula}"), &model(family, &formula, &[]));
+        }
+    }
+}
+
+#[test]
+fn for_the_student_t_process() {
+    for predictor in PREDICTORS {
+        check_every_purpose(predictor, &gaussian(&format!("y ~ {predictor}"), &[]).conjugate(2.0, 0.5));
+    }
+}
+
+#[test]
+fn for_noise_with_its_own_formula() {
+    for family in ["gaussian", "student_t"] {
+        for sigma in ["~ w + gp(z, m=4, c=2)", "~ gp(z, solver=exact)"] {
+            check_every_purpose(
+                sigma,
+                &model(family, "y ~ gp(x, solver=exact)", &[sigma, "sigma.gp1.sd=half_normal(0.3)"]),
+            );
+        }
+    }
+}
+
+#[test]
+fn for_priors_that_are_not_normal() {
+    let priors = [
+        "intercept=student_t(3,0,2)",
+        "b.w=gamma(2,4)",
+        "b.z=uniform(-2,3)",
+        "gp1.lengthscale=uniform(0.2,3)",
+        "gp1.sd=exponential(1)",
+    ];
+    for (family, response) in [("gaussian", "y"), ("poisson", "count")] {
+        for solver in ["solver=exact", "m=6, c=2"] {
+            check_every_purpose(family, &model(family, &format!("{response} ~ w + z + gp(x, {solver})"), &priors));
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! Terms, derivatives, links and responses.
+
+use eigenfield::model::Predicted;
+use eigenfield::prelude::*;
+
+use crate::support::*;
+
+fn new_rows(shift: f64) -> Table {
+    let inputs = Table::new().column("x", [0.5 + shift, 2.2 + shift]).column("z", [0.3, 1.4]).column("w", [0.2, 1.5]);
+    inputs.text_column("g", ["b", "c"]).column("trials", [20.0, 3.0])
+}
+
+fn values(fit: &PointFit, table: &Table, request: Predict) -> Vec<Predicted> {
+    fit.predict(table, request).unwrap().values().to_vec()
+}
+
+#[test]
+fn the_terms_add_up_to_the_whole() {
+    for (family, response) in [("gaussian", "y"), ("poisson", "count")] {
+        let formula = format!(
+            "{response} ~ w + offset(z) + (1 | g) + gp(x, solver=exact) + gp(z, solver=exact) + periodic(x, period=3, m=4)"
+        );
+        let fit =
+            EmpiricalBayes::new().method(Method::Map).optimize(&model(family, &formula, &[]), &simulated(40)).unwrap();
+        let alone = |term| values(&fit, &new_rows(0.0), Predict::latent().term(term))[1].mean();
+        assert_close(
+            ["intercept", "w", "z", "g", "gp1", "gp2", "periodic1"].map(alone).iter().sum(),
+            latent(&fit, &new_rows(0.0))[1].mean(),
+            1e-7,
+        );
+        assert_close(alone("w"), 1.5 * estimate(&fit, "b.w"), 1e-12);
+        assert_eq!(
+            values(&fit, &at("x", &[2.2]), Predict::latent().term("gp1")).len(),
+            1,
+            "a term needs only its own columns"
+        );
+        assert_refused(fit.predict(&new_rows(0.0), Predict::latent().term("gp3")), &["no term `gp3`", "periodic1"]);
+    }
+}
+
+#[test]
+fn derivatives_match_differences_and_agree_between_solvers() {
+    let fixed =
+        ["gp1.sd=1", "gp1.lengthscale=1.5", "periodic1.lengthscale=2", "gp2.sd=0.2", "gp2.lengthscale=1", "sigma=0.3"];
+    let [exact, basis] = ["exact", "hsgp"].map(|solver| {
+        let formula =
+            format!("y ~ x + gp(x, by=g, solver={solver}) * periodic(x, period=3) + x * gp(z, solver={solver})");
+        let fit = optimize(&gaussian(&formula, &fixed), &simulated(40));
+        let slopes = values(&fit, &new_rows(0.0), Predict::latent().derivative("x"));
+        let [down, up] = [-1e-5, 1e-5].map(|shift| latent(&fit, &new_rows(shift)));
+        (0..2).for_each(|i| assert_close(slopes[i].mean(), (up[i].mean() - down[i].mean()) / 2e-5, 1e-6));
+        slopes
+    });
+    assert!(distance(&basis, &exact) < 0.05);
+}
+
+#[test]
+fn a_rough_process_has_no_derivative() {
+    for solver in ["solver=exact", "m=20, c=2"] {
+        let fit = optimize(&gaussian(&format!("y ~ gp(x, kernel=matern12, {solver})"), &[]), &simulated(30));
+        assert_refused(fit.predict(&new_rows(0.0), Predict::latent().derivative("x")), &["`x`", "no derivative"]);
+    }
+}
+
+#[test]
+fn a_poisson_mean_and_response_have_the_lognormal_moments() {
+    let fit = optimize(&model("poisson", "count ~ gp(x)", &[]), &simulated(30));
+    let [eta, rate, count] = [Predict::latent(), Predict::mean(), Predict::response()]
+        .map(|request| values(&fit, &new_rows(0.0), request)[0]);
+    let mean = (eta.mean() + 0.5 * eta.sd().powi(2)).exp();
+    let variance = mean * mean * eta.sd().powi(2).exp_m1();
+    assert_close(rate.mean(), mean, 1e-10);
+    assert_close(rate.sd(), variance.sqrt(), 1e-10);
+    assert_close(rate.upper(), eta.upper().exp(), 1e-10);
+    assert_close(count.sd(), (mean + variance).sqrt(), 1e-3);
+    assert!(count.lower().fract() == 0.0 && count.lower() < rate.lower() && count.upper() > rate.upper());
+}
+
+#[test]
+fn a_binomial_response_counts_the_new_trials() {
+    let fit = sample(&model("binomial", "successes | trials(trials) ~ gp(x)", &[]), &simulated(30));
+    let [share, count] = [Predict::mean(), Predict::response()]
+        .map(|request| fit.predict(&new_rows(0.0), request).unwrap().values().to_vec());
+    assert_close(count[0].mean(), 20.0 * share[0].mean(), 1e-10);
+    assert!(count[1].upper() <= 3.0);
+    assert_refused(fit.predict(&at("x", &[1.0]), Predict::response()), &["no column `trials`"]);
+}
+
+#[test]
+fn two_categories_are_a_bernoulli_model_and_more_add_up_to_one() {
+    let table = simulated(80);
+    let [softmax, logit] =
+        ["categorical", "bernoulli"].map(|family| optimize(&model(family, "binary ~ gp(x)", &[]), &table));
+    assert_close(softmax.log_evidence(), logit.log_evidence(), 1e-7);
+    assert!(
+        distance(
+            &values(&softmax, &at("x", &[1.0]), Predict::mean())[1..],
+            &values(&logit, &at("x", &[1.0]), Predict::mean())
+        ) < 2e-3
+    );
+
+    let three = optimize(&model("categorical", "class ~ gp(x)", &[]), &table)
+        .predict(&at("x", &[1.0]), Predict::mean())
+        .unwrap();
+    assert_eq!(three.categories(), ["0", "1", "2"]);
+    assert_close(three.values().iter().map(Predicted::mean).sum(), 1.0, 1e-12);
+}
+
+#[test]
+fn a_response_follows_noise_that_varies() {
+    let table = read_csv("data/motorcycle.csv").unwrap();
+    let fit = optimize(&gaussian("accel ~ gp(time, solver=hsgp)", &["~ gp(time, solver=hsgp)"]), &table);
+    let [curve, log_sigma, response] = [Predict::latent(), Predict::latent().term("sigma"), Predict::response()]
+        .map(|request| values(&fit, &at("time", &[5.0, 32.0]), request));
+    for i in 0..2 {
+        let variance = curve[i].sd().powi(2) + (2.0 * log_sigma[i].mean() + 2.0 * log_sigma[i].sd().powi(2)).exp();
+        assert_close(response[i].sd() / variance.sqrt(), 1.0, 2e-3);
+    }
+    assert!(response[1].sd() > 10.0 * response[0].sd());
+}

@@ -1,0 +1,104 @@
+//! Simulated tables, and shorthands.
+
+use eigenfield::io::{parse_predictor, parse_prior};
+use eigenfield::model::{Predicted, Random, Warning};
+use eigenfield::prelude::*;
+
+/// Inputs `x` (with repeats), `z`, `w` and `g`, and a response for each family.
+pub fn simulated(rows: usize) -> Table {
+    let mut random = Random::new(7, 0);
+    let x: Vec<f64> =
+        (0..rows).map(|_| (random.uniform() * 4.0 * rows as f64 / 5.0).floor() * 5.0 / rows as f64).collect();
+    let z: Vec<f64> = (0..rows).map(|_| 2.0 * random.uniform()).collect();
+    let w: Vec<f64> = (0..rows).map(|_| 1.0 + 0.5 * random.normal()).collect();
+    let eta: Vec<f64> =
+        (0..rows).map(|i| (2.0 * x[i]).sin() + 0.5 * (2.0 * z[i]).cos() + 0.3 * w[i] + 0.2 * (i % 3) as f64).collect();
+    let mut response =
+        |draw: &dyn Fn(f64, &mut Random) -> f64| eta.iter().map(|&eta| draw(eta, &mut random)).collect::<Vec<_>>();
+    let logistic = |eta: f64| 1.0 / (1.0 + (-eta).exp());
+    let y = response(&|eta, random| eta + 0.3 * random.normal());
+    Table::new()
+        .column("x", &x)
+        .column("z", &z)
+        .column("w", &w)
+        .text_column("g", (0..rows).map(|i| ["a", "b", "c"][i % 3]))
+        .column("y", &y)
+        .column("positive", y.iter().map(|y| y.exp()))
+        .column("censored", (0..rows).map(|i| f64::from(i % 5 == 0)))
+        .column("count", response(&|eta, random| random.poisson(3.0 * eta.exp())))
+        .column("trials", vec![12.0; rows])
+        .column("successes", response(&|eta, random| random.binomial(12.0, logistic(eta))))
+        .column("binary", response(&|eta, random| random.binomial(1.0, logistic(2.0 * eta - 1.0))))
+        .column("class", response(&|eta, random| random.binomial(2.0, logistic(2.0 * eta - 1.0))))
+}
+
+/// Each family, with the left-hand side of a formula on [`simulated`].
+pub const RESPONSES: [(&str, &str); 9] = [
+    ("gaussian", "y"),
+    ("gaussian", "y | cens(censored)"),
+    ("lognormal", "positive | cens(censored)"),
+    ("student_t", "y"),
+    ("poisson", "count"),
+    ("negative_binomial", "count"),
+    ("binomial", "successes | trials(trials)"),
+    ("bernoulli", "binary"),
+    ("categorical", "class"),
+];
+
+/// A model from a formula and settings: `name=1.5` fixes, `name=normal(0,1)` is a prior, and `~ …` is for sigma.
+pub fn model(family: &str, formula: &str, settings: &[&str]) -> Model {
+    let apply = |model: Model, setting: &&str| match setting.split_once('=') {
+        Some((name, value)) if !setting.starts_with('~') => match value.parse() {
+            Ok(value) => model.fix(name, value),
+            Err(_) => model.prior(name, parse_prior(value).unwrap()),
+        },
+        _ => model.sigma(parse_predictor(setting).unwrap()),
+    };
+    settings.iter().fold(parse_formula(formula, family).unwrap(), apply)
+}
+
+pub fn gaussian(formula: &str, settings: &[&str]) -> Model {
+    model("gaussian", formula, settings)
+}
+
+pub fn optimize(model: &Model, table: &Table) -> PointFit {
+    EmpiricalBayes::new().optimize(model, table).unwrap()
+}
+
+pub fn sample(model: &Model, table: &Table) -> SampledFit {
+    Nuts::new().chains(2).draws(500).seed(1).sample(model, table).unwrap()
+}
+
+pub fn latent(fit: &PointFit, table: &Table) -> Vec<Predicted> {
+    fit.predict(table, Predict::latent()).unwrap().values().to_vec()
+}
+
+pub fn at(column: &str, values: &[f64]) -> Table {
+    Table::new().column(column, values)
+}
+
+pub fn estimate(fit: &PointFit, name: &str) -> f64 {
+    fit.parameter(name).unwrap().estimate()
+}
+
+pub fn codes(warnings: &[Warning]) -> Vec<&str> {
+    warnings.iter().map(Warning::code).collect()
+}
+
+/// The largest difference in a mean or an sd, in the reference's sds.
+pub fn distance(found: &[Predicted], reference: &[Predicted]) -> f64 {
+    assert!(found.len() == reference.len() && !found.is_empty());
+    let gap = |(a, b): (&Predicted, &Predicted)| (a.mean() - b.mean()).abs().max((a.sd() - b.sd()).abs()) / b.sd();
+    found.iter().zip(reference).map(gap).max_by(f64::total_cmp).unwrap()
+}
+
+#[track_caller]
+pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
+    assert!((found - expected).abs() <= tolerance, "{found} is not within {tolerance:e} of {expected}");
+}
+
+#[track_caller]
+pub fn assert_refused<T>(outcome: Result<T, impl ToString>, words: &[&str]) {
+    let message = outcome.err().expect("it should have been refused").to_string();
+    assert!(words.iter().all(|word| message.contains(word)), "`{message}` lacks one of {words:?}");
+}
