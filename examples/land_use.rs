@@ -28,8 +28,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
     let data = table(&plots).text_column("use", plots.iter().map(observe));
 
-    let model = Model::categorical("use")
-        .term(Gp::on(["east", "north"]).isotropic().name("space") * Gp::on(["year"]).name("time"));
+    // Two curves in three inputs are costly, so the basis is a small one, for features as large as these.
+    let space = Gp::on(["east", "north"]).isotropic().m([9]).c([4.0]).name("space");
+    let mut model = Model::categorical("use").term(space * Gp::on(["year"]).m([4]).c([12.0]).name("time"));
+    for category in &USES[1..] {
+        model =
+            model.fix(&format!("{category}.space.lengthscale"), 0.6).fix(&format!("{category}.time.lengthscale"), 36.0);
+    }
     let fit = EmpiricalBayes::new().method(Method::Map).optimize(&model, &data)?;
     println!("Simulated data.\n{}", fit.summary());
     fit.warnings().iter().for_each(|warning| println!("warning: {warning}"));

@@ -170,7 +170,7 @@ fn the_laplace_approximation() {
 fn a_large_basis_equals_the_exact_solver_in_every_family() {
     let table = simulated(60);
     for (family, response) in RESPONSES {
-        let [exact, basis] = ["solver=exact", "m=60, c=4"].map(|solver| {
+        let [exact, basis] = ["solver=exact", "m=100, c=4"].map(|solver| {
             let model = model(family, &format!("{response} ~ gp(x, {solver})"), &[]);
             EmpiricalBayes::new().method(Method::Map).optimize(&model, &table).unwrap()
         });

@@ -89,7 +89,13 @@ impl Problem {
         let error = distance(&latent(&basis, &grid), &latent(&exact, &grid));
         let warnings = codes(basis.warnings());
         println!("{self:?}: {} functions, error {error:.3}, {warnings:?}", basis.terms()[0].basis_size().unwrap());
-        (error, warnings.iter().any(|code| ["basis_capped", "box_too_narrow", "not_converged"].contains(code)))
+        (
+            error,
+            warnings.iter().any(|&code| match code {
+                "undetermined" | "not_converged" => error > 0.1,
+                _ => code == "basis_capped" || code == "box_too_narrow",
+            }),
+        )
     }
 
     fn is_smooth(&self) -> bool {

@@ -88,7 +88,7 @@ pub struct FitArguments {
     /// The draws that each chain keeps [default: 1000]
     #[arg(long, value_name = "N", help_heading = "NUTS")]
     pub draws: Option<usize>,
-    /// The acceptance probability that the step size is tuned to [default: 0.85]
+    /// The acceptance probability that the step size is tuned to [default: 0.85, and 0.97 if that diverges]
     #[arg(long, value_name = "P", help_heading = "NUTS")]
     pub target_accept: Option<f64>,
     /// The number of starts [default: 4]

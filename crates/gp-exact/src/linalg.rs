@@ -71,18 +71,13 @@ pub fn multiply_add(out: MatMut<'_, f64>, scale: f64, a: MatRef<'_, f64>, b: Mat
 
 /// The lower triangle of out += scale · aaᵀ.
 pub fn add_outer_lower(out: MatMut<'_, f64>, scale: f64, a: MatRef<'_, f64>) {
+    multiply_add_lower(out, scale, a, a.transpose());
+}
+
+/// The lower triangle of out += scale · ab.
+pub fn multiply_add_lower(out: MatMut<'_, f64>, scale: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
     let full = BlockStructure::Rectangular;
-    matmul::triangular::matmul(
-        out,
-        BlockStructure::TriangularLower,
-        Accum::Add,
-        a,
-        full,
-        a.transpose(),
-        full,
-        scale,
-        Par::Seq,
-    );
+    matmul::triangular::matmul(out, BlockStructure::TriangularLower, Accum::Add, a, full, b, full, scale, Par::Seq);
 }
 
 /// The part of a matrix that a product reads or writes.

@@ -65,21 +65,25 @@ impl Search {
                 break;
             }
         }
-        let mut found = refine(explored)?;
+        self.settle(explored)
+    }
+
+    /// Chooses each basis afresh at the optimum, and grows it for as long as the optimum then moves.
+    fn settle(self, mut explored: Explored) -> Result<Found, Error> {
+        let is_sampled = explored.compiled.purpose() == Purpose::Sample;
         for stage in [Stage::Choose].into_iter().chain([Stage::Grow; MAX_REVISIONS]) {
-            let review = found.compiled.review_reined(&found.peak.optimum.position, &plausible_positions(&found))?;
+            let Explored { compiled, best, .. } = &explored;
+            let plausible = if is_sampled { plausible_positions(compiled, best)? } else { Vec::new() };
+            let review = compiled.review_reined(&best.position, &plausible)?;
             let Some(revised) = review.revise(stage)? else { break };
             // The exact GP stood in because it is cheaper, and its optimum is the one that the basis is after.
-            if !found.compiled.has_basis()
-                && revised.purpose() != Purpose::Sample
-                && revised.weight_count() > revised.row_count()
-            {
-                return Ok(Found { compiled: revised, ..found });
+            if !is_sampled && !compiled.has_basis() && revised.weight_count() > revised.row_count() {
+                return Ok(Found { compiled: revised, ..refine(explored)? });
             }
             let fresh = if stage == Stage::Choose && revised.weight_count() <= CHEAP_WEIGHTS { self.starts } else { 0 };
-            found = refine(self.explore(revised, vec![review.centre().to_vec()], fresh)?)?;
+            explored = self.explore(revised, vec![review.centre().to_vec()], fresh)?;
         }
-        Ok(found)
+        refine(explored)
     }
 
     /// Climbs from `position` alone, and leaves the bases as they are.
@@ -150,22 +154,14 @@ fn refine(Explored { compiled, best, mut rivals }: Explored) -> Result<Found, Er
     Ok(Found { compiled, peak, rivals })
 }
 
-/// For a sampler: each lengthscale two sds down and up, with the rest where they would then be.
-fn plausible_positions(Found { compiled, peak, .. }: &Found) -> Vec<Vec<f64>> {
-    let root = peak.root(1.5);
+/// Each lengthscale two sds down and up, with the rest where they would then be.
+fn plausible_positions(compiled: &Compiled, mode: &Optimum) -> Result<Vec<Vec<f64>>, Error> {
+    let root = Peak::at(&mut compiled.objective()?, mode.clone()).root(1.5);
     let covariance = &root * root.transpose();
-    let lengthscales = compiled
-        .coordinates()
-        .enumerate()
-        .filter(|(_, own)| own.is_lengthscale && compiled.purpose() == Purpose::Sample);
     let moved = |k: usize, sds: f64| {
         let step = sds / covariance[(k, k)].sqrt();
-        peak.optimum
-            .position
-            .iter()
-            .zip(covariance.col(k).iter())
-            .map(|(x, covariance)| x + step * covariance)
-            .collect()
+        mode.position.iter().zip(covariance.col(k).iter()).map(|(x, covariance)| x + step * covariance).collect()
     };
-    lengthscales.flat_map(|(k, _)| [moved(k, -2.0), moved(k, 2.0)]).collect()
+    let lengthscales = compiled.coordinates().enumerate().filter(|(_, own)| own.is_lengthscale);
+    Ok(lengthscales.flat_map(|(k, _)| [moved(k, -2.0), moved(k, 2.0)]).collect())
 }

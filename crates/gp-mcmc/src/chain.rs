@@ -17,6 +17,10 @@ use crate::Nuts;
 /// A start that the sampler refuses is drawn again, nearer to the mode each time.
 const START_ATTEMPTS: i32 = 30;
 
+/// The target acceptance at first, and after a divergence, unless the modeller gave one.
+const USUAL_ACCEPTANCE: f64 = 0.85;
+pub(crate) const CAREFUL_ACCEPTANCE: f64 = 0.97;
+
 /// What the sampler did to make one draw.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Transition {
@@ -143,13 +147,14 @@ impl CpuLogpFunc for Framed<'_> {
     }
 }
 
-/// Runs chain `number`, and calls `tick` after every transition until that breaks.
+/// Runs chain `number`, and calls `tick` after every transition until that breaks. It is told
+/// whether a kept draw diverged.
 pub(crate) fn run(
     nuts: &Nuts,
     target: &Target,
     frame: &Frame,
     number: u64,
-    tick: impl Fn() -> ControlFlow<()>,
+    tick: impl Fn(bool) -> ControlFlow<()>,
 ) -> Result<Draws, Error> {
     let (mut density, mut random) = (target.density()?, Random::new(nuts.seed, 2 * number));
     let mut position = vec![0.0; density.dimension()];
@@ -181,7 +186,7 @@ pub(crate) fn run(
             draws.weights.extend(&weights);
             draws.transitions.push(transition);
         }
-        if tick().is_break() {
+        if tick(iteration >= nuts.warmup && transition.is_divergent).is_break() {
             break;
         }
     }
@@ -199,7 +204,7 @@ fn start<'a>(
 ) -> Result<Sampler<'a>, Error> {
     let mut settings =
         DiagNutsSettings { num_tune: nuts.warmup as u64, num_draws: nuts.draws as u64, ..Default::default() };
-    settings.adapt_options.step_size_settings.target_accept = nuts.target_accept;
+    settings.adapt_options.step_size_settings.target_accept = nuts.target_accept.unwrap_or(USUAL_ACCEPTANCE);
     let density = target.density()?;
     let dimension = density.dimension();
     let framed = Framed { density, frame, position: vec![0.0; dimension], gradient: vec![0.0; dimension] };

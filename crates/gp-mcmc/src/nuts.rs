@@ -15,14 +15,14 @@ pub struct Nuts {
     pub(crate) chains: usize,
     pub(crate) warmup: usize,
     pub(crate) draws: usize,
-    pub(crate) target_accept: f64,
+    pub(crate) target_accept: Option<f64>,
     pub(crate) seed: u64,
     threads: Option<usize>,
 }
 
 /// How far sampling has come, in transitions over all chains, warm-up included.
 ///
-/// The count starts again if the draws show that a basis must grow.
+/// The count starts again if the draws show that a basis must grow, or that the steps must shrink.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Progress {
     pub(crate) done: usize,
@@ -44,7 +44,7 @@ impl Progress {
 impl Nuts {
     /// Four chains of 1,000 draws after a warm-up of 200, with seed 0.
     pub fn new() -> Self {
-        Self { chains: 4, warmup: 200, draws: 1000, target_accept: 0.85, seed: 0, threads: None }
+        Self { chains: 4, warmup: 200, draws: 1000, target_accept: None, seed: 0, threads: None }
     }
 
     /// Sets the number of chains.
@@ -65,10 +65,12 @@ impl Nuts {
         Self { draws, ..self }
     }
 
-    /// Sets the acceptance probability that the step size is tuned to. It is 0.85 at first.
+    /// Sets the acceptance probability that the step size is tuned to.
+    ///
+    /// Unless this is set it is 0.85, and the first divergence starts the run again at 0.97.
     #[must_use]
     pub fn target_accept(self, target_accept: f64) -> Self {
-        Self { target_accept, ..self }
+        Self { target_accept: Some(target_accept), ..self }
     }
 
     /// Sets the seed, which gives the same draws on any number of threads.
@@ -113,12 +115,8 @@ impl Nuts {
         {
             return Err(Error::Setting { setting, expected: format!("from {least} to {most}"), value: count as f64 });
         }
-        if !(self.target_accept > 0.0 && self.target_accept < 1.0) {
-            return Err(Error::Setting {
-                setting: "the target acceptance",
-                expected: "between 0 and 1".into(),
-                value: self.target_accept,
-            });
+        if let Some(value) = self.target_accept.filter(|&value| !(value > 0.0 && value < 1.0)) {
+            return Err(Error::Setting { setting: "the target acceptance", expected: "between 0 and 1".into(), value });
         }
         Ok(())
     }

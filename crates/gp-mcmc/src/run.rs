@@ -8,7 +8,7 @@ use gp_model::internal::{Compiled, Posterior, Stage, Target};
 use gp_model::{Error, Warning};
 use rayon::prelude::*;
 
-use crate::chain::{self, Draws, Frame};
+use crate::chain::{self, CAREFUL_ACCEPTANCE, Draws, Frame};
 use crate::diagnostics::{FEWEST_DRAWS, quantile, sorted};
 use crate::{Nuts, Progress, SampledFit};
 
@@ -32,6 +32,7 @@ pub(crate) fn sample(
     mut warnings: Vec<Warning>,
     on_progress: OnProgress<'_>,
 ) -> Result<SampledFit, Error> {
+    let nuts = &mut nuts.clone();
     let search = Search { starts: DEFAULT_STARTS, seed: nuts.seed };
     check_memory(nuts, &compiled)?;
     let (mut found, mut reruns) = (search.run(compiled)?, 0);
@@ -39,7 +40,12 @@ pub(crate) fn sample(
         check_memory(nuts, &found.compiled)?;
         let frames = frames(&found, nuts.chains)?;
         let target = Target::new(found.compiled, &frames[0].centre)?;
-        let (chains, draws) = run_chains(nuts, &target, &frames, on_progress)?;
+        let (chains, draws) = loop {
+            match run_chains(nuts, &target, &frames, on_progress)? {
+                Some(outcome) => break outcome,
+                None => nuts.target_accept = Some(CAREFUL_ACCEPTANCE),
+            }
+        };
         let (compiled, count) = (target.compiled(), draws.transitions.len());
         let is_complete = count == nuts.chains * nuts.draws;
         let mut posterior = Posterior::from_draws(compiled, count, draws.values, draws.weights);
@@ -88,15 +94,20 @@ fn frames(Found { compiled, peak, rivals }: &Found, chains: usize) -> Result<Vec
     Ok(kept.map(|peak| Frame { centre: peak.optimum.position.clone(), root: peak.root(WIDEST_SD) }).collect())
 }
 
-/// Returns how many chains were kept, and their draws end to end.
+/// Returns how many chains were kept, and their draws end to end; or nothing, if a divergence
+/// shows that the usual steps are too long. Any chain's will do, so threads cannot change that.
 fn run_chains(
     nuts: &Nuts,
     target: &Target,
     frames: &[Frame],
     on_progress: OnProgress<'_>,
-) -> Result<(usize, Draws), Error> {
+) -> Result<Option<(usize, Draws)>, Error> {
     let (done, is_stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
-    let tick = || {
+    let must_retry = AtomicBool::new(false);
+    let tick = |is_divergent: bool| {
+        if must_retry.fetch_or(is_divergent && nuts.target_accept.is_none(), Ordering::Relaxed) {
+            return ControlFlow::Break(());
+        }
         let progress = Progress {
             done: done.fetch_add(1, Ordering::Relaxed) + 1,
             total: nuts.chains * (nuts.warmup + nuts.draws),
@@ -109,6 +120,10 @@ fn run_chains(
     };
     let run = |number: usize| chain::run(nuts, target, frames.get(number).unwrap_or(&frames[0]), number as u64, tick);
     let mut chains: Vec<Draws> = (0..nuts.chains).into_par_iter().with_max_len(1).map(run).collect::<Result<_, _>>()?;
+
+    if must_retry.into_inner() && !is_stopped.into_inner() {
+        return Ok(None);
+    }
 
     // Chains that were stopped are cut to the common length that keeps the most draws.
     let lengths: Vec<usize> = chains.iter().map(|chain| chain.transitions.len()).collect();
@@ -128,7 +143,7 @@ fn run_chains(
         all.weights.extend(&chain.weights[..head(chain.weights.len())]);
         all.transitions.extend(&chain.transitions[..length]);
     }
-    Ok((count, all))
+    Ok(Some((count, all)))
 }
 
 /// The median position, and the median positions of the lowest and the highest tenth of each lengthscale.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
-use gp_exact::internal::{column, column_mut, multiply, multiply_add};
+use gp_exact::internal::{column, column_mut, multiply, multiply_add, multiply_add_lower};
 use gp_hsgp::internal::{Axis, SineColumns, Sums};
 
 use crate::design::{Component, Design, Kind, Selection};
@@ -153,10 +153,9 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
         target.weights.len(),
         source.weights.len(),
     );
+    let is_symmetric = target.weights == source.weights;
     match (&target.storage, &source.storage) {
-        (Storage::Sines(sines), _) if target.weights == source.weights => {
-            sines.gram(curvature, &mut scratch.sums, block)
-        }
+        (Storage::Sines(sines), _) if is_symmetric => sines.gram(curvature, &mut scratch.sums, block),
         (Storage::Indicators(of_target), Storage::Indicators(of_source)) => {
             block.fill(0.0);
             of_target.iter().zip(of_source).zip(curvature).for_each(|((&j, &k), weight)| block[(j, k)] += weight);
@@ -171,7 +170,15 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
                     );
                 }
                 let weighted = MatRef::from_column_major_slice(&scratch.panel, curvature.len(), right.ncols());
-                multiply_add(block.rb_mut(), 1.0, left.subrows(first, curvature.len()).transpose(), weighted);
+                let left = left.subrows(first, curvature.len()).transpose();
+                if is_symmetric {
+                    multiply_add_lower(block.rb_mut(), 1.0, left, weighted)
+                } else {
+                    multiply_add(block.rb_mut(), 1.0, left, weighted)
+                }
+            }
+            for k in (0..block.ncols()).filter(|_| is_symmetric) {
+                (0..k).for_each(|j| block[(j, k)] = block[(k, j)]);
             }
         }
         _ => {

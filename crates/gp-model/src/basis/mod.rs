@@ -50,10 +50,11 @@ pub(crate) fn choose_first_bases(design: &mut Design, training: &Training, purpo
     let starts = [0, 1].map(|number| coordinates.values(&coordinates.start(number, 0)));
     let undecided: Vec<usize> =
         design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(|(index, _)| index).collect();
+    let categories = design.categories.len().max(2) - 1;
     for &index in &undecided {
         let name = design.components[index].name.clone();
         let Some(smooth) = design.smooth_mut(index) else { continue };
-        let cap = (60 * smooth.axes().count().pow(2)).min(300);
+        let cap = (60 * smooth.axes().count().pow(2)).min(300 / categories).max(40);
         smooth.basis =
             Some(Needs::first(smooth, &starts).choose(None, cap).map_err(|error| Error::term(&name, error))?);
     }
@@ -173,6 +174,12 @@ impl Review<'_> {
         let floor = smooth.basis.as_ref().filter(|_| stage == Stage::Grow);
         let chosen =
             needs.choose(floor, cap.min(growth)).map_err(|error| Error::term(&design.components[index].name, error))?;
-        Ok((!is_exact(chosen.size())).then_some(chosen))
+        // A basis that outgrows the search is judged by the size that it would end at.
+        let size = if cap < full_cap && chosen.size() >= cap {
+            needs.choose(None, full_cap).map_or(cap, |basis| basis.size())
+        } else {
+            chosen.size()
+        };
+        Ok((!is_exact(size)).then_some(chosen))
     }
 }
