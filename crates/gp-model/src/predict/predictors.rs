@@ -94,11 +94,10 @@ impl<'a> Evaluator<'a> {
         if !self.conditioners.is_empty() {
             let share = sets.div_ceil(self.conditioners.len());
             let parts = means.par_chunks_mut(share * rows * width).zip(variances.par_chunks_mut(share * rows));
-            let add = |(index, (conditioner, (means, variances))): (
-                usize,
-                (&mut Conditioner<'_>, (&mut [f64], &mut [f64])),
-            )| { conditioner.add(inputs, index * share, means, variances) };
-            self.conditioners.par_iter_mut().zip(parts).enumerate().try_for_each(add)?;
+            let work = self.conditioners.par_iter_mut().zip(parts).enumerate();
+            work.try_for_each(|(index, (conditioner, (means, variances)))| {
+                conditioner.add(inputs, index * share, means, variances)
+            })?;
         }
         let selected = self
             .posterior
