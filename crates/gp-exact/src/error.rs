@@ -17,8 +17,21 @@ pub enum Error {
     TooLarge { points: usize },
     #[error("a probability must lie strictly between 0 and 1, but is {value}")]
     Probability { value: f64 },
-    #[error("the log evidence overflows; rescale the response")]
+    #[error("the result overflows; rescale the inputs or the response")]
     Overflow,
+    #[error("{name} must be from 1 to {most}, but is {value}")]
+    Count { name: &'static str, value: usize, most: usize },
+    #[error("the observations do not determine the {monomials} coefficients of the trend; lower its degree, or spread them out")]
+    UndeterminedTrend { monomials: usize },
+    #[error("a process with a free trend has no proper prior")]
+    ImproperPrior,
+    #[error(
+        "a constant, plus any trend, explains the data exactly, so the best lengthscale is infinite; \
+         fix the lengthscale, give it a prior with a light tail, or take the flat limit"
+    )]
+    IllPosed,
+    #[error("no constant, plus any trend, explains the data exactly, so their flat limit is not such a function")]
+    NotConstant,
 }
 
 impl From<Singular> for Error {

@@ -45,6 +45,35 @@ impl FunctionSpace {
         (0..points.count()).find(|&row| !is_sound(row)).map_or(Ok(()), |row| Err(Singular { row }))
     }
 
+    /// Factors what is left of the covariance `own` of new points, once others have explained
+    /// what they can. `whitened_cross` is L⁻¹ times the covariance between the two.
+    pub(crate) fn of_remainder(mut own: Mat<f64>, whitened_cross: MatRef<'_, f64>) -> Result<Self, Singular> {
+        let (variances, mut cholesky) = (own.diagonal().column_vector().to_owned(), Cholesky::new(own.nrows()));
+        add_outer_lower(own.as_mut(), -1.0, whitened_cross.transpose());
+        cholesky.factor(own.as_mut())?;
+        match (0..own.nrows()).find(|&row| own[(row, row)].powi(2) <= SMALLEST_PIVOT * variances[row]) {
+            Some(row) => Err(Singular { row }),
+            None => Ok(Self { factor: own, cholesky, inverse_factor: Mat::new() }),
+        }
+    }
+
+    /// Adds the points of a [`Self::of_remainder`].
+    pub(crate) fn extend(&mut self, whitened_cross: MatRef<'_, f64>, remainder: Self) {
+        let (old, total) = (self.factor.nrows(), self.factor.nrows() + remainder.factor.nrows());
+        if old == 0 {
+            *self = remainder;
+            return;
+        }
+        let entry = |i: usize, j: usize| i.checked_sub(old).map_or(0.0, |i| if j < old { whitened_cross[(j, i)] } else { remainder.factor[(i, j - old)] });
+        self.factor.resize_with(total, total, entry);
+        self.cholesky = Cholesky::new(total);
+    }
+
+    pub(crate) fn into_sensitivity(mut self, precision: f64, alpha: &[f64]) -> Mat<f64> {
+        self.sensitivity(precision, alpha, Mat::new().as_ref());
+        self.factor
+    }
+
     /// L, in the lower triangle.
     pub fn lower(&self) -> MatRef<'_, f64> {
         self.factor.as_ref()

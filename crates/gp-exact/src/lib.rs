@@ -11,7 +11,12 @@
 //! # Ok::<(), gp_exact::Error>(())
 //! ```
 
+mod data;
 mod error;
+mod functionals;
+mod joint;
+mod posterior;
+mod trend;
 mod function_space;
 mod linalg;
 mod marginal;
@@ -19,15 +24,20 @@ mod noise;
 mod regression;
 
 pub use error::Error;
-pub use gp_kernels::{Covariance, Factor, Kernel, Matern12, Matern32, Matern52, SquaredExponential, faer};
+pub use gp_kernels::{Covariance, Factor, Kernel, Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential, faer};
 pub use marginal::Marginal;
-pub use regression::{ExactGp, ExactPosterior};
+pub use data::Data;
+pub use functionals::Functionals;
+pub use joint::Joint;
+pub use posterior::ExactPosterior;
+pub use regression::ExactGp;
 
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::function_space::{FunctionSpace, MAX_POINTS};
-    pub use crate::linalg::*;
+    pub use crate::joint::band_multiple;
+pub use crate::linalg::*;
     pub use crate::marginal::normal_quantile;
     pub use crate::noise::{Evidence, NoiseScale};
 }

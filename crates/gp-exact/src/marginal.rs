@@ -42,12 +42,21 @@ impl Marginal {
 
     /// The value that has `probability` below it.
     pub fn quantile(&self, probability: f64) -> Result<f64, Error> {
-        if !(probability > 0.0 && probability < 1.0) {
-            return Err(Error::Probability { value: probability });
-        }
+        check_probability(probability)?;
         let distance = upper_t_quantile(probability.min(1.0 - probability), self.degrees_of_freedom);
         Ok(self.mean + self.scale * distance.copysign(probability - 0.5))
     }
+
+    /// The interval that holds `level` of the probability. It is equal-tailed, and of highest density too.
+    pub fn interval(&self, level: f64) -> Result<(f64, f64), Error> {
+        check_probability(level)?;
+        let lower = self.quantile(0.5 * (1.0 - level))?;
+        Ok((lower, 2.0 * self.mean - lower))
+    }
+}
+
+pub(crate) fn check_probability(value: f64) -> Result<(), Error> {
+    if value > 0.0 && value < 1.0 { Ok(()) } else { Err(Error::Probability { value }) }
 }
 
 /// The standard normal quantile function.

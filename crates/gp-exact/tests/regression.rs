@@ -58,7 +58,7 @@ fn gradients_match_finite_differences() {
             parameters[index] *= step.exp();
             process(&parameters).condition(x.as_ref(), &y).unwrap()
         };
-        let gradient = moved(0, 0.0).log_evidence_gradient();
+        let gradient = moved(0, 0.0).log_evidence_gradient().unwrap();
         assert_eq!(gradient.len(), count);
         for (index, slope) in gradient.into_iter().enumerate() {
             let difference = (moved(index, 1e-5).log_evidence() - moved(index, -1e-5).log_evidence()) / 2e-5;

@@ -17,6 +17,8 @@ pub enum Error {
     OutsideBox { row: usize, column: usize, value: f64, lower: f64, upper: f64 },
     #[error("a stationary kernel needs a basis of sines, and the periodic kernel one of harmonics")]
     WrongBasis,
+    #[error("the kernel `{kernel}` gives no spectral density, so it has no basis")]
+    NoSpectrum { kernel: String },
     #[error("the published rule covers the kernels se, matern52 and matern32, but not `{kernel}`")]
     NoRule { kernel: String },
 }

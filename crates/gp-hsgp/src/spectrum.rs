@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use faer::Mat;
 use gp_kernels::Kernel;
-use gp_kernels::internal::{check_length, check_positive, exp, log_harmonic_variances, vectorized};
+use gp_kernels::internal::{check_length, check_positive, exp, has_spectrum, log_harmonic_variances, vectorized};
 
 use crate::axis::Axis;
 use crate::{Basis, Error};
@@ -51,6 +51,9 @@ impl Spectrum {
     fn checked(basis: &Basis, kernel: Option<Arc<dyn Kernel>>) -> Result<Self, Error> {
         if basis.axes().iter().any(|axis| matches!(axis, Axis::Sines(_)) != kernel.is_some()) {
             return Err(Error::WrongBasis);
+        }
+        if let Some(kernel) = kernel.as_ref().filter(|kernel| !has_spectrum(&***kernel)) {
+            return Err(Error::NoSpectrum { kernel: kernel.name().into() });
         }
         let mut spectrum = Self::of_product(basis, vec![Shape { kernel, axes: basis.axes().len(), isotropic: false }]);
         spectrum.set(1.0, |_| 1.0);

@@ -1,7 +1,10 @@
+use std::ops::Mul;
+
 use faer::{Mat, MatRef};
 
 use crate::error::{check_finite, check_positive};
-use crate::factor::Pairs;
+use crate::factor::{Form, Pairs};
+use crate::jet::Jet;
 use crate::simd::{dot, vectorized};
 use crate::{Error, Factor};
 
@@ -10,7 +13,8 @@ const CHUNK: usize = 256;
 
 /// k(x, x′) = Σ sd² Π factors.
 ///
-/// Its parameters are ordered summand by summand: the sd, then each factor's lengthscales.
+/// Its parameters are ordered summand by summand: the sd, then each factor's lengthscales
+/// and estimated shape.
 #[derive(Debug, Clone)]
 pub struct Covariance {
     summands: Vec<Summand>,
@@ -58,7 +62,7 @@ impl Covariance {
         self
     }
 
-    /// The number of sds and lengthscales.
+    /// The number of sds, lengthscales and estimated shapes.
     pub fn parameter_count(&self) -> usize {
         self.summands.iter().map(Summand::parameter_count).sum()
     }
@@ -79,18 +83,23 @@ impl Covariance {
         check_finite("the input matrix", x)?;
         for summand in &self.summands {
             check_positive("an sd", summand.sd)?;
+            if summand.factors.len() > 1 && summand.factors.iter().any(|factor| matches!(factor.form, Form::Spline(_))) {
+                return Err(Error::SplineProduct);
+            }
             summand.factors.iter().try_for_each(|factor| factor.check(x.ncols()))?;
         }
         let embed = |summand: &Summand| summand.factors.iter().map(|factor| factor.embed(x)).collect();
         Ok(Points { count: x.nrows(), by_summand: self.summands.iter().map(embed).collect() })
     }
 
-    /// Replaces the parameters, in their order.
+    /// The parameters, in their order.
+    pub fn parameters_mut(&mut self) -> impl Iterator<Item = &mut f64> {
+        self.summands.iter_mut().flat_map(|Summand { sd, factors }| std::iter::once(sd).chain(factors.iter_mut().flat_map(Factor::parameters_mut)))
+    }
+
+    /// Replaces the parameters.
     pub fn set_parameters(&mut self, values: impl IntoIterator<Item = f64>) {
-        let slots = self.summands.iter_mut().flat_map(|Summand { sd, factors }| {
-            std::iter::once(sd).chain(factors.iter_mut().flat_map(|factor| &mut factor.lengthscales))
-        });
-        slots.zip(values).for_each(|(slot, value)| *slot = value);
+        self.parameters_mut().zip(values).for_each(|(slot, value)| *slot = value);
     }
 
     /// k(x, x) at one of the `points`.
@@ -137,39 +146,28 @@ impl Covariance {
         }
     }
 
-    /// Writes the covariance between the process at `rows` and its derivative by `input` at `columns`.
-    pub fn fill_derivative(&self, rows: &Points, columns: &Points, input: usize, out: &mut Mat<f64>) {
-        let [mut product, mut derivative, mut values, mut slopes] = [(); 4].map(|()| vec![0.0; rows.count]);
-        out.fill(0.0);
-        for point in 0..columns.count {
-            for (s, summand) in self.summands.iter().enumerate() {
-                product.fill(summand.sd.powi(2));
-                derivative.fill(0.0);
-                for (f, factor) in summand.factors.iter().enumerate() {
-                    let pairs = Pairs { from: &rows.by_summand[s][f], first: 0, to: &columns.by_summand[s][f], point };
-                    factor.evaluate(pairs, &mut values, &mut slopes);
-                    factor.differentiate(pairs, input, &mut slopes);
-                    (0..rows.count).for_each(|i| derivative[i] = derivative[i] * values[i] + product[i] * slopes[i]);
-                    multiply(&mut product, &values);
-                }
-                out.col_as_slice_mut(point)
-                    .iter_mut()
-                    .zip(&derivative)
-                    .for_each(|(out, derivative)| *out += derivative);
-            }
-        }
+    /// Refuses an input by which the process has no derivative.
+    pub fn check_differentiable(&self, input: usize) -> Result<(), Error> {
+        if self.factors().all(|factor| factor.is_differentiable(input)) { Ok(()) } else { Err(Error::NoDerivative { input }) }
     }
 
-    /// The variance of the derivative by `input` at one of the `points`, if there is a derivative.
-    pub fn derivative_variance(&self, points: &Points, point: usize, input: usize) -> Option<f64> {
-        let of_summand = |(summand, at): (&Summand, &Vec<Mat<f64>>)| {
-            let product = summand.factors.iter().zip(at).try_fold([summand.sd.powi(2), 0.0, 0.0], |a, (factor, at)| {
-                let b = factor.jet(at, point, input)?;
-                Some([a[0] * b[0], a[0] * b[1] + a[1] * b[0], a[0] * b[2] + 2.0 * a[1] * b[1] + a[2] * b[0]])
-            });
-            Some(product?[2])
+    /// The covariance of the process, or of its derivative by an input, at one point of each of two sets.
+    pub fn between(&self, (a, i, by_a): (&Points, usize, Option<usize>), (b, j, by_b): (&Points, usize, Option<usize>)) -> f64 {
+        let of_summand = |(s, summand): (usize, &Summand)| {
+            let pairs = |f: usize| Pairs { from: &a.by_summand[s][f], first: i, to: &b.by_summand[s][f], point: j };
+            let jets = summand.factors.iter().enumerate().map(|(f, factor)| factor.jet(pairs(f), [by_a, by_b]));
+            jets.fold(Jet([summand.sd.powi(2), 0.0, 0.0, 0.0]), Mul::mul).0[usize::from(by_a.is_some()) + 2 * usize::from(by_b.is_some())]
         };
-        self.summands.iter().zip(&points.by_summand).map(of_summand).sum()
+        self.summands.iter().enumerate().map(of_summand).sum()
+    }
+
+    /// The degree up to which polynomials must be free, if there is a spline.
+    pub fn free_degree(&self) -> Option<u32> {
+        self.factors().filter_map(|factor| if let Form::Spline(kernel) = factor.form { kernel.order.checked_sub(1) } else { None }).max()
+    }
+
+    fn factors(&self) -> impl Iterator<Item = &Factor> {
+        self.summands.iter().flat_map(|summand| &summand.factors)
     }
 
     /// Writes Σ_ij weights_ij ∂K_ij/∂log θ for every parameter θ, in one pass over the lower
@@ -186,7 +184,7 @@ impl Covariance {
 
 impl Summand {
     fn parameter_count(&self) -> usize {
-        1 + self.factors.iter().map(|factor| factor.lengthscales.len()).sum::<usize>()
+        1 + self.factors.iter().map(Factor::parameter_count).sum::<usize>()
     }
 
     fn contract(&self, coordinates: &[Mat<f64>], weights: &Mat<f64>, gradient: &mut [f64]) {
@@ -216,9 +214,8 @@ impl Summand {
                                 || dot(weighted, values),
                             );
                     }
-                    multiply(weighted, slopes);
-                    factor.add_gradient(pairs(f), weighted, values, &mut gradient[offset..]);
-                    offset += factor.lengthscales.len();
+                    factor.add_gradient(pairs(f), weighted, slopes, values, &mut gradient[offset..]);
+                    offset += factor.parameter_count();
                 }
             }
         }

@@ -4,23 +4,33 @@ use std::sync::Arc;
 use faer::{Mat, MatRef};
 
 use crate::error::{check_length, check_positive};
+use crate::polyharmonic::Polyharmonic;
+use crate::shaped::Shaped;
 use crate::simd::{dot, vectorized};
 use crate::{Error, Kernel, SquaredExponential};
+
+/// The highest degree of a polynomial and order of a spline. Rounding spoils both well before.
+const MAX_ORDER: u32 = 20;
 
 /// A kernel with its inputs and lengthscales.
 #[derive(Debug, Clone)]
 pub struct Factor {
-    form: Form,
-    inputs: Vec<usize>,
-    period: Option<f64>,
-    pub(crate) lengthscales: Vec<f64>,
+    pub(crate) form: Form,
+ pub(crate) inputs: Vec<usize>,
+ pub(crate) period: Option<f64>,
+ lengthscales: Vec<f64>,
 }
 
 #[derive(Debug, Clone)]
-enum Form {
-    Stationary(Arc<dyn Kernel>),
-    SameLevel,
-    Linear,
+pub(crate) enum Form {
+Stationary(Arc<dyn Kernel>),
+/// Its shape is a parameter.
+Shaped(Shaped),
+Spline(Polyharmonic),
+SameLevel,
+Linear,
+Polynomial { degree: u32 },
+Brownian,
 }
 
 /// One point of `to`, against the consecutive points of `from` that start at `first`.
@@ -74,6 +84,33 @@ impl Factor {
         Self { form: Form::Linear, ..Self::same_level() }
     }
 
+    /// (1 + Σ_d x_d x′_d/ℓ_d²)^`degree` on the first inputs, one for each lengthscale.
+    pub fn polynomial(degree: u32, lengthscales: &[f64]) -> Self {
+        Self { form: Form::Polynomial { degree }, ..Self::new(SquaredExponential, lengthscales) }
+    }
+
+    /// (‖x‖ + ‖x′‖ - ‖x - x′‖)/2 on the first input: Brownian motion from zero, which for positive inputs is min(x, x′).
+    pub fn brownian() -> Self {
+        Self { form: Form::Brownian, ..Self::same_level() }
+    }
+
+    /// (-1)ʳ ‖x - x′‖^(2r-1) on the first input, for r = `order`: 2 gives a cubic spline.
+    ///
+    /// It is only conditionally positive definite: polynomials of degree below r must be free.
+    pub fn spline(order: u32) -> Self {
+        Self { form: Form::Spline(Polyharmonic { order }), ..Self::same_level() }
+    }
+
+    /// Makes the ν of a [`Matern`](crate::Matern) or the α of a [`RationalQuadratic`](crate::RationalQuadratic)
+    /// a parameter, after the lengthscales. Other kernels have no shape, and stay as they are.
+    #[must_use]
+    pub fn estimate_shape(self) -> Self {
+        match self.kernel().and_then(Shaped::of) {
+            Some(shaped) => Self { form: Form::Shaped(shaped), ..self },
+            None => self,
+        }
+    }
+
     /// exp(-2 Σ_d sin²(πτ_d/period)/ℓ_d²) on the first inputs, one for each lengthscale.
     pub fn periodic(period: f64, lengthscales: &[f64]) -> Self {
         Self { period: Some(period), ..Self::new(SquaredExponential, lengthscales) }
@@ -87,7 +124,13 @@ impl Factor {
     }
 
     pub(crate) fn check(&self, columns: usize) -> Result<(), Error> {
-        if matches!(self.form, Form::Stationary(_)) && self.lengthscales.len() != 1 {
+        match self.form {
+            Form::Polynomial { degree: value } | Form::Spline(Polyharmonic { order: value }) if !(1..=MAX_ORDER).contains(&value) => {
+                return Err(Error::Order { name: "a degree or an order", value, most: MAX_ORDER });
+            }
+            _ => self.kernel().and_then(Shaped::of).map(Shaped::shape).map_or(Ok(()), |(name, value)| check_positive(name, value))?,
+        }
+        if matches!(self.form, Form::Stationary(_) | Form::Shaped(_) | Form::Polynomial { .. }) && self.lengthscales.len() != 1 {
             check_length("lengthscales", self.inputs.len(), self.lengthscales.len())?;
         }
         if let Some(&input) = self.inputs.iter().find(|&&input| input >= columns) {
@@ -109,91 +152,98 @@ impl Factor {
         }
     }
 
+    pub(crate) fn kernel(&self) -> Option<&dyn Kernel> {
+        match &self.form {
+            Form::Stationary(kernel) => Some(&**kernel),
+            Form::Shaped(shaped) => Some(shaped.kernel()),
+            Form::Spline(kernel) => Some(kernel),
+            _ => None,
+        }
+    }
+
     #[inline(always)]
     fn lengthscale_of(&self, coordinate: usize) -> usize {
         let input = if self.period.is_some() { coordinate / 2 } else { coordinate };
-        input.min(self.lengthscales.len() - 1)
+        input.min(self.lengthscales.len().saturating_sub(1))
     }
 
-    /// Writes k for as many pairs as `values` holds, and dk/d(r²) if there are lengthscales.
+    /// 1/ℓ along a coordinate, or 1 if there are no lengthscales.
+    #[inline(always)]
+    pub(crate) fn rate(&self, coordinate: usize) -> f64 {
+        self.lengthscales.get(self.lengthscale_of(coordinate)).map_or(1.0, |lengthscale| lengthscale.recip())
+    }
+
+    fn squared_distances(&self, pairs: Pairs<'_>, out: &mut [f64]) {
+        pairs.sum_over_coordinates(out, |coordinate| self.rate(coordinate), |from, to, rate| ((from - to) * rate).powi(2));
+    }
+
+    /// Writes k for as many pairs as `values` holds, and its slope by the squared distance or the
+    /// inner product that it is a function of.
     pub(crate) fn evaluate(&self, pairs: Pairs<'_>, values: &mut [f64], slopes: &mut [f64]) {
-        match &self.form {
-            Form::Stationary(kernel) => {
-                let rate = |coordinate| self.lengthscales[self.lengthscale_of(coordinate)].recip();
-                pairs.sum_over_coordinates(values, rate, |from, to, rate| ((from - to) * rate).powi(2));
+        let inner_products = |out: &mut [f64]| pairs.sum_over_coordinates(out, |coordinate| self.rate(coordinate), |from, to, rate| from * rate * to * rate);
+        match (&self.form, self.kernel()) {
+            (_, Some(kernel)) => {
+                self.squared_distances(pairs, values);
                 kernel.profile(values, slopes);
             }
-            Form::SameLevel => {
+            (Form::Linear, _) => {
+                inner_products(values);
+                slopes.fill(1.0);
+            }
+            (&Form::Polynomial { degree }, _) => {
+                inner_products(values);
+                for (value, slope) in values.iter_mut().zip(slopes) {
+                    let power = (1.0 + *value).powi(degree as i32 - 1);
+                    (*value, *slope) = (power * (1.0 + *value), f64::from(degree) * power);
+                }
+            }
+            (Form::Brownian, _) => {
+                self.squared_distances(pairs, values);
+                pairs.sum_over_coordinates(slopes, |_| 1.0, |from, _, _| from * from);
+                let own = pairs.to.row(pairs.point).squared_norm_l2().sqrt();
+                values.iter_mut().zip(slopes).for_each(|(value, norm)| *value = 0.5 * (std::mem::take(norm).sqrt() + own - value.sqrt()));
+            }
+            _ => {
                 pairs.sum_over_coordinates(values, |_| 1.0, |from, to, _| f64::from(from != to));
                 values.iter_mut().for_each(|differences| *differences = f64::from(*differences == 0.0));
+                slopes.fill(0.0);
             }
-            Form::Linear => pairs.sum_over_coordinates(values, |_| 1.0, |from, to, _| from * to),
         }
     }
 
-    /// Adds Σ_i weights_i ∂r_i²/∂log ℓ to the gradient by each lengthscale.
-    pub(crate) fn add_gradient(&self, pairs: Pairs<'_>, weights: &[f64], scratch: &mut [f64], gradient: &mut [f64]) {
+    /// Adds Σ_i weights_i ∂k_i/∂log θ to the gradient by each parameter θ. `slopes` is from
+    /// [`Self::evaluate`], and is overwritten.
+    pub(crate) fn add_gradient(&self, pairs: Pairs<'_>, weights: &[f64], slopes: &mut [f64], scratch: &mut [f64], gradient: &mut [f64]) {
         if self.lengthscales.is_empty() {
             return;
         }
+        let is_stationary = self.kernel().is_some();
         vectorized(
             #[inline(always)]
             || {
+                slopes.iter_mut().zip(weights).for_each(|(slope, weight)| *slope *= weight);
                 for coordinate in 0..pairs.from.ncols() {
-                    let ((from, to), index) = (pairs.along(coordinate), self.lengthscale_of(coordinate));
-                    let rate = self.lengthscales[index].recip();
-                    for (squared, from) in scratch.iter_mut().zip(from) {
-                        *squared = ((from - to) * rate).powi(2);
+                    let ((from, to), rate) = (pairs.along(coordinate), self.rate(coordinate));
+                    for (share, from) in scratch.iter_mut().zip(from) {
+                        *share = if is_stationary { ((from - to) * rate).powi(2) } else { from * rate * to * rate };
                     }
-                    gradient[index] -= 2.0 * dot(weights, scratch);
+                    gradient[self.lengthscale_of(coordinate)] -= 2.0 * dot(slopes, scratch);
                 }
             },
         );
-    }
-
-    /// How fast each coordinate that `input` feeds moves with it, at one point.
-    fn velocities(&self, at: &Mat<f64>, point: usize, input: usize) -> impl Iterator<Item = (usize, f64)> {
-        (0..at.ncols()).filter_map(move |coordinate| match self.period {
-            None => (self.inputs[coordinate] == input).then_some((coordinate, 1.0)),
-            Some(period) => (self.inputs[coordinate / 2] == input).then(|| {
-                let other = at[(point, coordinate ^ 1)];
-                (coordinate, TAU / period * if coordinate % 2 == 0 { -other } else { other })
-            }),
-        })
-    }
-
-    /// Turns the `slopes` of [`Self::evaluate`] into ∂k/∂x′, for `input` of the single point x′.
-    pub(crate) fn differentiate(&self, pairs: Pairs<'_>, input: usize, slopes: &mut [f64]) {
-        let velocities: Vec<_> = self.velocities(pairs.to, pairs.point, input).collect();
-        for (i, slope) in slopes.iter_mut().enumerate() {
-            let along = |&(coordinate, velocity): &(usize, f64)| {
-                let (from, to) = pairs.along(coordinate);
-                velocity
-                    * match self.form {
-                        Form::Stationary(_) => {
-                            2.0 * *slope * (to - from[i]) / self.lengthscales[self.lengthscale_of(coordinate)].powi(2)
-                        }
-                        Form::SameLevel => 0.0,
-                        Form::Linear => from[i],
-                    }
-            };
-            *slope = velocities.iter().map(along).sum();
+        if let Form::Shaped(shaped) = self.form {
+            self.squared_distances(pairs, scratch);
+            shaped.by_shape(scratch, slopes);
+            gradient[self.lengthscales.len()] += dot(weights, scratch);
         }
     }
 
-    /// k, ∂k/∂x′ and ∂²k/∂x∂x′ where x = x′, or `None` if the process has no derivative by `input`.
-    pub(crate) fn jet(&self, at: &Mat<f64>, point: usize, input: usize) -> Option<[f64; 3]> {
-        let (mut value, mut slope) = ([0.0], [0.0]);
-        self.evaluate(Pairs { from: at, first: point, to: at, point }, &mut value, &mut slope);
-        self.velocities(at, point, input).try_fold([value[0], 0.0, 0.0], |[k, first, mixed], (coordinate, velocity)| {
-            match self.form {
-                Form::Stationary(_) if slope[0] < 0.0 => {
-                    let rate = velocity / self.lengthscales[self.lengthscale_of(coordinate)];
-                    Some([k, first, mixed - 2.0 * slope[0] * rate * rate])
-                }
-                Form::Linear => Some([k, first + at[(point, coordinate)], mixed + 1.0]),
-                _ => None,
-            }
-        })
+    /// The number of lengthscales, plus one for an estimated shape.
+    pub(crate) fn parameter_count(&self) -> usize {
+        self.lengthscales.len() + usize::from(matches!(self.form, Form::Shaped(_)))
+    }
+
+    pub(crate) fn parameters_mut(&mut self) -> impl Iterator<Item = &mut f64> {
+        self.lengthscales.iter_mut().chain(if let Form::Shaped(kernel) = &mut self.form { Some(kernel.shape_mut()) } else { None })
     }
 }

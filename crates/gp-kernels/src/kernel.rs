@@ -2,7 +2,7 @@ use std::any::Any;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use crate::{Matern12, Matern32, Matern52, SquaredExponential};
+use crate::{Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential};
 
 /// A stationary correlation function: a profile of scaled distance, and its spectrum.
 ///
@@ -19,10 +19,22 @@ pub trait Kernel: Any + Debug + Send + Sync {
 
     /// Replaces each squared angular frequency u = ‖ω‖² in `values` by log S, and writes
     /// d log S / du to `slopes`, where S(ω) = ∫ k(τ) exp(-iω·τ) dτ in `inputs` dimensions.
-    fn log_spectrum(&self, inputs: usize, values: &mut [f64], slopes: &mut [f64]);
+    ///
+    /// A kernel that leaves this out has no spectrum, and only the exact solver takes it.
+    fn log_spectrum(&self, inputs: usize, values: &mut [f64], slopes: &mut [f64]) {
+        let _ = (inputs, slopes);
+        values.fill(f64::NAN);
+    }
 }
 
-/// Every kernel that a formula or a saved fit can name.
+/// Whether a basis can stand for the kernel.
+pub fn has_spectrum(kernel: &dyn Kernel) -> bool {
+    let mut value = [1.0];
+    kernel.log_spectrum(1, &mut value, &mut [0.0]);
+    !value[0].is_nan()
+}
+
+/// Every kernel that a formula or a saved fit can name, with a typical shape if it has one.
 pub fn built_in_kernels() -> Vec<Arc<dyn Kernel>> {
-    vec![Arc::new(SquaredExponential), Arc::new(Matern12), Arc::new(Matern32), Arc::new(Matern52)]
+    vec![Arc::new(SquaredExponential), Arc::new(Matern12), Arc::new(Matern32), Arc::new(Matern52), Arc::new(Matern::new(2.0)), Arc::new(RationalQuadratic::new(1.0))]
 }

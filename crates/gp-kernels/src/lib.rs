@@ -16,7 +16,12 @@
 mod covariance;
 mod error;
 mod factor;
+mod general_matern;
+mod jet;
 mod kernel;
+mod polyharmonic;
+mod rational_quadratic;
+mod shaped;
 mod matern;
 mod periodic;
 mod simd;
@@ -26,7 +31,9 @@ pub use covariance::Covariance;
 pub use error::Error;
 pub use factor::Factor;
 pub use faer;
+pub use general_matern::Matern;
 pub use kernel::Kernel;
+pub use rational_quadratic::RationalQuadratic;
 pub use matern::{Matern12, Matern32, Matern52};
 pub use squared_exponential::SquaredExponential;
 
@@ -35,7 +42,8 @@ pub use squared_exponential::SquaredExponential;
 pub mod internal {
     pub use crate::covariance::Points;
     pub use crate::error::{check_finite, check_length, check_positive};
-    pub use crate::kernel::built_in_kernels;
+    pub use crate::kernel::{built_in_kernels, has_spectrum};
+    pub use crate::shaped::Shaped;
     pub use crate::periodic::log_harmonic_variances;
     pub use crate::simd::{LANES, dot, exp, ln_1p_unit, sum, vectorized};
 }

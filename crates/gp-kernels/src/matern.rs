@@ -57,7 +57,7 @@ fn profile(nu: f64, values: &mut [f64], slopes: &mut [f64], factors: impl Fn(f64
 }
 
 /// S = (2√π)^D Γ(ν + D/2)/Γ(ν) (2ν)^ν (2ν + u)^-(ν + D/2).
-fn log_spectrum(nu: f64, inputs: usize, values: &mut [f64], slopes: &mut [f64]) {
+pub(crate) fn log_spectrum(nu: f64, inputs: usize, values: &mut [f64], slopes: &mut [f64]) {
     let half_inputs = 0.5 * inputs as f64;
     let power = nu + half_inputs;
     let constant = half_inputs * (4.0 * PI).ln() + lgamma(power) - lgamma(nu) + nu * (2.0 * nu).ln();

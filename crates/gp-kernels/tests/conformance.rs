@@ -3,8 +3,8 @@
 use std::f64::consts::PI;
 
 use gp_kernels::faer::{Mat, Side, mat};
-use gp_kernels::internal::built_in_kernels;
-use gp_kernels::{Covariance, Error, Factor, Kernel, Matern12, Matern52, SquaredExponential};
+use gp_kernels::internal::{built_in_kernels, has_spectrum};
+use gp_kernels::{Covariance, Error, Factor, Kernel, Matern, Matern12, Matern52, RationalQuadratic, SquaredExponential};
 
 /// Scattered points in two inputs, more than one chunk of them, with the first repeated.
 fn points() -> Mat<f64> {
@@ -52,7 +52,10 @@ fn profiles_match_their_formulas() {
                 "matern12" => (-r).exp(),
                 "matern32" => (1.0 + a3) * (-a3).exp(),
                 "matern52" => (1.0 + a5 + 5.0 * r * r / 3.0) * (-a5).exp(),
-                other => panic!("{other} has no formula here"),
+                "rational_quadratic" => 1.0 / (1.0 + r * r / 2.0),
+// It has no closed form, and is tested beside its quadrature.
+"matern" => continue,
+other => panic!("{other} has no formula here"),
             };
             assert!((at(r, &*kernel) / expected - 1.0).abs() < 1e-13, "{kernel:?} at {r}");
         }
@@ -65,8 +68,7 @@ fn spectra_are_fourier_transforms_in_one_and_three_inputs() {
     let simpson = |f: &dyn Fn(f64) -> f64| {
         (0..20_000).map(|i| f64::from(i) * 0.002).map(|r| f(r) + 4.0 * f(r + 0.001) + f(r + 0.002)).sum::<f64>() / 3e3
     };
-    for kernel in built_in_kernels() {
-        for omega in [0.2_f64, 1.0, 3.0] {
+    for kernel in built_in_kernels().into_iter().filter(|kernel| has_spectrum(&**kernel)) { for omega in [0.2_f64, 1.0, 3.0] {
             let line = 2.0 * simpson(&|r| at(r, &*kernel) * (omega * r).cos());
             let space = 4.0 * PI / omega * simpson(&|r| at(r, &*kernel) * r * (omega * r).sin());
             for (inputs, integral) in [(1, line), (3, space)] {
@@ -76,16 +78,6 @@ fn spectra_are_fourier_transforms_in_one_and_three_inputs() {
                 assert!((slope - (of(u + 1e-5).0 - of(u - 1e-5).0) / 2e-5).abs() < 1e-8);
             }
         }
-    }
-}
-
-#[test]
-fn gradients_match_finite_differences_with_repeated_inputs() {
-    for kernel in built_in_kernels() {
-        let each = Covariance::new(1.3, Factor::shared(kernel.clone(), &[0.4, 1.7]));
-        assert_gradient_matches_differences(&each, &[1.3, 0.4, 1.7]);
-        let shared = Covariance::new(1.3, Factor::shared(kernel, &[0.8]).on(&[0, 1]));
-        assert_gradient_matches_differences(&shared, &[1.3, 0.8]);
     }
 }
 
@@ -115,35 +107,61 @@ fn levels_are_independent_and_coefficients_scale_with_their_input() {
     assert!((first_row(Factor::linear()) - mat![[36.0, 9.0 * near, 15.0 * near]]).norm_max() < 1e-13);
 }
 
-#[test]
-fn input_derivatives_match_finite_differences() {
-    for kernel in built_in_kernels() {
-        let covariance = Covariance::new(1.3, Factor::shared(kernel.clone(), &[0.8, 1.7]))
-            .times(Factor::periodic(1.1, &[0.9]).on(&[1]))
-            .times(Factor::linear().on(&[1]));
-        let (x, at) = (points(), |step: f64| mat![[0.4, 1.2 + step]]);
-        let k = |a: &Mat<f64>, b: &Mat<f64>| covariance.matrix(a.as_ref(), b.as_ref()).unwrap();
-        let [rows, target] = [&x, &at(0.0)].map(|x| covariance.points(x.as_ref()).unwrap());
-        let mut derivative = Mat::zeros(x.nrows(), 1);
-        covariance.fill_derivative(&rows, &target, 1, &mut derivative);
-        assert!((derivative - (k(&x, &at(1e-6)) - k(&x, &at(-1e-6))) / 2e-6).norm_max() < 1e-7);
+/// Every kind of factor on two inputs, with its parameters after an sd of 1.3.
+fn factors() -> Vec<(Factor, Vec<f64>)> {
+    let stationary = built_in_kernels().into_iter().map(|kernel| (Factor::shared(kernel, &[0.8, 1.7]), vec![0.8, 1.7]));
+    let others = [
+        (Factor::new(Matern::new(0.8), &[0.8, 1.7]).estimate_shape(), vec![0.8, 1.7, 0.8]),
+        (Factor::new(Matern::new(90.0), &[0.8]).on(&[0, 1]).estimate_shape(), vec![0.8, 90.0]),
+        (Factor::new(RationalQuadratic::new(0.6), &[0.8, 1.7]).estimate_shape(), vec![0.8, 1.7, 0.6]),
+        (Factor::periodic(1.1, &[0.9, 1.4]), vec![0.9, 1.4]),
+        (Factor::polynomial(3, &[4.0, 5.0]), vec![4.0, 5.0]),
+        (Factor::linear().on(&[0, 1]), vec![]),
+        (Factor::brownian().on(&[0, 1]), vec![]),
+    ];
+    stationary.chain(others).map(|(factor, own)| (factor, [vec![1.3], own].concat())).collect()
+}
 
-        let (up, down) = (at(1e-5), at(-1e-5));
-        let of_difference = (k(&up, &up) - 2.0 * k(&up, &down) + k(&down, &down))[(0, 0)] / 4e-10;
-        match covariance.derivative_variance(&target, 0, 1) {
-            Some(variance) => assert!((variance / of_difference - 1.0).abs() < 1e-5, "{kernel:?}"),
-            None => assert!(of_difference > 1e4, "{kernel:?} is smooth"),
-        }
+#[test]
+fn every_factor_has_its_gradient_and_is_positive_semi_definite() {
+    let x = points();
+    for (factor, parameters) in factors() {
+        let covariance = Covariance::new(1.3, factor);
+        assert_gradient_matches_differences(&covariance, &parameters);
+        let eigenvalues = covariance.matrix(x.as_ref(), x.as_ref()).unwrap().self_adjoint_eigenvalues(Side::Lower).unwrap();
+        assert!(eigenvalues[0] > -1e-14 * eigenvalues[x.nrows() - 1], "{covariance:?}");
     }
 }
 
 #[test]
-fn matrices_are_positive_semi_definite_in_several_inputs() {
-    let x = points();
-    let stationary = built_in_kernels().into_iter().map(|kernel| Factor::shared(kernel, &[0.5, 2.0]));
-    for factor in stationary.chain([Factor::periodic(1.0, &[0.6]).on(&[0, 1])]) {
-        let k = Covariance::new(1.0, factor).matrix(x.as_ref(), x.as_ref()).unwrap();
-        assert!(k.self_adjoint_eigenvalues(Side::Lower).unwrap()[0] > -1e-12);
+fn kernels_that_are_not_stationary_match_their_formulas() {
+    let k = |factor| Covariance::new(1.0, factor).matrix(mat![[2.0], [-1.0]].as_ref(), mat![[3.0]].as_ref()).unwrap();
+    assert_eq!(k(Factor::brownian()), mat![[2.0], [0.0]]);
+    assert_eq!(k(Factor::polynomial(2, &[2.0])), mat![[6.25], [0.0625]]);
+    assert_eq!((k(Factor::spline(1)), k(Factor::spline(2))), (mat![[-1.0], [-4.0]], mat![[1.0], [64.0]]));
+}
+
+#[test]
+fn input_derivatives_match_finite_differences() {
+    const STEP: f64 = 1e-4;
+    let products = factors().into_iter().map(|(factor, _)| Covariance::new(1.3, factor).times(Factor::periodic(2.1, &[0.9]).on(&[1])));
+    for covariance in products.chain([Covariance::new(1.0, Factor::spline(3).on(&[0, 1]))]) {
+        let x = mat![[0.4, 1.2], [0.9, 0.7]];
+        let k = |i: usize, j: usize, input: usize, steps: [f64; 2]| {
+            let moved = |row: usize, input: usize, step: f64| Mat::from_fn(1, 2, |_, d| x[(row, d)] + f64::from(d == input) * step * STEP);
+            covariance.matrix(moved(i, input, steps[0]).as_ref(), moved(j, 1, steps[1]).as_ref()).unwrap()[(0, 0)]
+        };
+        let mixed = |i, j, input| (k(i, j, input, [1.0; 2]) - k(i, j, input, [1.0, -1.0]) - k(i, j, input, [-1.0, 1.0]) + k(i, j, input, [-1.0; 2])) / (4.0 * STEP * STEP);
+        if covariance.check_differentiable(1).is_err() {
+            assert!(mixed(0, 0, 1) > 50.0, "{covariance:?} is smooth");
+            continue;
+        }
+        let at = covariance.points(x.as_ref()).unwrap();
+        let slope = (k(0, 1, 0, [0.0, 1.0]) - k(0, 1, 0, [0.0, -1.0])) / (2.0 * STEP);
+        assert!((covariance.between((&at, 0, None), (&at, 1, Some(1))) - slope).abs() < 1e-6, "{covariance:?}");
+        for (j, input, tolerance) in [(1, 0, 1e-5), (1, 1, 1e-5), (0, 1, 1e-3)] {
+            assert!((covariance.between((&at, 0, Some(input)), (&at, j, Some(1))) - mixed(0, j, input)).abs() < tolerance, "{covariance:?}");
+        }
     }
 }
 

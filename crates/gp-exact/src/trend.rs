@@ -1,0 +1,88 @@
+//! A polynomial trend under a flat prior.
+//!
+//! Some observations, the anchors, fix the polynomial. Any other functional, less the polynomial
+//! through the anchors, is a *contrast* that the trend cannot move. Contrasts have a proper prior,
+//! even under a kernel that is only conditionally positive definite.
+
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, MatRef};
+
+use crate::{Error, Functionals};
+
+const MAX_MONOMIALS: usize = 1000;
+
+/// The monomials up to one degree, in inputs that are centred and scaled.
+#[derive(Debug, Clone)]
+pub(crate) struct Monomials {
+    exponents: Vec<Vec<u32>>,
+    /// Each input's centre and scale.
+    frame: Vec<(f64, f64)>,
+}
+
+impl Monomials {
+    /// None at all, if there is no `degree`.
+    pub fn new(degree: Option<u32>, points: MatRef<'_, f64>) -> Result<Self, Error> {
+        let mut exponents: Vec<Vec<u32>> = degree.iter().map(|_| Vec::new()).collect();
+        for _ in 0..points.ncols() {
+            let longer = |lower: &Vec<u32>| {
+                let lower = lower.clone();
+                (0..=degree.unwrap_or(0) - lower.iter().sum::<u32>()).map(move |power| [&lower[..], &[power]].concat())
+            };
+            exponents = exponents.iter().flat_map(longer).take(MAX_MONOMIALS + 1).collect();
+        }
+        if exponents.len() > MAX_MONOMIALS {
+            return Err(Error::Count { name: "the number of the trend's monomials", value: exponents.len(), most: MAX_MONOMIALS });
+        }
+        let frame = points.col_iter().map(|x| match (x.min(), x.max()) {
+            (Some(lowest), Some(highest)) if lowest < highest => (lowest.midpoint(highest), 0.5 * (highest - lowest)),
+            (lowest, _) => (lowest.unwrap_or(0.0), 1.0),
+        });
+        Ok(Self { exponents, frame: frame.collect() })
+    }
+
+    /// Each functional of each monomial.
+    pub fn apply(&self, functionals: &Functionals) -> Mat<f64> {
+        let at = |row: usize, derivative: Option<usize>, exponents: &[u32]| {
+            let factors = self.frame.iter().zip(exponents).enumerate().map(|(d, (&(centre, scale), &power))| {
+                let x = (functionals.points()[(row, d)] - centre) / scale;
+                if derivative == Some(d) { f64::from(power) * x.powi(power.saturating_sub(1) as i32) / scale } else { x.powi(power as i32) }
+            });
+            factors.product::<f64>()
+        };
+        Mat::from_fn(functionals.count(), self.exponents.len(), |i, k| functionals.terms(i).map(|(row, term)| term.weight * at(row, term.derivative, &self.exponents[k])).sum())
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Trend {
+    monomials: Monomials,
+    /// Which of the observations are the anchors.
+    pub anchors: Vec<usize>,
+    /// The inverse of the monomials at the anchors.
+    inverse: Mat<f64>,
+    /// The log determinant of the plain monomials there.
+    pub log_determinant: f64,
+}
+
+impl Trend {
+    /// Picks well-spread anchors among the `observed`, by pivoting.
+    pub fn new(degree: Option<u32>, observed: &Functionals) -> Result<Self, Error> {
+        let monomials = Monomials::new(degree, observed.points())?;
+        let (all, count) = (monomials.apply(observed), monomials.exponents.len());
+        if count == 0 {
+            return Ok(Self { monomials, anchors: Vec::new(), inverse: Mat::new(), log_determinant: 0.0 });
+        }
+        let qr = (all.nrows() >= count).then(|| all.transpose().col_piv_qr());
+        let qr = qr.filter(|qr| qr.R()[(count - 1, count - 1)].abs() > 1e-10 * qr.R()[(0, 0)].abs()).ok_or(Error::UndeterminedTrend { monomials: count })?;
+        let anchors = qr.P().arrays().0[..count].to_vec();
+        let scales = monomials.exponents.iter().flat_map(|powers| powers.iter().zip(&monomials.frame)).map(|(&power, (_, scale))| f64::from(power) * scale.ln());
+        let log_determinant = (0..count).map(|k| qr.R()[(k, k)].abs().ln()).chain(scales).sum();
+        let inverse = Mat::from_fn(count, count, |i, k| all[(anchors[i], k)]).partial_piv_lu().inverse();
+        Ok(Self { monomials, anchors, inverse, log_determinant })
+    }
+
+    /// For each functional, the weights of the anchors in its value for the polynomial through them.
+    pub fn lagrange(&self, functionals: &Functionals) -> Mat<f64> {
+        self.monomials.apply(functionals) * &self.inverse
+    }
+}
