@@ -13,7 +13,7 @@ pub use gp_model as model;
 pub mod prelude {
     pub use gp_hyper::{EmpiricalBayes, Method, PointFit};
     pub use gp_io::{Fit, parse_formula, read_csv};
-    pub use gp_kernels::{Matern12, Matern32, Matern52, SquaredExponential};
+    pub use gp_kernels::{Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential};
     pub use gp_mcmc::{Nuts, SampledFit};
     pub use gp_model::{Gp, Model, Periodic, Predict, Predictor, Prior, Solver, Table, Term};
 }

@@ -33,6 +33,16 @@ pub enum Command {
         /// A fit saved with --out
         fit: PathBuf,
     },
+    /// Print a point fit's degrees of freedom and leave-one-out scores on a table
+    Score {
+        /// A fit saved with --out
+        fit: PathBuf,
+        /// A CSV file with the model's columns, or - for standard input
+        data: PathBuf,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// Print the summary of a saved fit
     Summary {
         /// A fit saved with --out
@@ -94,6 +104,9 @@ pub struct FitArguments {
     /// The number of starts [default: 4]
     #[arg(long, value_name = "N", help_heading = "Point estimates")]
     pub starts: Option<usize>,
+    /// The number of folds for kfold [default: 10]
+    #[arg(long, value_name = "N", help_heading = "Point estimates")]
+    pub folds: Option<usize>,
 }
 
 #[derive(Debug, Args)]
@@ -108,6 +121,15 @@ pub struct PredictArguments {
     /// The probability that each interval holds
     #[arg(long, value_name = "P", default_value_t = 0.95)]
     pub level: f64,
+    /// The kind of interval
+    #[arg(long, default_value = "equal")]
+    pub interval: Interval,
+    /// Print this many joint draws of the function, in place of summaries
+    #[arg(long, value_name = "N", conflicts_with_all = ["interval", "level"])]
+    pub draws: Option<usize>,
+    /// The seed of those draws
+    #[arg(long, value_name = "N", default_value_t = 0, requires = "draws")]
+    pub seed: u64,
     /// Predict this term alone
     #[arg(long, value_name = "NAME")]
     pub term: Option<String>,
@@ -127,6 +149,16 @@ pub enum What {
     Mean,
     /// A new observation, with its noise
     Response,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+pub enum Interval {
+    /// Equal-tailed
+    Equal,
+    /// Of highest density, and so shortest
+    Hdi,
+    /// A band that holds the function at all rows at once
+    Band,
 }
 
 fn families() -> PossibleValuesParser {

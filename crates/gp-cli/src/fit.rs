@@ -61,6 +61,7 @@ fn check_output(out: &Path, data: &Path) -> Result<(), Error> {
 fn optimize(arguments: &FitArguments, method: Method, model: &Model, table: &Table) -> Result<Fit, Error> {
     let mut settings = EmpiricalBayes::new().method(method).seed(arguments.seed);
     settings = arguments.starts.into_iter().fold(settings, EmpiricalBayes::starts);
+    settings = arguments.folds.into_iter().fold(settings, EmpiricalBayes::folds);
     settings = arguments.threads.into_iter().fold(settings, EmpiricalBayes::threads);
     Ok(settings.optimize(model, table)?.into())
 }

@@ -8,10 +8,11 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
-use gp_io::{Error, Fit, parse_csv, read_csv, write_draws, write_prediction};
+use gp_io::internal::score_json;
+use gp_io::{Error, Fit, parse_csv, read_csv, write_curves, write_draws, write_prediction};
 use gp_model::{Predict, Table, Warning};
 
-use arguments::{Arguments, Command, PredictArguments, What};
+use arguments::{Arguments, Command, Interval, PredictArguments, What};
 
 fn main() -> ExitCode {
     match run(Arguments::parse().command) {
@@ -29,6 +30,7 @@ fn run(command: Command) -> Result<(), Error> {
     match command {
         Command::Fit(arguments) => fit::run(&arguments),
         Command::Predict(arguments) => predict(&arguments),
+        Command::Score { fit, data, json } => score(&fit, &data, json),
         Command::Summary { fit, json } => print_summary(&Fit::open(fit)?, json),
         Command::Draws { fit: path } => match Fit::open(&path)? {
             Fit::Sampled(fit) => write_draws(&fit, io::stdout().lock()),
@@ -51,9 +53,31 @@ fn predict(arguments: &PredictArguments) -> Result<(), Error> {
     request = arguments.term.as_deref().into_iter().fold(request, Predict::term);
     request = arguments.derivative.as_deref().into_iter().fold(request, Predict::derivative);
     request = arguments.threads.into_iter().fold(request, Predict::threads);
+    if let Some(count) = arguments.draws {
+        let curves = fit.draw_curves(&table, request, count, arguments.seed)?;
+        warn(curves.warnings());
+        return write_curves(&table, &curves, io::stdout().lock());
+    }
+    request = match arguments.interval {
+        Interval::Equal => request,
+        Interval::Hdi => request.highest_density(),
+        Interval::Band => request.simultaneous(),
+    };
     let prediction = fit.predict(&table, request.level(arguments.level))?;
     warn(prediction.warnings());
     write_prediction(&table, &prediction, io::stdout().lock())
+}
+
+fn score(fit: &Path, data: &Path, as_json: bool) -> Result<(), Error> {
+    let Fit::Point(fit) = Fit::open(fit)? else {
+        return Err(gp_model::Error::Request {
+            problem: "only a point estimate can be scored; refit with `--method map`".into(),
+        }
+        .into());
+    };
+    let score = fit.score(&read_table(data)?)?;
+    warn(score.warnings());
+    Ok(if as_json { writeln!(io::stdout(), "{}", score_json(&score)) } else { write!(io::stdout(), "{score}") }?)
 }
 
 fn read_table(path: &Path) -> Result<Table, Error> {

@@ -42,7 +42,8 @@ impl Data {
     }
 
     pub(crate) fn select(&self, indices: &[usize]) -> Self {
-        let [responses, known_variances] = [&self.responses, &self.known_variances].map(|all| indices.iter().map(|&index| all[index]).collect());
+        let [responses, known_variances] =
+            [&self.responses, &self.known_variances].map(|all| indices.iter().map(|&index| all[index]).collect());
         Self { functionals: self.functionals.select(indices.iter().copied()), responses, known_variances }
     }
 }

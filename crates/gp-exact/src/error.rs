@@ -21,7 +21,9 @@ pub enum Error {
     Overflow,
     #[error("{name} must be from 1 to {most}, but is {value}")]
     Count { name: &'static str, value: usize, most: usize },
-    #[error("the observations do not determine the {monomials} coefficients of the trend; lower its degree, or spread them out")]
+    #[error(
+        "the observations do not determine the {monomials} coefficients of the trend; lower its degree, or spread them out"
+    )]
     UndeterminedTrend { monomials: usize },
     #[error("a process with a free trend has no proper prior")]
     ImproperPrior,

@@ -64,7 +64,10 @@ impl FunctionSpace {
             *self = remainder;
             return;
         }
-        let entry = |i: usize, j: usize| i.checked_sub(old).map_or(0.0, |i| if j < old { whitened_cross[(j, i)] } else { remainder.factor[(i, j - old)] });
+        let entry = |i: usize, j: usize| {
+            i.checked_sub(old)
+                .map_or(0.0, |i| if j < old { whitened_cross[(j, i)] } else { remainder.factor[(i, j - old)] })
+        };
         self.factor.resize_with(total, total, entry);
         self.cholesky = Cholesky::new(total);
     }
@@ -103,16 +106,23 @@ impl FunctionSpace {
         }
     }
 
+    /// The lower triangle of C⁻¹, which overwrites L.
+    pub fn invert(&mut self) -> &Mat<f64> {
+        let count = self.factor.nrows();
+        self.inverse_factor.resize_with(count, count, |_, _| 0.0);
+        invert_lower(self.inverse_factor.as_mut(), self.factor.as_ref());
+        let inverse = self.inverse_factor.as_ref();
+        multiply_parts((self.factor.as_mut(), Part::Lower), (inverse.transpose(), Part::Upper), (inverse, Part::Lower));
+        &self.factor
+    }
+
     /// The lower triangle of 2 ∂(log evidence)/∂C = precision · ααᵀ + TTᵀ - C⁻¹, which overwrites L.
     ///
     /// α is C⁻¹ times the residual. T is C⁻¹ΦR when columns Φ have weights of posterior
     /// covariance RRᵀ that were integrated out.
     pub fn sensitivity(&mut self, precision: f64, alpha: &[f64], integrated: MatRef<'_, f64>) -> &Mat<f64> {
         let count = alpha.len();
-        self.inverse_factor.resize_with(count, count, |_, _| 0.0);
-        invert_lower(self.inverse_factor.as_mut(), self.factor.as_ref());
-        let inverse = self.inverse_factor.as_ref();
-        multiply_parts((self.factor.as_mut(), Part::Lower), (inverse.transpose(), Part::Upper), (inverse, Part::Lower));
+        self.invert();
         for j in 0..count {
             for (entry, alpha_i) in self.factor.col_as_slice_mut(j)[j..].iter_mut().zip(&alpha[j..]) {
                 *entry = precision * alpha[j] * alpha_i - *entry;

@@ -28,7 +28,11 @@ pub(crate) struct Term {
 impl Functionals {
     fn each(x: MatRef<'_, f64>, derivative: Option<usize>) -> Result<Self, Error> {
         check_finite("the input matrix", x)?;
-        Ok(Self { points: x.to_owned(), terms: vec![Term { weight: 1.0, derivative }; x.nrows()], runs: (0..x.nrows()).map(|row| row..row + 1).collect() })
+        Ok(Self {
+            points: x.to_owned(),
+            terms: vec![Term { weight: 1.0, derivative }; x.nrows()],
+            runs: (0..x.nrows()).map(|row| row..row + 1).collect(),
+        })
     }
 
     /// The value at each row of `x`.
@@ -62,7 +66,10 @@ impl Functionals {
             return Err(Error::Count { name: "the number of nodes", value: nodes, most: MAX_NODES });
         }
         let (shares, weights): (Vec<f64>, Vec<f64>) = (0..nodes).map(|node| legendre_node(node, nodes)).unzip();
-        Self::weighted_sum(Mat::from_fn(nodes, from.len(), |i, d| from[d] + shares[i] * (to[d] - from[d])).as_ref(), &weights)
+        Self::weighted_sum(
+            Mat::from_fn(nodes, from.len(), |i, d| from[d] + shares[i] * (to[d] - from[d])).as_ref(),
+            &weights,
+        )
     }
 
     /// These, then `others`.
@@ -95,7 +102,8 @@ impl Functionals {
 
     /// Whether each is just the value at its own point.
     pub(crate) fn are_values(&self) -> bool {
-        self.runs.iter().all(|run| run.len() == 1) && self.terms.iter().all(|term| term.weight == 1.0 && term.derivative.is_none())
+        self.runs.iter().all(|run| run.len() == 1)
+            && self.terms.iter().all(|term| term.weight == 1.0 && term.derivative.is_none())
     }
 
     pub(crate) fn select(&self, indices: impl IntoIterator<Item = usize>) -> Self {
@@ -104,7 +112,11 @@ impl Functionals {
             runs.push(rows.len()..rows.len() + self.runs[index].len());
             rows.extend(self.runs[index].clone());
         }
-        Self { points: Mat::from_fn(rows.len(), self.inputs(), |i, d| self.points[(rows[i], d)]), terms: rows.iter().map(|&row| self.terms[row]).collect(), runs }
+        Self {
+            points: Mat::from_fn(rows.len(), self.inputs(), |i, d| self.points[(rows[i], d)]),
+            terms: rows.iter().map(|&row| self.terms[row]).collect(),
+            runs,
+        }
     }
 
     /// The covariance between each of these and each of `others`.
@@ -118,7 +130,11 @@ impl Functionals {
         let (own, other) = (covariance.points(self.points())?, covariance.points(others.points())?);
         Ok(Mat::from_fn(self.count(), others.count(), |a, b| {
             let pairs = self.terms(a).flat_map(|first| others.terms(b).map(move |second| (first, second)));
-            pairs.map(|((i, s), (j, t))| s.weight * t.weight * covariance.between((&own, i, s.derivative), (&other, j, t.derivative))).sum()
+            pairs
+                .map(|((i, s), (j, t))| {
+                    s.weight * t.weight * covariance.between((&own, i, s.derivative), (&other, j, t.derivative))
+                })
+                .sum()
         }))
     }
 
@@ -128,7 +144,10 @@ impl Functionals {
             let points = covariance.points(self.points())?;
             return Ok((0..self.count()).map(|point| covariance.variance(&points, point)).collect());
         }
-        (0..self.count()).map(|index| self.select([index])).map(|one| Ok(one.covariance(&one, covariance)?[(0, 0)])).collect()
+        (0..self.count())
+            .map(|index| self.select([index]))
+            .map(|one| Ok(one.covariance(&one, covariance)?[(0, 0)]))
+            .collect()
     }
 }
 
@@ -136,7 +155,9 @@ impl Functionals {
 fn legendre_node(index: usize, count: usize) -> (f64, f64) {
     let (mut x, mut slope) = ((PI * (index as f64 + 0.75) / (count as f64 + 0.5)).cos(), 1.0);
     for _ in 0..8 {
-        let step = |(previous, current): (f64, f64), k: f64| (current, ((2.0 * k - 1.0) * x * current - (k - 1.0) * previous) / k);
+        let step = |(previous, current): (f64, f64), k: f64| {
+            (current, ((2.0 * k - 1.0) * x * current - (k - 1.0) * previous) / k)
+        };
         let (previous, value) = (1..=count).map(|k| k as f64).fold((0.0, 1.0), step);
         slope = count as f64 * (x * value - previous) / (x * x - 1.0);
         x -= value / slope;

@@ -27,7 +27,11 @@ impl Joint {
 
     /// The distribution of each value alone.
     pub fn marginals(&self) -> Vec<Marginal> {
-        self.mean.iter().zip(self.root.row_iter()).map(|(&mean, row)| Marginal::new(mean, row.norm_l2(), self.degrees_of_freedom)).collect()
+        self.mean
+            .iter()
+            .zip(self.root.row_iter())
+            .map(|(&mean, row)| Marginal::new(mean, row.norm_l2(), self.degrees_of_freedom))
+            .collect()
     }
 
     /// The covariance matrix: for a Student-t distribution, ν/(ν - 2) times its scale matrix.
@@ -49,7 +53,9 @@ impl Joint {
             noise.col_as_slice_mut(draw).fill_with(|| scale * random.sample::<f64, _>(StandardNormal));
         }
         let mut draws = &self.root * noise;
-        (0..count).for_each(|draw| draws.col_as_slice_mut(draw).iter_mut().zip(&self.mean).for_each(|(value, mean)| *value += mean));
+        (0..count).for_each(|draw| {
+            draws.col_as_slice_mut(draw).iter_mut().zip(&self.mean).for_each(|(value, mean)| *value += mean)
+        });
         Ok(draws)
     }
 

@@ -13,22 +13,24 @@
 
 mod data;
 mod error;
+mod function_space;
 mod functionals;
 mod joint;
-mod posterior;
-mod trend;
-mod function_space;
 mod linalg;
 mod marginal;
 mod noise;
+mod posterior;
 mod regression;
+mod trend;
 
-pub use error::Error;
-pub use gp_kernels::{Covariance, Factor, Kernel, Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential, faer};
-pub use marginal::Marginal;
 pub use data::Data;
+pub use error::Error;
 pub use functionals::Functionals;
+pub use gp_kernels::{
+    Covariance, Factor, Kernel, Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential, faer,
+};
 pub use joint::Joint;
+pub use marginal::Marginal;
 pub use posterior::ExactPosterior;
 pub use regression::ExactGp;
 
@@ -37,7 +39,7 @@ pub use regression::ExactGp;
 pub mod internal {
     pub use crate::function_space::{FunctionSpace, MAX_POINTS};
     pub use crate::joint::band_multiple;
-pub use crate::linalg::*;
+    pub use crate::linalg::*;
     pub use crate::marginal::normal_quantile;
     pub use crate::noise::{Evidence, NoiseScale};
 }

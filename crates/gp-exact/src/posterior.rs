@@ -43,9 +43,21 @@ impl ExactPosterior {
         let trend = Trend::new(prior.degree(), &data.functionals)?;
         let anchors = data.select(&trend.anchors);
         let mut among_anchors = anchors.functionals.covariance(&anchors.functionals, &prior.covariance)?;
-        anchors.known_variances.iter().enumerate().for_each(|(i, known)| among_anchors[(i, i)] += prior.sigma.powi(2) + known);
+        anchors
+            .known_variances
+            .iter()
+            .enumerate()
+            .for_each(|(i, known)| among_anchors[(i, i)] += prior.sigma.powi(2) + known);
         let others: Vec<usize> = (0..data.responses.len()).filter(|index| !trend.anchors.contains(index)).collect();
-        let mut posterior = Self { prior, trend, anchors, among_anchors, rest: data.select(&[]), space: FunctionSpace::new(0), whitened: Vec::new() };
+        let mut posterior = Self {
+            prior,
+            trend,
+            anchors,
+            among_anchors,
+            rest: data.select(&[]),
+            space: FunctionSpace::new(0),
+            whitened: Vec::new(),
+        };
         posterior.append(&data.select(&others), |row| others[row])?;
         Ok(posterior)
     }
@@ -58,11 +70,14 @@ impl ExactPosterior {
 
     fn append(&mut self, data: &Data, index_of: impl Fn(usize) -> usize) -> Result<(), Error> {
         let new = self.contrasts(&data.functionals)?;
-        let (mut cross, mut own) = (self.between(&self.contrasts(&self.rest.functionals)?, &new)?, self.between(&new, &new)?);
+        let (mut cross, mut own) =
+            (self.between(&self.contrasts(&self.rest.functionals)?, &new)?, self.between(&new, &new)?);
         data.known_variances.iter().enumerate().for_each(|(i, known)| own[(i, i)] += self.prior.sigma.powi(2) + known);
         self.space.whiten(cross.as_mut());
-        let corner = FunctionSpace::of_remainder(own, cross.as_ref()).map_err(|Singular { row }| Error::Singular { row: index_of(row) })?;
-        let mut whitened: Vec<f64> = (ColRef::from_slice(&data.responses) - self.mean(&new, &cross)).iter().copied().collect();
+        let corner = FunctionSpace::of_remainder(own, cross.as_ref())
+            .map_err(|Singular { row }| Error::Singular { row: index_of(row) })?;
+        let mut whitened: Vec<f64> =
+            (ColRef::from_slice(&data.responses) - self.mean(&new, &cross)).iter().copied().collect();
         corner.whiten(column_mut(&mut whitened));
         if !(squared_norm(&whitened) + squared_norm(&self.whitened) + corner.log_determinant()).is_finite() {
             return Err(Error::Overflow);
@@ -75,7 +90,10 @@ impl ExactPosterior {
 
     fn contrasts<'a>(&self, functionals: &'a Functionals) -> Result<Contrasts<'a>, Error> {
         check_length("input columns", self.anchors.functionals.inputs(), functionals.inputs())?;
-        let (with_anchors, lagrange) = (functionals.covariance(&self.anchors.functionals, &self.prior.covariance)?, self.trend.lagrange(functionals));
+        let (with_anchors, lagrange) = (
+            functionals.covariance(&self.anchors.functionals, &self.prior.covariance)?,
+            self.trend.lagrange(functionals),
+        );
         Ok(Contrasts { functionals, half: with_anchors - 0.5 * &lagrange * &self.among_anchors, lagrange })
     }
 
@@ -89,7 +107,8 @@ impl ExactPosterior {
 
     /// The means of `targets`, given L⁻¹ times their contrasts' covariance with the observed ones.
     fn mean(&self, targets: &Contrasts<'_>, whitened_cross: &Mat<f64>) -> Col<f64> {
-        &targets.lagrange * ColRef::from_slice(&self.anchors.responses) + whitened_cross.transpose() * ColRef::from_slice(&self.whitened)
+        &targets.lagrange * ColRef::from_slice(&self.anchors.responses)
+            + whitened_cross.transpose() * ColRef::from_slice(&self.whitened)
     }
 
     fn evidence(&self) -> Evidence {
@@ -107,7 +126,8 @@ impl ExactPosterior {
     ///
     /// Where derivatives or sums were observed, ∂C is a central difference, good to about 1e-9.
     pub fn log_evidence_gradient(&self) -> Result<Vec<f64>, Error> {
-        let (covariance, observed) = (&self.prior.covariance, self.rest.functionals.clone().and(&self.anchors.functionals)?);
+        let (covariance, observed) =
+            (&self.prior.covariance, self.rest.functionals.clone().and(&self.anchors.functionals)?);
         let sensitivity = self.sensitivity();
         let mut gradient = vec![0.0; covariance.parameter_count()];
         if observed.are_values() {
@@ -120,7 +140,10 @@ impl ExactPosterior {
                     moved.parameters_mut().skip(index).take(1).for_each(|value| *value *= step.exp());
                     let matrix = observed.covariance(&observed, &moved)?;
                     let lower = (0..observed.count()).flat_map(|j| (j..observed.count()).map(move |i| (i, j)));
-                    *slope += lower.map(|(i, j)| sensitivity[(i, j)] * matrix[(i, j)] * if i == j { 0.5 } else { 1.0 }).sum::<f64>() / step;
+                    *slope += lower
+                        .map(|(i, j)| sensitivity[(i, j)] * matrix[(i, j)] * if i == j { 0.5 } else { 1.0 })
+                        .sum::<f64>()
+                        / step;
                 }
             }
         }
@@ -139,7 +162,9 @@ impl ExactPosterior {
             (0..count).for_each(|j| (0..j).for_each(|i| matrix[(i, j)] = matrix[(j, i)]));
             let below = -lagrange.transpose() * &matrix;
             let corner = -&below * &lagrange;
-            let entry = |i: usize, j: usize| i.checked_sub(count).map_or(0.0, |i| if j < count { below[(i, j)] } else { corner[(i, j - count)] });
+            let entry = |i: usize, j: usize| {
+                i.checked_sub(count).map_or(0.0, |i| if j < count { below[(i, j)] } else { corner[(i, j - count)] })
+            };
             matrix.resize_with(count + lagrange.ncols(), count + lagrange.ncols(), entry);
         }
         matrix
@@ -156,7 +181,8 @@ impl ExactPosterior {
     pub fn coefficients(&self) -> Vec<f64> {
         let mut alpha = self.solved();
         let of_anchors = -self.trend.lagrange(&self.rest.functionals).transpose() * column(&alpha);
-        let mut anchors: Vec<(usize, f64)> = self.trend.anchors.iter().copied().zip(of_anchors.col(0).iter().copied()).collect();
+        let mut anchors: Vec<(usize, f64)> =
+            self.trend.anchors.iter().copied().zip(of_anchors.col(0).iter().copied()).collect();
         anchors.sort_by_key(|&(index, _)| index);
         anchors.into_iter().for_each(|(index, value)| alpha.insert(index, value));
         alpha
@@ -164,7 +190,8 @@ impl ExactPosterior {
 
     /// √(αᵀKα): the norm of the posterior mean, less its trend, in the kernel's native space.
     pub fn native_norm(&self) -> Result<f64, Error> {
-        let (alpha, observed) = (Col::from_iter(self.solved()), self.rest.functionals.clone().and(&self.anchors.functionals)?);
+        let (alpha, observed) =
+            (Col::from_iter(self.solved()), self.rest.functionals.clone().and(&self.anchors.functionals)?);
         let of_anchors = -self.trend.lagrange(&self.rest.functionals).transpose() * &alpha;
         let all: Col<f64> = alpha.iter().chain(of_anchors.iter()).copied().collect();
         Ok((all.transpose() * observed.covariance(&observed, &self.prior.covariance)? * &all).max(0.0).sqrt())
@@ -178,30 +205,44 @@ impl ExactPosterior {
     /// The distribution of a new, noisy response at each row of `x`.
     pub fn predict_response(&self, x: MatRef<'_, f64>) -> Result<Vec<Marginal>, Error> {
         let noise = self.prior.sigma / self.evidence().precision.sqrt();
-        Ok(self.predict_latent(x)?.iter().map(|own| Marginal::new(own.mean(), own.scale().hypot(noise), own.degrees_of_freedom())).collect())
+        Ok(self
+            .predict_latent(x)?
+            .iter()
+            .map(|own| Marginal::new(own.mean(), own.scale().hypot(noise), own.degrees_of_freedom()))
+            .collect())
     }
 
     /// The distribution of each of the `targets` alone, in memory that is linear in their number.
     pub fn predict(&self, targets: &Functionals) -> Result<Vec<Marginal>, Error> {
-        let (observed, Evidence { precision, degrees_of_freedom, .. }) = (self.contrasts(&self.rest.functionals)?, self.evidence());
+        let (observed, Evidence { precision, degrees_of_freedom, .. }) =
+            (self.contrasts(&self.rest.functionals)?, self.evidence());
         let mut marginals = Vec::with_capacity(targets.count());
         for first in (0..targets.count()).step_by(TARGETS_AT_ONCE) {
             let part = targets.select(first..targets.count().min(first + TARGETS_AT_ONCE));
             let new = self.contrasts(&part)?;
             let (mut cross, mut variances) = (self.between(&observed, &new)?, part.variances(&self.prior.covariance)?);
-            variances.iter_mut().enumerate().for_each(|(i, variance)| *variance -= 2.0 * (new.lagrange.row(i) * new.half.row(i).transpose()));
+            variances
+                .iter_mut()
+                .enumerate()
+                .for_each(|(i, variance)| *variance -= 2.0 * (new.lagrange.row(i) * new.half.row(i).transpose()));
             self.space.project(&mut cross, &mut variances);
-            let marginal = |(&mean, variance): (&f64, f64)| Marginal::new(mean, (variance / precision).sqrt(), degrees_of_freedom);
+            let marginal =
+                |(&mean, variance): (&f64, f64)| Marginal::new(mean, (variance / precision).sqrt(), degrees_of_freedom);
             marginals.extend(self.mean(&new, &cross).iter().zip(variances).map(marginal));
         }
-        if marginals.iter().all(|own| own.mean().is_finite() && own.scale().is_finite()) { Ok(marginals) } else { Err(Error::Overflow) }
+        if marginals.iter().all(|own| own.mean().is_finite() && own.scale().is_finite()) {
+            Ok(marginals)
+        } else {
+            Err(Error::Overflow)
+        }
     }
 
     /// The joint distribution of the `targets`.
     pub fn joint(&self, targets: &Functionals) -> Result<Joint, Error> {
         check_size(targets.count())?;
         let (new, evidence) = (self.contrasts(targets)?, self.evidence());
-        let (mut cross, mut scale) = (self.between(&self.contrasts(&self.rest.functionals)?, &new)?, self.between(&new, &new)?);
+        let (mut cross, mut scale) =
+            (self.between(&self.contrasts(&self.rest.functionals)?, &new)?, self.between(&new, &new)?);
         self.space.whiten(cross.as_mut());
         multiply_add(scale.as_mut(), -1.0, cross.transpose(), cross.as_ref());
         scale /= evidence.precision;

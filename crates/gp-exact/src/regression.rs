@@ -78,7 +78,8 @@ impl ExactGp {
 
     fn exact_polynomial(&self, data: &Data) -> Result<Option<(Monomials, Col<f64>)>, Error> {
         let monomials = Monomials::new(self.degree().or(Some(0)), data.functionals.points())?;
-        let coefficients = exact_combination(monomials.apply(&data.functionals).as_ref(), ColRef::from_slice(&data.responses));
+        let coefficients =
+            exact_combination(monomials.apply(&data.functionals).as_ref(), ColRef::from_slice(&data.responses));
         Ok(coefficients.map(|coefficients| (monomials, coefficients)))
     }
 
@@ -86,7 +87,9 @@ impl ExactGp {
         match self.scale {
             NoiseScale::Known if self.sigma == 0.0 => Ok(()),
             NoiseScale::Known => check_positive("sigma", self.sigma),
-            NoiseScale::Conjugate { shape, rate } => check_positive("the shape", shape).and(check_positive("the rate", rate)),
+            NoiseScale::Conjugate { shape, rate } => {
+                check_positive("the shape", shape).and(check_positive("the rate", rate))
+            }
         }
     }
 }

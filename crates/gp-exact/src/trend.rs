@@ -31,7 +31,11 @@ impl Monomials {
             exponents = exponents.iter().flat_map(longer).take(MAX_MONOMIALS + 1).collect();
         }
         if exponents.len() > MAX_MONOMIALS {
-            return Err(Error::Count { name: "the number of the trend's monomials", value: exponents.len(), most: MAX_MONOMIALS });
+            return Err(Error::Count {
+                name: "the number of the trend's monomials",
+                value: exponents.len(),
+                most: MAX_MONOMIALS,
+            });
         }
         let frame = points.col_iter().map(|x| match (x.min(), x.max()) {
             (Some(lowest), Some(highest)) if lowest < highest => (lowest.midpoint(highest), 0.5 * (highest - lowest)),
@@ -45,11 +49,17 @@ impl Monomials {
         let at = |row: usize, derivative: Option<usize>, exponents: &[u32]| {
             let factors = self.frame.iter().zip(exponents).enumerate().map(|(d, (&(centre, scale), &power))| {
                 let x = (functionals.points()[(row, d)] - centre) / scale;
-                if derivative == Some(d) { f64::from(power) * x.powi(power.saturating_sub(1) as i32) / scale } else { x.powi(power as i32) }
+                if derivative == Some(d) {
+                    f64::from(power) * x.powi(power.saturating_sub(1) as i32) / scale
+                } else {
+                    x.powi(power as i32)
+                }
             });
             factors.product::<f64>()
         };
-        Mat::from_fn(functionals.count(), self.exponents.len(), |i, k| functionals.terms(i).map(|(row, term)| term.weight * at(row, term.derivative, &self.exponents[k])).sum())
+        Mat::from_fn(functionals.count(), self.exponents.len(), |i, k| {
+            functionals.terms(i).map(|(row, term)| term.weight * at(row, term.derivative, &self.exponents[k])).sum()
+        })
     }
 }
 
@@ -73,9 +83,15 @@ impl Trend {
             return Ok(Self { monomials, anchors: Vec::new(), inverse: Mat::new(), log_determinant: 0.0 });
         }
         let qr = (all.nrows() >= count).then(|| all.transpose().col_piv_qr());
-        let qr = qr.filter(|qr| qr.R()[(count - 1, count - 1)].abs() > 1e-10 * qr.R()[(0, 0)].abs()).ok_or(Error::UndeterminedTrend { monomials: count })?;
+        let qr = qr
+            .filter(|qr| qr.R()[(count - 1, count - 1)].abs() > 1e-10 * qr.R()[(0, 0)].abs())
+            .ok_or(Error::UndeterminedTrend { monomials: count })?;
         let anchors = qr.P().arrays().0[..count].to_vec();
-        let scales = monomials.exponents.iter().flat_map(|powers| powers.iter().zip(&monomials.frame)).map(|(&power, (_, scale))| f64::from(power) * scale.ln());
+        let scales = monomials
+            .exponents
+            .iter()
+            .flat_map(|powers| powers.iter().zip(&monomials.frame))
+            .map(|(&power, (_, scale))| f64::from(power) * scale.ln());
         let log_determinant = (0..count).map(|k| qr.R()[(k, k)].abs().ln()).chain(scales).sum();
         let inverse = Mat::from_fn(count, count, |i, k| all[(anchors[i], k)]).partial_piv_lu().inverse();
         Ok(Self { monomials, anchors, inverse, log_determinant })

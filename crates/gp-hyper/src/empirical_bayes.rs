@@ -1,64 +1,39 @@
-use std::fmt;
-
-use gp_model::internal::{Compiled, Purpose, with_threads};
+use gp_model::internal::{Compiled, Criterion, Purpose, with_threads};
 use gp_model::{Error, Model, Table};
-use serde::{Deserialize, Serialize};
 
-use crate::PointFit;
 use crate::search::{DEFAULT_STARTS, Search};
 use crate::verdict::{self, WIDEST_SD};
+use crate::{Method, PointFit};
 
 const MAX_STARTS: usize = 1000;
-
-/// What a point estimate maximises. Where the response is not Gaussian, the evidence is Laplace's.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Method {
-    /// The evidence, over the hyperparameters and the free coefficients.
-    #[default]
-    Ml,
-    /// The evidence, with the free coefficients integrated under a flat prior.
-    Reml,
-    /// The posterior density of the named parameters, in their own units.
-    Map,
-}
-
-impl Method {
-    /// Every method.
-    pub const ALL: &[Self] = &[Self::Ml, Self::Reml, Self::Map];
-
-    /// The name in commands and summaries.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Ml => "ml",
-            Self::Reml => "reml",
-            Self::Map => "map",
-        }
-    }
-}
-
-impl fmt::Display for Method {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
-    }
-}
 
 /// Settings for a point estimate of the hyperparameters.
 #[derive(Debug, Clone)]
 pub struct EmpiricalBayes {
     method: Method,
     starts: usize,
-    seed: u64,
+    pub(crate) seed: u64,
+    folds: usize,
+    points: Option<Table>,
+    norm: f64,
     threads: Option<usize>,
 }
 
 impl EmpiricalBayes {
     /// Maximum likelihood from four starts.
     pub fn new() -> Self {
-        Self { method: Method::Ml, starts: DEFAULT_STARTS, seed: 0, threads: None }
+        Self {
+            method: Method::Ml,
+            starts: DEFAULT_STARTS,
+            seed: 0,
+            folds: 10,
+            points: None,
+            norm: f64::INFINITY,
+            threads: None,
+        }
     }
 
-    /// Chooses what to maximise.
+    /// Chooses what to optimise.
     #[must_use]
     pub fn method(self, method: Method) -> Self {
         Self { method, ..self }
@@ -70,10 +45,35 @@ impl EmpiricalBayes {
         Self { starts, ..self }
     }
 
-    /// Seeds the random starts.
+    /// Seeds the random starts and the folds.
     #[must_use]
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
+    }
+
+    /// Sets the number of folds for [`Method::Kfold`]: 10 at first, and 2 to leave half out.
+    #[must_use]
+    pub fn folds(self, folds: usize) -> Self {
+        Self { folds, ..self }
+    }
+
+    /// Takes the power function at the rows of `points`, in place of points that fill the data's bounding box.
+    #[must_use]
+    pub fn power_points(self, points: Table) -> Self {
+        Self { points: Some(points), ..self }
+    }
+
+    /// Takes the power function P as (mean of P^`norm`)^(1/`norm`), in place of its maximum.
+    #[must_use]
+    pub fn power_norm(self, norm: f64) -> Self {
+        Self { norm, ..self }
+    }
+
+    /// A fit at each of the `values` of one parameter, with whatever else is free optimised.
+    ///
+    /// [`PointFit::criterion`] then traces the criterion. Fix the rest for a plain cut through it.
+    pub fn scan(&self, model: &Model, table: &Table, parameter: &str, values: &[f64]) -> Vec<Result<PointFit, Error>> {
+        values.iter().map(|&value| self.optimize(&model.clone().fix(parameter, value), table)).collect()
     }
 
     /// Uses at most this many threads. The result does not depend on it.
@@ -82,7 +82,8 @@ impl EmpiricalBayes {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Estimates the free parameters, and conditions on the data there.
+    /// Estimates the free parameters, and conditions on the data there. With none free, it
+    /// only evaluates the criterion and conditions.
     pub fn optimize(&self, model: &Model, table: &Table) -> Result<PointFit, Error> {
         if !(1..=MAX_STARTS).contains(&self.starts) {
             return Err(Error::Setting {
@@ -91,17 +92,29 @@ impl EmpiricalBayes {
                 value: self.starts as f64,
             });
         }
-        let purpose = match self.method {
-            Method::Ml => Purpose::Ml,
-            Method::Reml => Purpose::Reml,
-            Method::Map => Purpose::Map,
-        };
-        let (compiled, mut warnings) = Compiled::new(model, table, purpose)?;
+        let (by_evidence, by_criterion) = (
+            |purpose| Compiled::new(model, table, purpose),
+            |criterion| Compiled::for_criterion(model, table, criterion),
+        );
+        let power = |with_data| Criterion::Power { with_data, points: self.points.clone(), norm: self.norm };
+        let (compiled, mut warnings) = match self.method {
+            Method::Ml => by_evidence(Purpose::Ml),
+            Method::Reml => by_evidence(Purpose::Reml),
+            Method::Map => by_evidence(Purpose::Map),
+            Method::Profile => by_criterion(Criterion::Profile),
+            Method::LooMse => by_criterion(Criterion::LooMse),
+            Method::LooNll => by_criterion(Criterion::LooNll),
+            Method::Kfold => by_criterion(Criterion::Kfold { folds: self.folds, seed: self.seed }),
+            Method::Gcv => by_criterion(Criterion::Gcv),
+            Method::Sure => by_criterion(Criterion::Sure),
+            Method::Power => by_criterion(power(false)),
+            Method::GolombWeinberger => by_criterion(power(true)),
+        }?;
         with_threads(self.threads, self.starts, || {
             let found = Search { starts: self.starts, seed: self.seed }.run(compiled)?;
             let solution = found.compiled.solve_at(&found.peak.optimum.position, &found.peak.root(WIDEST_SD))?;
-            warnings.extend(verdict::warnings(&found));
-            Ok(PointFit::new(self.method, &found, solution, warnings))
+            warnings.extend(verdict::warnings(&found, self.method));
+            PointFit::new(self.method, &found, solution, warnings)
         })?
     }
 }

@@ -1,10 +1,11 @@
 use std::fmt;
 
 use gp_model::internal::{PointSolution, Posterior, resolved, significant, write_table};
-use gp_model::{Error, Predict, Prediction, Table, TermInfo, Warning};
+use gp_model::{Curves, Error, Predict, Prediction, Score, Table, TermInfo, Warning};
 use serde::{Deserialize, Serialize};
 
 use crate::Method;
+use crate::climb::Optimum;
 use crate::search::Found;
 use crate::verdict::undetermined;
 
@@ -29,7 +30,8 @@ impl Estimate {
         self.estimate
     }
 
-    /// The standard error from the curvature, unless it is fixed, undetermined or not at an optimum.
+    /// The standard error from the curvature, if the method is a likelihood and this is a free,
+    /// determined parameter at an optimum.
     pub fn standard_error(&self) -> Option<f64> {
         self.standard_error
     }
@@ -45,6 +47,25 @@ impl Estimate {
     }
 }
 
+/// A local optimum that one of the starts reached.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct LocalOptimum {
+    gap: f64,
+    parameters: Vec<(String, f64)>,
+}
+
+impl LocalOptimum {
+    /// How far it is below the best, on the scale of a log likelihood.
+    pub fn gap(&self) -> f64 {
+        self.gap
+    }
+
+    /// The name and the value of each parameter that the search moved.
+    pub fn parameters(&self) -> &[(String, f64)] {
+        &self.parameters
+    }
+}
+
 /// A model conditioned on its data at one value of its hyperparameters.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct PointFit {
@@ -52,20 +73,27 @@ pub struct PointFit {
     method: Method,
     estimates: Vec<Estimate>,
     log_evidence: f64,
+    criterion: f64,
+    other_optima: Vec<LocalOptimum>,
     is_converged: bool,
     warnings: Vec<Warning>,
 }
 
 impl PointFit {
-    pub(crate) fn new(method: Method, found: &Found, solution: PointSolution, mut warnings: Vec<Warning>) -> Self {
+    pub(crate) fn new(
+        method: Method,
+        found: &Found,
+        solution: PointSolution,
+        mut warnings: Vec<Warning>,
+    ) -> Result<Self, Error> {
         let PointSolution { posterior, log_evidence, standard_errors, warnings: of_bases } = solution;
         warnings.extend(of_bases);
-        let (level, is_converged) = (undetermined(found), found.peak.is_converged());
+        let (level, is_converged) = (undetermined(found, method), found.peak.is_converged());
         let estimates = posterior.parameters().into_iter().map(|parameter| {
             let (is_fixed, is_determined) =
                 (parameter.fixed.is_some(), level.iter().all(|(name, _)| *name != parameter.name));
-            let standard_error =
-                (is_converged && is_determined && !is_fixed).then_some(standard_errors[parameter.index]);
+            let standard_error = (method.is_likelihood() && is_converged && is_determined && !is_fixed)
+                .then_some(standard_errors[parameter.index]);
             Estimate {
                 estimate: posterior.values(0)[parameter.index],
                 name: parameter.name,
@@ -74,10 +102,30 @@ impl PointFit {
                 is_determined,
             }
         });
-        Self { estimates: estimates.collect(), posterior, method, log_evidence, is_converged, warnings }
+        let best = &found.peak.optimum;
+        let criterion = found.compiled.criterion_value(&best.position)?.unwrap_or(if method == Method::Map {
+            best.value
+        } else {
+            log_evidence
+        });
+        let describe = |rival: &Optimum| LocalOptimum {
+            gap: best.value - rival.value,
+            parameters: found.compiled.named_values(&rival.position),
+        };
+        let other_optima = found.rivals.iter().map(describe).collect();
+        Ok(Self {
+            estimates: estimates.collect(),
+            posterior,
+            method,
+            log_evidence,
+            criterion,
+            other_optima,
+            is_converged,
+            warnings,
+        })
     }
 
-    /// What was maximised.
+    /// What was optimised.
     pub fn method(&self) -> Method {
         self.method
     }
@@ -95,6 +143,26 @@ impl PointFit {
     /// log p(y | estimates), with all its constants and no prior.
     pub fn log_evidence(&self) -> f64 {
         self.log_evidence
+    }
+
+    /// The method's own criterion at the estimates. That of `map` lacks the priors' constants.
+    pub fn criterion(&self) -> f64 {
+        self.criterion
+    }
+
+    /// The other distinct optima that the starts reached, best first.
+    pub fn other_optima(&self) -> &[LocalOptimum] {
+        &self.other_optima
+    }
+
+    /// The degrees of freedom and the leave-one-out scores on `table`, for a Gaussian response.
+    pub fn score(&self, table: &Table) -> Result<Score, Error> {
+        self.posterior.score(table)
+    }
+
+    /// `count` joint draws of the latent function or the mean, at the rows of `table`.
+    pub fn draw_curves(&self, table: &Table, request: Predict, count: usize, seed: u64) -> Result<Curves, Error> {
+        self.posterior.draw_curves(table, &request, count, seed)
     }
 
     /// Whether the search ended at a maximum, judged by the gradient and the curvature there.
@@ -125,7 +193,9 @@ impl PointFit {
     fn write_summary(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.posterior.write_heading(f)?;
         let verdict = if self.is_converged { "converged" } else { "NOT converged" };
-        writeln!(f, "{}: log evidence {:.3}, {verdict}\n", self.method, self.log_evidence)?;
+        let criterion =
+            if self.method.is_likelihood() { String::new() } else { format!("{}, ", significant(self.criterion, 5)) };
+        writeln!(f, "{}: {criterion}log evidence {:.3}, {verdict}\n", self.method, self.log_evidence)?;
         let mut rows = vec![["parameter", "estimate", "se", "prior"].map(String::from).to_vec()];
         for (own, info) in self.estimates.iter().zip(self.posterior.parameters()) {
             let (value, error) = match own.standard_error {
@@ -136,7 +206,12 @@ impl PointFit {
             };
             rows.push(vec![own.name.clone(), value, error, info.note]);
         }
-        write_table(f, &rows)
+        write_table(f, &rows)?;
+        self.other_optima.iter().try_for_each(|optimum| {
+            let values: Vec<String> =
+                optimum.parameters.iter().map(|(name, value)| format!("{name}={}", significant(*value, 3))).collect();
+            writeln!(f, "another optimum, {} lower: {}", significant(optimum.gap, 2), values.join(", "))
+        })
     }
 
     #[doc(hidden)]

@@ -15,13 +15,17 @@
 mod climb;
 mod empirical_bayes;
 mod fit;
+mod ill_posed;
 mod line_search;
+mod method;
 mod peak;
 mod search;
 mod verdict;
 
-pub use empirical_bayes::{EmpiricalBayes, Method};
-pub use fit::{Estimate, PointFit};
+pub use empirical_bayes::EmpiricalBayes;
+pub use fit::{Estimate, LocalOptimum, PointFit};
+pub use ill_posed::FlatLimit;
+pub use method::Method;
 
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]

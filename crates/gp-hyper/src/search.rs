@@ -18,6 +18,9 @@ const MAX_PROBES: usize = 3;
 /// With more weights than this, a new basis is climbed from the last optimum alone.
 const CHEAP_WEIGHTS: usize = 300;
 
+/// With more points than this, starts take turns, so that only one pair of kernel matrices exists.
+const LARGE_EXACT: usize = 1000;
+
 /// How to search. It runs on the current thread pool, and its result does not depend on that.
 #[derive(Debug, Clone, Copy)]
 #[allow(missing_docs)]
@@ -114,7 +117,9 @@ impl Search {
             let start = first_value(&compiled, &mut objective, start)?;
             Ok(climb(&mut objective, start, ROUGH))
         };
-        let outcomes: Vec<Result<Optimum, Error>> = given.into_par_iter().with_max_len(1).map(from).collect();
+        let at_once = if compiled.exact_points() > LARGE_EXACT { given.len().max(1) } else { 1 };
+        let outcomes: Vec<Result<Optimum, Error>> =
+            given.into_par_iter().with_min_len(at_once).with_max_len(at_once).map(from).collect();
         let failure = outcomes.iter().find_map(|outcome| outcome.as_ref().err().cloned());
         let mut optima: Vec<Optimum> = outcomes.into_iter().flatten().collect();
         optima.sort_by(|a, b| b.value.total_cmp(&a.value));

@@ -3,6 +3,7 @@
 use gp_model::Warning;
 use gp_model::internal::significant;
 
+use crate::Method;
 use crate::search::Found;
 
 /// The widest sd that the curvature is trusted to tell.
@@ -17,17 +18,34 @@ const UNDETERMINED_COEFFICIENT: f64 = 30.0;
 /// An optimum this close to the best is about as well supported.
 const CLOSE_RIVAL: f64 = 2.0;
 
-/// The parameters along which the objective is level, each with whether it has run upwards.
-pub(crate) fn undetermined(Found { compiled, peak, .. }: &Found) -> Vec<(String, bool)> {
+/// A lengthscale of this many ranges makes the kernel a polynomial over the data.
+const NEARLY_FLAT: f64 = 30.0;
+
+/// The parameters that have no estimate, each with whether it has run upwards.
+pub(crate) fn undetermined(Found { compiled, peak, .. }: &Found, method: Method) -> Vec<(String, bool)> {
     let (root, start) = (peak.root(WIDEST_SD), compiled.start(0, 0));
     let level = compiled.coordinates().enumerate().filter(|&(k, coordinate)| {
-        root.row(k).norm_l2() > if coordinate.is_positive { UNDETERMINED_LOG } else { UNDETERMINED_COEFFICIENT }
+        let is_level =
+            root.row(k).norm_l2() > if coordinate.is_positive { UNDETERMINED_LOG } else { UNDETERMINED_COEFFICIENT };
+        // Only a singular matrix stops these from growing.
+        is_level
+            || (coordinate.is_lengthscale
+                && (method == Method::Power || !peak.is_converged() && peak.optimum.gradient[k] > 0.5))
     });
-    level.map(|(k, coordinate)| (coordinate.name.into(), peak.optimum.position[k] > start[k])).collect()
+    level
+        .map(|(k, coordinate)| {
+            (coordinate.name.into(), peak.optimum.position[k] > start[k] || peak.optimum.gradient[k] > 0.5)
+        })
+        .collect()
 }
 
-pub(crate) fn warnings(found: &Found) -> Vec<Warning> {
+pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
     let mut warnings = Vec::new();
+    if method == Method::Power && found.compiled.coordinates().any(|coordinate| coordinate.is_lengthscale) {
+        let message = "the power function falls for as long as the lengthscale grows, so this criterion runs to the flat limit, \
+                       and the value shown is only where the search stopped; `golomb-weinberger` also weighs the data";
+        return vec![Warning::new("flat_limit", message.into())];
+    }
     if !found.peak.is_converged() {
         let cause = if found.peak.has_curvature() {
             "the objective still rises there, but rounding or a singular covariance matrix stops the search"
@@ -39,15 +57,30 @@ pub(crate) fn warnings(found: &Found) -> Vec<Warning> {
         );
         warnings.push(Warning::new("not_converged", message));
     }
-    let level = undetermined(found);
+    let level = undetermined(found, method);
     if !level.is_empty() {
         let runs = level.iter().map(|(name, is_up)| format!("`{name}` {}", if *is_up { "grows" } else { "shrinks" }));
         let message = format!(
-            "the objective is nearly level as {}, so the data give no estimate: a value shown is only where the search stopped; \
+            "the criterion is level or still improves as {}, so the data give no estimate: a value shown is only where the search stopped; \
              fix it, drop its term, or use `map` or `nuts` with a proper prior",
             runs.collect::<Vec<_>>().join(" and ")
         );
         warnings.push(Warning::new("undetermined", message));
+    }
+    for (coordinate, (name, value)) in
+        found.compiled.coordinates().zip(found.compiled.named_values(&found.peak.optimum.position))
+    {
+        if coordinate.is_lengthscale
+            && value > NEARLY_FLAT * coordinate.unit
+            && level.iter().all(|(own, _)| *own != name)
+        {
+            let message = format!(
+                "`{name}` is {} times its input's range, near the flat limit: the data are almost constant or polynomial along it, \
+                 and a slight change in them can move the estimate and the intervals far; use a linear term, or a tighter prior",
+                significant(value / coordinate.unit, 2)
+            );
+            warnings.push(Warning::new("flat_limit", message));
+        }
     }
     if let Some(gap) =
         found.rivals.first().map(|rival| found.peak.optimum.value - rival.value).filter(|&gap| gap < CLOSE_RIVAL)

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use gp_mcmc::SampledFit;
-use gp_model::{Prediction, Table};
+use gp_model::{Curves, Prediction, Table};
 
 use crate::Error;
 
@@ -45,6 +45,19 @@ pub fn write_prediction(table: &Table, prediction: &Prediction, out: impl Write)
                     .collect(),
             )?;
         }
+    }
+    Ok(writer.flush()?)
+}
+
+/// Writes the columns of the `table`, and then `draw1`, `draw2`, … A row with a missing input has empty results.
+pub fn write_curves(table: &Table, curves: &Curves, out: impl Write) -> Result<(), Error> {
+    let mut writer = csv::Writer::from_writer(out);
+    let draws = (1..=curves.iter().len()).map(|number| format!("draw{number}"));
+    writer.write_record(table.names().map(String::from).chain(draws)).map_err(output_error)?;
+    for row in 0..table.row_count() {
+        let index = curves.rows().binary_search(&row);
+        let values = curves.iter().map(|curve| index.map_or(String::new(), |index| number(curve[index])));
+        writer.write_record(table.row(row).map(String::from).chain(values)).map_err(output_error)?;
     }
     Ok(writer.flush()?)
 }

@@ -2,7 +2,7 @@ use std::fmt;
 
 use gp_hyper::PointFit;
 use gp_mcmc::SampledFit;
-use gp_model::{Predict, Prediction, Table, TermInfo, Warning};
+use gp_model::{Curves, Predict, Prediction, Table, TermInfo, Warning};
 use serde::{Deserialize, Serialize};
 
 /// A fit of either kind, as it is saved and opened.
@@ -40,6 +40,17 @@ impl Fit {
     /// Predicts each row of `table`.
     pub fn predict(&self, table: &Table, request: Predict) -> Result<Prediction, gp_model::Error> {
         either!(self, fit => fit.predict(table, request))
+    }
+
+    /// `count` joint draws of the latent function or the mean, at the rows of `table`.
+    pub fn draw_curves(
+        &self,
+        table: &Table,
+        request: Predict,
+        count: usize,
+        seed: u64,
+    ) -> Result<Curves, gp_model::Error> {
+        self.posterior().draw_curves(table, &request, count, seed)
     }
 
     /// The fit, for people to read. The warnings are apart.

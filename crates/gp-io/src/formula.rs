@@ -8,7 +8,7 @@
 use gp_model::internal::built_in_families;
 use gp_model::{Model, Predictor, Term};
 
-use crate::syntax::Cursor;
+use crate::syntax::{Argument, Cursor};
 use crate::{Error, smooth};
 
 /// Reads a formula such as `y | trials(n) ~ x + gp(t)`, for a `family` such as `"binomial"`.
@@ -22,20 +22,39 @@ pub fn parse_formula(formula: &str, family: &str) -> Result<Model, Error> {
     };
     let mut cursor = Cursor::new("formula", formula)?;
     let response = cursor.name("the response's column")?;
-    let mut additions: Vec<(String, String)> = Vec::new();
+    let mut additions: Vec<(usize, String, Vec<Argument>)> = Vec::new();
     while cursor.eat(if additions.is_empty() { '|' } else { '+' }) {
-        let (start, name) = (cursor.offset(), cursor.name("`trials` or `cens`")?);
-        if !matches!(&*name, "trials" | "cens") || additions.iter().any(|(earlier, _)| *earlier == name) {
-            return Err(cursor.error_at(start, "a response takes `trials(n)` and `cens(c)`, once each"));
+        let (start, name) = (cursor.offset(), cursor.name("`trials`, `cens` or `se`")?);
+        if additions.iter().any(|(_, earlier, _)| *earlier == name) {
+            return Err(cursor.error_at(start, format!("`{name}` is given twice")));
         }
-        additions.push((name, column_in_brackets(&mut cursor)?));
+        additions.push((start, name, cursor.arguments()?));
     }
     cursor.expect('~')?;
     let model = Model::with_shared_family(&response, family.clone(), predictor(&mut cursor)?);
-    Ok(additions.iter().fold(
-        model,
-        |model, (name, column)| if name == "trials" { model.trials(column) } else { model.censored(column) },
-    ))
+    additions.iter().try_fold(model, |model, (start, name, arguments)| {
+        add_to_response(model, name, arguments).ok_or_else(|| {
+            cursor.error_at(*start, "a response takes `trials(n)`, `cens(c)`, `se(s)` and `se(s, sigma=true)`")
+        })
+    })
+}
+
+fn add_to_response(model: Model, name: &str, arguments: &[Argument]) -> Option<Model> {
+    let [Argument { key: None, value, .. }, options @ ..] = arguments else { return None };
+    let column = value.word()?;
+    Some(match (name, options) {
+        ("trials", []) => model.trials(column),
+        ("cens", []) => model.censored(column),
+        ("se", []) => model.known_noise(column),
+        ("se", [Argument { key: Some(key), value, .. }]) if key == "sigma" => {
+            if value.truth()? {
+                model.known_noise_and_sigma(column)
+            } else {
+                model.known_noise(column)
+            }
+        }
+        _ => return None,
+    })
 }
 
 /// Reads the right-hand side of a formula, with or without its `~`, as for [`Model::sigma`].

@@ -1,8 +1,8 @@
 //! A fit's summary as JSON.
 
-use gp_hyper::{Estimate, PointFit};
+use gp_hyper::{Estimate, LocalOptimum, PointFit};
 use gp_mcmc::{Diagnostics, ParameterSummary, SampledFit};
-use gp_model::TermInfo;
+use gp_model::{Score, TermInfo, Warning};
 use serde_json::{Map, Value, json};
 
 use crate::Fit;
@@ -24,17 +24,30 @@ impl Fit {
         report["rows"] = json!(posterior.row_count());
         report["parameters"] = named.collect::<Map<_, _>>().into();
         report["terms"] = self.terms().iter().map(|own| (own.name().into(), term(own))).collect::<Map<_, _>>().into();
-        report["warnings"] = self
-            .warnings()
-            .iter()
-            .map(|warning| json!({ "code": warning.code(), "message": warning.message() }))
-            .collect();
+        report["warnings"] = warnings(self.warnings());
         format!("{report:#}")
     }
 }
 
+/// A score and its warnings as a JSON object.
+pub fn score_json(score: &Score) -> String {
+    let (dof, mse, nll) = (score.degrees_of_freedom(), score.loo_mse(), score.loo_nll());
+    format!("{:#}", json!({ "dof": dof, "loo_mse": mse, "loo_nll": nll, "warnings": warnings(score.warnings()) }))
+}
+
+fn warnings(warnings: &[Warning]) -> Value {
+    warnings.iter().map(|warning| json!({ "code": warning.code(), "message": warning.message() })).collect()
+}
+
 fn point_report(fit: &PointFit) -> Value {
-    json!({ "method": fit.method().name(), "log_evidence": fit.log_evidence(), "converged": fit.is_converged() })
+    let optimum = |own: &LocalOptimum| json!({ "gap": own.gap(), "parameters": own.parameters().iter().map(|(name, value)| (name.clone(), json!(value))).collect::<Map<_, _>>() });
+    json!({
+        "method": fit.method().name(),
+        "log_evidence": fit.log_evidence(),
+        "criterion": fit.criterion(),
+        "converged": fit.is_converged(),
+        "other_optima": fit.other_optima().iter().map(optimum).collect::<Value>(),
+    })
 }
 
 fn sampled_report(fit: &SampledFit) -> Value {

@@ -20,7 +20,7 @@ mod syntax;
 mod table;
 
 pub use error::Error;
-pub use export::{write_draws, write_prediction};
+pub use export::{write_curves, write_draws, write_prediction};
 pub use fit::Fit;
 pub use formula::{parse_formula, parse_predictor};
 pub use prior::parse_prior;
@@ -29,5 +29,6 @@ pub use table::{parse_csv, read_csv};
 /// Shared with the command line, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::json::score_json;
     pub use crate::saved::check_writable;
 }

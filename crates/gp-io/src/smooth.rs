@@ -1,6 +1,6 @@
 //! The arguments of `gp(…)` and `periodic(…)`.
 
-use gp_kernels::internal::built_in_kernels;
+use gp_kernels::internal::{Shaped, built_in_kernels};
 use gp_model::{Gp, Periodic, Solver, Term};
 
 use crate::Error;
@@ -79,14 +79,43 @@ fn solver(value: &Value) -> Option<Solver> {
     [Solver::Auto, Solver::Exact, Solver::Hsgp].into_iter().find(|solver| Some(solver.name()) == value.word())
 }
 
+/// The term with the kernel that the call names, and that kernel's own options.
+fn with_kernel(call: &mut Call<'_, '_>, start: usize) -> Result<Gp, Error> {
+    let kernels = built_in_kernels();
+    let names: Vec<&str> =
+        kernels.iter().map(|kernel| kernel.name()).chain(["brownian", "linear", "polynomial"]).collect();
+    let known = |value: &Value| {
+        let word = value.word().map(|word| if word == "rq" { "rational_quadratic" } else { word });
+        names.iter().copied().find(|&name| Some(name) == word)
+    };
+    let name = call.take("kernel", &format!("one of {}", names.join(", ")), known)?.unwrap_or("se");
+    let Some(kernel) = kernels.iter().find(|kernel| kernel.name() == name) else {
+        return Ok(match name {
+            "brownian" => Gp::brownian(&call.inputs),
+            "linear" => Gp::linear(&call.inputs),
+            _ => {
+                let degree = call.take("degree", "a whole number", |value| u32::try_from(value.count()?).ok())?;
+                Gp::polynomial(
+                    &call.inputs,
+                    degree.ok_or_else(|| {
+                        call.cursor.error_at(start, "a polynomial kernel needs its degree, as in `degree=2`")
+                    })?,
+                )
+            }
+        });
+    };
+    let gp = Gp::on(&call.inputs).shared_kernel(kernel.clone());
+    let Some(shaped) = Shaped::of(&**kernel) else { return Ok(gp) };
+    Ok(match call.take(shaped.shape().0, "a number", Value::number)? {
+        Some(shape) => gp.shared_kernel(shaped.with_shape(shape)),
+        None => gp.estimate_shape(),
+    })
+}
+
 pub(crate) fn gp(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
     let mut call = Call::read(cursor, start)?;
-    let kernels = built_in_kernels();
-    let names = format!("one of {}", kernels.iter().map(|kernel| kernel.name()).collect::<Vec<_>>().join(", "));
-    let kernel = call
-        .take("kernel", &names, |value| kernels.iter().find(|kernel| Some(kernel.name()) == value.word()).cloned())?;
     let pairs = "a pair such as (0,10), or a list with a pair for each input";
-    let mut gp = set(Gp::on(&call.inputs), kernel, Gp::shared_kernel);
+    let mut gp = with_kernel(&mut call, start)?;
     gp = set(
         gp,
         call.take("m", "a whole number, or a list with one for each input", |value| value.each(Value::count))?,

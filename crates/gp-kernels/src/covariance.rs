@@ -83,7 +83,8 @@ impl Covariance {
         check_finite("the input matrix", x)?;
         for summand in &self.summands {
             check_positive("an sd", summand.sd)?;
-            if summand.factors.len() > 1 && summand.factors.iter().any(|factor| matches!(factor.form, Form::Spline(_))) {
+            if summand.factors.len() > 1 && summand.factors.iter().any(|factor| matches!(factor.form, Form::Spline(_)))
+            {
                 return Err(Error::SplineProduct);
             }
             summand.factors.iter().try_for_each(|factor| factor.check(x.ncols()))?;
@@ -94,7 +95,9 @@ impl Covariance {
 
     /// The parameters, in their order.
     pub fn parameters_mut(&mut self) -> impl Iterator<Item = &mut f64> {
-        self.summands.iter_mut().flat_map(|Summand { sd, factors }| std::iter::once(sd).chain(factors.iter_mut().flat_map(Factor::parameters_mut)))
+        self.summands.iter_mut().flat_map(|Summand { sd, factors }| {
+            std::iter::once(sd).chain(factors.iter_mut().flat_map(Factor::parameters_mut))
+        })
     }
 
     /// Replaces the parameters.
@@ -148,22 +151,35 @@ impl Covariance {
 
     /// Refuses an input by which the process has no derivative.
     pub fn check_differentiable(&self, input: usize) -> Result<(), Error> {
-        if self.factors().all(|factor| factor.is_differentiable(input)) { Ok(()) } else { Err(Error::NoDerivative { input }) }
+        if self.factors().all(|factor| factor.is_differentiable(input)) {
+            Ok(())
+        } else {
+            Err(Error::NoDerivative { input })
+        }
     }
 
     /// The covariance of the process, or of its derivative by an input, at one point of each of two sets.
-    pub fn between(&self, (a, i, by_a): (&Points, usize, Option<usize>), (b, j, by_b): (&Points, usize, Option<usize>)) -> f64 {
+    pub fn between(
+        &self,
+        (a, i, by_a): (&Points, usize, Option<usize>),
+        (b, j, by_b): (&Points, usize, Option<usize>),
+    ) -> f64 {
         let of_summand = |(s, summand): (usize, &Summand)| {
             let pairs = |f: usize| Pairs { from: &a.by_summand[s][f], first: i, to: &b.by_summand[s][f], point: j };
             let jets = summand.factors.iter().enumerate().map(|(f, factor)| factor.jet(pairs(f), [by_a, by_b]));
-            jets.fold(Jet([summand.sd.powi(2), 0.0, 0.0, 0.0]), Mul::mul).0[usize::from(by_a.is_some()) + 2 * usize::from(by_b.is_some())]
+            jets.fold(Jet([summand.sd.powi(2), 0.0, 0.0, 0.0]), Mul::mul).0
+                [usize::from(by_a.is_some()) + 2 * usize::from(by_b.is_some())]
         };
         self.summands.iter().enumerate().map(of_summand).sum()
     }
 
     /// The degree up to which polynomials must be free, if there is a spline.
     pub fn free_degree(&self) -> Option<u32> {
-        self.factors().filter_map(|factor| if let Form::Spline(kernel) = factor.form { kernel.order.checked_sub(1) } else { None }).max()
+        self.factors()
+            .filter_map(
+                |factor| if let Form::Spline(kernel) = factor.form { kernel.order.checked_sub(1) } else { None },
+            )
+            .max()
     }
 
     fn factors(&self) -> impl Iterator<Item = &Factor> {

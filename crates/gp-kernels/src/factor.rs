@@ -16,21 +16,23 @@ const MAX_ORDER: u32 = 20;
 #[derive(Debug, Clone)]
 pub struct Factor {
     pub(crate) form: Form,
- pub(crate) inputs: Vec<usize>,
- pub(crate) period: Option<f64>,
- lengthscales: Vec<f64>,
+    pub(crate) inputs: Vec<usize>,
+    pub(crate) period: Option<f64>,
+    lengthscales: Vec<f64>,
 }
 
 #[derive(Debug, Clone)]
 pub(crate) enum Form {
-Stationary(Arc<dyn Kernel>),
-/// Its shape is a parameter.
-Shaped(Shaped),
-Spline(Polyharmonic),
-SameLevel,
-Linear,
-Polynomial { degree: u32 },
-Brownian,
+    Stationary(Arc<dyn Kernel>),
+    /// Its shape is a parameter.
+    Shaped(Shaped),
+    Spline(Polyharmonic),
+    SameLevel,
+    Linear,
+    Polynomial {
+        degree: u32,
+    },
+    Brownian,
 }
 
 /// One point of `to`, against the consecutive points of `from` that start at `first`.
@@ -125,12 +127,20 @@ impl Factor {
 
     pub(crate) fn check(&self, columns: usize) -> Result<(), Error> {
         match self.form {
-            Form::Polynomial { degree: value } | Form::Spline(Polyharmonic { order: value }) if !(1..=MAX_ORDER).contains(&value) => {
+            Form::Polynomial { degree: value } | Form::Spline(Polyharmonic { order: value })
+                if !(1..=MAX_ORDER).contains(&value) =>
+            {
                 return Err(Error::Order { name: "a degree or an order", value, most: MAX_ORDER });
             }
-            _ => self.kernel().and_then(Shaped::of).map(Shaped::shape).map_or(Ok(()), |(name, value)| check_positive(name, value))?,
+            _ => self
+                .kernel()
+                .and_then(Shaped::of)
+                .map(Shaped::shape)
+                .map_or(Ok(()), |(name, value)| check_positive(name, value))?,
         }
-        if matches!(self.form, Form::Stationary(_) | Form::Shaped(_) | Form::Polynomial { .. }) && self.lengthscales.len() != 1 {
+        if matches!(self.form, Form::Stationary(_) | Form::Shaped(_) | Form::Polynomial { .. })
+            && self.lengthscales.len() != 1
+        {
             check_length("lengthscales", self.inputs.len(), self.lengthscales.len())?;
         }
         if let Some(&input) = self.inputs.iter().find(|&&input| input >= columns) {
@@ -174,13 +184,23 @@ impl Factor {
     }
 
     fn squared_distances(&self, pairs: Pairs<'_>, out: &mut [f64]) {
-        pairs.sum_over_coordinates(out, |coordinate| self.rate(coordinate), |from, to, rate| ((from - to) * rate).powi(2));
+        pairs.sum_over_coordinates(
+            out,
+            |coordinate| self.rate(coordinate),
+            |from, to, rate| ((from - to) * rate).powi(2),
+        );
     }
 
     /// Writes k for as many pairs as `values` holds, and its slope by the squared distance or the
     /// inner product that it is a function of.
     pub(crate) fn evaluate(&self, pairs: Pairs<'_>, values: &mut [f64], slopes: &mut [f64]) {
-        let inner_products = |out: &mut [f64]| pairs.sum_over_coordinates(out, |coordinate| self.rate(coordinate), |from, to, rate| from * rate * to * rate);
+        let inner_products = |out: &mut [f64]| {
+            pairs.sum_over_coordinates(
+                out,
+                |coordinate| self.rate(coordinate),
+                |from, to, rate| from * rate * to * rate,
+            )
+        };
         match (&self.form, self.kernel()) {
             (_, Some(kernel)) => {
                 self.squared_distances(pairs, values);
@@ -201,7 +221,10 @@ impl Factor {
                 self.squared_distances(pairs, values);
                 pairs.sum_over_coordinates(slopes, |_| 1.0, |from, _, _| from * from);
                 let own = pairs.to.row(pairs.point).squared_norm_l2().sqrt();
-                values.iter_mut().zip(slopes).for_each(|(value, norm)| *value = 0.5 * (std::mem::take(norm).sqrt() + own - value.sqrt()));
+                values
+                    .iter_mut()
+                    .zip(slopes)
+                    .for_each(|(value, norm)| *value = 0.5 * (std::mem::take(norm).sqrt() + own - value.sqrt()));
             }
             _ => {
                 pairs.sum_over_coordinates(values, |_| 1.0, |from, to, _| f64::from(from != to));
@@ -213,7 +236,14 @@ impl Factor {
 
     /// Adds Σ_i weights_i ∂k_i/∂log θ to the gradient by each parameter θ. `slopes` is from
     /// [`Self::evaluate`], and is overwritten.
-    pub(crate) fn add_gradient(&self, pairs: Pairs<'_>, weights: &[f64], slopes: &mut [f64], scratch: &mut [f64], gradient: &mut [f64]) {
+    pub(crate) fn add_gradient(
+        &self,
+        pairs: Pairs<'_>,
+        weights: &[f64],
+        slopes: &mut [f64],
+        scratch: &mut [f64],
+        gradient: &mut [f64],
+    ) {
         if self.lengthscales.is_empty() {
             return;
         }
@@ -244,6 +274,10 @@ impl Factor {
     }
 
     pub(crate) fn parameters_mut(&mut self) -> impl Iterator<Item = &mut f64> {
-        self.lengthscales.iter_mut().chain(if let Form::Shaped(kernel) = &mut self.form { Some(kernel.shape_mut()) } else { None })
+        self.lengthscales.iter_mut().chain(if let Form::Shaped(kernel) = &mut self.form {
+            Some(kernel.shape_mut())
+        } else {
+            None
+        })
     }
 }

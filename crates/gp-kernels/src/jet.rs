@@ -16,7 +16,12 @@ impl Mul for Jet {
 
     fn mul(self, Self(b): Self) -> Self {
         let Self(a) = self;
-        Self([a[0] * b[0], a[0] * b[1] + a[1] * b[0], a[0] * b[2] + a[2] * b[0], a[0] * b[3] + a[1] * b[2] + a[2] * b[1] + a[3] * b[0]])
+        Self([
+            a[0] * b[0],
+            a[0] * b[1] + a[1] * b[0],
+            a[0] * b[2] + a[2] * b[0],
+            a[0] * b[3] + a[1] * b[2] + a[2] * b[1] + a[3] * b[0],
+        ])
     }
 }
 
@@ -54,7 +59,11 @@ impl Factor {
         // k is a function of s, the squared distance or the inner product. This is the jet of s.
         let mut s = [0.0; 4];
         for coordinate in 0..pairs.from.ncols() {
-            let (x, other, weight) = (pairs.from[(pairs.first, coordinate)], pairs.to[(pairs.point, coordinate)], self.rate(coordinate).powi(2));
+            let (x, other, weight) = (
+                pairs.from[(pairs.first, coordinate)],
+                pairs.to[(pairs.point, coordinate)],
+                self.rate(coordinate).powi(2),
+            );
             let u = self.velocity(pairs.from, pairs.first, coordinate, inputs[0]);
             let v = self.velocity(pairs.to, pairs.point, coordinate, inputs[1]);
             let terms = match self.kernel() {
@@ -71,7 +80,9 @@ impl Factor {
     fn second_derivative(&self, s: f64) -> f64 {
         const STEP: f64 = 1e-3;
         match (&self.form, self.kernel()) {
-            (&Form::Polynomial { degree }, _) if degree > 1 => f64::from(degree * (degree - 1)) * (1.0 + s).powi(degree as i32 - 2),
+            (&Form::Polynomial { degree }, _) if degree > 1 => {
+                f64::from(degree * (degree - 1)) * (1.0 + s).powi(degree as i32 - 2)
+            }
             (_, Some(kernel)) => {
                 let mut slopes = [0.0; 4];
                 kernel.profile(&mut [-2.0, -1.0, 1.0, 2.0].map(|steps: f64| s * (steps * STEP).exp()), &mut slopes);

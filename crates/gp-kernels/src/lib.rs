@@ -19,11 +19,11 @@ mod factor;
 mod general_matern;
 mod jet;
 mod kernel;
+mod matern;
+mod periodic;
 mod polyharmonic;
 mod rational_quadratic;
 mod shaped;
-mod matern;
-mod periodic;
 mod simd;
 mod squared_exponential;
 
@@ -33,8 +33,8 @@ pub use factor::Factor;
 pub use faer;
 pub use general_matern::Matern;
 pub use kernel::Kernel;
-pub use rational_quadratic::RationalQuadratic;
 pub use matern::{Matern12, Matern32, Matern52};
+pub use rational_quadratic::RationalQuadratic;
 pub use squared_exponential::SquaredExponential;
 
 /// Shared with the other eigenfield crates, and not part of the stable API.
@@ -43,7 +43,7 @@ pub mod internal {
     pub use crate::covariance::Points;
     pub use crate::error::{check_finite, check_length, check_positive};
     pub use crate::kernel::{built_in_kernels, has_spectrum};
-    pub use crate::shaped::Shaped;
     pub use crate::periodic::log_harmonic_variances;
+    pub use crate::shaped::Shaped;
     pub use crate::simd::{LANES, dot, exp, ln_1p_unit, sum, vectorized};
 }

@@ -15,7 +15,10 @@ impl Shaped {
     /// The kernel, if it is one of these.
     pub fn of(kernel: &dyn Kernel) -> Option<Self> {
         let any: &dyn Any = kernel;
-        any.downcast_ref().copied().map(Self::Matern).or_else(|| any.downcast_ref().copied().map(Self::RationalQuadratic))
+        any.downcast_ref()
+            .copied()
+            .map(Self::Matern)
+            .or_else(|| any.downcast_ref().copied().map(Self::RationalQuadratic))
     }
 
     /// The shape's name and its value.

@@ -4,7 +4,9 @@ use std::f64::consts::PI;
 
 use gp_kernels::faer::{Mat, Side, mat};
 use gp_kernels::internal::{built_in_kernels, has_spectrum};
-use gp_kernels::{Covariance, Error, Factor, Kernel, Matern, Matern12, Matern52, RationalQuadratic, SquaredExponential};
+use gp_kernels::{
+    Covariance, Error, Factor, Kernel, Matern, Matern12, Matern52, RationalQuadratic, SquaredExponential,
+};
 
 /// Scattered points in two inputs, more than one chunk of them, with the first repeated.
 fn points() -> Mat<f64> {
@@ -53,9 +55,9 @@ fn profiles_match_their_formulas() {
                 "matern32" => (1.0 + a3) * (-a3).exp(),
                 "matern52" => (1.0 + a5 + 5.0 * r * r / 3.0) * (-a5).exp(),
                 "rational_quadratic" => 1.0 / (1.0 + r * r / 2.0),
-// It has no closed form, and is tested beside its quadrature.
-"matern" => continue,
-other => panic!("{other} has no formula here"),
+                // It has no closed form, and is tested beside its quadrature.
+                "matern" => continue,
+                other => panic!("{other} has no formula here"),
             };
             assert!((at(r, &*kernel) / expected - 1.0).abs() < 1e-13, "{kernel:?} at {r}");
         }
@@ -68,7 +70,8 @@ fn spectra_are_fourier_transforms_in_one_and_three_inputs() {
     let simpson = |f: &dyn Fn(f64) -> f64| {
         (0..20_000).map(|i| f64::from(i) * 0.002).map(|r| f(r) + 4.0 * f(r + 0.001) + f(r + 0.002)).sum::<f64>() / 3e3
     };
-    for kernel in built_in_kernels().into_iter().filter(|kernel| has_spectrum(&**kernel)) { for omega in [0.2_f64, 1.0, 3.0] {
+    for kernel in built_in_kernels().into_iter().filter(|kernel| has_spectrum(&**kernel)) {
+        for omega in [0.2_f64, 1.0, 3.0] {
             let line = 2.0 * simpson(&|r| at(r, &*kernel) * (omega * r).cos());
             let space = 4.0 * PI / omega * simpson(&|r| at(r, &*kernel) * r * (omega * r).sin());
             for (inputs, integral) in [(1, line), (3, space)] {
@@ -128,7 +131,8 @@ fn every_factor_has_its_gradient_and_is_positive_semi_definite() {
     for (factor, parameters) in factors() {
         let covariance = Covariance::new(1.3, factor);
         assert_gradient_matches_differences(&covariance, &parameters);
-        let eigenvalues = covariance.matrix(x.as_ref(), x.as_ref()).unwrap().self_adjoint_eigenvalues(Side::Lower).unwrap();
+        let eigenvalues =
+            covariance.matrix(x.as_ref(), x.as_ref()).unwrap().self_adjoint_eigenvalues(Side::Lower).unwrap();
         assert!(eigenvalues[0] > -1e-14 * eigenvalues[x.nrows() - 1], "{covariance:?}");
     }
 }
@@ -144,14 +148,22 @@ fn kernels_that_are_not_stationary_match_their_formulas() {
 #[test]
 fn input_derivatives_match_finite_differences() {
     const STEP: f64 = 1e-4;
-    let products = factors().into_iter().map(|(factor, _)| Covariance::new(1.3, factor).times(Factor::periodic(2.1, &[0.9]).on(&[1])));
+    let products = factors()
+        .into_iter()
+        .map(|(factor, _)| Covariance::new(1.3, factor).times(Factor::periodic(2.1, &[0.9]).on(&[1])));
     for covariance in products.chain([Covariance::new(1.0, Factor::spline(3).on(&[0, 1]))]) {
         let x = mat![[0.4, 1.2], [0.9, 0.7]];
         let k = |i: usize, j: usize, input: usize, steps: [f64; 2]| {
-            let moved = |row: usize, input: usize, step: f64| Mat::from_fn(1, 2, |_, d| x[(row, d)] + f64::from(d == input) * step * STEP);
+            let moved = |row: usize, input: usize, step: f64| {
+                Mat::from_fn(1, 2, |_, d| x[(row, d)] + f64::from(d == input) * step * STEP)
+            };
             covariance.matrix(moved(i, input, steps[0]).as_ref(), moved(j, 1, steps[1]).as_ref()).unwrap()[(0, 0)]
         };
-        let mixed = |i, j, input| (k(i, j, input, [1.0; 2]) - k(i, j, input, [1.0, -1.0]) - k(i, j, input, [-1.0, 1.0]) + k(i, j, input, [-1.0; 2])) / (4.0 * STEP * STEP);
+        let mixed = |i, j, input| {
+            (k(i, j, input, [1.0; 2]) - k(i, j, input, [1.0, -1.0]) - k(i, j, input, [-1.0, 1.0])
+                + k(i, j, input, [-1.0; 2]))
+                / (4.0 * STEP * STEP)
+        };
         if covariance.check_differentiable(1).is_err() {
             assert!(mixed(0, 0, 1) > 50.0, "{covariance:?} is smooth");
             continue;
@@ -160,7 +172,10 @@ fn input_derivatives_match_finite_differences() {
         let slope = (k(0, 1, 0, [0.0, 1.0]) - k(0, 1, 0, [0.0, -1.0])) / (2.0 * STEP);
         assert!((covariance.between((&at, 0, None), (&at, 1, Some(1))) - slope).abs() < 1e-6, "{covariance:?}");
         for (j, input, tolerance) in [(1, 0, 1e-5), (1, 1, 1e-5), (0, 1, 1e-3)] {
-            assert!((covariance.between((&at, 0, Some(input)), (&at, j, Some(1))) - mixed(0, j, input)).abs() < tolerance, "{covariance:?}");
+            assert!(
+                (covariance.between((&at, 0, Some(input)), (&at, j, Some(1))) - mixed(0, j, input)).abs() < tolerance,
+                "{covariance:?}"
+            );
         }
     }
 }

@@ -1,7 +1,7 @@
 use std::fmt;
 
 use gp_model::internal::{ParameterInfo, Posterior, counted, resolved, significant, write_table};
-use gp_model::{Error, Predict, Prediction, Table, TermInfo, Warning};
+use gp_model::{Curves, Error, Predict, Prediction, Table, TermInfo, Warning};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -158,6 +158,11 @@ impl SampledFit {
     /// Predicts each row of `table`, averaging over the draws.
     pub fn predict(&self, table: &Table, request: Predict) -> Result<Prediction, Error> {
         self.posterior.predict(table, &request)
+    }
+
+    /// `count` joint draws of the latent function or the mean, at the rows of `table`.
+    pub fn draw_curves(&self, table: &Table, request: Predict, count: usize, seed: u64) -> Result<Curves, Error> {
+        self.posterior.draw_curves(table, &request, count, seed)
     }
 
     /// The model, the posterior and the priors, for people to read. The warnings are apart.

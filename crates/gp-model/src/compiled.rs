@@ -7,8 +7,10 @@ use faer::Mat;
 use crate::basis::choose_first_bases;
 use crate::columns::Columns;
 use crate::coordinates::Coordinates;
+use crate::criteria::{Criterion, Prepared};
 use crate::design::{Design, Meaning, ParameterInfo, Purpose, Treatment};
 use crate::feasibility::{check_identified, check_noise, check_size};
+use crate::objective::{Maximised, Objective};
 use crate::posterior::Posterior;
 use crate::sites::Sites;
 use crate::solver::{Conditional, EvidenceSolver, GaussianData, GaussianSolver, LaplaceSolver};
@@ -24,6 +26,7 @@ pub struct Compiled {
     pub(crate) sites: Vec<Sites>,
     pub(crate) columns: Columns,
     pub(crate) gaussian: Option<GaussianData>,
+    criterion: Option<Arc<Prepared>>,
 }
 
 /// One coordinate of a position.
@@ -35,6 +38,8 @@ pub struct Coordinate<'a> {
     pub is_lengthscale: bool,
     /// Whether the parameter must be positive.
     pub is_positive: bool,
+    /// Its parameter's natural size: for a lengthscale, the range of its input.
+    pub unit: f64,
 }
 
 /// A model conditioned on its data at one position.
@@ -52,12 +57,35 @@ pub struct PointSolution {
 impl Compiled {
     /// Checks `model` against `table`, and gives each smooth term a first solver and basis.
     pub fn new(model: &Model, table: &Table, purpose: Purpose) -> Result<(Self, Vec<Warning>), Error> {
-        let (mut design, training, warnings) = Design::build(model, table, purpose)?;
+        Self::build(model, table, purpose, None)
+    }
+
+    /// The same, to be optimised by a criterion in place of the evidence.
+    pub fn for_criterion(model: &Model, table: &Table, criterion: Criterion) -> Result<(Self, Vec<Warning>), Error> {
+        Self::build(model, table, criterion.purpose(), Some(criterion))
+    }
+
+    fn build(
+        model: &Model,
+        table: &Table,
+        purpose: Purpose,
+        criterion: Option<Criterion>,
+    ) -> Result<(Self, Vec<Warning>), Error> {
+        let (mut design, training, warnings) = Design::build(model, table, purpose, criterion.as_ref())?;
+        let criterion = criterion
+            .map(|criterion| Prepared::new(criterion, &mut design, training.row_count()))
+            .transpose()?
+            .map(Arc::new);
         choose_first_bases(&mut design, &training, purpose)?;
         check_noise(&design)?;
         let compiled = Self::assemble(design, Arc::new(training), purpose)?;
         check_identified(&compiled.design, &compiled.training)?;
-        Ok((compiled, warnings))
+        Ok((Self { criterion, ..compiled }, warnings))
+    }
+
+    /// The same data and inference, on other solvers and bases.
+    pub(crate) fn redesigned(&self, design: Design) -> Result<Self, Error> {
+        Ok(Self { criterion: self.criterion.clone(), ..Self::assemble(design, self.training.clone(), self.purpose)? })
     }
 
     pub(crate) fn assemble(design: Design, training: Arc<Training>, purpose: Purpose) -> Result<Self, Error> {
@@ -78,7 +106,35 @@ impl Compiled {
             sites,
             columns,
             gaussian,
+            criterion: None,
         })
+    }
+
+    /// The noise variance in a training row, given σ².
+    pub(crate) fn noise_variance(&self, row: usize, variance: f64) -> f64 {
+        self.design.noise_variance(
+            self.training.inputs.as_ref(),
+            row,
+            self.training.observations.sizes()[row],
+            variance,
+        )
+    }
+
+    /// The number of points at which exact terms have a kernel matrix.
+    pub fn exact_points(&self) -> usize {
+        self.design.exact_sum(|_| self.design.is_collapsed).map_or(self.latent_count(), |_| self.row_count())
+    }
+
+    /// The value of each named parameter that has a coordinate.
+    pub fn named_values(&self, position: &[f64]) -> Vec<(String, f64)> {
+        let mut values = self.coordinates.values(position);
+        if !self.design.is_collapsed {
+            self.design.uncentre_intercepts(&mut values);
+        }
+        self.coordinates
+            .stretches(position)
+            .map(|(index, _)| (self.design.parameters[index].name.clone(), values[index]))
+            .collect()
     }
 
     pub(crate) fn latent_count(&self) -> usize {
@@ -116,6 +172,7 @@ impl Compiled {
             name: &parameter.name,
             is_lengthscale: matches!(parameter.meaning, Meaning::Lengthscale | Meaning::PeriodicLengthscale),
             is_positive: parameter.is_positive(),
+            unit: parameter.unit(),
         })
     }
 
@@ -131,10 +188,25 @@ impl Compiled {
         })
     }
 
+    pub(crate) fn gaussian_solver(&self) -> Result<GaussianSolver<'_>, Error> {
+        GaussianSolver::new(self, self.gaussian.as_ref().ok_or(Breakdown::NotFinite)?)
+    }
+
+    /// The value at `position` of the criterion that the model was compiled for, if any.
+    pub fn criterion_value(&self, position: &[f64]) -> Result<Option<f64>, Error> {
+        self.criterion
+            .as_ref()
+            .map(|criterion| Ok(criterion.evaluate(self, &mut self.gaussian_solver()?, position)?.0))
+            .transpose()
+    }
+
     /// The function to maximise, with its own workspace.
     pub fn objective(&self) -> Result<Objective<'_>, Error> {
-        let [values, slopes] = [(); 2].map(|()| vec![0.0; self.parameter_count()]);
-        Ok(Objective { coordinates: &self.coordinates, solver: self.solver()?, values, slopes })
+        let solver = match &self.criterion {
+            Some(criterion) => Maximised::Criterion(criterion, Box::new(self.gaussian_solver()?)),
+            None => Maximised::Evidence(self.solver()?),
+        };
+        Ok(Objective::new(self, solver))
     }
 
     pub(crate) fn condition(&self, position: &[f64]) -> Result<Conditional, Error> {
@@ -184,31 +256,5 @@ impl Compiled {
                 conditional.conjugate_sigma.unwrap_or_default().powi(2) / (2.0 * conditional.degrees_of_freedom);
         }
         variances.into_iter().map(f64::sqrt).collect()
-    }
-}
-
-/// The log evidence plus the log prior that the purpose uses. An evaluation allocates nothing.
-pub struct Objective<'a> {
-    coordinates: &'a Coordinates,
-    solver: Box<dyn EvidenceSolver + 'a>,
-    values: Vec<f64>,
-    slopes: Vec<f64>,
-}
-
-impl Objective<'_> {
-    /// The value at `position`. Writes its `gradient`.
-    pub fn evaluate(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64, Breakdown> {
-        self.coordinates.write_values(position, &mut self.values);
-        let log_evidence = self.solver.log_evidence(&self.values, &mut self.slopes)?;
-        let value = log_evidence + self.coordinates.add_prior(position, &self.slopes, gradient);
-        if_finite(value, gradient)
-    }
-}
-
-pub(crate) fn if_finite(value: f64, gradient: &[f64]) -> Result<f64, Breakdown> {
-    if value.is_finite() && gradient.iter().all(|slope| slope.is_finite()) {
-        Ok(value)
-    } else {
-        Err(Breakdown::NotFinite)
     }
 }

@@ -30,6 +30,13 @@ pub enum Error {
     OutsideBox { row: usize, column: String, term: String, value: f64, lower: f64, upper: f64 },
     #[error("row {row}: the prediction overflows; check that the row's inputs are in the training data's units")]
     Overflow { row: usize },
+    #[error("{problem}")]
+    Request { problem: String },
+    #[error(
+        "{cause}, so the best lengthscale `{parameter}` is infinite and every prediction along it would be certain; \
+         fix the lengthscale, fix sigma above zero, or use `map` or `nuts` with a light-tailed prior such as the default"
+    )]
+    IllPosed { parameter: String, cause: String },
     #[error("the model is too large: {problem}")]
     TooLarge { problem: String },
     #[error(transparent)]
@@ -56,6 +63,10 @@ pub enum Breakdown {
     NotFinite,
     #[error("the latent function has no mode: the data may separate perfectly, so give the coefficients proper priors")]
     NoMode,
+    #[error(
+        "a row cannot be left out, as it alone determines a coefficient; drop that term, or give it a normal prior"
+    )]
+    NeededRow,
 }
 
 impl From<gp_exact::internal::Singular> for Breakdown {

@@ -45,6 +45,8 @@ pub struct Model {
     pub(crate) family: Arc<dyn Family>,
     pub(crate) trials: Option<String>,
     pub(crate) censored: Option<String>,
+    /// The column of noise sds, and whether there is a `sigma` beside it.
+    pub(crate) known_noise: Option<(String, bool)>,
     pub(crate) conjugate: Option<(f64, f64)>,
     pub(crate) mean: Predictor,
     pub(crate) sigma: Option<Predictor>,
@@ -65,6 +67,7 @@ impl Model {
             family,
             trials: None,
             censored: None,
+            known_noise: None,
             conjugate: None,
             mean,
             sigma: None,
@@ -123,6 +126,18 @@ impl Model {
     #[must_use]
     pub fn censored(self, column: &str) -> Self {
         Self { censored: Some(column.into()), ..self }
+    }
+
+    /// Names the column that holds each row's known noise sd. The model then has no `sigma`.
+    #[must_use]
+    pub fn known_noise(self, column: &str) -> Self {
+        Self { known_noise: Some((column.into(), false)), ..self }
+    }
+
+    /// As [`Self::known_noise`], with further noise of sd `sigma` in every row.
+    #[must_use]
+    pub fn known_noise_and_sigma(self, column: &str) -> Self {
+        Self { known_noise: Some((column.into(), true)), ..self }
     }
 
     /// Makes a Gaussian model the Student-t process: 1/σ² ~ Gamma(`shape`, `rate`) is integrated

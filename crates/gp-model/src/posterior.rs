@@ -5,10 +5,10 @@ use std::fmt;
 use faer::MatRef;
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
 use crate::compiled::Compiled;
 use crate::design::{Design, ParameterInfo, TermInfo};
 use crate::solver::Conditional;
+use crate::{Error, Model, Table};
 
 /// Values of the parameters, each with the weights that go with it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -84,6 +84,22 @@ impl Posterior {
         let form =
             Form::Point { columns: conditional.weights.ncols(), degrees_of_freedom: conditional.degrees_of_freedom };
         Self::new(compiled, form, values, flatten(conditional.weights.as_ref()))
+    }
+
+    /// What a Gaussian model tends to as its lengthscales grow, on data that are a constant shift
+    /// from its mean and its free trend.
+    pub fn flat_limit(model: &Model, table: &Table) -> Result<Self, Error> {
+        let (design, rows, observations, _) = Design::resolve(model, table)?;
+        let inputs = rows.values.subcols(0, design.variables.len());
+        let problem = "the flat limit is known only for a Gaussian response that is a constant shift from its mean and any free trend".into();
+        let (design, weights) = design.flat_limit(inputs, &observations).ok_or(Error::Request { problem })?;
+        let form = Form::Point { columns: 1, degrees_of_freedom: f64::INFINITY };
+        Ok(Self { values: vec![0.0; design.parameters.len()], design, supports: Vec::new(), form, weights })
+    }
+
+    /// Those of a Student-t posterior: infinite for a normal one, and for draws.
+    pub(crate) fn degrees_of_freedom(&self) -> f64 {
+        if let Form::Point { degrees_of_freedom, .. } = self.form { degrees_of_freedom } else { f64::INFINITY }
     }
 
     /// From `count` draws of every parameter and every weight, laid end to end.

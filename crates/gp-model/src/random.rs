@@ -46,7 +46,7 @@ impl Random {
         Poisson::new(mean).map_or(f64::NAN, |poisson| poisson.sample(&mut self.0))
     }
 
-    pub(crate) fn shuffle(&mut self, values: &mut [f64]) {
+    pub(crate) fn shuffle<T>(&mut self, values: &mut [T]) {
         values.shuffle(&mut self.0);
     }
 }

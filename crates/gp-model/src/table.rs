@@ -1,6 +1,6 @@
 use std::borrow::{Borrow, Cow};
 
-use crate::Error;
+use crate::{Error, Model, Random};
 
 /// How a missing value is spelt in a column of text.
 const MISSING: [&str; 8] = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null"];
@@ -82,6 +82,17 @@ impl Table {
         let present =
             |(row, value): (usize, Option<f64>)| value.ok_or_else(|| Error::cell(row, name, "the value is missing"));
         self.optional_numbers(name, false)?.into_iter().enumerate().map(present).collect()
+    }
+
+    /// The table with normal noise of this `sd` added to the response of `model`.
+    #[doc(hidden)]
+    pub fn perturbed(&self, model: &Model, sd: f64, seed: u64) -> Result<Self, Error> {
+        let (mut random, mut table, mut column) = (Random::new(seed, 0), self.clone(), TextColumn::default());
+        for value in self.optional_numbers(&model.response, false)? {
+            column.push(&value.map_or(String::new(), |value| (value + sd * random.normal()).to_string()));
+        }
+        table.columns.retain(|(name, _)| *name != model.response);
+        Ok(table.with_text(&model.response, column))
     }
 
     fn find(&self, name: &str) -> Result<&Cells, Error> {

@@ -1,6 +1,7 @@
 //! The posterior density that a sampler explores.
 
-use crate::compiled::{Compiled, if_finite};
+use crate::compiled::Compiled;
+use crate::objective::if_finite;
 use crate::solver::{EvidenceSolver, Frozen, GaussianSolver, LaplaceSolver, WhitenedSolver};
 use crate::{Breakdown, Error, Random};
 

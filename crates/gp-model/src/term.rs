@@ -4,6 +4,8 @@ use std::sync::Arc;
 use gp_kernels::{Kernel, SquaredExponential};
 use serde::{Deserialize, Serialize};
 
+use crate::design::Nonstationary;
+
 /// How a smooth term is computed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -28,7 +30,7 @@ impl Solver {
     }
 }
 
-/// A Gaussian process with a stationary kernel: `gp(x, …)` in a formula.
+/// A Gaussian process: `gp(x, …)` in a formula.
 #[derive(Debug, Clone)]
 pub struct Gp(pub(crate) Smooth);
 
@@ -52,6 +54,9 @@ pub(crate) enum Piece {
 pub(crate) struct Smooth {
     pub inputs: Vec<String>,
     pub kernel: Arc<dyn Kernel>,
+    pub estimates_shape: bool,
+    /// It takes the kernel's place.
+    pub nonstationary: Option<Nonstationary>,
     pub period: Option<f64>,
     pub name: Option<String>,
     pub by: Option<String>,
@@ -69,6 +74,8 @@ impl Smooth {
         Self {
             inputs: inputs.into_iter().map(Into::into).collect(),
             kernel: Arc::new(SquaredExponential),
+            estimates_shape: false,
+            nonstationary: None,
             period,
             name: None,
             by: None,
@@ -90,7 +97,29 @@ impl Gp {
         Self(Smooth::on(inputs, None))
     }
 
-    /// Uses another kernel.
+    /// Brownian motion from the origin of these columns: min(x, x′) for one that is positive.
+    pub fn brownian(inputs: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self(Smooth { nonstationary: Some(Nonstationary::Brownian), ..Smooth::on(inputs, None) })
+    }
+
+    /// The kernel x·x′: a plane through the origin, whose slopes share an sd.
+    pub fn linear(inputs: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self(Smooth { nonstationary: Some(Nonstationary::Linear), ..Smooth::on(inputs, None) })
+    }
+
+    /// The kernel (1 + Σ x_d x′_d/ℓ_d²)^`degree`.
+    pub fn polynomial(inputs: impl IntoIterator<Item = impl Into<String>>, degree: u32) -> Self {
+        Self(Smooth { nonstationary: Some(Nonstationary::Polynomial { degree }), ..Smooth::on(inputs, None) })
+    }
+
+    /// Makes the kernel's shape a parameter: `<term>.nu` of a [`Matern`](crate::Matern), or `<term>.alpha`
+    /// of a [`RationalQuadratic`](crate::RationalQuadratic). The kernel's own value centres its default prior.
+    #[must_use]
+    pub fn estimate_shape(self) -> Self {
+        Self(Smooth { estimates_shape: true, ..self.0 })
+    }
+
+    /// Uses another stationary kernel.
     #[must_use]
     pub fn kernel(self, kernel: impl Kernel) -> Self {
         self.shared_kernel(Arc::new(kernel))
@@ -98,7 +127,7 @@ impl Gp {
 
     #[doc(hidden)]
     pub fn shared_kernel(self, kernel: Arc<dyn Kernel>) -> Self {
-        Self(Smooth { kernel, ..self.0 })
+        Self(Smooth { kernel, nonstationary: None, ..self.0 })
     }
 
     /// Makes the kernel a product of one-dimensional kernels, one for each input.

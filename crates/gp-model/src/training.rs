@@ -38,26 +38,34 @@ pub(crate) fn runs_of_equal_rows(inputs: MatRef<'_, f64>, variables: &[usize]) -
 }
 
 impl Training {
-    /// `table_rows` says where each row came from, for error messages.
+    /// `table_rows` says where each row came from, for error messages. Rows without noise merge
+    /// even unless they `may_merge`, as their repeats say nothing.
     pub fn new(
         design: &Design,
         inputs: MatRef<'_, f64>,
         rows: &[Observation],
         table_rows: &[usize],
         spread: f64,
+        may_merge: bool,
     ) -> Result<Self, Error> {
         let family = &*design.family;
         let (order, mut lengths) = runs_of_equal_rows(inputs, &(0..inputs.ncols()).collect::<Vec<_>>());
-        if !(design.is_collapsed || family.is_additive()) {
+        let is_noiseless = design.is_noiseless() && design.known_noise.is_none();
+        if !((design.is_collapsed || family.is_additive())
+            && design.known_noise.is_none()
+            && (may_merge || is_noiseless))
+        {
             lengths = vec![1; rows.len()];
         }
         let sigma = design.sigma().map(|sigma| &design.parameters[sigma]);
-        let is_noiseless = design.is_noiseless();
         if spread == 0.0
             && rows.len() > 1
             && sigma.is_some_and(|sigma| sigma.treatment == Treatment::Free && sigma.has_default_prior)
         {
-            return Err(Error::column(&design.response, "is constant, so sigma would be zero; fix sigma"));
+            return Err(Error::column(
+                &design.response,
+                "is constant, so sigma would be zero, and any lengthscale infinite; fix sigma",
+            ));
         }
 
         let (mut merged, mut firsts, mut within_squares, mut log_constant) = (Vec::new(), Vec::new(), 0.0, 0.0);

@@ -90,7 +90,7 @@ impl Review<'_> {
                 smooth.is_wholly_automatic() && exact_is_cheaper(design, training, *purpose, *index, basis.size());
             let mut design = design.clone();
             design.smooth_mut(*index).into_iter().for_each(|smooth| smooth.basis = (!is_exact).then(|| basis.clone()));
-            probes.push((Compiled::assemble(design, training.clone(), *purpose)?, start));
+            probes.push((self.compiled.redesigned(design)?, start));
         }
         Ok(probes)
     }

@@ -136,14 +136,13 @@ impl Review<'_> {
 
     /// The model with better solvers and bases, if any should change.
     pub fn revise(&self, stage: Stage) -> Result<Option<Compiled>, Error> {
-        let Compiled { training, purpose, .. } = self.compiled;
         let (mut design, mut has_changed) = (self.compiled.design.clone(), false);
         for (index, needs) in self.needs.iter().filter(|(_, needs)| needs.smooth.is_automatic()) {
             let basis = self.revise_term(&design, *index, needs, stage)?;
             has_changed |= basis != needs.smooth.basis;
             design.smooth_mut(*index).into_iter().for_each(|smooth| smooth.basis = basis.clone());
         }
-        has_changed.then(|| Compiled::assemble(design, training.clone(), *purpose)).transpose()
+        has_changed.then(|| self.compiled.redesigned(design)).transpose()
     }
 
     fn revise_term(

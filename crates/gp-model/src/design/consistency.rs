@@ -12,6 +12,7 @@ impl Design {
             _ => 0,
         };
         predictors == self.predictors
+            && self.known_noise.is_none_or(|variable| variable < self.variables.len())
             && (1..=predictors).contains(&self.varying)
             && self.components.iter().all(|component| self.holds(component))
     }
@@ -36,11 +37,11 @@ impl Design {
 fn is_whole(smooth: &Smooth) -> bool {
     let axes = smooth.axes().count();
     let fits = |tuple: &[u32]| tuple.len() == axes && tuple.iter().all(|&index| index as usize <= 2 * MAX_FUNCTIONS);
-    axes > 0
+    axes + smooth.nonstationary.len() > 0
         && !smooth.parameters.is_empty()
         && smooth.factors.iter().all(|factor| !factor.inputs.is_empty())
         && smooth
             .basis
             .as_ref()
-            .is_none_or(|basis| basis.axes().len() == axes && basis.size() > 0 && basis.tuples().all(fits))
+            .is_none_or(|basis| axes > 0 && basis.axes().len() == axes && basis.size() > 0 && basis.tuples().all(fits))
 }

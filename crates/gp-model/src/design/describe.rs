@@ -3,8 +3,9 @@
 use std::fmt;
 
 use gp_hsgp::internal::Axis;
+use gp_kernels::internal::Shaped;
 
-use super::{Design, Feature, Kind, Meaning, Treatment};
+use super::{Design, Feature, Kind, Treatment};
 use crate::prior::Density;
 use crate::text::{counted, resolved, significant, trimmed};
 use crate::{Prior, Solver};
@@ -113,12 +114,20 @@ impl Design {
         let describe = |(index, smooth): (usize, &super::Smooth)| {
             let factors = smooth.factors.iter().map(|factor| {
                 let inputs = factor.inputs.iter().map(|input| column(input.variable)).collect::<Vec<_>>().join(", ");
-                match factor.period {
-                    Some(period) => format!("periodic({inputs}, period={period})"),
-                    None => format!("{}({inputs})", factor.kernel.name()),
+                match (
+                    factor.period,
+                    Shaped::of(&*factor.kernel).filter(|_| !factor.estimates_shape).map(Shaped::shape),
+                ) {
+                    (Some(period), _) => format!("periodic({inputs}, period={period})"),
+                    (_, Some((name, value))) => format!("{}({inputs}, {name}={value})", factor.kernel.name()),
+                    _ => format!("{}({inputs})", factor.kernel.name()),
                 }
             });
+            let others = smooth.nonstationary.iter().map(|own| {
+                own.describe(&own.variables.iter().map(|&variable| column(variable)).collect::<Vec<_>>().join(", "))
+            });
             let product = factors
+                .chain(others)
                 .chain(smooth.multipliers.iter().map(|&variable| column(variable).into()))
                 .collect::<Vec<_>>()
                 .join(" * ");
@@ -147,7 +156,7 @@ impl Design {
     }
 
     pub fn describe_parameters(&self) -> Vec<ParameterInfo> {
-        let named = self.parameters.iter().enumerate().filter(|(_, parameter)| parameter.meaning != Meaning::Mixing);
+        let named = self.parameters.iter().enumerate().filter(|(_, parameter)| parameter.is_named());
         let describe = |(index, parameter): (usize, &super::Parameter)| {
             let fixed = if let Treatment::Fixed(value) = parameter.treatment { Some(value) } else { None };
             let note = match (parameter.treatment, parameter.prior, self.conjugate) {

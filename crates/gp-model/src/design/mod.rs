@@ -3,7 +3,10 @@
 mod build;
 mod component;
 mod consistency;
+mod constant;
 mod describe;
+mod encode;
+mod nonstationary;
 mod parameter;
 mod smooth;
 mod variable;
@@ -19,6 +22,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use component::{Component, Feature, Kind, Selection};
 pub(crate) use describe::as_option;
 pub use describe::{ParameterInfo, TermInfo};
+pub(crate) use nonstationary::{Nonstationary, NonstationaryFactor};
 pub use parameter::Purpose;
 pub(crate) use parameter::{Meaning, Parameter, Treatment};
 pub(crate) use smooth::{Smooth, SmoothFactor, SmoothInput};
@@ -38,6 +42,8 @@ pub(crate) struct Design {
     pub response: String,
     pub trials: Option<String>,
     pub censored: Option<String>,
+    /// The variable that is each row's known noise sd.
+    pub known_noise: Option<usize>,
     pub categories: Vec<String>,
     /// The rows that were fitted.
     pub row_count: usize,
@@ -120,8 +126,15 @@ impl Design {
         )
     }
 
+    /// The noise variance in a row of `inputs` that is the mean of `count` responses, given σ².
+    pub fn noise_variance(&self, inputs: MatRef<'_, f64>, row: usize, count: f64, variance: f64) -> f64 {
+        variance / count + self.known_noise.map_or(0.0, |variable| inputs[(row, variable)].powi(2))
+    }
+
+    /// Whether some row has no noise.
     pub fn is_noiseless(&self) -> bool {
-        self.sigma().is_some_and(|sigma| self.parameters[sigma].treatment == Treatment::Fixed(0.0))
+        self.known_noise.is_none_or(|variable| self.variables[variable].lowest == 0.0)
+            && self.sigma().is_some_and(|sigma| self.parameters[sigma].treatment == Treatment::Fixed(0.0))
     }
 
     pub fn noise_scale(&self) -> NoiseScale {

@@ -30,6 +30,8 @@ pub(crate) enum Meaning {
     Shape,
     /// The unreported variance factor that makes a normal prior Student-t.
     Mixing,
+    /// The unreported σ of zero in a model whose noise is all known.
+    Absent,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -80,6 +82,10 @@ impl Parameter {
         self.meaning != Meaning::Coefficient
     }
 
+    pub fn is_named(&self) -> bool {
+        !matches!(self.meaning, Meaning::Mixing | Meaning::Absent)
+    }
+
     /// A size to do arithmetic in, even when the data show none.
     pub fn unit(&self) -> f64 {
         if self.scale > 0.0 && self.scale.is_finite() { self.scale } else { 1.0 }
@@ -100,8 +106,8 @@ impl Parameter {
 }
 
 impl Design {
-    /// Applies the model's priors and fixed values, and decides each parameter's treatment.
-    pub(super) fn assign_treatments(&mut self, model: &Model, purpose: Purpose) -> Result<Option<Warning>, Error> {
+    /// Applies the model's priors and fixed values.
+    pub(super) fn apply_settings(&mut self, model: &Model) -> Result<(), Error> {
         let mut settled: Vec<&str> = Vec::new();
         let settings = model
             .priors
@@ -109,8 +115,8 @@ impl Design {
             .map(|(name, prior)| (name, Ok(*prior)))
             .chain(model.fixed.iter().map(|(name, value)| (name, Err(*value))));
         for (name, setting) in settings {
-            let known = self.parameters.iter().map(|parameter| parameter.name.clone()).collect();
-            let found = self.parameters.iter_mut().find(|parameter| parameter.name == *name);
+            let known = self.parameters.iter().filter(|own| own.is_named()).map(|own| own.name.clone()).collect();
+            let found = self.parameters.iter_mut().find(|parameter| parameter.is_named() && parameter.name == *name);
             let parameter = found.ok_or(Error::UnknownParameter { name: name.clone(), known })?;
             if settled.contains(&name.as_str()) {
                 return Err(Error::parameter(name, "it is given more than one prior or fixed value"));
@@ -130,6 +136,11 @@ impl Design {
                 Err(value) => parameter.fix(value)?,
             }
         }
+        Ok(())
+    }
+
+    /// Decides what the inference does with each parameter that is not fixed.
+    pub(super) fn assign_treatments(&mut self, purpose: Purpose) -> Result<Option<Warning>, Error> {
         let mut unused = Vec::new();
         for index in 0..self.parameters.len() {
             if self.parameters[index].treatment == Treatment::Free {
@@ -157,15 +168,10 @@ impl Design {
 
         let needs_scale = if is_coefficient { keeps_prior && density != Density::Flat } else { true };
         if parameter.scale == 0.0 && needs_scale && (parameter.has_default_prior || !keeps_prior) {
-            let constant = if parameter.meaning == Meaning::Lengthscale {
-                "its input is constant"
-            } else {
-                "the response or its input is constant"
-            };
             let remedy = if keeps_prior { "fix it, or give it a prior" } else { "fix it" };
             return Err(Error::parameter(
                 &parameter.name,
-                format!("{constant}, so the data show no scale for it; {remedy}"),
+                format!("its input is constant, so the data show no scale for it; {remedy}"),
             ));
         }
         if purpose == Purpose::Sample

@@ -4,7 +4,7 @@ use gp_hsgp::{Basis, Interval, Spectrum};
 use gp_kernels::{Covariance, Factor, Kernel};
 use serde::{Deserialize, Serialize};
 
-use super::Variable;
+use super::{NonstationaryFactor, Variable};
 use crate::Solver;
 use crate::named::Named;
 
@@ -12,11 +12,12 @@ use crate::named::Named;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Smooth {
     pub factors: Vec<SmoothFactor>,
+    pub nonstationary: Vec<NonstationaryFactor>,
     /// The variable whose levels each have their own curve.
     pub by: Option<usize>,
     /// The variables that the process multiplies.
     pub multipliers: Vec<usize>,
-    /// The sd, then each factor's lengthscales.
+    /// The sd, then each factor's lengthscales and estimated shape, the stationary factors first.
     pub parameters: Vec<usize>,
     /// What was asked for; `basis` is what is used.
     pub solver: Solver,
@@ -32,6 +33,7 @@ pub(crate) struct SmoothFactor {
     /// Makes it the periodic kernel.
     pub period: Option<f64>,
     pub is_isotropic: bool,
+    pub estimates_shape: bool,
     pub inputs: Vec<SmoothInput>,
 }
 
@@ -54,7 +56,12 @@ impl Smooth {
     }
 
     pub fn variables(&self) -> impl Iterator<Item = usize> {
-        self.axes().map(|(_, input)| input.variable).chain(self.by).chain(self.multipliers.iter().copied())
+        let others = self.nonstationary.iter().flat_map(|factor| factor.variables.iter().copied());
+        self.axes()
+            .map(|(_, input)| input.variable)
+            .chain(others)
+            .chain(self.by)
+            .chain(self.multipliers.iter().copied())
     }
 
     pub fn has_given_count(&self) -> bool {
@@ -93,11 +100,15 @@ impl Smooth {
             let lengthscales = vec![1.0; if factor.is_isotropic { 1 } else { factor.inputs.len() }];
             match factor.period {
                 Some(period) => Factor::periodic(period, &lengthscales),
+                None if factor.estimates_shape => {
+                    Factor::shared(factor.kernel.0.clone(), &lengthscales).estimate_shape()
+                }
                 None => Factor::shared(factor.kernel.0.clone(), &lengthscales),
             }
             .on(&factor.inputs.iter().map(|input| input.variable).collect::<Vec<_>>())
         });
         let mut factors = stationary
+            .chain(self.nonstationary.iter().map(NonstationaryFactor::factor))
             .chain(self.by.map(|by| Factor::same_level().on(&[by])))
             .chain(self.multipliers.iter().map(|&variable| Factor::linear().on(&[variable])));
         let first = factors.next()?;

@@ -4,7 +4,7 @@
 //! value, that has mean (L⁻¹k)ᵀL⁻¹t and variance k(x, x) - ‖L⁻¹k‖².
 
 use faer::{Mat, MatMut, MatRef};
-use gp_exact::internal::{FunctionSpace, multiply_add};
+use gp_exact::internal::{FunctionSpace, multiply_add, semidefinite_root};
 use gp_kernels::internal::Points;
 
 use super::predictors::{add_weighted, selected_columns};
@@ -72,18 +72,10 @@ impl<'a> Conditioner<'a> {
             (first_set..).zip(means.chunks_mut(rows * width).zip(variances.chunks_mut(rows)))
         {
             self.move_to(set)?;
-            let (ExactSum { covariance, .. }, observed) = &self.selected;
-            match self.derivative {
-                None => covariance.fill(observed, &new, &mut cross),
-                Some(by) => covariance.fill_derivative(observed, &new, by, &mut cross),
-            }
+            self.fill_cross(&new, &mut cross);
             for (row, variance) in variances.iter_mut().enumerate() {
-                *variance = match self.derivative {
-                    None => covariance.variance(&new, row),
-                    Some(by) => covariance
-                        .derivative_variance(&new, row, by)
-                        .ok_or_else(|| self.posterior.design.too_rough(by))?,
-                };
+                *variance =
+                    self.selected.0.covariance.between((&new, row, self.derivative), (&new, row, self.derivative));
             }
             self.space.project(&mut cross, variances);
             let unit = self.posterior.variance_unit(self.posterior.values(set));
@@ -96,6 +88,39 @@ impl<'a> Conditioner<'a> {
             );
         }
         Ok(())
+    }
+
+    /// Adds the terms' `means` for one set of values, and returns a root of their joint covariance.
+    pub fn add_joint(
+        &mut self,
+        inputs: MatRef<'_, f64>,
+        set: usize,
+        means: MatMut<'_, f64>,
+    ) -> Result<Mat<f64>, Error> {
+        self.move_to(set)?;
+        let (new, rows, covariance) = (self.selected.0.points(inputs)?, inputs.nrows(), &self.selected.0.covariance);
+        let (mut cross, mut joint) = (Mat::zeros(self.support.rows, rows), Mat::zeros(rows, rows));
+        self.fill_cross(&new, &mut cross);
+        match self.derivative {
+            None => covariance.fill(&new, &new, &mut joint),
+            by => joint = Mat::from_fn(rows, rows, |i, j| covariance.between((&new, i, by), (&new, j, by))),
+        }
+        self.space.whiten(cross.as_mut());
+        multiply_add(means, 1.0, cross.transpose(), self.targets.as_ref());
+        multiply_add(joint.as_mut(), -1.0, cross.transpose(), cross.as_ref());
+        Ok(semidefinite_root(joint.as_ref()) * self.posterior.variance_unit(self.posterior.values(set)).sqrt())
+    }
+
+    fn fill_cross(&self, new: &Points, cross: &mut Mat<f64>) {
+        let (ExactSum { covariance, .. }, observed) = &self.selected;
+        match self.derivative {
+            None => covariance.fill(observed, new, cross),
+            by => {
+                *cross = Mat::from_fn(cross.nrows(), cross.ncols(), |i, j| {
+                    covariance.between((observed, i, None), (new, j, by))
+                })
+            }
+        }
     }
 
     fn move_to(&mut self, set: usize) -> Result<(), Breakdown> {
@@ -120,7 +145,9 @@ impl<'a> Conditioner<'a> {
             Observed::Responses { means, counts } => {
                 let variance = self.posterior.design.sigma().map_or(1.0, |sigma| values[sigma].powi(2))
                     / self.posterior.variance_unit(values);
-                self.space.factor(covariance, points, |row| variance / counts[row])?;
+                self.space.factor(covariance, points, |row| {
+                    self.posterior.design.noise_variance(self.support.inputs(), row, counts[row], variance)
+                })?;
                 self.targets.fill(0.0);
                 self.targets.col_as_slice_mut(0).copy_from_slice(means);
                 add_weighted(self.posterior, &self.others, set * width, -1.0, self.targets.as_mut());

@@ -17,7 +17,7 @@ pub(super) struct NewRows {
     pub inputs: Mat<f64>,
     /// Where each row came from in the table.
     pub rows: Vec<usize>,
-    /// Each row's number of trials.
+    /// Each row's number of trials, or its known noise sd.
     pub sizes: Vec<f64>,
     pub warnings: Vec<Warning>,
 }
@@ -38,7 +38,8 @@ impl NewRows {
         for variable in needed.iter().map(|&variable| &design.variables[variable]) {
             columns.push((variable.column.as_str(), variable.encode(table)?));
         }
-        let trials = design.trials.as_deref().filter(|_| with_trials);
+        let known_noise = design.known_noise.map(|variable| &design.variables[variable].column);
+        let trials = design.trials.as_ref().or(known_noise).map(String::as_str).filter(|_| with_trials);
         if let Some(name) = trials {
             columns.push((name, table.optional_numbers(name, false)?));
         }
@@ -56,8 +57,12 @@ impl NewRows {
             .for_each(|(index, &variable)| inputs.col_as_slice_mut(variable).copy_from_slice(&present(index)));
         let sizes = trials.map_or_else(|| vec![1.0; rows.len()], |_| present(needed.len()));
         for (&row, &size) in rows.iter().zip(&sizes) {
-            check_count("the number of trials", size)
-                .map_err(|problem| Error::cell(row, trials.unwrap_or_default(), problem))?;
+            let outcome = match known_noise {
+                Some(_) if size < 0.0 => Err("a noise sd cannot be negative".into()),
+                Some(_) => Ok(()),
+                None => check_count("the number of trials", size),
+            };
+            outcome.map_err(|problem| Error::cell(row, trials.unwrap_or_default(), problem))?;
         }
 
         let mut new = Self { inputs, rows, sizes, warnings };

@@ -2,14 +2,17 @@
 
 mod exact;
 mod inputs;
+mod joint;
 mod predictors;
 mod summary;
 
 use std::ops::Range;
 
+use gp_exact::internal::band_multiple;
 use rayon::prelude::*;
 
 use inputs::NewRows;
+pub use joint::Curves;
 pub(crate) use predictors::Evaluator;
 use summary::Summariser;
 
@@ -26,11 +29,19 @@ enum Quantity {
     Response,
 }
 
-/// What to predict. Intervals are equal-tailed, and hold 95% unless another level is set.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Bounds {
+    EqualTailed,
+    HighestDensity,
+    Simultaneous,
+}
+
+/// What to predict. Intervals are equal-tailed and hold 95%, unless that is changed.
 #[derive(Debug, Clone)]
 pub struct Predict {
     quantity: Quantity,
     level: f64,
+    bounds: Bounds,
     term: Option<String>,
     derivative: Option<String>,
     threads: Option<usize>,
@@ -39,7 +50,14 @@ pub struct Predict {
 impl Predict {
     /// The whole linear predictor.
     pub fn latent() -> Self {
-        Self { quantity: Quantity::Latent, level: 0.95, term: None, derivative: None, threads: None }
+        Self {
+            quantity: Quantity::Latent,
+            level: 0.95,
+            bounds: Bounds::EqualTailed,
+            term: None,
+            derivative: None,
+            threads: None,
+        }
     }
 
     /// The linear predictor through the inverse link: a probability, a rate, or a lognormal's median.
@@ -56,6 +74,19 @@ impl Predict {
     #[must_use]
     pub fn level(self, level: f64) -> Self {
         Self { level, ..self }
+    }
+
+    /// Makes each interval the shortest that holds its probability.
+    #[must_use]
+    pub fn highest_density(self) -> Self {
+        Self { bounds: Bounds::HighestDensity, ..self }
+    }
+
+    /// Makes the intervals a band that holds the function at all rows at once. On the latent scale
+    /// each is the same multiple of its sd, which is found from 4,000 joint draws.
+    #[must_use]
+    pub fn simultaneous(self) -> Self {
+        Self { bounds: Bounds::Simultaneous, ..self }
     }
 
     /// Keeps one term of the latent predictor. The name `sigma` gives all of log σ.
@@ -157,6 +188,9 @@ impl Posterior {
                 value: request.level,
             });
         }
+        if request.bounds == Bounds::Simultaneous {
+            return self.predict_band(table, request);
+        }
         let (predictors, selection) = self.select(request)?;
         let new = NewRows::read(self, table, &predictors, selection, request.quantity == Quantity::Response)?;
         self.check_smoothness(&predictors, selection)?;
@@ -185,20 +219,33 @@ impl Posterior {
         }
     }
 
+    fn predict_band(&self, table: &Table, request: &Predict) -> Result<Prediction, Error> {
+        let pointwise = Predict { bounds: Bounds::EqualTailed, ..request.clone() };
+        let quantity = if request.quantity == Quantity::Mean { Quantity::Latent } else { request.quantity };
+        let latent = Predict { quantity, ..pointwise.clone() };
+        let curves = self.draw_curves(table, &latent, 4000, 0)?;
+        let centres: Vec<(f64, f64)> =
+            self.predict(table, &latent)?.values.iter().map(|value| (value.mean, value.sd)).collect();
+        let (multiple, mut prediction) =
+            (band_multiple(curves.matrix().as_ref(), &centres, request.level), self.predict(table, &pointwise)?);
+        let link =
+            |eta: f64| if request.quantity == Quantity::Mean { self.design.family.inverse_link(eta) } else { eta };
+        for (value, (mean, sd)) in prediction.values.iter_mut().zip(centres) {
+            (value.lower, value.upper) = (link(mean - multiple * sd), link(mean + multiple * sd));
+        }
+        Ok(prediction)
+    }
+
     /// A basis has a derivative even where the process that it stands for has none.
     fn check_smoothness(&self, predictors: &Range<usize>, selection: Selection<'_>) -> Result<(), Error> {
         let Some(by) = selection.derivative else { return Ok(()) };
         let is_used =
             |component: &Component| predictors.contains(&component.predictor) && selection.includes(component);
         let used = self.design.smooths().filter(|&(index, _)| is_used(&self.design.components[index]));
-        for (factor, _) in used.flat_map(|(_, smooth)| smooth.axes()).filter(|(_, input)| input.variable == by) {
-            let mut slope = [0.0];
-            factor.kernel.profile(&mut [0.0], &mut slope);
-            if slope[0] >= 0.0 {
-                return Err(self.design.too_rough(by));
-            }
-        }
-        Ok(())
+        let is_smooth = used
+            .filter_map(|(_, smooth)| smooth.add_to(None))
+            .all(|covariance| covariance.check_differentiable(by).is_ok());
+        if is_smooth { Ok(()) } else { Err(self.design.too_rough(by)) }
     }
 
     fn rows_at_once(&self, predictors: usize) -> usize {

@@ -1,6 +1,6 @@
 //! One predictor at new rows, for every column of weights.
 
-use faer::{Mat, MatMut, MatRef};
+use faer::{ColRef, Mat, MatMut, MatRef};
 use gp_exact::internal::multiply_add;
 use rayon::prelude::*;
 
@@ -73,7 +73,15 @@ pub(super) fn selected_columns(
 
 impl<'a> Evaluator<'a> {
     pub fn new(posterior: &'a Posterior, predictor: usize, selection: Selection<'a>) -> Result<Self, Error> {
-        let threads = rayon::current_num_threads().min(posterior.shape().0);
+        Self::with_threads(posterior, predictor, selection, rayon::current_num_threads().min(posterior.shape().0))
+    }
+
+    pub fn with_threads(
+        posterior: &'a Posterior,
+        predictor: usize,
+        selection: Selection<'a>,
+        threads: usize,
+    ) -> Result<Self, Error> {
         let conditioners = (0..threads)
             .filter_map(|_| Conditioner::new(posterior, predictor, selection).transpose())
             .collect::<Result<_, _>>()?;
@@ -109,6 +117,27 @@ impl<'a> Evaluator<'a> {
             .filter(|_| self.selection.derivative.is_none())
             .for_each(|component| self.add_unseen_levels(component, inputs, &mut variances));
         Ok(Evaluated { rows, means, variances })
+    }
+
+    /// Calls `visit` with each label, and with the mean and a root of the joint covariance for its set of values.
+    pub fn for_each_joint<T>(
+        &mut self,
+        inputs: MatRef<'_, f64>,
+        sets: impl Iterator<Item = (usize, T)>,
+        mut visit: impl FnMut(T, ColRef<'_, f64>, MatRef<'_, f64>),
+    ) -> Result<(), Error> {
+        let (columns, width) =
+            (selected_columns(self.posterior, self.predictor, inputs, self.selection), self.posterior.shape().1);
+        for (set, label) in sets {
+            let mut joined = Mat::zeros(inputs.nrows(), width);
+            add_weighted(self.posterior, &columns, set * width, 1.0, joined.as_mut());
+            if let Some(conditioner) = self.conditioners.first_mut() {
+                let root = conditioner.add_joint(inputs, set, joined.as_mut())?;
+                joined.resize_with(inputs.nrows(), width + root.ncols(), |i, j| root[(i, j - width)]);
+            }
+            visit(label, joined.col(0), joined.subcols(1, joined.ncols() - 1));
+        }
+        Ok(())
     }
 
     fn add_unseen_levels(&self, component: &Component, inputs: MatRef<'_, f64>, variances: &mut [f64]) {

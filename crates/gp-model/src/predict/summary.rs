@@ -9,7 +9,7 @@ use gp_exact::Marginal;
 use gp_exact::internal::normal_quantile;
 
 use super::predictors::Evaluated;
-use super::{Predict, Predicted, Quantity};
+use super::{Bounds, Predict, Predicted, Quantity};
 use crate::family::log_odds;
 use crate::posterior::{Form, Posterior};
 use crate::{Error, Family, Random};
@@ -23,6 +23,7 @@ pub(super) struct Summariser<'a> {
     quantity: Quantity,
     predictors: Range<usize>,
     is_whole: bool,
+    is_shortest: bool,
     /// The probability beyond each end of an interval.
     tail: f64,
     /// A point fit's upper quantile and sd, at unit scale.
@@ -65,6 +66,7 @@ impl<'a> Summariser<'a> {
             quantity: request.quantity,
             predictors,
             is_whole: request.term.is_none(),
+            is_shortest: request.bounds == Bounds::HighestDensity,
             tail,
             standard,
             noise,
@@ -86,14 +88,14 @@ impl<'a> Summariser<'a> {
         if !is_categorical {
             return vec![label(
                 None,
-                self.closed_form(evaluated, i).unwrap_or_else(|| self.by_draws(&self.draws(evaluated, i), size)),
+                self.closed_form(evaluated, i, size).unwrap_or_else(|| self.by_draws(self.draws(evaluated, i), size)),
             )];
         }
         let draws = self.draws(evaluated, i);
         let against_the_rest =
             |category| Mat::from_fn(1, draws.ncols(), |_, draw| log_odds(draws.col_as_slice(draw), category));
         (0..=evaluated.len())
-            .map(|category| label(Some(category), self.by_draws(&against_the_rest(category), size)))
+            .map(|category| label(Some(category), self.by_draws(against_the_rest(category), size)))
             .collect()
     }
 
@@ -112,16 +114,32 @@ impl<'a> Summariser<'a> {
     }
 
     /// What a point fit can give without draws: an inverse link's mean, and a Gaussian response.
-    fn closed_form(&self, evaluated: &[Evaluated], i: usize) -> Option<Summary> {
+    fn closed_form(&self, evaluated: &[Evaluated], i: usize, size: f64) -> Option<Summary> {
         let (standard, (mean, variance)) = (self.standard?, evaluated[0].at_point(i));
         if self.quantity == Quantity::Mean {
-            let ends = symmetric((mean, variance), standard).ends.map(|end| self.family.inverse_link(end));
+            let ends = match self.is_shortest {
+                true => self.ends(
+                    self.noise[0]
+                        .iter()
+                        .map(|noise| self.family.inverse_link(mean + variance.sqrt() * noise))
+                        .collect(),
+                ),
+                false => symmetric((mean, variance), standard).ends.map(|end| self.family.inverse_link(end)),
+            };
             let (mean, sd) = normal_moments(mean, variance.sqrt(), |eta| self.family.inverse_link(eta));
             return Some(Summary { mean, sd, ends });
         }
         let sigma =
             self.posterior.design.sigma().filter(|_| self.family.is_gaussian() && self.family.has_identity_link())?;
-        Some(symmetric((mean, variance + self.posterior.values(0)[sigma].powi(2)), standard))
+        Some(symmetric(
+            (mean, variance + self.posterior.values(0)[sigma].powi(2) + self.known_variance(size)),
+            standard,
+        ))
+    }
+
+    /// In a model with known noise, a row's `size` is its sd.
+    fn known_variance(&self, size: f64) -> f64 {
+        self.posterior.design.known_noise.map_or(0.0, |_| size * size)
     }
 
     /// Joint draws of the predictors, one in each column.
@@ -146,7 +164,10 @@ impl<'a> Summariser<'a> {
         draws
     }
 
-    fn by_draws(&self, predictors: &Mat<f64>, size: f64) -> Summary {
+    fn by_draws(&self, mut predictors: Mat<f64>, size: f64) -> Summary {
+        if self.quantity == Quantity::Response && self.known_variance(size) > 0.0 {
+            predictors.row_mut(1).iter_mut().for_each(|log_sigma| *log_sigma = log_sigma.exp().hypot(size).ln());
+        }
         let each = (0..predictors.ncols()).map(|draw| predictors.col_as_slice(draw));
         let (moments, values): (Vec<(f64, f64)>, Vec<f64>) = if self.quantity == Quantity::Mean {
             each.map(|predictors| self.family.inverse_link(predictors[0])).map(|mean| ((mean, 0.0), mean)).unzip()
@@ -165,6 +186,11 @@ impl<'a> Summariser<'a> {
     fn ends(&self, mut values: Vec<f64>) -> [f64; 2] {
         let last = values.len() - 1;
         let rank = ((self.tail * values.len() as f64) as usize).min(last / 2);
+        if self.is_shortest {
+            values.sort_unstable_by(f64::total_cmp);
+            let windows = values.iter().zip(&values[last - 2 * rank..]).map(|(&lower, &upper)| [lower, upper]);
+            return windows.min_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0]))).unwrap_or_default();
+        }
         [rank, last - rank].map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1)
     }
 }

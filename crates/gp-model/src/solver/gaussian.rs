@@ -4,16 +4,18 @@
 //! formed once and a gradient costs O(m³) whatever n is. Exact terms join the noise:
 //! C = K + σ²I = LLᵀ, and the same algebra runs on L⁻¹Φ.
 
-use faer::Mat;
 use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Col, Mat};
 use gp_exact::internal::{Evidence, FunctionSpace, column, column_mut, multiply, multiply_add, squared_norm};
 use gp_hsgp::internal::{PriorGradient, Quadratic, Role, WeightPosterior};
 use gp_kernels::internal::Points;
 
 use super::prior_map::{PriorMap, log_weight};
+use super::row_noise::RowNoise;
 use super::{Conditional, EvidenceSolver};
 use crate::columns::{Columns, Scratch};
 use crate::compiled::Compiled;
+use crate::criteria::Residuals;
 use crate::design::{Design, ExactSum, Kind, Treatment};
 use crate::training::Training;
 use crate::{Breakdown, Error, Random};
@@ -51,7 +53,7 @@ impl GaussianData {
         let weighted: Vec<f64> = residuals.iter().zip(counts).map(|(residual, count)| residual * count).collect();
         let squares = training.within_squares + residuals.iter().zip(&weighted).map(|(a, b)| a * b).sum::<f64>();
         let matrix = design.exact_sum(|_| true).map(|_| columns.to_matrix());
-        if matrix.is_none() {
+        if matrix.is_none() && design.known_noise.is_none() {
             let mut scratch = Scratch::default();
             columns.project(&weighted, &mut scratch, &mut unit.slope);
             columns.gram(counts, &mut scratch, &mut unit.curvature);
@@ -74,6 +76,7 @@ pub(crate) struct GaussianSolver<'a> {
     posterior: WeightPosterior,
     gradient: PriorGradient,
     exact: Option<ExactNoise<'a>>,
+    row_noise: Option<RowNoise>,
     /// The mode of the weights, its distance from the anchor, and the likelihood's slope there.
     mode: Vec<f64>,
     shift: Vec<f64>,
@@ -126,7 +129,21 @@ impl<'a> GaussianSolver<'a> {
         };
         let (posterior, gradient) = (WeightPosterior::new(&map.prior), PriorGradient::new(&map.prior));
         let [mode, shift, slope] = [(); 3].map(|()| vec![0.0; size]);
-        Ok(Self { compiled, data, sigma: compiled.design.sigma(), map, posterior, gradient, exact, mode, shift, slope })
+        let row_noise =
+            compiled.design.known_noise.filter(|_| exact.is_none()).map(|_| RowNoise::new(data.unit.clone(), rows));
+        Ok(Self {
+            compiled,
+            data,
+            sigma: compiled.design.sigma(),
+            map,
+            posterior,
+            gradient,
+            exact,
+            row_noise,
+            mode,
+            shift,
+            slope,
+        })
     }
 
     fn solve(&mut self, values: &[f64]) -> Result<Solved, Breakdown> {
@@ -134,12 +151,15 @@ impl<'a> GaussianSolver<'a> {
         self.map.update(values)?;
         let variance = self.sigma.map_or(1.0, |sigma| values[sigma].powi(2));
         let mut count = design.row_count as f64;
-        let (likelihood, precision, squares, log_determinant) = match &mut self.exact {
-            None if self.data.squares > LARGEST_SQUARES * variance => return Err(Breakdown::Singular),
-            None => (&self.data.unit, variance.recip(), self.data.squares / variance, count * variance.ln()),
-            Some(exact) => {
+        let (likelihood, precision, squares, log_determinant) = match (&mut self.exact, &mut self.row_noise) {
+            (None, Some(rows)) => {
+                rows.update(self.compiled, variance, &self.data.residuals);
+                (&rows.likelihood, 1.0, rows.squares, rows.log_determinant)
+            }
+            (None, None) => (&self.data.unit, variance.recip(), self.data.squares / variance, count * variance.ln()),
+            (Some(exact), _) => {
                 let counts = training.observations.sizes();
-                exact.whiten(values, |row| variance / counts[row], &self.data.residuals)?;
+                exact.whiten(values, |row| self.compiled.noise_variance(row, variance), &self.data.residuals)?;
                 let (mut squares, mut log_determinant) = (squared_norm(&exact.alpha), exact.space.log_determinant());
                 // Merged rows have their own part, about their means. Without noise they are one row.
                 let repeats = count - counts.len() as f64;
@@ -152,6 +172,9 @@ impl<'a> GaussianSolver<'a> {
                 (&exact.likelihood, 1.0, squares, log_determinant)
             }
         };
+        if self.exact.is_none() && squares > LARGEST_SQUARES {
+            return Err(Breakdown::Singular);
+        }
         let prior = &self.map.prior;
         self.posterior.update(prior, likelihood, precision)?;
         self.posterior.mode(prior, &mut self.mode);
@@ -168,6 +191,46 @@ impl<'a> GaussianSolver<'a> {
         } else {
             Err(Breakdown::NotFinite)
         }
+    }
+
+    /// C⁻¹ times the residuals at the mode.
+    fn alpha(&mut self, variance: f64) -> Vec<f64> {
+        let Some(exact) = &mut self.exact else {
+            let residuals = residuals(&self.compiled.training, &self.compiled.columns, &self.mode);
+            return residuals
+                .iter()
+                .enumerate()
+                .map(|(row, residual)| residual / self.compiled.noise_variance(row, variance))
+                .collect();
+        };
+        exact.finish_alpha(&self.shift);
+        exact.alpha.clone()
+    }
+
+    /// What cross-validation needs. Profiled coefficients count as fitted too.
+    pub fn residuals(&mut self, values: &[f64]) -> Result<Residuals<'_>, Breakdown> {
+        let Solved { evidence, variance, misfit, .. } = self.solve(values)?;
+        let (alpha, size) = (self.alpha(variance), self.mode.len());
+        let (prior, mut storage) = (&self.map.prior, Mat::zeros(size, size));
+        self.posterior.invert();
+        let root =
+            faer::concat![[self.posterior.covariance_root(prior, &mut storage), self.posterior.profiled_root(prior)]];
+        let noise: Vec<f64> = (0..alpha.len()).map(|row| self.compiled.noise_variance(row, variance)).collect();
+        let (explained, inverse) = match &mut self.exact {
+            None => (
+                noise.iter().map(|noise| noise.recip()).collect::<Col<f64>>().as_diagonal()
+                    * self.compiled.columns.to_matrix()
+                    * root,
+                None,
+            ),
+            Some(exact) => {
+                let mut explained = &exact.whitened * root;
+                exact.space.finish_solve(explained.as_mut());
+                (explained, Some(exact.space.invert()))
+            }
+        };
+        let quadratic_form = misfit + self.posterior.penalty(prior, Role::Normal);
+        Ok(Residuals { alpha, noise, inverse, explained, quadratic_form, log_evidence: evidence.log_value })
     }
 
     /// Writes an exact draw of the weights, and of σ in the Student-t process.
@@ -212,7 +275,17 @@ impl EvidenceSolver for GaussianSolver<'_> {
         self.posterior.evidence_gradient(&self.map.prior, evidence.precision, &mut self.gradient);
         self.map.pull_back(&self.gradient, |j| evidence.precision * precision * self.slope[j], slopes);
         let by_log_sigma = match &mut self.exact {
-            None => misfit + self.gradient.degrees_of_freedom - design.row_count as f64,
+            None => match &mut self.row_noise {
+                None => misfit + self.gradient.degrees_of_freedom - design.row_count as f64,
+                Some(_) if variance == 0.0 => 0.0,
+                Some(rows) => rows.by_log_sigma(
+                    self.compiled,
+                    &self.data.residuals,
+                    &self.shift,
+                    &self.posterior,
+                    &self.map.prior,
+                ),
+            },
             Some(exact) => {
                 exact.finish_alpha(&self.shift);
                 let root = self.posterior.covariance_root(&self.map.prior, &mut exact.root);
@@ -240,19 +313,8 @@ impl EvidenceSolver for GaussianSolver<'_> {
 
     fn condition(&mut self, values: &[f64]) -> Result<Conditional, Breakdown> {
         let Solved { evidence, variance, .. } = self.solve(values)?;
-        let Compiled { design, training, columns, .. } = self.compiled;
-        let (counts, scale) = (training.observations.sizes(), evidence.precision.sqrt().recip());
-        let row_slopes = match &mut self.exact {
-            None => residuals(training, columns, &self.mode)
-                .iter()
-                .zip(counts)
-                .map(|(r, count)| r * count / variance)
-                .collect(),
-            Some(exact) => {
-                exact.finish_alpha(&self.shift);
-                exact.alpha.clone()
-            }
-        };
+        let (design, scale, row_slopes) =
+            (&self.compiled.design, evidence.precision.sqrt().recip(), self.alpha(variance));
         let mut weights = self.map.mode_and_root(&mut self.posterior, scale);
         let conjugate_sigma = design.conjugate.map(|_| scale);
         if conjugate_sigma.is_some() {
@@ -265,7 +327,9 @@ impl EvidenceSolver for GaussianSolver<'_> {
             degrees_of_freedom: evidence.degrees_of_freedom,
             conjugate_sigma,
             row_slopes,
-            row_information: counts.iter().map(|count| count / variance).collect(),
+            row_information: (0..self.data.residuals.len())
+                .map(|row| self.compiled.noise_variance(row, variance).recip())
+                .collect(),
         })
     }
 }

@@ -3,6 +3,7 @@
 mod gaussian;
 mod laplace;
 mod prior_map;
+mod row_noise;
 mod whitened;
 
 use faer::Mat;

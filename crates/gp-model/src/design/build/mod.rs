@@ -11,7 +11,9 @@ use faer::MatRef;
 use predictor::Builder;
 use response::{check_family, read_observations};
 
+use super::variable::CompleteRows;
 use super::{Component, Design, Kind, Meaning, Parameter, Purpose, Treatment, Variables};
+use crate::criteria::Criterion;
 use crate::family::{Bernoulli, Family, Observation, SIGMA, has_sigma};
 use crate::named::Named;
 use crate::term::Piece;
@@ -31,7 +33,24 @@ fn mean_and_spread(values: impl Iterator<Item = f64> + Clone) -> (f64, f64) {
 
 impl Design {
     /// Resolves `model` against `table`. Every smooth term is left without a basis.
-    pub fn build(model: &Model, table: &Table, purpose: Purpose) -> Result<(Self, Training, Vec<Warning>), Error> {
+    pub fn build(
+        model: &Model,
+        table: &Table,
+        purpose: Purpose,
+        criterion: Option<&Criterion>,
+    ) -> Result<(Self, Training, Vec<Warning>), Error> {
+        let (mut design, complete, observations, spread) = Self::resolve(model, table)?;
+        let inputs = complete.values.subcols(0, design.variables.len());
+        if matches!(purpose, Purpose::Ml | Purpose::Reml) && criterion.is_none_or(Criterion::reads_responses) {
+            design.check_well_posed(inputs, &observations)?;
+        }
+        let unused_priors = design.assign_treatments(purpose)?;
+        let training = Training::new(&design, inputs, &observations, &complete.rows, spread, criterion.is_none())?;
+        Ok((design, training, complete.warning.into_iter().chain(unused_priors).collect()))
+    }
+
+    /// The design before any inference is chosen, with its rows, their responses and their spread.
+    pub fn resolve(model: &Model, table: &Table) -> Result<(Self, CompleteRows, Vec<Observation>, f64), Error> {
         check_family(model)?;
         let family = &*model.family;
         let mut variables = Variables::new(table);
@@ -40,6 +59,7 @@ impl Design {
                 variables.require(column, as_levels)?;
             }
         }
+        let known_noise = model.known_noise.as_ref().map(|(column, _)| variables.require(column, false)).transpose()?;
         let input_count = variables.count();
         let is_binary = family.name() == Bernoulli.name();
         let response = variables.read(&model.response, family.is_categorical(), is_binary)?;
@@ -52,6 +72,15 @@ impl Design {
             let problem = format!("must have from 2 to {MAX_CATEGORIES} categories, but has {}", categories.len());
             return Err(Error::column(&model.response, problem));
         }
+        if let Some((variable, i)) =
+            known_noise.and_then(|own| Some((own, complete.values.col(own).iter().position(|&sd| sd < 0.0)?)))
+        {
+            return Err(Error::cell(
+                complete.rows[i],
+                &complete.variables[variable].column,
+                "a noise sd cannot be negative",
+            ));
+        }
         complete.variables.truncate(input_count);
 
         let mut design = Self {
@@ -61,9 +90,10 @@ impl Design {
             response: model.response.clone(),
             trials: model.trials.clone(),
             censored: model.censored.clone(),
+            known_noise,
             categories,
             row_count: observations.len(),
-            variables: complete.variables,
+            variables: std::mem::take(&mut complete.variables),
             components: Vec::new(),
             parameters: Vec::new(),
             predictors: 0,
@@ -72,9 +102,8 @@ impl Design {
         let inputs = complete.values.subcols(0, input_count);
         let spread = design.add_predictors(model, table, inputs, &observations)?;
         design.check_names()?;
-        let unused_priors = design.assign_treatments(model, purpose)?;
-        let training = Training::new(&design, inputs, &observations, &complete.rows, spread)?;
-        Ok((design, training, complete.warning.into_iter().chain(unused_priors).collect()))
+        design.apply_settings(model)?;
+        Ok((design, complete, observations, spread))
     }
 
     /// Returns the spread of the data on the scale of the linear predictor.
@@ -93,14 +122,16 @@ impl Design {
             |i: usize| family.rough_predictor(rows[i]) - offsets.iter().map(|&offset| inputs[(i, offset)]).sum::<f64>();
         let (centre, spread) = mean_and_spread((0..rows.len()).map(rough));
         // Without a noise scale the predictor has no units, and 1 is a large change.
-        let spread = if has_sigma(family) { spread } else { spread.max(1.0) };
+        let observed = if has_sigma(family) { spread } else { spread.max(1.0) };
+        // Constant data have no spread, so their level must stand for it.
+        let spread = [observed, centre.abs()].into_iter().find(|&size| size > 0.0).unwrap_or(1.0);
 
         let prefixes = match &self.categories[..] {
             [] => vec![String::new()],
             [_, others @ ..] => others.iter().map(|category| format!("{category}.")).collect(),
         };
         let formulas = prefixes.into_iter().map(|prefix| (&model.mean, prefix, centre, spread));
-        let log_sigma = if spread > 0.0 { (0.5 * spread).ln() } else { 0.0 };
+        let log_sigma = (0.5 * spread).ln();
         for (formula, prefix, centre, spread) in
             formulas.chain(model.sigma.iter().map(|formula| (formula, format!("{SIGMA}."), log_sigma, 1.0)))
         {
@@ -119,12 +150,16 @@ impl Design {
             if self.conjugate.is_some() {
                 (parameter.treatment, parameter.prior) = (Treatment::Conjugate, None);
             }
+            if matches!(model.known_noise, Some((_, false))) {
+                (parameter.meaning, parameter.treatment, parameter.prior) =
+                    (Meaning::Absent, Treatment::Fixed(0.0), None);
+            }
             let kind = Kind::FamilyParameter { parameter: self.parameters.len() };
             self.components.push(Component { name: name.into(), predictor: self.predictors, kind });
             self.parameters.push(parameter);
             self.predictors += 1;
         }
-        Ok(spread)
+        Ok(observed)
     }
 
     pub fn variable(&self, column: &str, as_levels: bool) -> Option<usize> {

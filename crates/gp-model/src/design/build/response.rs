@@ -19,6 +19,13 @@ pub(super) fn check_family(model: &Model) -> Result<(), Error> {
     if model.sigma.is_some() && !has_sigma(family) {
         return refuse("has no sigma to give a formula");
     }
+    if model.known_noise.is_some()
+        && (!family.is_gaussian() || model.sigma.is_some() || model.censored.is_some() || model.conjugate.is_some())
+    {
+        return refuse(
+            "takes no known noise here: that needs the gaussian or lognormal family, with no censoring, formula for sigma or conjugate prior",
+        );
+    }
     if let Some((shape, rate)) = model.conjugate {
         if !(family.is_gaussian() && family.has_identity_link()) || model.sigma.is_some() || model.censored.is_some() {
             return refuse(

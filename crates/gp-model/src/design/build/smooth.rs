@@ -1,10 +1,11 @@
 //! Smooth terms, and the checks on what the modeller said of their bases.
 
 use gp_hsgp::Interval;
+use gp_kernels::internal::{Shaped, has_spectrum};
 
 use super::{Builder, has_levels, mean_and_spread};
 use crate::design::smooth::{SmoothFactor, SmoothInput};
-use crate::design::{Kind, Meaning, Parameter, Smooth, Variable};
+use crate::design::{Kind, Meaning, Nonstationary, NonstationaryFactor, Parameter, Smooth, Variable};
 use crate::named::Named;
 use crate::term::{self, Piece};
 use crate::{Error, Prior, Solver};
@@ -13,6 +14,7 @@ impl Builder<'_> {
     pub fn add_smooth(&mut self, pieces: &[Piece]) -> Result<(), Error> {
         let mut smooth = Smooth {
             factors: Vec::new(),
+            nonstationary: Vec::new(),
             by: None,
             multipliers: Vec::new(),
             parameters: Vec::new(),
@@ -51,12 +53,57 @@ impl Builder<'_> {
             }
         }
         let (mean, spread) = mean_and_spread((0..self.inputs.nrows()).map(|row| smooth.multiplier(self.inputs, row)));
-        smooth.parameters.push(self.add_sd(&name, mean.hypot(spread)));
+        let mut size = mean.hypot(spread);
+        for (kernel, spec) in named.iter().filter_map(|(_, spec)| Some((spec.nonstationary?, spec))) {
+            size *= kernel.size(self.inputs, &self.variables_of(spec)?);
+        }
+        smooth.parameters.push(self.add_sd(&name, size));
+        named.sort_by_key(|(_, spec)| spec.nonstationary.is_some());
         for (name, spec) in named {
             self.add_factors(&name, spec, &mut smooth)?;
         }
         self.push(&name, Kind::Smooth(smooth));
         Ok(())
+    }
+
+    fn variables_of(&self, spec: &term::Smooth) -> Result<Vec<usize>, Error> {
+        spec.inputs.iter().map(|column| self.variable(column, false)).collect()
+    }
+
+    fn add_nonstationary(
+        &mut self,
+        name: &str,
+        spec: &term::Smooth,
+        kernel: Nonstationary,
+        variables: Vec<usize>,
+        smooth: &mut Smooth,
+    ) {
+        for own in variables.chunks(if spec.separable { 1 } else { variables.len() }) {
+            let sharing = own
+                .chunks(if spec.isotropic { own.len() } else { 1 })
+                .filter(|_| matches!(kernel, Nonstationary::Polynomial { .. }));
+            let before = smooth.parameters.len();
+            for shared in sharing {
+                let column = if shared.len() == variables.len() {
+                    String::new()
+                } else {
+                    format!(".{}", self.design.variables[shared[0]].column)
+                };
+                let size = Nonstationary::Linear.size(self.inputs, shared);
+                let name = format!("{}{name}.lengthscale{column}", self.prefix);
+                smooth.parameters.push(self.add_parameter(Parameter::new(
+                    name,
+                    Meaning::Lengthscale,
+                    size,
+                    Prior::lognormal(size.ln(), 1.0),
+                )));
+            }
+            smooth.nonstationary.push(NonstationaryFactor {
+                kernel,
+                variables: own.to_vec(),
+                lengthscales: smooth.parameters.len() - before,
+            });
+        }
     }
 
     fn name_of(&mut self, spec: &term::Smooth) -> String {
@@ -67,7 +114,11 @@ impl Builder<'_> {
 
     fn add_factors(&mut self, name: &str, spec: &term::Smooth, smooth: &mut Smooth) -> Result<(), Error> {
         check_settings(spec).map_err(|problem| Error::term(name, problem))?;
-        let variables = spec.inputs.iter().map(|column| self.variable(column, false)).collect::<Result<Vec<_>, _>>()?;
+        let variables = self.variables_of(spec)?;
+        if let Some(kernel) = spec.nonstationary {
+            self.add_nonstationary(name, spec, kernel, variables, smooth);
+            return Ok(());
+        }
         let ranges: Vec<f64> =
             variables.iter().map(|&v| self.design.variables[v].highest - self.design.variables[v].lowest).collect();
         let stem = format!("{}{name}.lengthscale", self.prefix);
@@ -80,17 +131,28 @@ impl Builder<'_> {
             let input = smooth_input(spec, d, variable, &self.design.variables[variable], lengthscale);
             inputs.push(input.map_err(|problem| Error::term(name, problem))?);
         }
+        let shape =
+            Shaped::of(&*spec.kernel).filter(|_| spec.estimates_shape).map(Shaped::shape).map(|(shape, typical)| {
+                self.add_parameter(Parameter::new(
+                    format!("{}{name}.{shape}", self.prefix),
+                    Meaning::Shape,
+                    typical,
+                    Prior::lognormal(typical.ln(), 1.0),
+                ))
+            });
         for inputs in inputs.chunks(if spec.separable { 1 } else { inputs.len() }) {
             smooth.parameters.extend(inputs.iter().map(|input| input.lengthscale).take(if spec.isotropic {
                 1
             } else {
                 inputs.len()
             }));
+            smooth.parameters.extend(shape);
             let kernel = Named(spec.kernel.clone());
             smooth.factors.push(SmoothFactor {
                 kernel,
                 period: spec.period,
                 is_isotropic: spec.isotropic,
+                estimates_shape: shape.is_some(),
                 inputs: inputs.to_vec(),
             });
         }
@@ -110,11 +172,20 @@ impl Builder<'_> {
 fn combine_solvers(earlier: Solver, spec: &term::Smooth) -> Result<Solver, &'static str> {
     let implied =
         if spec.m.is_some() || spec.c.is_some() || spec.bounds.is_some() { Solver::Hsgp } else { Solver::Auto };
-    [spec.solver, implied].into_iter().try_fold(earlier, |a, b| match (a, b) {
-        (Solver::Auto, solver) | (solver, Solver::Auto) => Ok(solver),
-        _ if a == b => Ok(a),
-        _ => Err("`solver=exact` cannot be combined with `solver=hsgp`, `m`, `c` or `box`"),
-    })
+    let has_basis = spec.nonstationary.is_none() && !spec.estimates_shape && has_spectrum(&*spec.kernel);
+    if !has_basis && [earlier, spec.solver, implied].contains(&Solver::Hsgp) {
+        return Err(
+            "only the exact solver takes this kernel; a basis needs `se`, or a Matérn kernel whose `nu` is given",
+        );
+    }
+    [spec.solver, implied, if has_basis { Solver::Auto } else { Solver::Exact }].into_iter().try_fold(
+        earlier,
+        |a, b| match (a, b) {
+            (Solver::Auto, solver) | (solver, Solver::Auto) => Ok(solver),
+            _ if a == b => Ok(a),
+            _ => Err("the exact solver cannot be combined with `solver=hsgp`, `m`, `c` or `box`"),
+        },
+    )
 }
 
 fn check_settings(spec: &term::Smooth) -> Result<(), String> {
@@ -124,6 +195,16 @@ fn check_settings(spec: &term::Smooth) -> Result<(), String> {
     }
     if let Some(period) = spec.period.filter(|period| !(*period > 0.0 && period.is_finite())) {
         return Err(format!("the period must be positive and finite, but is {period}"));
+    }
+    match (Shaped::of(&*spec.kernel).map(Shaped::shape), spec.nonstationary) {
+        (_, Some(Nonstationary::Polynomial { degree })) if !(1..=20).contains(&degree) => {
+            return Err(format!("the degree must be from 1 to 20, but is {degree}"));
+        }
+        (Some((name, value)), _) if !(value > 0.0 && value.is_finite()) => {
+            return Err(format!("`{name}` must be positive and finite, but is {value}"));
+        }
+        (None, _) | (_, Some(_)) if spec.estimates_shape => return Err("its kernel has no shape to estimate".into()),
+        _ => {}
     }
     if spec.c.is_some() && spec.bounds.is_some() {
         return Err("give `c` or `box`, not both".into());

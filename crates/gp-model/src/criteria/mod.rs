@@ -1,0 +1,192 @@
+//! Criteria for the hyperparameters of a Gaussian model, other than the evidence.
+
+mod held_out;
+mod power;
+mod score;
+
+use faer::Mat;
+pub(crate) use held_out::Residuals;
+pub use score::Score;
+
+use crate::compiled::Compiled;
+use crate::design::{Design, Meaning, Parameter, Purpose, Treatment};
+use crate::prior::Density;
+use crate::solver::{EvidenceSolver, GaussianSolver};
+use crate::{Breakdown, Error, Table};
+
+/// What to optimise in place of the evidence.
+#[derive(Debug, Clone)]
+#[allow(missing_docs)]
+pub enum Criterion {
+    /// The evidence at its best common scale of the sds and σ.
+    Profile,
+    LooMse,
+    LooNll,
+    Kfold {
+        folds: usize,
+        seed: u64,
+    },
+    Gcv,
+    Sure,
+    /// A norm of the power function; `with_data`, times the norm of the interpolant.
+    Power {
+        with_data: bool,
+        points: Option<Table>,
+        norm: f64,
+    },
+}
+
+impl Criterion {
+    pub(crate) fn purpose(&self) -> Purpose {
+        // The power function counts the trend's uncertainty.
+        if matches!(self, Self::Power { .. }) { Purpose::Reml } else { Purpose::Ml }
+    }
+
+    /// Whether it depends on the data, and so runs to a limit on constant ones.
+    pub(crate) fn reads_responses(&self) -> bool {
+        !matches!(self, Self::Power { with_data: false, .. })
+    }
+}
+
+/// A criterion with what it needs of one design.
+#[derive(Debug)]
+pub(crate) struct Prepared {
+    criterion: Criterion,
+    folds: Vec<Vec<usize>>,
+    points: Mat<f64>,
+    /// Whether the criterion is blind to a common scale of the sds and σ that the model leaves free.
+    is_scale_free: bool,
+}
+
+fn needs_gaussian(design: &Design, what: &str) -> Result<(), Error> {
+    let problem = format!(
+        "has no closed form for {what}, which needs a gaussian or lognormal response with no censoring and no formula for sigma"
+    );
+    if design.is_collapsed { Ok(()) } else { Err(Error::family(design.family.name(), problem)) }
+}
+
+impl Prepared {
+    /// Says why the criterion cannot estimate what the design leaves free, and fixes what it holds.
+    pub fn new(criterion: Criterion, design: &mut Design, rows: usize) -> Result<Self, Error> {
+        needs_gaussian(design, "this criterion")?;
+        if design.conjugate.is_some() {
+            return Err(Error::parameter(
+                "sigma",
+                "the Student-t process integrates it out, and is fitted by `ml`, `reml`, `map` or `nuts`",
+            ));
+        }
+        let is_sigma_free = design.sigma().is_some_and(|sigma| design.parameters[sigma].treatment == Treatment::Free);
+        let sets_scale = |own: &Parameter| match own.meaning {
+            Meaning::Sd | Meaning::Sigma => matches!(own.treatment, Treatment::Fixed(value) if value > 0.0),
+            _ => matches!(own.prior.map(|prior| prior.0), Some(Density::Normal { .. })),
+        };
+        let is_scale_free = design.known_noise.is_none() && !design.parameters.iter().any(sets_scale);
+        let mut prepared = Self { criterion, folds: Vec::new(), points: Mat::new(), is_scale_free: false };
+        match &prepared.criterion {
+            Criterion::Sure if is_sigma_free || design.is_noiseless() => {
+                return Err(Error::parameter(
+                    "sigma",
+                    "`sure` needs the noise to be known, so sigma must be fixed above zero",
+                ));
+            }
+            Criterion::Power { .. } if is_sigma_free => {
+                return Err(Error::parameter(
+                    "sigma",
+                    "this criterion estimates only lengthscales, so sigma must be fixed, usually at zero",
+                ));
+            }
+            &Criterion::Power { norm, .. } if norm.is_nan() || norm < 1.0 => {
+                return Err(Error::Setting { setting: "the norm", expected: "at least 1".into(), value: norm });
+            }
+            &Criterion::Kfold { folds, .. } if !(2..=rows).contains(&folds) => {
+                return Err(Error::Setting {
+                    setting: "the number of folds",
+                    expected: format!("from 2 to the {rows} rows"),
+                    value: folds as f64,
+                });
+            }
+            Criterion::Power { points, .. } => {
+                let sds = design
+                    .parameters
+                    .iter_mut()
+                    .filter(|own| own.meaning == Meaning::Sd && own.treatment == Treatment::Free);
+                sds.for_each(|sd| sd.treatment = Treatment::Fixed(1.0));
+                prepared.points = points
+                    .as_ref()
+                    .map_or_else(|| Ok(power::space_filling(design)), |table| power::read_points(design, table))?;
+            }
+            &Criterion::Kfold { folds, seed } => {
+                (prepared.folds, prepared.is_scale_free) = (held_out::deal(rows, folds, seed), is_scale_free)
+            }
+            Criterion::Profile | Criterion::LooMse | Criterion::Gcv => prepared.is_scale_free = is_scale_free,
+            Criterion::LooNll | Criterion::Sure => {}
+        }
+        let has_free_scale = design
+            .parameters
+            .iter()
+            .any(|own| matches!(own.meaning, Meaning::Sd | Meaning::Sigma) && own.treatment == Treatment::Free);
+        if matches!(prepared.criterion, Criterion::Profile) && has_free_scale && !is_scale_free {
+            return Err(Error::parameter(
+                "sigma",
+                "`profile` finds the common scale of the sds and sigma, which a fixed value or a prior sets here; use `ml`",
+            ));
+        }
+        Ok(prepared)
+    }
+
+    /// The criterion, and the objective to maximise, which is scaled like a log likelihood.
+    pub fn evaluate(
+        &self,
+        compiled: &Compiled,
+        solver: &mut GaussianSolver<'_>,
+        position: &[f64],
+    ) -> Result<(f64, f64), Breakdown> {
+        let values = compiled.coordinates.values(position);
+        let residuals = solver.residuals(&values)?;
+        let (count, scale) = (residuals.count(), residuals.quadratic_form / residuals.count());
+        let of_error = |error: f64| (error, -0.5 * count * error.ln());
+        let (value, objective) = match &self.criterion {
+            Criterion::Profile => [residuals.log_evidence + 0.5 * count * (scale - 1.0 - scale.ln()); 2].into(),
+            Criterion::LooMse => of_error(residuals.loo_mse()),
+            Criterion::Kfold { .. } => of_error(residuals.kfold_mse(&self.folds)?),
+            Criterion::Gcv => of_error(residuals.gcv()),
+            Criterion::LooNll => {
+                let value = residuals.loo_nll() - compiled.training.log_constant / count;
+                (value, -count * value)
+            }
+            Criterion::Sure => {
+                (residuals.sure(), -0.5 * count * count * residuals.sure() / residuals.noise.iter().sum::<f64>())
+            }
+            &Criterion::Power { with_data, norm, .. } => {
+                let factor = if with_data { residuals.quadratic_form.sqrt() } else { 1.0 };
+                let power = power::power_norm(compiled, position, &solver.condition(&values)?, &self.points, norm)
+                    .map_err(|_| Breakdown::Singular)?;
+                (factor * power, -count * (factor * power).ln())
+            }
+        };
+        // This is zero at the profile likelihood's scale, and moves nothing that the criterion can see.
+        let objective = objective - if self.is_scale_free { 0.25 * count * scale.ln().powi(2) } else { 0.0 };
+        if objective.is_finite() { Ok((value, objective)) } else { Err(Breakdown::NotFinite) }
+    }
+
+    /// The objective, with its gradient by central differences.
+    pub fn differentiate(
+        &self,
+        compiled: &Compiled,
+        solver: &mut GaussianSolver<'_>,
+        position: &[f64],
+        gradient: &mut [f64],
+    ) -> Result<f64, Breakdown> {
+        const STEP: f64 = 1e-4;
+        let objective = self.evaluate(compiled, solver, position)?.1;
+        for (k, slope) in gradient.iter_mut().enumerate() {
+            let [up, down] = [STEP, -STEP].map(|step| {
+                let mut moved = position.to_vec();
+                moved[k] += step;
+                self.evaluate(compiled, solver, &moved)
+            });
+            *slope = (up?.1 - down?.1) / (2.0 * STEP);
+        }
+        Ok(objective)
+    }
+}

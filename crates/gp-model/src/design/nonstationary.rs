@@ -1,0 +1,53 @@
+use faer::MatRef;
+use gp_kernels::Factor;
+use serde::{Deserialize, Serialize};
+
+/// A kernel that depends on where its inputs are, and so has no basis.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Nonstationary {
+    Brownian,
+    Linear,
+    Polynomial { degree: u32 },
+}
+
+/// Such a kernel as a factor of a smooth term.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct NonstationaryFactor {
+    pub kernel: Nonstationary,
+    pub variables: Vec<usize>,
+    /// How many lengthscales it has.
+    pub lengthscales: usize,
+}
+
+impl Nonstationary {
+    /// The root mean square of a process with this kernel, at unit sd and typical lengthscales.
+    pub fn size(self, inputs: MatRef<'_, f64>, variables: &[usize]) -> f64 {
+        let norm = (variables.iter().map(|&variable| inputs.col(variable).squared_norm_l2()).sum::<f64>()
+            / inputs.nrows() as f64)
+            .sqrt();
+        match self {
+            Self::Brownian => norm.sqrt(),
+            Self::Linear => norm,
+            Self::Polynomial { .. } => 1.0,
+        }
+    }
+}
+
+impl NonstationaryFactor {
+    pub fn factor(&self) -> Factor {
+        match self.kernel {
+            Nonstationary::Brownian => Factor::brownian(),
+            Nonstationary::Linear => Factor::linear(),
+            Nonstationary::Polynomial { degree } => Factor::polynomial(degree, &vec![1.0; self.lengthscales]),
+        }
+        .on(&self.variables)
+    }
+
+    pub fn describe(&self, inputs: &str) -> String {
+        match self.kernel {
+            Nonstationary::Brownian => format!("brownian({inputs})"),
+            Nonstationary::Linear => format!("linear({inputs})"),
+            Nonstationary::Polynomial { degree } => format!("polynomial({inputs}, degree={degree})"),
+        }
+    }
+}
