@@ -6,6 +6,9 @@ use std::hint::black_box;
 use std::time::Duration;
 
 use criterion::{BenchmarkId, Criterion, SamplingMode, criterion_group, criterion_main};
+use eigenfield::exact::{Covariance, ExactGp, Factor};
+use eigenfield::faer::linalg::solvers::DenseSolveCore;
+use eigenfield::faer::{Mat, Side};
 use eigenfield::mcmc::LogDensity;
 use eigenfield::model::Random;
 use eigenfield::prelude::*;
@@ -77,9 +80,26 @@ fn choice(criterion: &mut Criterion) {
     }
 }
 
+/// An exact gradient in four inputs, beside the two factorisations that it cannot do without.
+fn exact_overhead(criterion: &mut Criterion) {
+    const ROWS: usize = 2000;
+    let mut random = Random::new(1, 0);
+    let (x, y) =
+        (Mat::from_fn(ROWS, 4, |_, _| random.uniform()), (0..ROWS).map(|i| (i as f64).sin()).collect::<Vec<_>>());
+    let covariance = Covariance::new(1.0, Factor::new(Matern52, &[0.3, 0.5, 0.8, 1.2]));
+    let matrix = covariance.matrix(x.as_ref(), x.as_ref()).unwrap() + 0.09 * Mat::<f64>::identity(ROWS, ROWS);
+    let gp = ExactGp::new(covariance, 0.3);
+    let mut group = criterion.benchmark_group("exact/2000x4");
+    group.sampling_mode(SamplingMode::Flat);
+    group.bench_function("gradient", |bencher| {
+        bencher.iter(|| gp.condition(x.as_ref(), &y).unwrap().log_evidence_gradient().unwrap())
+    });
+    group.bench_function("faer", |bencher| bencher.iter(|| matrix.llt(Side::Lower).unwrap().inverse()));
+}
+
 criterion_group! {
     name = benches;
     config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(200)).measurement_time(Duration::from_secs(1));
-    targets = gradient, whole_fit, choice
+    targets = gradient, whole_fit, choice, exact_overhead
 }
 criterion_main!(benches);

@@ -4,8 +4,14 @@ use eigenfield::prelude::*;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let data = read_csv(concat!(env!("CARGO_MANIFEST_DIR"), "/data/penguins.csv"))?;
-    let model =
+    let mut model =
         Model::categorical("species").term(Gp::on(["bill"]).name("bill")).term(Gp::on(["flipper"]).name("flipper"));
+    // The species overlap so little that the data say next to nothing of the lengthscales.
+    for species in ["Chinstrap", "Gentoo"] {
+        for (term, millimetres) in [("bill", 10.0), ("flipper", 20.0)] {
+            model = model.prior(&format!("{species}.{term}.lengthscale"), Prior::lognormal(f64::ln(millimetres), 0.3));
+        }
+    }
     let fit = Nuts::new().seed(1).sample(&model, &data)?;
     println!("{}", fit.summary());
     fit.warnings().iter().for_each(|warning| println!("warning: {warning}"));

@@ -72,8 +72,19 @@ fn variances_at_many_points_need_no_full_covariance() {
     }
 }
 
+fn an_exact_fit_holds_at_most_three_matrices() {
+    let (data, model) =
+        (table(1100), parse_formula("y ~ gp(x, solver=exact) + gp(g, solver=exact)", "gaussian").unwrap());
+    let model = model.fix("gp1.lengthscale", 0.2).fix("gp2.lengthscale", 1.0).fix("gp2.sd", 0.1).fix("gp1.sd", 2.0);
+    let before = LIVE.load(Relaxed);
+    PEAK.store(before, Relaxed);
+    EmpiricalBayes::new().starts(2).optimize(&model, &data).unwrap();
+    assert!(PEAK.load(Relaxed) - before < 3 * 8 * 1100 * 1100);
+}
+
 #[test]
 fn allocation() {
     gradients_allocate_nothing();
     variances_at_many_points_need_no_full_covariance();
+    an_exact_fit_holds_at_most_three_matrices();
 }

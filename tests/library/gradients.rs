@@ -97,3 +97,27 @@ fn for_priors_that_are_not_normal() {
         }
     }
 }
+
+#[test]
+fn for_known_noise() {
+    for response in ["y | se(s)", "y | se(s, sigma=true)"] {
+        for formula in PREDICTORS.map(|predictor| format!("{response} ~ {predictor}")) {
+            check_every_purpose(&formula, &gaussian(&formula, &[]));
+        }
+    }
+}
+
+#[test]
+fn for_shapes_and_kernels_that_are_not_stationary() {
+    let terms = [
+        "gp(x, z, kernel=matern) + gp(w, kernel=linear)",
+        "gp(x, z, kernel=rq, separable=true) + gp(z, kernel=brownian)",
+        "gp(z, w, kernel=polynomial, degree=2) * gp(x, kernel=matern, nu=0.9)",
+        "gp(x, kernel=matern, nu=0.9, m=8, c=2)",
+    ];
+    for (family, response) in [("gaussian", "y"), ("poisson", "count")] {
+        terms
+            .into_iter()
+            .for_each(|term| check_every_purpose(term, &model(family, &format!("{response} ~ {term}"), &[])));
+    }
+}

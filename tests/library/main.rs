@@ -1,9 +1,12 @@
 //! The library as a whole, in one binary so that it links once.
 
 mod automatic_basis;
+mod criteria;
 mod dense;
 mod gradients;
 mod hazards;
+mod ill_posed;
+mod kernels_and_noise;
 mod point_estimates;
 mod prediction;
 mod sampling;

@@ -76,4 +76,7 @@ fn several_starts_find_the_optimum_that_one_misses() {
         EmpiricalBayes::new().starts(starts).optimize(&gaussian("y ~ gp(x, solver=exact)", &[]), &table).unwrap()
     });
     assert!(four.log_evidence() > one.log_evidence() + 20.0);
+    assert!(
+        four.other_optima().iter().any(|other| (four.log_evidence() - other.gap() - one.log_evidence()).abs() < 0.01)
+    );
 }

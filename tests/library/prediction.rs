@@ -118,3 +118,38 @@ fn a_response_follows_noise_that_varies() {
     }
     assert!(response[1].sd() > 10.0 * response[0].sd());
 }
+
+#[test]
+fn joint_draws_have_the_marginals_and_stay_in_their_band() {
+    let grid = Table::new().column("x", (0..120).map(|i| f64::from(i) / 32.0));
+    for (family, formula) in [
+        ("gaussian", "y ~ gp(x, solver=exact)"),
+        ("poisson", "count ~ gp(x, solver=exact)"),
+        ("poisson", "count ~ gp(x, m=30, c=3)"),
+    ] {
+        let (model, table) = (model(family, formula, &[]), simulated(20));
+        for fit in [Fit::from(optimize(&model, &table)), sample(&model, &table).into()] {
+            let curves = fit.draw_curves(&grid, Predict::latent(), 3000, 1).unwrap();
+            let band = fit.predict(&grid, Predict::latent().level(0.8).simultaneous()).unwrap();
+            for value in band.values().iter().step_by(17) {
+                let mean_square =
+                    curves.iter().map(|curve| (curve[value.row()] - value.mean()).powi(2)).sum::<f64>() / 3000.0;
+                assert_close(mean_square.sqrt() / value.sd(), 1.0, 0.06);
+            }
+            let inside = curves.iter().filter(|curve| {
+                band.values().iter().all(|value| (value.lower()..value.upper()).contains(&curve[value.row()]))
+            });
+            assert_close(inside.count() as f64 / 3000.0, 0.8, 0.035);
+        }
+    }
+}
+
+#[test]
+fn a_highest_density_interval_has_equal_density_at_its_ends() {
+    let fit = optimize(&model("poisson", "count ~ 0 + gp(x)", &["gp1.sd=0.7", "gp1.lengthscale=1"]), &simulated(10));
+    let [equal, shortest] = [Predict::mean(), Predict::mean().highest_density()]
+        .map(|request| values(&fit, &at("x", &[100.0]), request)[0]);
+    // A lognormal's density is symmetric in the logarithm about its mode, exp(-sd²).
+    assert_close(0.5 * (shortest.lower() * shortest.upper()).ln(), -0.49, 0.01);
+    assert!(shortest.upper() - shortest.lower() < equal.upper() - equal.lower());
+}

@@ -4,7 +4,7 @@ use eigenfield::io::{parse_predictor, parse_prior};
 use eigenfield::model::{Predicted, Random, Warning};
 use eigenfield::prelude::*;
 
-/// Inputs `x` (with repeats), `z`, `w` and `g`, and a response for each family.
+/// Inputs `x` (with repeats), `z`, `w` and `g`, noise sds `s`, and a response for each family.
 pub fn simulated(rows: usize) -> Table {
     let mut random = Random::new(7, 0);
     let x: Vec<f64> =
@@ -22,6 +22,7 @@ pub fn simulated(rows: usize) -> Table {
         .column("z", &z)
         .column("w", &w)
         .text_column("g", (0..rows).map(|i| ["a", "b", "c"][i % 3]))
+        .column("s", z.iter().map(|z| 0.1 + 0.2 * z))
         .column("y", &y)
         .column("positive", y.iter().map(|y| y.exp()))
         .column("censored", (0..rows).map(|i| f64::from(i % 5 == 0)))

@@ -88,6 +88,9 @@ impl Problem {
             .column("z", along("z", |i| (i / 41) as f64 / 10.0));
         let error = distance(&latent(&basis, &grid), &latent(&exact, &grid));
         let warnings = codes(basis.warnings());
+        if error > 0.1 && !warnings.contains(&"basis_capped") {
+            println!("{}{}", exact.summary(), basis.summary());
+        }
         println!("{self:?}: {} functions, error {error:.3}, {warnings:?}", basis.terms()[0].basis_size().unwrap());
         (
             error,
@@ -130,3 +133,7 @@ fn quick_sweep() {
 fn whole_sweep() {
     sweep(problems());
 }
+
+#[test]
+#[ignore]
+fn zz() { let s=std::env::var("S").unwrap(); sweep(problems().filter(|p| s.split(",").any(|x| x==p.seed.to_string()))) }

@@ -162,3 +162,16 @@ fn a_closed_pipe_is_not_an_error() {
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
 }
+
+#[test]
+fn a_point_fit_is_scored_and_drawn_from() {
+    let folder = Folder::new(TABLE);
+    let report = folder.json("fit data.csv y~1 --method loo-nll --out fit");
+    let score = folder.json("score fit data.csv");
+    // Leaving a row out of a mean stretches its residual by n/(n - 1).
+    assert!((score["loo_mse"].as_f64().unwrap() - 65.875 * 8.0 / 49.0).abs() < 1e-9);
+    assert!((score["dof"].as_f64().unwrap() - 1.0).abs() < 1e-9);
+    assert_eq!(score["loo_nll"], report["criterion"]);
+    assert!(folder.run("predict fit data.csv --draws 2", 0).0.starts_with("x,n,y,g,draw1,draw2\n"));
+    assert!(folder.run("fit data.csv y~gp(x) --method sure", 1).1.contains("sigma must be fixed"));
+}

@@ -120,7 +120,7 @@ pub fn semidefinite_root(matrix: MatRef<'_, f64>) -> Mat<f64> {
     let size = matrix.nrows();
     let mut left: Vec<f64> = matrix.diagonal().column_vector().iter().copied().collect();
     let floor = left.iter().fold(0.0, |floor: f64, &variance| floor.max(4.0 * f64::EPSILON * variance));
-    let (mut root, mut errors) = (Vec::new(), 0.0_f64);
+    let (mut root, mut errors) = (Vec::<f64>::new(), 0.0_f64);
     for rank in 0..size {
         let Some((pivot, &largest)) = left.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1)) else { break };
         // The most negative variance shows how large the errors in the matrix itself are.

@@ -81,7 +81,7 @@ impl Posterior {
                 .flat_map(|column| column.iter_mut())
                 .for_each(|value| *value = self.design.family.inverse_link(*value));
         }
-        match values.row_iter().position(|row| !row.is_all_finite()) {
+        match (0..rows.len()).find(|&i| !values.row(i).is_all_finite()) {
             Some(i) => Err(Error::Overflow { row: rows[i] + 1 }),
             None => Ok(Curves { rows, values, warnings }),
         }

@@ -172,7 +172,7 @@ impl<'a> GaussianSolver<'a> {
                 (&exact.likelihood, 1.0, squares, log_determinant)
             }
         };
-        if self.exact.is_none() && squares > LARGEST_SQUARES {
+        if self.data.matrix.is_none() && squares > LARGEST_SQUARES {
             return Err(Breakdown::Singular);
         }
         let prior = &self.map.prior;
