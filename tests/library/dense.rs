@@ -172,6 +172,8 @@ fn a_large_basis_equals_the_exact_solver_in_every_family() {
     for (family, response) in RESPONSES {
         let [exact, basis] = ["solver=exact", "m=100, c=4"].map(|solver| {
             let model = model(family, &format!("{response} ~ gp(x, {solver})"), &[]);
+            // This keeps the sd's mode off zero, where there would be no curve to compare.
+            let model = with_term_prior(model, family, "sd", Prior::gamma(4.0, 4.0));
             EmpiricalBayes::new().method(Method::Map).optimize(&model, &table).unwrap()
         });
         assert!(exact.is_converged() && basis.is_converged(), "{family}");

@@ -209,3 +209,34 @@ fn a_model_too_large_is_refused_at_once() {
     refuse("y ~ gp(x, z, m=1000000, c=2)", &["gp1", "10000 functions"]);
     refuse("y ~ (1 | x)", &["levels", "limit is 10000"]);
 }
+
+#[test]
+fn levels_that_differ_only_in_their_typing_are_pointed_out() {
+    let warnings = |twin| {
+        optimize(&gaussian("y ~ g", &["sigma=1"]), &at("y", &[1.0, 2.0]).text_column("g", ["é+", twin]))
+            .warnings()
+            .to_vec()
+    };
+    ["É+", "e\u{301}+", "é+."].into_iter().for_each(|twin| assert_eq!(codes(&warnings(twin)), ["similar_levels"]));
+    assert!(warnings("é-").is_empty());
+}
+
+#[test]
+fn a_gross_outlier_does_not_move_a_student_t_fit() {
+    let (model, clean) = (model("student_t", "y ~ gp(x, m=20, c=3)", &[]), xy(|x| x, |y| y));
+    let reference = sample(&model, &clean).predict(&clean, Predict::latent()).unwrap();
+    for wild in [99.0, 1e5] {
+        let first = clean.numbers("y").unwrap()[0];
+        let fit = sample(&model, &xy(|x| x, |y| if y == first { wild } else { y }));
+        assert_mixes(&fit);
+        assert!(distance(fit.predict(&clean, Predict::latent()).unwrap().values(), reference.values()) < 1.0);
+    }
+}
+
+#[test]
+fn data_without_noise_are_not_sampled_at_a_singular_matrix() {
+    let x: Vec<f64> = (0..40).map(|i| f64::from(i) / 4.0).collect();
+    let table = at("x", &x).column("y", x.iter().map(|x| x.sin()));
+    assert_refused(Nuts::new().sample(&gaussian("y ~ gp(x)", &[]), &table), &["next to no noise", "fix sigma"]);
+    assert_mixes(&sample(&gaussian("y ~ gp(x)", &["sigma=1e-4"]), &table));
+}

@@ -124,14 +124,8 @@ fn every_family_mixes_on_both_solvers() {
     let table = simulated(30);
     for (family, response) in RESPONSES {
         let [exact, basis] = ["solver=exact", "m=24, c=3"].map(|solver| {
-            let prefixes: &[&str] = if family == "categorical" { &["1.", "2."] } else { &[""] };
             let base = model(family, &format!("{response} ~ gp(x, {solver})"), &[]);
-            sample(
-                &prefixes.iter().fold(base, |model, prefix| {
-                    model.prior(&format!("{prefix}gp1.lengthscale"), Prior::gamma(16.0, 20.0))
-                }),
-                &table,
-            )
+            sample(&with_term_prior(base, family, "lengthscale", Prior::gamma(16.0, 20.0)), &table)
         });
         for (a, b) in exact.parameters().iter().zip(basis.parameters()) {
             let [own, other] = [a, b].map(|parameter| parameter.diagnostics().unwrap());

@@ -58,6 +58,12 @@ pub fn model(family: &str, formula: &str, settings: &[&str]) -> Model {
     settings.iter().fold(parse_formula(formula, family).unwrap(), apply)
 }
 
+/// Gives a parameter of the first term a prior, in every category of [`simulated`] if there are any.
+pub fn with_term_prior(model: Model, family: &str, parameter: &str, prior: Prior) -> Model {
+    let prefixes: &[&str] = if family == "categorical" { &["1.", "2."] } else { &[""] };
+    prefixes.iter().fold(model, |model, prefix| model.prior(&format!("{prefix}gp1.{parameter}"), prior))
+}
+
 pub fn gaussian(formula: &str, settings: &[&str]) -> Model {
     model("gaussian", formula, settings)
 }

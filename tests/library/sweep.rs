@@ -133,7 +133,3 @@ fn quick_sweep() {
 fn whole_sweep() {
     sweep(problems());
 }
-
-#[test]
-#[ignore]
-fn zz() { let s=std::env::var("S").unwrap(); sweep(problems().filter(|p| s.split(",").any(|x| x==p.seed.to_string()))) }

@@ -46,6 +46,11 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
                        and the value shown is only where the search stopped; `golomb-weinberger` also weighs the data";
         return vec![Warning::new("flat_limit", message.into())];
     }
+    let others = if method == Method::Map {
+        "use `nuts`, or a prior that falls to zero at that limit"
+    } else {
+        "use `map` or `nuts`"
+    };
     if !found.peak.is_converged() {
         let cause = if found.peak.has_curvature() {
             "the objective still rises there, but rounding or a singular covariance matrix stops the search"
@@ -53,7 +58,7 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
             "the objective has no value just beside it, as when the noise vanishes or a lengthscale grows without limit"
         };
         let message = format!(
-            "the search stopped at a point that is not an optimum: {cause}; fix `sigma` or a lengthscale, or use `map` or `nuts`"
+            "the search stopped at a point that is not an optimum: {cause}; fix `sigma` or a lengthscale, or {others}"
         );
         warnings.push(Warning::new("not_converged", message));
     }
@@ -62,7 +67,7 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
         let runs = level.iter().map(|(name, is_up)| format!("`{name}` {}", if *is_up { "grows" } else { "shrinks" }));
         let message = format!(
             "the criterion is level or still improves as {}, so the data give no estimate: a value shown is only where the search stopped; \
-             fix it, drop its term, or use `map` or `nuts` with a proper prior",
+             give it a fixed value, drop its term, or {others}",
             runs.collect::<Vec<_>>().join(" and ")
         );
         warnings.push(Warning::new("undetermined", message));

@@ -22,6 +22,9 @@ pub fn parse_formula(formula: &str, family: &str) -> Result<Model, Error> {
     };
     let mut cursor = Cursor::new("formula", formula)?;
     let response = cursor.name("the response's column")?;
+    if cursor.is_next('(') {
+        return Err(cursor.expected("`~` (a formula transforms nothing, so add the result to the table as a column)"));
+    }
     let mut additions: Vec<(usize, String, Vec<Argument>)> = Vec::new();
     while cursor.eat(if additions.is_empty() { '|' } else { '+' }) {
         let (start, name) = (cursor.offset(), cursor.name("`trials`, `cens` or `se`")?);
@@ -85,6 +88,9 @@ fn predictor(cursor: &mut Cursor<'_>) -> Result<Predictor, Error> {
             }
             predictor = predictor.term(term);
         }
+        if cursor.is_next(':') {
+            return Err(cursor.expected("`+` (add an interaction to the table as a column)"));
+        }
         if !(cursor.eat('+') || cursor.is_next('-')) {
             return cursor.finish("`+`, `*` or the end").map(|()| predictor);
         }
@@ -96,7 +102,11 @@ fn factor(cursor: &mut Cursor<'_>) -> Result<Term, Error> {
         if !cursor.eat_word("1") {
             return Err(cursor.expected("`1`, as in `(1 | group)`"));
         }
-        cursor.expect('|')?;
+        if !cursor.eat('|') {
+            return Err(
+                cursor.expected("`|` (only intercepts vary by group; `gp(x, kernel=linear, by=g)` gives slopes)")
+            );
+        }
         let group = cursor.name("the group's column")?;
         return cursor.expect(')').map(|()| Term::group(&group));
     }
@@ -108,7 +118,7 @@ fn factor(cursor: &mut Cursor<'_>) -> Result<Term, Error> {
         "offset" => Ok(Term::offset(&column_in_brackets(cursor)?)),
         _ => {
             Err(cursor
-                .error_at(start, format!("there is no function `{name}`; the functions are: gp, periodic, offset")))
+                .error_at(start, format!("there is no function `{name}`; the functions are gp, periodic and offset, and a transformed column belongs in the table")))
         }
     }
 }

@@ -120,6 +120,15 @@ impl Compiled {
         )
     }
 
+    /// Whether a Gaussian model's noise at `position` is next to nothing beside the data's spread.
+    pub fn is_nearly_noiseless(&self, position: &[f64]) -> bool {
+        let sigma = self.design.sigma().filter(|_| {
+            self.design.is_collapsed && self.design.conjugate.is_none() && self.design.known_noise.is_none()
+        });
+        sigma
+            .is_some_and(|sigma| self.coordinates.values(position)[sigma] < 1e-5 * self.design.parameters[sigma].unit())
+    }
+
     /// The number of points at which exact terms have a kernel matrix.
     pub fn exact_points(&self) -> usize {
         self.design.exact_sum(|_| self.design.is_collapsed).map_or(self.latent_count(), |_| self.row_count())

@@ -61,7 +61,10 @@ pub enum Breakdown {
     Singular,
     #[error("the log density or its gradient is not finite; check the scale of the data, priors and fixed values")]
     NotFinite,
-    #[error("the latent function has no mode: the data may separate perfectly, so give the coefficients proper priors")]
+    #[error(
+        "no mode of the latent function was found: if the data separate perfectly, give the coefficients proper priors; \
+         if they have wild values, give priors on the scale of the rest"
+    )]
     NoMode,
     #[error(
         "a row cannot be left out, as it alone determines a coefficient; drop that term, or give it a normal prior"

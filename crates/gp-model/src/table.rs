@@ -3,7 +3,7 @@ use std::borrow::{Borrow, Cow};
 use crate::{Error, Model, Random};
 
 /// How a missing value is spelt in a column of text.
-const MISSING: [&str; 8] = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null"];
+const MISSING: [&str; 9] = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"];
 
 /// Named columns of one length.
 ///
@@ -123,7 +123,16 @@ impl Table {
                         return Ok(None);
                     }
                     let value = cell.parse().ok().or_else(|| truth_value(cell).filter(|_| logical));
-                    value.ok_or_else(|| Error::cell(row, name, format!("`{cell}` is not a number")))?
+                    value.ok_or_else(|| {
+                        Error::cell(
+                            row,
+                            name,
+                            format!(
+                                "`{cell}` is not {}",
+                                if logical { "0 or 1, yes or no, or true or false" } else { "a number" }
+                            ),
+                        )
+                    })?
                 }
             };
             if value.is_finite() {

@@ -59,10 +59,17 @@ pub(crate) struct Prepared {
 }
 
 fn needs_gaussian(design: &Design, what: &str) -> Result<(), Error> {
-    let problem = format!(
-        "has no closed form for {what}, which needs a gaussian or lognormal response with no censoring and no formula for sigma"
-    );
-    if design.is_collapsed { Ok(()) } else { Err(Error::family(design.family.name(), problem)) }
+    let obstacle = match design {
+        Design { is_collapsed: true, .. } => return Ok(()),
+        Design { family, .. } if !family.is_gaussian() => format!("the {} family", family.name()),
+        Design { varying: 1, .. } => "censoring".into(),
+        _ => "a formula for sigma".into(),
+    };
+    Err(Error::Request {
+        problem: format!(
+            "with {obstacle} there is no closed form for {what}, which needs a plain gaussian or lognormal response"
+        ),
+    })
 }
 
 impl Prepared {

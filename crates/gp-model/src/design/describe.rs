@@ -133,7 +133,10 @@ impl Design {
                 .join(" * ");
             let mut info = TermInfo {
                 name: self.components[index].name.clone(),
-                kernel: product + &smooth.by.map_or(String::new(), |by| format!(" by {}", column(by))),
+                kernel: product
+                    + &smooth.by.map_or(String::new(), |by| {
+                        format!(" by {} ({})", column(by), counted(self.variables[by].level_count(), "level"))
+                    }),
                 solver: if smooth.basis.is_some() { Solver::Hsgp } else { Solver::Exact },
                 basis_size: smooth.basis.as_ref().map(|basis| basis.size()),
                 m: Vec::new(),

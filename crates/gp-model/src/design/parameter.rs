@@ -168,10 +168,12 @@ impl Design {
 
         let needs_scale = if is_coefficient { keeps_prior && density != Density::Flat } else { true };
         if parameter.scale == 0.0 && needs_scale && (parameter.has_default_prior || !keeps_prior) {
-            let remedy = if keeps_prior { "fix it, or give it a prior" } else { "fix it" };
+            let remedy = if keeps_prior { "give it a fixed value or a prior" } else { "give it a fixed value" };
             return Err(Error::parameter(
                 &parameter.name,
-                format!("its input is constant, so the data show no scale for it; {remedy}"),
+                format!(
+                    "its input is constant, with one value in all the rows, so the data show no scale for it; {remedy}"
+                ),
             ));
         }
         if purpose == Purpose::Sample

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use faer::Mat;
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::text::counted;
 use crate::{Error, Table, Warning};
@@ -143,4 +144,22 @@ pub(crate) fn missing_rows_warning<'a>(
             format!("{} of {total} left out for missing values in `{columns}`", counted(dropped, "row")),
         )
     })
+}
+
+/// Warns of two levels that are probably one, typed in two ways.
+pub(super) fn similar_levels_warning(column: &str, levels: &[String]) -> Option<Warning> {
+    let plain = |level: &str| {
+        level
+            .trim_end_matches('.')
+            .nfkc()
+            .flat_map(char::to_lowercase)
+            .filter(|c| !c.is_whitespace())
+            .collect::<String>()
+    };
+    let mut seen = HashMap::new();
+    let (first, second) = levels.iter().find_map(|level| Some((seen.insert(plain(level), level)?, level)))?;
+    let message = format!(
+        "`{column}` has both `{first}` and `{second}`, which count as two levels; if they are one, spell them alike"
+    );
+    Some(Warning::new("similar_levels", message))
 }

@@ -174,6 +174,12 @@ pub trait Family: Any + Debug + Send + Sync {
         false
     }
 
+    /// Whether a few wild responses are expected, and must not set the default priors.
+    #[doc(hidden)]
+    fn expects_outliers(&self) -> bool {
+        false
+    }
+
     /// Whether a response has mean η.
     #[doc(hidden)]
     fn has_identity_link(&self) -> bool {

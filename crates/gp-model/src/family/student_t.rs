@@ -80,11 +80,13 @@ impl Family for StudentT {
         }
     }
 
-    /// The Fisher information.
-    fn make_concave(&self, _: Observation, predictors: &[f64], second: &mut [f64]) {
-        let nu = predictors[2].exp();
+    /// The Fisher information, with that of η times the row's weight (ν + 1)/(ν + z²), whose mean is 1.
+    /// Without the weight, Newton's method creeps past a gross outlier.
+    fn make_concave(&self, row: Observation, predictors: &[f64], second: &mut [f64]) {
+        let (nu, Residual { z, rate }) =
+            (predictors[2].exp(), Residual::new(row.response, predictors[0], predictors[1]));
         second.fill(0.0);
-        (second[0], second[4]) = (-(nu + 1.0) / (nu + 3.0) * (-2.0 * predictors[1]).exp(), -2.0 * nu / (nu + 3.0));
+        (second[0], second[4]) = (-((nu + 1.0) * rate).powi(2) / ((nu + 3.0) * (nu + z * z)), -2.0 * nu / (nu + 3.0));
     }
 
     fn inverse_link(&self, eta: f64) -> f64 {
@@ -99,6 +101,10 @@ impl Family for StudentT {
     fn draw(&self, predictors: &[f64], _: f64, random: &mut Random) -> f64 {
         let half_nu = 0.5 * predictors[2].exp();
         predictors[0] + predictors[1].exp() * random.normal() * (half_nu / random.gamma(half_nu)).sqrt()
+    }
+
+    fn expects_outliers(&self) -> bool {
+        true
     }
 
     fn has_identity_link(&self) -> bool {

@@ -46,13 +46,17 @@ impl Posterior {
     pub fn draw_curves(&self, table: &Table, request: &Predict, count: usize, seed: u64) -> Result<Curves, Error> {
         let (predictors, selection) = self.select(request)?;
         let refuse = |problem: &str| Err(Error::Request { problem: format!("joint draws and bands {problem}") });
-        if predictors.len() > 1 || request.quantity == Quantity::Response {
-            return refuse("are of the latent function or the mean, and for a categorical response of one term");
+        if request.quantity == Quantity::Response {
+            return refuse("are of the latent function or of the mean, not of the response");
+        }
+        if self.design.family.is_categorical() && request.term.is_none() {
+            return refuse("of a categorical response need a single term to be named");
         }
         self.check_smoothness(&predictors, selection)?;
         let NewRows { inputs, rows, warnings, .. } = NewRows::read(self, table, &predictors, selection, false)?;
-        if warnings.iter().any(|warning| warning.code() == "new_level") {
-            return refuse("need levels that the training data have");
+        if let Some(warning) = warnings.iter().find(|warning| warning.code() == "new_level") {
+            let cause = warning.message().split(", so ").next().unwrap_or_default();
+            return refuse(&format!("take no new levels, but {cause}"));
         }
         if rows.len() > MAX_ROWS || count == 0 || rows.len().max(1).saturating_mul(count) > MAX_ENTRIES {
             return refuse(&format!("take at most {MAX_ROWS} rows, and from 1 to {MAX_ENTRIES} values in all"));

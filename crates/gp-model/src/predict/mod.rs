@@ -3,7 +3,9 @@
 mod exact;
 mod inputs;
 mod joint;
+mod prediction;
 mod predictors;
+mod request;
 mod summary;
 
 use std::ops::Range;
@@ -13,170 +15,17 @@ use rayon::prelude::*;
 
 use inputs::NewRows;
 pub use joint::Curves;
+pub use prediction::{Predicted, Prediction};
 pub(crate) use predictors::Evaluator;
+pub use request::Predict;
+use request::{Bounds, Quantity};
 use summary::Summariser;
 
-use crate::design::{Component, Feature, Kind, Selection};
+use crate::design::{Component, Feature, Kind, Selection, Treatment};
 use crate::family::SIGMA;
 use crate::posterior::Posterior;
 use crate::threads::with_threads;
-use crate::{Error, Table, Warning};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Quantity {
-    Latent,
-    Mean,
-    Response,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Bounds {
-    EqualTailed,
-    HighestDensity,
-    Simultaneous,
-}
-
-/// What to predict. Intervals are equal-tailed and hold 95%, unless that is changed.
-#[derive(Debug, Clone)]
-pub struct Predict {
-    quantity: Quantity,
-    level: f64,
-    bounds: Bounds,
-    term: Option<String>,
-    derivative: Option<String>,
-    threads: Option<usize>,
-}
-
-impl Predict {
-    /// The whole linear predictor.
-    pub fn latent() -> Self {
-        Self {
-            quantity: Quantity::Latent,
-            level: 0.95,
-            bounds: Bounds::EqualTailed,
-            term: None,
-            derivative: None,
-            threads: None,
-        }
-    }
-
-    /// The linear predictor through the inverse link: a probability, a rate, or a lognormal's median.
-    pub fn mean() -> Self {
-        Self { quantity: Quantity::Mean, ..Self::latent() }
-    }
-
-    /// A new observation, with its noise.
-    pub fn response() -> Self {
-        Self { quantity: Quantity::Response, ..Self::latent() }
-    }
-
-    /// Sets the probability that an interval holds.
-    #[must_use]
-    pub fn level(self, level: f64) -> Self {
-        Self { level, ..self }
-    }
-
-    /// Makes each interval the shortest that holds its probability.
-    #[must_use]
-    pub fn highest_density(self) -> Self {
-        Self { bounds: Bounds::HighestDensity, ..self }
-    }
-
-    /// Makes the intervals a band that holds the function at all rows at once. On the latent scale
-    /// each is the same multiple of its sd, which is found from 4,000 joint draws.
-    #[must_use]
-    pub fn simultaneous(self) -> Self {
-        Self { bounds: Bounds::Simultaneous, ..self }
-    }
-
-    /// Keeps one term of the latent predictor. The name `sigma` gives all of log σ.
-    #[must_use]
-    pub fn term(self, name: &str) -> Self {
-        Self { term: Some(name.into()), ..self }
-    }
-
-    /// Differentiates the latent predictor, or its one term, by a column.
-    #[must_use]
-    pub fn derivative(self, column: &str) -> Self {
-        Self { derivative: Some(column.into()), ..self }
-    }
-
-    /// Uses at most this many threads. The result does not depend on it.
-    #[must_use]
-    pub fn threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads), ..self }
-    }
-}
-
-/// The posterior of one predicted value.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Predicted {
-    row: usize,
-    category: Option<usize>,
-    mean: f64,
-    sd: f64,
-    lower: f64,
-    upper: f64,
-}
-
-impl Predicted {
-    /// The index of its row in the table.
-    pub fn row(&self) -> usize {
-        self.row
-    }
-
-    /// For a categorical response, its index among [`Prediction::categories`].
-    pub fn category(&self) -> Option<usize> {
-        self.category
-    }
-
-    /// The posterior mean.
-    pub fn mean(&self) -> f64 {
-        self.mean
-    }
-
-    /// The posterior standard deviation.
-    pub fn sd(&self) -> f64 {
-        self.sd
-    }
-
-    /// The lower end of the interval.
-    pub fn lower(&self) -> f64 {
-        self.lower
-    }
-
-    /// The upper end of the interval.
-    pub fn upper(&self) -> f64 {
-        self.upper
-    }
-}
-
-/// Predicted values in the order of the rows, with one for each category of a categorical response.
-///
-/// A row with a missing input has none, and a warning counts such rows.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Prediction {
-    values: Vec<Predicted>,
-    categories: Vec<String>,
-    warnings: Vec<Warning>,
-}
-
-impl Prediction {
-    /// The predicted values.
-    pub fn values(&self) -> &[Predicted] {
-        &self.values
-    }
-
-    /// The categories of a categorical response; otherwise none.
-    pub fn categories(&self) -> &[String] {
-        &self.categories
-    }
-
-    /// What limits how far the values can be trusted.
-    pub fn warnings(&self) -> &[Warning] {
-        &self.warnings
-    }
-}
+use crate::{Error, Table};
 
 impl Posterior {
     /// Predicts each row of `table` on its own, in memory that does not grow with rows times draws.
@@ -262,10 +111,10 @@ impl Posterior {
     /// The predictors that a request needs, and which part of them.
     fn select<'a>(&self, request: &'a Predict) -> Result<(Range<usize>, Selection<'a>), Error> {
         let design = &self.design;
-        if let Some(name) =
-            request.term.as_ref().or(request.derivative.as_ref()).filter(|_| request.quantity != Quantity::Latent)
-        {
-            return Err(Error::term(name, "a term or a derivative alone exists only on the latent scale"));
+        if (request.term.is_some() || request.derivative.is_some()) && request.quantity != Quantity::Latent {
+            return Err(Error::Request {
+                problem: "a single term or a derivative can be predicted only on the latent scale".into(),
+            });
         }
         let variable = |column: &String| {
             design.variable(column, false).ok_or_else(|| Error::column(column, "is not a numeric input of the model"))
@@ -277,6 +126,11 @@ impl Posterior {
             return Ok((0..if needs_all { design.predictors } else { 1 }, selection));
         };
         match design.components.iter().find(|component| component.name == name) {
+            Some(Component { kind: Kind::FamilyParameter { parameter }, .. })
+                if design.parameters[*parameter].treatment == Treatment::Fixed(0.0) =>
+            {
+                Err(Error::term(name, "this model has no such noise, so it has no logarithm"))
+            }
             Some(component) => {
                 let is_intercept = matches!(component.kind, Kind::Coefficient { feature: Feature::Constant, .. });
                 Ok((

@@ -4,19 +4,18 @@
 //! formed once and a gradient costs O(m³) whatever n is. Exact terms join the noise:
 //! C = K + σ²I = LLᵀ, and the same algebra runs on L⁻¹Φ.
 
-use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Col, Mat};
-use gp_exact::internal::{Evidence, FunctionSpace, column, column_mut, multiply, multiply_add, squared_norm};
+use gp_exact::internal::{Evidence, squared_norm};
 use gp_hsgp::internal::{PriorGradient, Quadratic, Role, WeightPosterior};
-use gp_kernels::internal::Points;
 
+use super::exact_noise::ExactNoise;
 use super::prior_map::{PriorMap, log_weight};
 use super::row_noise::RowNoise;
 use super::{Conditional, EvidenceSolver};
 use crate::columns::{Columns, Scratch};
 use crate::compiled::Compiled;
 use crate::criteria::Residuals;
-use crate::design::{Design, ExactSum, Kind, Treatment};
+use crate::design::{Design, Kind, Treatment};
 use crate::training::Training;
 use crate::{Breakdown, Error, Random};
 
@@ -83,21 +82,6 @@ pub(crate) struct GaussianSolver<'a> {
     slope: Vec<f64>,
 }
 
-/// The exact terms, as correlated noise.
-struct ExactNoise<'a> {
-    matrix: &'a Mat<f64>,
-    sum: ExactSum,
-    points: Points,
-    space: FunctionSpace,
-    /// L⁻¹Φ and L⁻¹ times the residuals, and the log likelihood that they make.
-    whitened: Mat<f64>,
-    alpha: Vec<f64>,
-    likelihood: Quadratic,
-    root: Mat<f64>,
-    integrated: Mat<f64>,
-    gradient: Vec<f64>,
-}
-
 /// The outcome of one factorisation.
 struct Solved {
     evidence: Evidence,
@@ -113,18 +97,9 @@ impl<'a> GaussianSolver<'a> {
         let map = PriorMap::new(compiled)?;
         let (rows, size) = (data.residuals.len(), map.prior.size());
         let exact = match (compiled.design.exact_sum(|_| true), &data.matrix) {
-            (Some(sum), Some(matrix)) => Some(ExactNoise {
-                matrix,
-                points: sum.points(compiled.training.inputs.as_ref())?,
-                space: FunctionSpace::new(rows),
-                whitened: Mat::zeros(rows, size),
-                alpha: vec![0.0; rows],
-                likelihood: data.unit.clone(),
-                root: Mat::zeros(size, size),
-                integrated: Mat::zeros(rows, size),
-                gradient: vec![0.0; sum.parameters.len()],
-                sum,
-            }),
+            (Some(sum), Some(matrix)) => {
+                Some(ExactNoise::new(sum, compiled.training.inputs.as_ref(), matrix, data.unit.clone())?)
+            }
             _ => None,
         };
         let (posterior, gradient) = (WeightPosterior::new(&map.prior), PriorGradient::new(&map.prior));
@@ -247,26 +222,6 @@ impl<'a> GaussianSolver<'a> {
     }
 }
 
-impl ExactNoise<'_> {
-    fn whiten(&mut self, values: &[f64], noise: impl Fn(usize) -> f64, residuals: &[f64]) -> Result<(), Breakdown> {
-        self.sum.set(values);
-        self.space.factor(&self.sum.covariance, &self.points, noise)?;
-        self.whitened.copy_from(self.matrix);
-        self.space.whiten(self.whitened.as_mut());
-        self.alpha.copy_from_slice(residuals);
-        self.space.whiten(column_mut(&mut self.alpha));
-        multiply(self.likelihood.curvature.as_mut(), self.whitened.transpose(), self.whitened.as_ref());
-        multiply(column_mut(&mut self.likelihood.slope), self.whitened.transpose(), column(&self.alpha));
-        Ok(())
-    }
-
-    /// Makes `alpha` C⁻¹ times the residuals at weights that are `shift` from the anchor.
-    fn finish_alpha(&mut self, shift: &[f64]) {
-        multiply_add(column_mut(&mut self.alpha), -1.0, self.whitened.as_ref(), column(shift));
-        self.space.finish_solve(column_mut(&mut self.alpha));
-    }
-}
-
 impl EvidenceSolver for GaussianSolver<'_> {
     fn log_evidence(&mut self, values: &[f64], slopes: &mut [f64]) -> Result<f64, Breakdown> {
         let Solved { evidence, variance, precision, misfit } = self.solve(values)?;
@@ -288,18 +243,7 @@ impl EvidenceSolver for GaussianSolver<'_> {
             },
             Some(exact) => {
                 exact.finish_alpha(&self.shift);
-                let root = self.posterior.covariance_root(&self.map.prior, &mut exact.root);
-                let mut integrated = exact.integrated.as_mut().subcols_mut(0, root.ncols());
-                multiply(integrated.rb_mut(), exact.whitened.as_ref(), root.rb());
-                exact.space.finish_solve(integrated.rb_mut());
-                let sensitivity = exact.space.sensitivity(evidence.precision, &exact.alpha, integrated.rb());
-                exact.sum.covariance.contract(&exact.points, sensitivity, &mut exact.gradient);
-                exact
-                    .sum
-                    .parameters
-                    .iter()
-                    .zip(&exact.gradient)
-                    .for_each(|(&parameter, slope)| slopes[parameter] += 0.5 * slope);
+                let sensitivity = exact.add_slopes(&self.posterior, &self.map.prior, evidence.precision, slopes);
                 let counts = training.observations.sizes();
                 let between: f64 = counts.iter().enumerate().map(|(row, count)| sensitivity[(row, row)] / count).sum();
                 variance * between + training.within_squares / variance - (design.row_count - counts.len()) as f64

@@ -1,5 +1,6 @@
 //! The evidence of the hyperparameters, by whichever solver the model needs.
 
+mod exact_noise;
 mod gaussian;
 mod laplace;
 mod prior_map;

@@ -11,7 +11,7 @@ use faer::MatRef;
 use predictor::Builder;
 use response::{check_family, read_observations};
 
-use super::variable::CompleteRows;
+use super::variable::{CompleteRows, similar_levels_warning};
 use super::{Component, Design, Kind, Meaning, Parameter, Purpose, Treatment, Variables};
 use crate::criteria::Criterion;
 use crate::family::{Bernoulli, Family, Observation, SIGMA, has_sigma};
@@ -31,6 +31,13 @@ fn mean_and_spread(values: impl Iterator<Item = f64> + Clone) -> (f64, f64) {
     (mean, (values.map(|value| (value - mean).powi(2)).sum::<f64>() / count).sqrt())
 }
 
+/// The range of all but the lowest and the highest tenth, if it is not a single value.
+fn bulk(mut values: Vec<f64>) -> Option<(f64, f64)> {
+    values.sort_unstable_by(f64::total_cmp);
+    let tenth = values.len() / 10;
+    Some((values[tenth], values[values.len() - 1 - tenth])).filter(|(lowest, highest)| lowest < highest)
+}
+
 impl Design {
     /// Resolves `model` against `table`. Every smooth term is left without a basis.
     pub fn build(
@@ -46,7 +53,14 @@ impl Design {
         }
         let unused_priors = design.assign_treatments(purpose)?;
         let training = Training::new(&design, inputs, &observations, &complete.rows, spread, criterion.is_none())?;
-        Ok((design, training, complete.warning.into_iter().chain(unused_priors).collect()))
+        let leveled = design
+            .variables
+            .iter()
+            .filter_map(|own| Some((&own.column, own.levels.as_ref()?)))
+            .chain([(&design.response, &design.categories)]);
+        let similar = leveled.filter_map(|(column, levels)| similar_levels_warning(column, levels));
+        let warnings = complete.warning.into_iter().chain(similar).chain(unused_priors).collect();
+        Ok((design, training, warnings))
     }
 
     /// The design before any inference is chosen, with its rows, their responses and their spread.
@@ -120,7 +134,10 @@ impl Design {
             .collect();
         let rough =
             |i: usize| family.rough_predictor(rows[i]) - offsets.iter().map(|&offset| inputs[(i, offset)]).sum::<f64>();
-        let (centre, spread) = mean_and_spread((0..rows.len()).map(rough));
+        let rough: Vec<f64> = (0..rows.len()).map(rough).collect();
+        let (lowest, highest) =
+            family.expects_outliers().then(|| bulk(rough.clone())).flatten().unwrap_or((f64::MIN, f64::MAX));
+        let (centre, spread) = mean_and_spread(rough.iter().map(|value| value.clamp(lowest, highest)));
         // Without a noise scale the predictor has no units, and 1 is a large change.
         let observed = if has_sigma(family) { spread } else { spread.max(1.0) };
         // Constant data have no spread, so their level must stand for it.

@@ -26,6 +26,12 @@ impl Builder<'_> {
         for piece in pieces {
             match piece {
                 Piece::Smooth(spec) => named.push((self.name_of(spec), &**spec)),
+                Piece::Linear(column) if self.table.is_text(column)? => {
+                    return Err(Error::column(
+                        column,
+                        format!("holds text, which cannot multiply a curve; `by={column}` gives one for each level"),
+                    ));
+                }
                 Piece::Linear(column) => smooth.multipliers.push(self.variable(column, false)?),
                 Piece::Group(column) | Piece::Offset(column) => {
                     return Err(Error::term(
