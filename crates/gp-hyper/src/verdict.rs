@@ -24,13 +24,13 @@ const NEARLY_FLAT: f64 = 30.0;
 /// The parameters that have no estimate, each with whether it has run upwards.
 pub(crate) fn undetermined(Found { compiled, peak, .. }: &Found, method: Method) -> Vec<(String, bool)> {
     let (root, start) = (peak.root(WIDEST_SD), compiled.start(0, 0));
+    let is_stopped = !peak.is_converged() && compiled.is_nearly_noiseless(&peak.optimum.position);
     let level = compiled.coordinates().enumerate().filter(|&(k, coordinate)| {
         let is_level =
             root.row(k).norm_l2() > if coordinate.is_positive { UNDETERMINED_LOG } else { UNDETERMINED_COEFFICIENT };
         // Only a singular matrix stops these from growing.
         is_level
-            || (coordinate.is_lengthscale
-                && (method == Method::Power || !peak.is_converged() && peak.optimum.gradient[k] > 0.5))
+            || (coordinate.is_lengthscale && (method == Method::Power || is_stopped && peak.optimum.gradient[k] > 0.5))
     });
     level
         .map(|(k, coordinate)| {
@@ -55,7 +55,7 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
         let cause = if found.peak.has_curvature() {
             "the objective still rises there, but rounding or a singular covariance matrix stops the search"
         } else {
-            "the objective has no value just beside it, as when the noise vanishes or a lengthscale grows without limit"
+            "the objective has no value just beside it, as when the noise vanishes, or heavy tails defeat the Laplace approximation"
         };
         let message = format!(
             "the search stopped at a point that is not an optimum: {cause}; fix `sigma` or a lengthscale, or {others}"
