@@ -8,11 +8,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let day_of_year: Vec<String> =
         (0..data.row_count()).filter_map(|row| Some(data.row(row).next()?.get(5..)?.into())).collect();
     let model = Model::lognormal("births")
-        .term(Gp::on(["day"]).kernel(Matern52).name("trend"))
+        .term(Gp::on(["day"]).name("trend"))
         .term(Periodic::on(["day"], 365.25).name("season"))
         .term(Term::group("weekday"))
         .term(Term::group("calendar"))
-        .fix("trend.lengthscale", 1000.0);
+        // Left free, the trend would follow swings of a few months.
+        .fix("trend.lengthscale", 730.0)
+        .fix("trend.sd", 0.06);
     let fit =
         EmpiricalBayes::new().method(Method::Map).optimize(&model, &data.text_column("calendar", &day_of_year))?;
     println!("{}", fit.summary());

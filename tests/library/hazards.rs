@@ -222,14 +222,22 @@ fn levels_that_differ_only_in_their_typing_are_pointed_out() {
 }
 
 #[test]
-fn a_gross_outlier_does_not_move_a_student_t_fit() {
-    let (model, clean) = (model("student_t", "y ~ gp(x, m=20, c=3)", &[]), xy(|x| x, |y| y));
-    let reference = sample(&model, &clean).predict(&clean, Predict::latent()).unwrap();
+fn a_gross_outlier_counts_for_nothing_in_a_student_t_fit() {
+    // An outlier rightly lowers ν and raises σ, so those are held.
+    let (held, free) = (
+        model("student_t", "y ~ gp(x, m=20, c=3)", &["nu=4", "sigma=0.4"]),
+        model("student_t", "y ~ gp(x, m=20, c=3)", &[]),
+    );
+    let clean = xy(|x| x, |y| y);
+    let reference = sample(&held, &clean).predict(&clean, Predict::latent()).unwrap();
     for wild in [99.0, 1e5] {
-        let first = clean.numbers("y").unwrap()[0];
-        let fit = sample(&model, &xy(|x| x, |y| if y == first { wild } else { y }));
-        assert_mixes(&fit);
-        assert!(distance(fit.predict(&clean, Predict::latent()).unwrap().values(), reference.values()) < 1.0);
+        let [x, y] = [("x", 2.0), ("y", wild)].map(|(name, last)| [clean.numbers(name).unwrap(), vec![last]].concat());
+        let table = at("x", &x).column("y", y);
+        assert!(
+            distance(sample(&held, &table).predict(&clean, Predict::latent()).unwrap().values(), reference.values())
+                < 0.25
+        );
+        assert_mixes(&sample(&free, &table));
     }
 }
 
