@@ -47,7 +47,7 @@ pub use model::{Model, Predictor};
 pub use predict::{Curves, Predict, Predicted, Prediction};
 pub use prior::Prior;
 pub use random::Random;
-pub use table::Table;
+pub use table::{DateOrder, DecimalMark, Table};
 pub use term::{Gp, Periodic, Solver, Term};
 pub use warning::Warning;
 
@@ -61,8 +61,9 @@ pub mod internal {
     pub use crate::family::built_in_families;
     pub use crate::objective::Objective;
     pub use crate::posterior::Posterior;
-    pub use crate::table::TextColumn;
+    pub use crate::predict::{BasisCheck, Domain, Input, Outline, Pointwise, TermOutline};
+    pub use crate::table::{TextColumn, date_text, is_number, is_value, iso_days};
     pub use crate::target::{Density, Target};
-    pub use crate::text::{counted, resolved, significant, write_table};
+    pub use crate::text::{choices, counted, resolved, significant, trimmed, write_table};
     pub use crate::threads::with_threads;
 }

@@ -9,6 +9,7 @@ mod encode;
 mod nonstationary;
 mod parameter;
 mod smooth;
+mod source;
 mod variable;
 
 use std::ops::Range;
@@ -22,10 +23,12 @@ use serde::{Deserialize, Serialize};
 pub(crate) use component::{Component, Feature, Kind, Selection};
 pub(crate) use describe::as_option;
 pub use describe::{ParameterInfo, TermInfo};
+pub(crate) use encode::ObservedRows;
 pub(crate) use nonstationary::{Nonstationary, NonstationaryFactor};
 pub use parameter::Purpose;
 pub(crate) use parameter::{Meaning, Parameter, Treatment};
 pub(crate) use smooth::{Smooth, SmoothFactor, SmoothInput};
+use source::Source;
 pub(crate) use variable::{Variable, Variables, missing_rows_warning};
 
 use crate::family::SIGMA;
@@ -53,6 +56,8 @@ pub(crate) struct Design {
     /// The family's predictors. The first `varying` have a formula, and the rest are constant.
     pub predictors: usize,
     pub varying: usize,
+    #[serde(default)]
+    pub source: Source,
 }
 
 /// The sum of a predictor's exact terms.

@@ -111,6 +111,17 @@ impl<'a> Conditioner<'a> {
         Ok(semidefinite_root(joint.as_ref()) * self.posterior.variance_unit(self.posterior.values(set)).sqrt())
     }
 
+    /// α = C⁻¹t and the diagonal of C⁻¹, for one set of values.
+    pub fn held_out(&mut self, set: usize) -> Result<(Vec<f64>, Vec<f64>), Breakdown> {
+        self.move_to(set)?;
+        self.current_set = None;
+        self.space.finish_solve(self.targets.as_mut());
+        Ok((
+            self.targets.col_as_slice(0).to_vec(),
+            self.space.invert().diagonal().column_vector().iter().copied().collect(),
+        ))
+    }
+
     fn fill_cross(&self, new: &Points, cross: &mut Mat<f64>) {
         let (ExactSum { covariance, .. }, observed) = &self.selected;
         match self.derivative {

@@ -112,6 +112,7 @@ impl Design {
             parameters: Vec::new(),
             predictors: 0,
             varying: 0,
+            source: std::mem::take(&mut complete.source),
         };
         let inputs = complete.values.subcols(0, input_count);
         let spread = design.add_predictors(model, table, inputs, &observations)?;
