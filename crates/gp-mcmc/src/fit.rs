@@ -110,6 +110,11 @@ impl SampledFit {
         self.transitions.len() / self.chains
     }
 
+    /// False if sampling was stopped before it had all its draws.
+    pub fn is_complete(&self) -> bool {
+        self.warnings.iter().all(|warning| warning.code() != "incomplete")
+    }
+
     /// The seed that gives these draws.
     pub fn seed(&self) -> u64 {
         self.seed
@@ -160,7 +165,7 @@ impl SampledFit {
         self.posterior.predict(table, &request)
     }
 
-    /// `count` joint draws of the latent function or the mean, at the rows of `table`.
+    /// `count` joint draws of the latent function, the mean or new responses, at the rows of `table`.
     pub fn draw_curves(&self, table: &Table, request: Predict, count: usize, seed: u64) -> Result<Curves, Error> {
         self.posterior.draw_curves(table, &request, count, seed)
     }
@@ -175,9 +180,10 @@ impl SampledFit {
         let (chains, draws) = (counted(self.chains, "chain"), self.draws_per_chain());
         writeln!(
             f,
-            "nuts: {chains} of {draws} draws after {} of warm-up, {} divergent\n",
+            "nuts: {chains} of {draws} draws after {} of warm-up, {} divergent{}\n",
             self.warmup,
-            self.divergences()
+            self.divergences(),
+            if self.is_complete() { "" } else { ", INCOMPLETE" }
         )?;
         let mut rows = vec![
             ["parameter", "mean", "sd", "2.5%", "97.5%", "rhat", "ess_bulk", "ess_tail", "prior"]

@@ -1,4 +1,4 @@
-//! NUTS for Gaussian-process models, with convergence diagnostics.
+//! NUTS for Gaussian-process models, with convergence diagnostics and leave-one-out cross-validation.
 //!
 //! Under a Gaussian likelihood the sampler moves over the hyperparameters alone. Under any other,
 //! the weights are whitened, so that there is no funnel.
@@ -15,15 +15,20 @@
 //! ```
 
 mod chain;
+mod comparison;
 mod diagnostics;
 mod fit;
 mod log_density;
+mod loo;
 mod nuts;
+mod psis;
 mod run;
 mod verdict;
 
 pub use chain::Transition;
+pub use comparison::{Compared, Comparison};
 pub use diagnostics::Diagnostics;
 pub use fit::{ParameterSummary, SampledFit};
 pub use log_density::{LogDensity, Workspace};
+pub use loo::{LogLikelihood, Loo, LooRow};
 pub use nuts::{Nuts, Progress};

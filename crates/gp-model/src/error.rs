@@ -1,9 +1,11 @@
+use crate::text::choices;
+
 /// Why a model could not be fitted to a table, or could not predict one. Rows count from 1.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the messages describe the variants")]
 pub enum Error {
-    #[error("there is no column `{name}`; the columns are: {}", known.join(", "))]
+    #[error("there is no column `{name}`; {}", choices(name, "columns", known))]
     UnknownColumn { name: String, known: Vec<String> },
     #[error("column `{column}` {problem}")]
     Column { column: String, problem: String },
@@ -11,11 +13,11 @@ pub enum Error {
     Cell { row: usize, column: String, problem: String },
     #[error("no rows are left to fit: the table has {rows}, and none has a value in every column that the model uses")]
     NoRows { rows: usize },
-    #[error("there is no parameter `{name}`; the parameters are: {}", known.join(", "))]
+    #[error("there is no parameter `{name}`; {}", choices(name, "parameters", known))]
     UnknownParameter { name: String, known: Vec<String> },
     #[error("parameter `{name}`: {problem}")]
     Parameter { name: String, problem: String },
-    #[error("there is no term `{name}`; the terms are: {}", known.join(", "))]
+    #[error("there is no term `{name}`; {}", choices(name, "terms", known))]
     UnknownTerm { name: String, known: Vec<String> },
     #[error("term `{term}`: {problem}")]
     Term { term: String, problem: String },

@@ -2,6 +2,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Random;
 use crate::text::{resolved, significant, trimmed};
 
 /// A prior distribution, in the units of its parameter. It is checked when the model is fitted.
@@ -136,6 +137,27 @@ impl Prior {
         }
     }
 
+    /// A draw for a parameter that may have to be `positive`, unless the prior is improper.
+    pub(crate) fn draw(&self, positive: bool, random: &mut Random) -> Option<f64> {
+        let student = |nu: f64, random: &mut Random| random.normal() * (0.5 * nu / random.gamma(0.5 * nu)).sqrt();
+        let mut uncut = || {
+            Some(match self.0 {
+                Density::Normal { mean, sd } => mean + sd * random.normal(),
+                Density::HalfNormal { sd } => sd * random.normal().abs(),
+                Density::Lognormal { mu, sigma } => (mu + sigma * random.normal()).exp(),
+                Density::Gamma { shape, rate } => random.gamma(shape) / rate,
+                Density::InvGamma { shape, scale } => scale / random.gamma(shape),
+                Density::StudentT { nu, mean, scale } => mean + scale * student(nu, random),
+                Density::HalfStudentT { nu, scale } => scale * student(nu, random).abs(),
+                Density::Exponential { rate } => random.gamma(1.0) / rate,
+                Density::Uniform { lower, upper } => lower + (upper - lower) * random.uniform(),
+                Density::Flat => return None,
+            })
+        };
+        // A prior that is cut off at zero has a positive mean, so at least half its draws pass.
+        (0..1000).map_while(|_| uncut()).find(|&value| !positive || value > 0.0)
+    }
+
     /// The log density up to a constant, and its slope, at an `x` in the support.
     pub(crate) fn log_density(&self, x: f64) -> (f64, f64) {
         match self.0 {
@@ -176,9 +198,35 @@ impl fmt::Display for Prior {
 
 #[cfg(test)]
 mod tests {
-    use statrs::distribution::{Continuous, Exp, Gamma, InverseGamma, LogNormal, Normal, StudentsT, Uniform};
+    use statrs::distribution::{
+        Continuous, ContinuousCDF, Exp, Gamma, InverseGamma, LogNormal, Normal, StudentsT, Uniform,
+    };
 
     use super::*;
+
+    #[test]
+    fn draws_follow_the_distributions_of_statrs_cut_off_at_zero() {
+        let cases: [(Prior, &dyn Fn(f64) -> f64); 9] = [
+            (Prior::normal(1.0, 2.0), &|x| Normal::new(1.0, 2.0).unwrap().sf(x)),
+            (Prior::half_normal(2.0), &|x| Normal::new(0.0, 2.0).unwrap().sf(x)),
+            (Prior::lognormal(0.5, 0.7), &|x| LogNormal::new(0.5, 0.7).unwrap().sf(x)),
+            (Prior::gamma(3.0, 2.0), &|x| Gamma::new(3.0, 2.0).unwrap().sf(x)),
+            (Prior::inv_gamma(3.0, 2.0), &|x| InverseGamma::new(3.0, 2.0).unwrap().sf(x)),
+            (Prior::student_t(3.0, 1.0, 2.0), &|x| StudentsT::new(1.0, 2.0, 3.0).unwrap().sf(x)),
+            (Prior::half_student_t(3.0, 2.0), &|x| StudentsT::new(0.0, 2.0, 3.0).unwrap().sf(x)),
+            (Prior::exponential(2.0), &|x| Exp::new(2.0).unwrap().sf(x)),
+            (Prior::uniform(0.5, 5.0), &|x| Uniform::new(0.5, 5.0).unwrap().sf(x)),
+        ];
+        let mut random = Random::new(1, 0);
+        for (prior, survival) in cases {
+            let draws: Vec<f64> = (0..40_000).map(|_| prior.draw(true, &mut random).unwrap()).collect();
+            for x in [0.4, 1.5, 3.0] {
+                let share = draws.iter().filter(|&&draw| draw > x).count() as f64 / 4e4;
+                assert!((share - survival(x) / survival(0.0)).abs() < 0.01, "{prior} beyond {x}: {share}");
+            }
+        }
+        assert_eq!(Prior::flat().draw(false, &mut random), None);
+    }
 
     #[test]
     fn densities_and_slopes_match_statrs() {

@@ -2,6 +2,11 @@
 
 use std::fmt;
 
+use crate::table::loose;
+
+/// The most names that a message lists.
+const LISTED: usize = 40;
+
 /// `value` to `digits` significant digits, with an exponent only where it is needed.
 pub fn significant(value: f64, digits: usize) -> String {
     if value == 0.0 || !value.is_finite() {
@@ -35,6 +40,36 @@ pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// The one of the `known` names that `name` is probably a misspelling of.
+fn nearest<'a>(name: &str, known: &'a [impl AsRef<str>]) -> Option<&'a str> {
+    let head = |name: &str| loose(name).chars().take(100).collect::<String>();
+    let wanted = head(name);
+    let length = wanted.chars().count();
+    let distance = |own: &str| {
+        let (own, allowed) = (head(own), (length + 1) / 3);
+        // `mass` for `body mass (g)` is as near as the furthest slip of the fingers.
+        let is_part = length >= 3 && (own.contains(&wanted) || own.len() >= 3 && wanted.contains(&own));
+        Some(strsim::osa_distance(&wanted, &own)).filter(|&edits| edits <= allowed).or(is_part.then_some(allowed + 1))
+    };
+    known
+        .iter()
+        .filter_map(|own| Some((distance(own.as_ref())?, own.as_ref())))
+        .min_by_key(|&(edits, _)| edits)
+        .map(|(_, own)| own)
+}
+
+/// What to say after an unknown `name`: the likeliest of the `known` ones, and then all of them.
+pub fn choices(name: &str, plural: &str, known: &[impl AsRef<str>]) -> String {
+    let mut list = known.iter().take(LISTED).map(AsRef::as_ref).collect::<Vec<_>>().join(", ");
+    if known.len() > LISTED {
+        list += &format!(" and {} more", known.len() - LISTED);
+    }
+    match nearest(name, known) {
+        Some(nearest) => format!("did you mean `{nearest}`? The {plural} are: {list}"),
+        None => format!("the {plural} are: {list}"),
+    }
+}
+
 /// Writes aligned columns. The first and the last are text, and the rest are numbers.
 pub fn write_table(f: &mut fmt::Formatter<'_>, rows: &[Vec<String>]) -> fmt::Result {
     let width = |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0);
@@ -55,6 +90,13 @@ pub fn write_table(f: &mut fmt::Formatter<'_>, rows: &[Vec<String>]) -> fmt::Res
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_likely_name_is_suggested() {
+        let known = ["date", "day", "Body Mass (g)", "x"];
+        let suggested = ["dtae", "dy", "mass", "X", "t", "height"].map(|name| nearest(name, &known));
+        assert_eq!(suggested, [Some("date"), Some("day"), Some("Body Mass (g)"), Some("x"), None, None]);
+    }
 
     #[test]
     fn numbers_keep_the_digits_that_matter() {

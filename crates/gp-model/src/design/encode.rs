@@ -3,19 +3,58 @@
 use faer::Mat;
 use gp_hsgp::internal::Axis;
 
-use super::variable::CompleteRows;
-use super::{Design, missing_rows_warning};
-use crate::family::Observation;
-use crate::{Error, Table};
+use super::variable::{CompleteRows, encode_labels};
+use super::{Design, Variable, missing_rows_warning};
+use crate::family::{Bernoulli, Family, Observation, check_count};
+use crate::table::Spelling;
+use crate::{Error, Table, Warning};
+
+/// The complete rows of a table, with their responses.
+pub(crate) struct ObservedRows {
+    /// A column for each of the design's variables.
+    pub inputs: Mat<f64>,
+    pub observations: Vec<Observation>,
+    /// Where each came from in the table.
+    pub rows: Vec<usize>,
+    /// Whether they are the training rows, in any order.
+    pub are_training: bool,
+    pub warning: Option<Warning>,
+}
 
 impl Design {
+    /// A variable in each row of `table`.
+    pub fn read_variable(&self, variable: &Variable, table: &Table) -> Result<Vec<Option<f64>>, Error> {
+        match &variable.levels {
+            None => self.read_numbers(&variable.column, table),
+            Some(levels) => self.read_codes(&variable.column, levels, table),
+        }
+    }
+
+    pub fn read_numbers(&self, column: &str, table: &Table) -> Result<Vec<Option<f64>>, Error> {
+        let is_binary = column == self.response && self.family.name() == Bernoulli.name();
+        let logical = is_binary || self.censored.as_deref() == Some(column);
+        Ok(table.read_numbers(column, logical, self.source.precedent(column, false))?.0)
+    }
+
+    fn read_codes(&self, column: &str, levels: &[String], table: &Table) -> Result<Vec<Option<f64>>, Error> {
+        Ok(encode_labels(levels, &table.read_labels(column, self.source.precedent(column, true))?.0))
+    }
+
+    /// What a column of numbers held in training.
+    pub fn spelling(&self, column: &str) -> Option<Spelling> {
+        self.source.precedent(column, false).map(|precedent| precedent.spelling)
+    }
+
     /// The rows that have every variable and then every one of the `others`. They must lie within
     /// the training levels, and within every box.
     pub fn encode(&self, table: &Table, others: &[&String]) -> Result<CompleteRows, Error> {
-        let own = self.variables.iter().map(|variable| Ok((&variable.column, variable.encode(table)?)));
-        let columns: Vec<_> = own
-            .chain(others.iter().map(|&name| Ok((name, table.optional_numbers(name, false)?))))
-            .collect::<Result<_, Error>>()?;
+        let own = self.variables.iter().map(|variable| Ok((&variable.column, self.read_variable(variable, table)?)));
+        let other = |name: &String| match self.family.is_categorical() && *name == self.response {
+            true => self.read_codes(name, &self.categories, table),
+            false => self.read_numbers(name, table),
+        };
+        let columns: Vec<_> =
+            own.chain(others.iter().map(|&name| Ok((name, other(name)?)))).collect::<Result<_, Error>>()?;
         let rows: Vec<usize> =
             (0..table.row_count()).filter(|&row| columns.iter().all(|(_, cells)| cells[row].is_some())).collect();
         if rows.is_empty() {
@@ -44,7 +83,35 @@ impl Design {
         }
         let with_gaps = columns.iter().filter(|(_, cells)| cells.contains(&None)).map(|(name, _)| name.as_str());
         let warning = missing_rows_warning(table.row_count() - rows.len(), table.row_count(), with_gaps);
-        Ok(CompleteRows { variables: self.variables.clone(), values, rows, warning })
+        Ok(CompleteRows { variables: self.variables.clone(), values, rows, warning, source: self.source.clone() })
+    }
+
+    /// The rows that have every variable and a response.
+    pub fn observe(&self, table: &Table) -> Result<ObservedRows, Error> {
+        let others: Vec<&String> = [&self.response].into_iter().chain(&self.trials).chain(&self.censored).collect();
+        let CompleteRows { values, rows, warning, .. } = self.encode(table, &others)?;
+        let read = |(i, &row): (usize, &usize)| {
+            let mut own = values.row(i).iter().skip(self.variables.len()).copied();
+            let response = own.next().unwrap_or_default();
+            let size = self.trials.as_ref().and_then(|_| own.next()).unwrap_or(1.0);
+            let flag = own.next().unwrap_or_default();
+            let observation = Observation { response, size, censored: flag == 1.0 };
+            let checked = if self.family.is_categorical() && response as usize == self.categories.len() {
+                Err("the training data do not have this category".into())
+            } else if flag != 0.0 && flag != 1.0 {
+                Err(format!("its censoring must be 0 or 1, but is {flag}"))
+            } else {
+                check_count("its number of trials", size).and_then(|()| self.family.check(observation))
+            };
+            checked.map(|()| observation).map_err(|problem| Error::cell(row, &self.response, problem))
+        };
+        Ok(ObservedRows {
+            observations: rows.iter().enumerate().map(read).collect::<Result<_, _>>()?,
+            inputs: values.subcols(0, self.variables.len()).to_owned(),
+            are_training: self.source.matches(&values),
+            rows,
+            warning,
+        })
     }
 
     /// The responses that follow the variables in `rows`, unless a column after them censors any.

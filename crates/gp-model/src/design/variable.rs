@@ -6,6 +6,8 @@ use faer::Mat;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
+use super::Source;
+use crate::table::Precedent;
 use crate::text::counted;
 use crate::{Error, Table, Warning};
 
@@ -22,17 +24,9 @@ impl Variable {
     pub fn level_count(&self) -> usize {
         self.levels.as_ref().map_or(0, Vec::len)
     }
-
-    /// The variable in each row of `table`.
-    pub fn encode(&self, table: &Table) -> Result<Vec<Option<f64>>, Error> {
-        match &self.levels {
-            None => table.optional_numbers(&self.column, false),
-            Some(levels) => Ok(encode_labels(levels, &table.labels(&self.column)?)),
-        }
-    }
 }
 
-fn encode_labels(levels: &[String], labels: &[Option<String>]) -> Vec<Option<f64>> {
+pub(super) fn encode_labels(levels: &[String], labels: &[Option<String>]) -> Vec<Option<f64>> {
     let codes: HashMap<&String, usize> = levels.iter().zip(0..).collect();
     labels.iter().map(|label| Some(*codes.get(label.as_ref()?).unwrap_or(&levels.len()) as f64)).collect()
 }
@@ -46,6 +40,7 @@ enum Cells {
 pub(crate) struct Variables<'a> {
     table: &'a Table,
     columns: Vec<(String, Cells)>,
+    precedents: Vec<Precedent>,
 }
 
 /// The rows that have every variable.
@@ -55,11 +50,12 @@ pub(crate) struct CompleteRows {
     /// Where each came from in the table.
     pub rows: Vec<usize>,
     pub warning: Option<Warning>,
+    pub source: Source,
 }
 
 impl<'a> Variables<'a> {
     pub fn new(table: &'a Table) -> Self {
-        Self { table, columns: Vec::new() }
+        Self { table, columns: Vec::new(), precedents: Vec::new() }
     }
 
     /// Reads a column as numbers or as levels, and returns its index.
@@ -71,12 +67,14 @@ impl<'a> Variables<'a> {
 
     /// Reads a column even if it was read before. With `logical`, yes/no and true/false are numbers.
     pub fn read(&mut self, column: &str, as_levels: bool, logical: bool) -> Result<usize, Error> {
-        let table = self.table;
-        let cells = if as_levels {
-            Cells::Labels(table.labels(column)?)
+        let (cells, precedent) = if as_levels {
+            self.table.read_labels(column, None).map(|(labels, precedent)| (Cells::Labels(labels), precedent))?
         } else {
-            Cells::Numbers(table.optional_numbers(column, logical)?)
+            self.table
+                .read_numbers(column, logical, None)
+                .map(|(values, precedent)| (Cells::Numbers(values), precedent))?
         };
+        self.precedents.push(precedent);
         self.columns.push((column.into(), cells));
         Ok(self.columns.len() - 1)
     }
@@ -120,7 +118,8 @@ impl<'a> Variables<'a> {
             }
             variables.push(Variable { column, levels, lowest, highest });
         }
-        Ok(CompleteRows { variables, values, rows, warning })
+        let source = Source::new(&variables, self.precedents, &values);
+        Ok(CompleteRows { variables, values, rows, warning, source })
     }
 }
 

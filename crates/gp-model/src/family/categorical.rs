@@ -17,6 +17,16 @@ pub(crate) fn log_odds(predictors: &[f64], category: usize) -> f64 {
     eta(category) - log_sum_exp((0..=predictors.len()).filter(|&k| k != category).map(eta))
 }
 
+/// The index of a category, drawn by inversion.
+pub(crate) fn draw_category(predictors: &[f64], random: &mut Random) -> usize {
+    let (normaliser, mut left) = (log_sum_exp(predictors.iter().copied().chain([0.0])), random.uniform());
+    let is_reached = |eta: &f64| {
+        left -= (eta - normaliser).exp();
+        left < 0.0
+    };
+    predictors.iter().position(is_reached).map_or(0, |index| index + 1)
+}
+
 impl Family for Categorical {
     fn name(&self) -> &str {
         "categorical"

@@ -16,7 +16,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 pub(crate) use binomial::{Bernoulli, Binomial};
-pub(crate) use categorical::{Categorical, log_odds};
+pub(crate) use categorical::{Categorical, draw_category, log_odds};
 pub(crate) use gaussian::{Gaussian, Lognormal};
 pub(crate) use negative_binomial::NegativeBinomial;
 pub(crate) use poisson::Poisson;

@@ -59,7 +59,9 @@ impl Family for NegativeBinomial {
             },
         );
         let mut small = [(0.0, 0.0); SMALL_COUNTS + 1];
-        for y in 0..SMALL_COUNTS {
+        // One row, as in a pointwise log likelihood, needs the table only as far as its own count.
+        let needed = if let [y] = rows.responses[..] { SMALL_COUNTS.min(y as usize) } else { SMALL_COUNTS };
+        for y in 0..needed {
             small[y + 1] = (small[y].0 + (phi + y as f64).ln(), small[y].1 + (phi + y as f64).recip());
         }
         for ((&y, by_eta), by_shape) in rows.responses.iter().zip(by_eta).zip(by_shape) {

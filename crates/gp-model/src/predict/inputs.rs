@@ -9,6 +9,7 @@ use gp_hsgp::internal::{Axis, WallTolerance};
 use crate::design::{Component, Feature, Kind, Selection, Smooth, missing_rows_warning};
 use crate::family::check_count;
 use crate::posterior::Posterior;
+use crate::table::{Spelling, date_text};
 use crate::text::counted;
 use crate::{Error, Table, Warning};
 
@@ -36,12 +37,12 @@ impl NewRows {
         let needed: BTreeSet<usize> = design.components.iter().filter(is_used).flat_map(Component::variables).collect();
         let mut columns = Vec::new();
         for variable in needed.iter().map(|&variable| &design.variables[variable]) {
-            columns.push((variable.column.as_str(), variable.encode(table)?));
+            columns.push((variable.column.as_str(), design.read_variable(variable, table)?));
         }
         let known_noise = design.known_noise.map(|variable| &design.variables[variable].column);
         let trials = design.trials.as_ref().or(known_noise).map(String::as_str).filter(|_| with_trials);
         if let Some(name) = trials {
-            columns.push((name, table.optional_numbers(name, false)?));
+            columns.push((name, design.read_numbers(name, table)?));
         }
 
         let total = table.row_count();
@@ -114,8 +115,22 @@ impl NewRows {
             let Axis::Sines(interval) = axis else { continue };
             let (column, values) =
                 (&posterior.design.variables[input.variable].column, self.inputs.col_as_slice(input.variable));
+            let are_dates = matches!(posterior.design.spelling(column), Some(Spelling::Dates(_)));
+            let range = |lowest: f64, highest: f64| match are_dates {
+                true => format!("`range=({},{})`", date_text(lowest.floor()), date_text(highest.ceil())),
+                false => format!("`range=({lowest},{highest})`"),
+            };
             if let Some(i) = values.iter().position(|&value| interval.room(value) < 0.0) {
                 let (lower, upper) = (interval.lower(), interval.upper());
+                if are_dates {
+                    let (lowest, highest) = values.iter().fold(input.range, |(a, b), &x| (a.min(x), b.max(x)));
+                    let [value, lower, upper] = [values[i], lower.ceil(), upper.floor()].map(date_text);
+                    let problem = format!(
+                        "{value} is outside the box ({lower}, {upper}) of term `{term}`; refit with {} for that input",
+                        range(lowest, highest)
+                    );
+                    return Err(Error::cell(self.rows[i], column, problem));
+                }
                 return Err(Error::OutsideBox {
                     row: self.rows[i] + 1,
                     column: column.clone(),
@@ -137,8 +152,9 @@ impl NewRows {
                 (near.clone().count(), near.fold(input.range, |(a, b), &x| (a.min(x), b.max(x))));
             if count > 0 {
                 let message = format!(
-                    "in {}, `{column}` is near the wall of term `{term}`, which pulls it to zero; refit with `range=({lowest},{highest})` for that input",
-                    counted(count, "row")
+                    "in {}, `{column}` is near the wall of term `{term}`, which pulls it to zero; refit with {} for that input",
+                    counted(count, "row"),
+                    range(lowest, highest)
                 );
                 self.warnings.push(Warning::new("near_wall", message));
             }

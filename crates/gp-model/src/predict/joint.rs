@@ -1,22 +1,25 @@
-//! Draws of a whole function at once.
+//! Draws of a whole function, or of a whole new set of responses, at once.
 
-use faer::{Col, Mat};
+use faer::{Col, Mat, MatRef};
 
 use super::inputs::NewRows;
 use super::{Evaluator, Predict, Quantity};
+use crate::design::{Design, Selection};
+use crate::family::draw_category;
 use crate::posterior::Posterior;
 use crate::{Error, Random, Table, Warning};
 
-/// The most rows in a joint draw, whose covariance then takes 0.8 GB.
-const MAX_ROWS: usize = 10_000;
+/// The most rows in a joint draw of an exact term, whose covariance then takes 0.8 GB.
+pub(super) const MAX_EXACT_ROWS: usize = 10_000;
 const MAX_ENTRIES: usize = 100_000_000;
 
-/// Joint draws of a function at the rows of a table.
+/// Joint draws of a function, or of new responses, at the rows of a table.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Curves {
-    rows: Vec<usize>,
-    values: Mat<f64>,
-    warnings: Vec<Warning>,
+    pub(super) rows: Vec<usize>,
+    pub(super) values: Mat<f64>,
+    pub(super) categories: Vec<String>,
+    pub(super) warnings: Vec<Warning>,
 }
 
 impl Curves {
@@ -30,64 +33,132 @@ impl Curves {
         (0..self.values.ncols()).map(|draw| self.values.col_as_slice(draw))
     }
 
+    /// If these are categorical responses, the categories that their values are indices of.
+    pub fn categories(&self) -> &[String] {
+        &self.categories
+    }
+
     /// What limits how far the draws can be trusted.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
 
-    pub(super) fn matrix(&self) -> &Mat<f64> {
-        &self.values
+    /// The first row at which some draw is not finite.
+    pub(super) fn overflowing_row(&self) -> Option<usize> {
+        let first = |curve: &[f64]| curve.iter().position(|value| !value.is_finite());
+        self.iter().filter_map(first).min().map(|i| self.rows[i])
+    }
+}
+
+pub(super) fn refuse<T>(problem: &str) -> Result<T, Error> {
+    Err(Error::Request { problem: format!("joint draws and bands {problem}") })
+}
+
+pub(super) fn check_entries(rows: usize, count: usize) -> Result<(), Error> {
+    if count == 0 || rows.max(1).saturating_mul(count) > MAX_ENTRIES {
+        return refuse(&format!("take from 1 to {MAX_ENTRIES} values in all, but this is {count} draws of {rows}"));
+    }
+    Ok(())
+}
+
+impl Design {
+    /// The `quantity` at a row with these `predictors`. `size` is its trials or its known noise sd.
+    pub(super) fn realise(&self, quantity: Quantity, predictors: &mut [f64], size: f64, random: &mut Random) -> f64 {
+        match quantity {
+            Quantity::Latent => predictors[0],
+            Quantity::Mean => self.family.inverse_link(predictors[0]),
+            Quantity::Response if self.family.is_categorical() => draw_category(predictors, random) as f64,
+            Quantity::Response => {
+                if self.known_noise.is_some() {
+                    predictors[1] = predictors[1].exp().hypot(size).ln();
+                }
+                self.family.draw(predictors, size, random)
+            }
+        }
+    }
+
+    pub(super) fn categories_of(&self, quantity: Quantity) -> Vec<String> {
+        if quantity == Quantity::Response { self.categories.clone() } else { Vec::new() }
     }
 }
 
 impl Posterior {
-    /// `count` draws of the latent function or of the mean. A sampled fit's own draws are used in
-    /// even steps, and then again.
+    /// `count` draws of the latent function, the mean or new responses. A sampled fit's own draws
+    /// are used in even steps, and then again.
     pub fn draw_curves(&self, table: &Table, request: &Predict, count: usize, seed: u64) -> Result<Curves, Error> {
         let (predictors, selection) = self.select(request)?;
-        let refuse = |problem: &str| Err(Error::Request { problem: format!("joint draws and bands {problem}") });
-        if request.quantity == Quantity::Response {
-            return refuse("are of the latent function or of the mean, not of the response");
-        }
-        if self.design.family.is_categorical() && request.term.is_none() {
-            return refuse("of a categorical response need a single term to be named");
+        let is_response = request.quantity == Quantity::Response;
+        if self.design.family.is_categorical() && request.term.is_none() && !is_response {
+            return refuse("of a categorical response need a single term to be named, unless they are of the response");
         }
         self.check_smoothness(&predictors, selection)?;
-        let NewRows { inputs, rows, warnings, .. } = NewRows::read(self, table, &predictors, selection, false)?;
-        if let Some(warning) = warnings.iter().find(|warning| warning.code() == "new_level") {
+        let new = NewRows::read(self, table, &predictors, selection, is_response)?;
+        if let Some(warning) = new.warnings.iter().find(|warning| warning.code() == "new_level") {
             let cause = warning.message().split(", so ").next().unwrap_or_default();
             return refuse(&format!("take no new levels, but {cause}"));
         }
-        if rows.len() > MAX_ROWS || count == 0 || rows.len().max(1).saturating_mul(count) > MAX_ENTRIES {
-            return refuse(&format!("take at most {MAX_ROWS} rows, and from 1 to {MAX_ENTRIES} values in all"));
+        self.draw_rows(new, request, count, seed)
+    }
+
+    pub(super) fn draw_rows(&self, new: NewRows, request: &Predict, count: usize, seed: u64) -> Result<Curves, Error> {
+        let ((predictors, selection), NewRows { inputs, rows, sizes, warnings }) = (self.select(request)?, new);
+        check_entries(rows.len(), count)?;
+        let is_exact =
+            self.design.exact_sum(|own| predictors.contains(&own.predictor) && selection.includes(own)).is_some();
+        if is_exact && rows.len() > MAX_EXACT_ROWS {
+            return refuse(&format!("of an exact term take at most {MAX_EXACT_ROWS} rows"));
         }
-        let (mut evaluator, mut random) =
-            (Evaluator::with_threads(self, predictors.start, selection, 1)?, Random::new(seed, 0));
-        let (mut values, half_dof) = (Mat::zeros(rows.len(), count), 0.5 * self.degrees_of_freedom());
-        let draws: Vec<usize> = (0..count).collect();
-        let set_of = |draw: usize| draw * self.shape().0 / count;
-        let sets = draws.chunk_by(|&a, &b| set_of(a) == set_of(b));
-        evaluator.for_each_joint(
-            inputs.as_ref(),
-            sets.map(|draws| (set_of(draws[0]), draws)),
+        // Only an exact term ties rows together other than through the weights.
+        let at_once = if is_exact { rows.len().max(1) } else { self.rows_at_once(1) };
+        let (mut values, mut noise, mut own) = (Mat::zeros(rows.len(), count), Random::new(seed, u64::MAX), Vec::new());
+        for first in (0..rows.len()).step_by(at_once) {
+            let inputs = inputs.subrows(first, at_once.min(rows.len() - first));
+            let drawn =
+                predictors.clone().map(|predictor| self.draw_predictor(predictor, selection, inputs, count, seed));
+            let drawn = drawn.collect::<Result<Vec<_>, _>>()?;
+            for (draw, i) in (0..count).flat_map(|draw| (0..inputs.nrows()).map(move |i| (draw, i))) {
+                own.clear();
+                own.extend(drawn.iter().map(|predictor| predictor[(i, draw)]));
+                values[(first + i, draw)] =
+                    self.design.realise(request.quantity, &mut own, sizes[first + i], &mut noise);
+            }
+        }
+        let curves = Curves { rows, values, categories: self.design.categories_of(request.quantity), warnings };
+        curves.overflowing_row().map_or(Ok(curves), |row| Err(Error::Overflow { row: row + 1 }))
+    }
+
+    /// A column for each draw. All predictors and all rows share a draw's weights, which come from its own stream.
+    fn draw_predictor(
+        &self,
+        predictor: usize,
+        selection: Selection<'_>,
+        inputs: MatRef<'_, f64>,
+        count: usize,
+        seed: u64,
+    ) -> Result<Mat<f64>, Error> {
+        let ((sets, width), half_dof) = (self.shape(), 0.5 * self.degrees_of_freedom());
+        let (draws, mut values) = ((0..count).collect::<Vec<_>>(), Mat::zeros(inputs.nrows(), count));
+        let set_of = |draw: usize| draw * sets / count;
+        let by_set = draws.chunk_by(|&a, &b| set_of(a) == set_of(b)).map(|draws| (set_of(draws[0]), draws));
+        Evaluator::with_threads(self, predictor, selection, 1)?.for_each_joint(
+            inputs,
+            by_set,
             |draws, mean, root| {
                 for &draw in draws {
-                    let scale = if half_dof.is_finite() { (half_dof / random.gamma(half_dof)).sqrt() } else { 1.0 };
-                    values
-                        .col_mut(draw)
-                        .copy_from(mean + root * Col::from_fn(root.ncols(), |_| scale * random.normal()));
+                    let [mut shared, mut own] =
+                        [0, 1 + predictor].map(|stream| Random::new(seed, (stream as u64) << 32 | draw as u64));
+                    let scale = if half_dof.is_finite() { (half_dof / shared.gamma(half_dof)).sqrt() } else { 1.0 };
+                    let normals = Col::from_fn(root.ncols(), |k| {
+                        scale * if k + 1 < width { shared.normal() } else { own.normal() }
+                    });
+                    values.col_mut(draw).copy_from(mean + root * normals);
+                    // That scale is the Student-t process's σ over its estimate, and predictor 1 is log σ.
+                    if predictor == 1 && half_dof.is_finite() {
+                        values.col_mut(draw).iter_mut().for_each(|log_sigma| *log_sigma += scale.ln());
+                    }
                 }
             },
         )?;
-        if request.quantity == Quantity::Mean {
-            values
-                .col_iter_mut()
-                .flat_map(|column| column.iter_mut())
-                .for_each(|value| *value = self.design.family.inverse_link(*value));
-        }
-        match (0..rows.len()).find(|&i| !values.row(i).is_all_finite()) {
-            Some(i) => Err(Error::Overflow { row: rows[i] + 1 }),
-            None => Ok(Curves { rows, values, warnings }),
-        }
+        Ok(values)
     }
 }

@@ -1,10 +1,15 @@
 //! Predictions at new rows.
 
 mod exact;
+mod held_out;
 mod inputs;
 mod joint;
+mod likelihood;
+mod outline;
 mod prediction;
 mod predictors;
+mod prior;
+mod prior_process;
 mod request;
 mod summary;
 
@@ -15,6 +20,8 @@ use rayon::prelude::*;
 
 use inputs::NewRows;
 pub use joint::Curves;
+pub use likelihood::Pointwise;
+pub use outline::{BasisCheck, Domain, Input, Outline, TermOutline};
 pub use prediction::{Predicted, Prediction};
 pub(crate) use predictors::Evaluator;
 pub use request::Predict;
@@ -43,6 +50,12 @@ impl Posterior {
         let (predictors, selection) = self.select(request)?;
         let new = NewRows::read(self, table, &predictors, selection, request.quantity == Quantity::Response)?;
         self.check_smoothness(&predictors, selection)?;
+        let values = self.predict_rows(&new, request)?;
+        Ok(Prediction { values, categories: self.design.categories.clone(), warnings: new.warnings })
+    }
+
+    fn predict_rows(&self, new: &NewRows, request: &Predict) -> Result<Vec<Predicted>, Error> {
+        let (predictors, selection) = self.select(request)?;
         let summariser = Summariser::new(self, request, predictors.clone())?;
         let values = with_threads(request.threads, usize::MAX, || {
             let mut evaluators = predictors
@@ -64,11 +77,16 @@ impl Posterior {
             .find(|value| !value.mean.is_finite() || [value.sd, value.lower, value.upper].iter().any(|x| x.is_nan()))
         {
             Some(value) => Err(Error::Overflow { row: value.row + 1 }),
-            None => Ok(Prediction { values, categories: self.design.categories.clone(), warnings: new.warnings }),
+            None => Ok(values),
         }
     }
 
     fn predict_band(&self, table: &Table, request: &Predict) -> Result<Prediction, Error> {
+        if request.quantity == Quantity::Response {
+            return Err(Error::Request {
+                problem: "a band is of the latent function or of the mean, not of the response".into(),
+            });
+        }
         let pointwise = Predict { bounds: Bounds::EqualTailed, ..request.clone() };
         let quantity = if request.quantity == Quantity::Mean { Quantity::Latent } else { request.quantity };
         let latent = Predict { quantity, ..pointwise.clone() };
@@ -76,7 +94,7 @@ impl Posterior {
         let centres: Vec<(f64, f64)> =
             self.predict(table, &latent)?.values.iter().map(|value| (value.mean, value.sd)).collect();
         let (multiple, mut prediction) =
-            (band_multiple(curves.matrix().as_ref(), &centres, request.level), self.predict(table, &pointwise)?);
+            (band_multiple(curves.values.as_ref(), &centres, request.level), self.predict(table, &pointwise)?);
         let link =
             |eta: f64| if request.quantity == Quantity::Mean { self.design.family.inverse_link(eta) } else { eta };
         for (value, (mean, sd)) in prediction.values.iter_mut().zip(centres) {

@@ -28,6 +28,11 @@ impl Evaluated {
         self.variances[row..].iter().step_by(self.rows).copied()
     }
 
+    /// The mean and the variance at a row in one draw of a sampled fit.
+    pub fn in_draw(&self, row: usize, draw: usize) -> (f64, f64) {
+        (self.means[draw * self.rows + row], self.variances[draw * self.rows + row])
+    }
+
     /// The mean and the squared scale at a row of a point fit.
     pub fn at_point(&self, row: usize) -> (f64, f64) {
         (self.means[row], self.variances[row] + self.means(row).skip(1).map(|entry| entry * entry).sum::<f64>())

@@ -1,0 +1,45 @@
+//! What a design remembers of its training table, without keeping the table.
+
+use faer::Mat;
+use serde::{Deserialize, Serialize};
+
+use super::Variable;
+use crate::table::Precedent;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Source {
+    /// Each column that was read, whether that was as levels, and how it was written.
+    precedents: Vec<(String, bool, Precedent)>,
+    fingerprint: u64,
+}
+
+impl Source {
+    /// `values` has a column for each of the `variables`, the response among them.
+    pub fn new(variables: &[Variable], precedents: Vec<Precedent>, values: &Mat<f64>) -> Self {
+        let columns = variables
+            .iter()
+            .zip(precedents)
+            .map(|(own, precedent)| (own.column.clone(), own.levels.is_some(), precedent));
+        Self { precedents: columns.collect(), fingerprint: fingerprint(values) }
+    }
+
+    pub fn precedent(&self, column: &str, as_levels: bool) -> Option<Precedent> {
+        self.precedents
+            .iter()
+            .find(|(name, own, _)| name == column && *own == as_levels)
+            .map(|&(.., precedent)| precedent)
+    }
+
+    /// Whether `values` are the training rows, in any order.
+    pub fn matches(&self, values: &Mat<f64>) -> bool {
+        self.fingerprint == fingerprint(values)
+    }
+}
+
+/// The sum of the rows' hashes. It is saved, so it must never change, as the standard library's may.
+fn fingerprint(values: &Mat<f64>) -> u64 {
+    const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
+    let stir = |state: u64| (state ^ state >> 32).wrapping_mul(ODD);
+    let of_row = |row: usize| values.row(row).iter().fold(ODD, |state, value| stir(stir(state ^ value.to_bits())));
+    (0..values.nrows()).map(of_row).fold(0, u64::wrapping_add)
+}
