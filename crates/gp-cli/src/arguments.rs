@@ -5,45 +5,32 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use gp_hyper::Method;
 use gp_model::internal::built_in_families;
 
-const EXAMPLES: &str = "\
-Examples:
-  eigenfield fit data/menarche.csv 'reached | trials(total) ~ gp(age)' --family binomial --out menarche.fit
-  eigenfield predict menarche.fit data/menarche.csv --what mean
-  eigenfield fit data/motorcycle.csv 'accel ~ gp(time, kernel=matern52)' --method ml";
+use crate::examples;
+use crate::input::TableOptions;
 
 pub const NUTS: &str = "nuts";
 
 /// Gaussian-process inference: state a model, and get its posterior.
 #[derive(Debug, Parser)]
-#[command(name = "eigenfield", version, after_help = EXAMPLES)]
+#[command(name = "eigenfield", version, after_help = examples::ALL)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
+    /// The most threads to use [default: one for each core]
+    #[arg(long, value_name = "N", global = true, display_order = 100)]
+    pub threads: Option<usize>,
 }
 
 #[derive(Debug, Subcommand)]
 pub enum Command {
     /// Fit a model to a table, and print its summary
-    #[command(after_help = EXAMPLES)]
+    #[command(after_help = examples::FIT)]
     Fit(Box<FitArguments>),
-    /// Predict new rows from a saved fit, as CSV
-    Predict(PredictArguments),
-    /// Print the draws of a saved fit, as CSV
-    Draws {
-        /// A fit saved with --out
-        fit: PathBuf,
-    },
-    /// Print a point fit's degrees of freedom and leave-one-out scores on a table
-    Score {
-        /// A fit saved with --out
-        fit: PathBuf,
-        /// A CSV file with the model's columns, or - for standard input
-        data: PathBuf,
-        /// Print JSON
-        #[arg(long)]
-        json: bool,
-    },
+    /// Print draws from a model's prior at the rows of a table, as CSV
+    #[command(after_help = examples::PRIOR)]
+    Prior(Box<PriorArguments>),
     /// Print the summary of a saved fit
+    #[command(after_help = examples::SUMMARY)]
     Summary {
         /// A fit saved with --out
         fit: PathBuf,
@@ -51,11 +38,38 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Predict new rows from a saved fit, as CSV
+    #[command(after_help = examples::PREDICT)]
+    Predict(PredictArguments),
+    /// Print leave-one-out scores: PSIS-LOO for a sampled fit, and closed forms for a point fit
+    #[command(after_help = examples::SCORE)]
+    Score(ScoreArguments),
+    /// Rank sampled fits to one table by PSIS-LOO
+    #[command(after_help = examples::COMPARE)]
+    Compare(CompareArguments),
+    /// Write a fit's figures and checks as one HTML page, or as SVG files
+    #[command(after_help = examples::REPORT)]
+    Report(ReportArguments),
+    /// Print the draws of a saved fit, as CSV
+    #[command(after_help = examples::DRAWS)]
+    Draws {
+        /// A fit saved with --out
+        fit: PathBuf,
+    },
+    /// Write the draws with their log likelihood, for ArviZ or for R's posterior package
+    #[command(after_help = examples::EXPORT)]
+    Export(ExportArguments),
+    /// Print a script that completes this command in a shell
+    #[command(after_help = examples::COMPLETIONS)]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Debug, Args)]
-pub struct FitArguments {
-    /// A CSV file with a header, or - for standard input
+pub struct ModelArguments {
+    /// A table with a header, or - for standard input
     pub data: PathBuf,
     /// The model, such as 'y ~ x + gp(t) + periodic(t, period=7) + (1 | group)'
     pub formula: String,
@@ -68,15 +82,21 @@ pub struct FitArguments {
     /// Fit the Student-t process, with 1/sigma^2 ~ gamma(A0, B0)
     #[arg(long, value_name = "A0,B0", value_parser = pair, allow_hyphen_values = true)]
     pub conjugate: Option<(f64, f64)>,
-    /// Sample the posterior, or find a point estimate
-    #[arg(long, default_value = NUTS, value_parser = methods())]
-    pub method: String,
     /// Replace a default prior, as in 'gp1.sd=half_normal(2)'
     #[arg(long, value_name = "NAME=DIST", value_parser = assignment)]
     pub prior: Vec<(String, String)>,
     /// Hold a parameter at a value, as in sigma=0.2
     #[arg(long, value_name = "NAME=VALUE", value_parser = fixed_value)]
     pub fix: Vec<(String, f64)>,
+}
+
+#[derive(Debug, Args)]
+pub struct FitArguments {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    /// Sample the posterior, or find a point estimate
+    #[arg(long, default_value = NUTS, value_parser = methods())]
+    pub method: String,
     /// Save the fit to this file
     #[arg(long, value_name = "FIT")]
     pub out: Option<PathBuf>,
@@ -86,9 +106,6 @@ pub struct FitArguments {
     /// The seed, which gives the same result on any number of threads
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
-    /// The most threads to use [default: one for each core]
-    #[arg(long, value_name = "N")]
-    pub threads: Option<usize>,
     /// The number of chains [default: 4]
     #[arg(long, value_name = "N", help_heading = "NUTS")]
     pub chains: Option<usize>,
@@ -107,13 +124,32 @@ pub struct FitArguments {
     /// The number of folds for kfold [default: 10]
     #[arg(long, value_name = "N", help_heading = "Point estimates")]
     pub folds: Option<usize>,
+    #[command(flatten)]
+    pub table: TableOptions,
+}
+
+#[derive(Debug, Args)]
+pub struct PriorArguments {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    /// What to draw
+    #[arg(long, default_value = "response")]
+    pub what: What,
+    /// The number of draws
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    pub draws: usize,
+    /// Their seed
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    #[command(flatten)]
+    pub table: TableOptions,
 }
 
 #[derive(Debug, Args)]
 pub struct PredictArguments {
     /// A fit saved with --out
     pub fit: PathBuf,
-    /// A CSV file with the model's input columns, or - for standard input
+    /// A table with the model's input columns, or - for standard input
     pub newdata: PathBuf,
     /// What to predict [default: mean, or latent for a term or a derivative]
     #[arg(long)]
@@ -124,7 +160,7 @@ pub struct PredictArguments {
     /// The kind of interval
     #[arg(long, default_value = "equal")]
     pub interval: Interval,
-    /// Print this many joint draws of the function, in place of summaries
+    /// Print this many joint draws, in place of summaries
     #[arg(long, value_name = "N", conflicts_with_all = ["interval", "level"])]
     pub draws: Option<usize>,
     /// The seed of those draws
@@ -136,9 +172,86 @@ pub struct PredictArguments {
     /// Predict the derivative by this column
     #[arg(long, value_name = "COLUMN")]
     pub derivative: Option<String>,
-    /// The most threads to use [default: one for each core]
-    #[arg(long, value_name = "N")]
-    pub threads: Option<usize>,
+    #[command(flatten)]
+    pub table: TableOptions,
+}
+
+/// A saved fit, and a table with its model's columns.
+#[derive(Debug, Args)]
+pub struct FitAndData {
+    /// A fit saved with --out
+    pub fit: PathBuf,
+    /// The table that was fitted, or - for standard input
+    pub data: PathBuf,
+    #[command(flatten)]
+    pub table: TableOptions,
+}
+
+#[derive(Debug, Args)]
+pub struct ScoreArguments {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Print each row's elpd and Pareto k beside the table, as CSV
+    #[arg(long, conflicts_with = "json")]
+    pub pointwise: bool,
+    #[command(flatten)]
+    pub input: FitAndData,
+}
+
+#[derive(Debug, Args)]
+pub struct CompareArguments {
+    /// The table that was fitted, or - for standard input
+    pub data: PathBuf,
+    /// Sampled fits, saved with --out
+    #[arg(value_name = "FIT", required = true)]
+    pub fits: Vec<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub table: TableOptions,
+}
+
+#[derive(Debug, Args)]
+pub struct ReportArguments {
+    /// Write the page to this file
+    #[arg(long, value_name = "PAGE.html", required_unless_present = "figures")]
+    pub out: Option<PathBuf>,
+    /// Write each figure to this folder, as SVG
+    #[arg(long, value_name = "FOLDER")]
+    pub figures: Option<PathBuf>,
+    #[command(flatten)]
+    pub input: FitAndData,
+}
+
+#[derive(Debug, Args)]
+pub struct ExportArguments {
+    /// Write to this file, in place of standard output
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    /// What to write [default: as the file's name ends, or else arviz]
+    #[arg(long)]
+    pub format: Option<Format>,
+    /// Add posterior predictive draws
+    #[arg(long)]
+    pub predictive: bool,
+    /// Add draws from the prior, and prior predictive draws
+    #[arg(long)]
+    pub prior: bool,
+    /// The seed of those draws
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    #[command(flatten)]
+    pub input: FitAndData,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+pub enum Format {
+    /// JSON for ArviZ
+    Arviz,
+    /// CSV for R's posterior package
+    Posterior,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
@@ -179,8 +292,13 @@ fn pair(text: &str) -> Result<(f64, f64), String> {
 }
 
 fn assignment(text: &str) -> Result<(String, String), String> {
-    let (name, value) = text.split_once('=').ok_or("expected a parameter's name, then `=`")?;
-    Ok((name.trim().into(), value.into()))
+    // A column's name may hold `=`, and so may the arguments of a prior.
+    let head = text.rfind('(').filter(|_| text.trim_end().ends_with(')')).map_or(text, |bracket| &text[..bracket]);
+    let (name, value) = head
+        .rfind('=')
+        .map(|sign| (&text[..sign], &text[sign + 1..]))
+        .ok_or("expected a parameter's name, then `=`")?;
+    Ok((name.trim().replace('`', ""), value.into()))
 }
 
 fn fixed_value(text: &str) -> Result<(String, f64), String> {

@@ -1,6 +1,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use gp_model::internal::choices;
+
 /// Why a file or a text could not be read or written.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -17,10 +19,14 @@ pub enum Error {
     /// `position` counts characters from 1.
     #[error("cannot parse the {what} at character {position}: {problem}\n{}", point_at(text, *position))]
     Syntax { what: &'static str, text: String, position: usize, problem: String },
-    #[error("there is no family `{name}`; the families are: {}", known.join(", "))]
+    #[error("there is no family `{name}`; {}", choices(name, "families", known))]
     UnknownFamily { name: String, known: Vec<String> },
+    #[error("{setting} must be {expected}, but is `{value}`")]
+    Setting { setting: &'static str, expected: &'static str, value: String },
     #[error("cannot open the fit `{}`: {problem}", path.display())]
     SavedFit { path: PathBuf, problem: String },
+    #[error("cannot draw a figure: {problem}")]
+    Figure { problem: String },
     #[error("this fit cannot be saved: {problem}")]
     Unsavable { problem: String },
 }

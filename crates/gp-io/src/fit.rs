@@ -42,7 +42,7 @@ impl Fit {
         either!(self, fit => fit.predict(table, request))
     }
 
-    /// `count` joint draws of the latent function or the mean, at the rows of `table`.
+    /// `count` joint draws of the latent function, the mean or new responses, at the rows of `table`.
     pub fn draw_curves(
         &self,
         table: &Table,

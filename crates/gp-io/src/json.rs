@@ -1,7 +1,7 @@
 //! A fit's summary as JSON.
 
 use gp_hyper::{Estimate, LocalOptimum, PointFit};
-use gp_mcmc::{Diagnostics, ParameterSummary, SampledFit};
+use gp_mcmc::{Compared, Comparison, Diagnostics, Loo, LooRow, ParameterSummary, SampledFit};
 use gp_model::{Score, TermInfo, Warning};
 use serde_json::{Map, Value, json};
 
@@ -35,6 +35,45 @@ pub fn score_json(score: &Score) -> String {
     format!("{:#}", json!({ "dof": dof, "loo_mse": mse, "loo_nll": nll, "warnings": warnings(score.warnings()) }))
 }
 
+/// A cross-validation as a JSON object, with a list for each pointwise value. An infinite k is `null`.
+pub fn loo_json(loo: &Loo) -> String {
+    let each = |read: fn(&LooRow) -> Value| loo.pointwise().iter().map(read).collect::<Value>();
+    let mut report = loo_report(loo);
+    report["warnings"] = warnings(loo.warnings());
+    report["pointwise"] = json!({
+        "row": each(|own| json!(own.row() + 1)),
+        "elpd_loo": each(|own| json!(own.elpd())),
+        "p_loo": each(|own| json!(own.p_loo())),
+        "pareto_k": each(|own| json!(own.pareto_k())),
+    });
+    format!("{report:#}")
+}
+
+/// A comparison as a JSON object, with the best fit first.
+pub fn comparison_json(comparison: &Comparison) -> String {
+    let fit = |own: &Compared| {
+        let mut report = loo_report(own.loo());
+        report["fit"] = json!(own.name());
+        report["elpd_diff"] = json!(own.elpd_difference());
+        report["se_diff"] = json!(own.difference_standard_error());
+        report["weight"] = json!(own.stacking_weight());
+        report
+    };
+    let fits: Value = comparison.fits().iter().map(fit).collect();
+    format!("{:#}", json!({ "fits": fits, "warnings": warnings(comparison.warnings()) }))
+}
+
+fn loo_report(loo: &Loo) -> Value {
+    json!({
+        "elpd_loo": loo.elpd(),
+        "se": loo.standard_error(),
+        "p_loo": loo.p_loo(),
+        "rows": loo.pointwise().len(),
+        "pareto_k_limit": loo.pareto_k_limit(),
+        "unreliable_rows": loo.unreliable().count(),
+    })
+}
+
 fn warnings(warnings: &[Warning]) -> Value {
     warnings.iter().map(|warning| json!({ "code": warning.code(), "message": warning.message() })).collect()
 }
@@ -56,6 +95,7 @@ fn sampled_report(fit: &SampledFit) -> Value {
         "chains": fit.chains(),
         "draws": fit.draws_per_chain(),
         "seed": fit.seed(),
+        "incomplete": !fit.is_complete(),
         "divergences": fit.divergences(),
         "gradients": fit.gradients(),
     })

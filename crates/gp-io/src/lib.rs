@@ -1,4 +1,4 @@
-//! Files and text for Gaussian-process models: tables, formulas, priors, saved fits and exports.
+//! Files and text for Gaussian-process models: tables, formulas, priors, saved fits, exports and reports.
 //!
 //! ```
 //! use gp_io::{parse_formula, parse_prior};
@@ -10,25 +10,30 @@
 
 mod error;
 mod export;
+mod figure;
+mod files;
 mod fit;
 mod formula;
 mod json;
 mod prior;
+mod report;
 mod saved;
 mod smooth;
 mod syntax;
 mod table;
 
 pub use error::Error;
-pub use export::{write_curves, write_draws, write_prediction};
+pub use export::{Export, ExportFormat, write_curves, write_draws, write_loo, write_prediction};
+pub use figure::Figure;
 pub use fit::Fit;
 pub use formula::{parse_formula, parse_predictor};
 pub use prior::parse_prior;
-pub use table::{parse_csv, read_csv};
+pub use report::Report;
+pub use table::{TableReader, parse_csv, read_csv};
 
 /// Shared with the command line, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::json::score_json;
-    pub use crate::saved::check_writable;
+    pub use crate::files::check_writable;
+    pub use crate::json::{comparison_json, loo_json, score_json};
 }

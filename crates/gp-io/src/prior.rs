@@ -1,4 +1,5 @@
 use gp_model::Prior;
+use gp_model::internal::choices;
 
 use crate::Error;
 use crate::syntax::{Argument, Cursor};
@@ -25,7 +26,7 @@ pub fn parse_prior(text: &str) -> Result<Prior, Error> {
     let Some((_, keys, build)) = PRIORS.iter().find(|(known, ..)| *known == name) else {
         return Err(cursor.error_at(
             start,
-            format!("there is no prior `{name}`; the priors are: {}", PRIORS.map(|(name, ..)| name).join(", ")),
+            format!("there is no prior `{name}`; {}", choices(&name, "priors", &PRIORS.map(|(name, ..)| name))),
         ));
     };
     let arguments = if cursor.is_next('(') { cursor.arguments()? } else { Vec::new() };

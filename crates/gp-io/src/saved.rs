@@ -2,14 +2,13 @@
 //! fit as MessagePack with named fields. Integers in the header are little-endian.
 
 use std::fs;
-use std::io::{self, Write};
+
 use std::path::Path;
 
-use tempfile::NamedTempFile;
-
+use crate::files::replace;
 use crate::{Error, Fit};
 
-const SIGNATURE: &[u8] = b"eigenfield fit\r\n";
+pub(crate) const SIGNATURE: &[u8] = b"eigenfield fit\r\n";
 const FORMAT_VERSION: u32 = 1;
 
 impl Fit {
@@ -19,7 +18,7 @@ impl Fit {
         let (length, checksum) = (payload.len() as u64, crc32fast::hash(&payload));
         let header =
             [SIGNATURE, &FORMAT_VERSION.to_le_bytes(), &length.to_le_bytes(), &checksum.to_le_bytes()].concat();
-        replace(path.as_ref(), &[&header, &payload]).map_err(Error::file("write", path.as_ref()))
+        replace(path.as_ref(), |out| out.write_all(&header).and_then(|()| out.write_all(&payload)))
     }
 
     /// Reads a fit that this or an earlier version saved.
@@ -57,38 +56,4 @@ fn decode(bytes: &[u8]) -> Result<Fit, String> {
     }
     let fit: Fit = rmp_serde::from_slice(payload).map_err(|error| format!("the file is damaged: {error}"))?;
     if fit.is_consistent() { Ok(fit) } else { Err("the file is damaged: its parts do not agree".into()) }
-}
-
-/// A new file beside `path`, with the permissions that creating `path` would give it.
-fn draft(path: &Path) -> io::Result<NamedTempFile> {
-    if path.is_dir() {
-        return Err(io::ErrorKind::IsADirectory.into());
-    }
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    tempfile::Builder::new().make_in(folder, |draft| fs::File::create_new(draft))
-}
-
-/// A device or a pipe, which must be written to and not replaced.
-fn is_stream(path: &Path) -> bool {
-    fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
-}
-
-fn replace(path: &Path, parts: &[&[u8]]) -> io::Result<()> {
-    if is_stream(path) {
-        return fs::write(path, parts.concat());
-    }
-    // A link stays a link, and its target is replaced.
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-    let mut file = draft(&path)?;
-    if let Ok(old) = fs::metadata(&path) {
-        file.as_file().set_permissions(old.permissions())?;
-    }
-    parts.iter().try_for_each(|part| file.write_all(part))?;
-    file.as_file().sync_data()?;
-    file.persist(path).map(drop).map_err(|error| error.error)
-}
-
-/// Fails as saving to `path` would, so that this is known before a long fit.
-pub fn check_writable(path: &Path) -> Result<(), Error> {
-    if is_stream(path) { Ok(()) } else { draft(path).map(drop).map_err(Error::file("write", path)) }
 }

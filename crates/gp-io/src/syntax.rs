@@ -1,5 +1,8 @@
 //! The pieces that formulas and priors are made of: names, numbers and lists of arguments.
 
+use gp_model::internal::iso_days;
+use unicode_normalization::char::is_combining_mark;
+
 use crate::Error;
 
 const MAX_LENGTH: usize = 100_000;
@@ -86,7 +89,9 @@ impl<'a> Cursor<'a> {
     /// A run of letters, digits, `_` and `.`.
     fn run(&mut self) -> &'a str {
         let rest = self.rest();
-        &rest[..rest.find(|c: char| !(c.is_alphanumeric() || c == '_' || c == '.')).unwrap_or(rest.len())]
+        &rest[..rest
+            .find(|c: char| !(c.is_alphanumeric() || is_combining_mark(c) || c == '_' || c == '.'))
+            .unwrap_or(rest.len())]
     }
 
     /// Takes `word` if it comes next, whole.
@@ -129,6 +134,15 @@ impl<'a> Cursor<'a> {
         Some(number)
     }
 
+    /// A date such as `2020-04-03` or `2020-04-03T18:00`, in days.
+    fn date(&mut self) -> Option<f64> {
+        let rest = self.rest();
+        let spelling = &rest[..rest.find(|c: char| !c.is_ascii_digit() && !"-:.TZ".contains(c)).unwrap_or(rest.len())];
+        let days = iso_days(spelling).filter(|_| spelling.find('-') == Some(4))?;
+        self.offset += spelling.len();
+        Some(days)
+    }
+
     /// Items between brackets, with commas.
     fn bracketed<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
         self.expect('(')?;
@@ -145,7 +159,8 @@ impl<'a> Cursor<'a> {
     fn value(&mut self, depth: usize) -> Result<Value, Error> {
         if !self.is_next('(') {
             return self
-                .number()
+                .date()
+                .or_else(|| self.number())
                 .map_or_else(|| self.name("a name or a number").map(Value::Word), |number| Ok(Value::Number(number)));
         }
         if depth == MAX_DEPTH {
@@ -185,7 +200,8 @@ impl Value {
 
     pub fn pair(&self) -> Option<(f64, f64)> {
         let Self::List(items) = self else { return None };
-        if let [lower, upper] = &items[..] { lower.number().zip(upper.number()) } else { None }
+        let end = |own: &Self| own.number().or_else(|| iso_days(own.word()?));
+        if let [lower, upper] = &items[..] { end(lower).zip(end(upper)) } else { None }
     }
 
     /// One item, or a list of them.

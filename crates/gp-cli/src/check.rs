@@ -1,0 +1,93 @@
+//! The commands that take a fit back to its data: `score`, `compare`, `report` and `export`.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use gp_io::internal::{comparison_json, loo_json, score_json};
+use gp_io::{Error, Export, ExportFormat, Fit, Report, write_loo};
+use gp_mcmc::Comparison;
+
+use crate::arguments::{CompareArguments, ExportArguments, FitAndData, Format, ReportArguments, ScoreArguments};
+use crate::input::{check_output, has_no_draws, open_sampled};
+use crate::output::{print, warn, warn_if_incomplete};
+
+impl FitAndData {
+    fn check_output(&self, out: Option<&PathBuf>) -> Result<(), Error> {
+        out.map_or(Ok(()), |out| check_output(out, &[(&self.data, "data file"), (&self.fit, "fit")]))
+    }
+}
+
+pub fn score(ScoreArguments { json, pointwise, input }: &ScoreArguments) -> Result<(), Error> {
+    let (fit, table) = (Fit::open(&input.fit)?, input.table.read(&input.data)?);
+    match fit {
+        Fit::Sampled(fit) if *pointwise => {
+            let loo = fit.loo(&table)?;
+            warn(loo.warnings());
+            write_loo(&table, &loo, io::stdout().lock())
+        }
+        Fit::Sampled(fit) => {
+            let loo = fit.loo(&table)?;
+            print(*json, || loo_json(&loo), &loo, loo.warnings())
+        }
+        Fit::Point(fit) if !pointwise => {
+            let score = fit.score(&table)?;
+            print(*json, || score_json(&score), &score, score.warnings())
+        }
+        _ => Err(has_no_draws(&input.fit)),
+    }
+}
+
+pub fn compare(arguments: &CompareArguments) -> Result<(), Error> {
+    let fits = arguments.fits.iter().map(|path| open_sampled(path)).collect::<Result<Vec<_>, _>>()?;
+    let table = arguments.table.read(&arguments.data)?;
+    let mut loos = Vec::new();
+    for (name, fit) in arguments.fits.iter().map(|path| path.display().to_string()).zip(fits) {
+        let loo =
+            fit.loo(&table).map_err(|error| gp_model::Error::Request { problem: format!("`{name}`: {error}") })?;
+        loos.push((name, loo));
+    }
+    let comparison = Comparison::new(loos)?;
+    print(arguments.json, || comparison_json(&comparison), &comparison, comparison.warnings())
+}
+
+pub fn report(ReportArguments { out, figures, input }: &ReportArguments) -> Result<(), Error> {
+    input.check_output(out.as_ref())?;
+    let (fit, table) = (Fit::open(&input.fit)?, input.table.read_quietly(&input.data)?);
+    let report = Report::new(&fit, &table).inspect_err(|_| warn(table.warnings()))?;
+    warn(report.warnings());
+    out.iter().try_for_each(|out| report.save(out))?;
+    figures.iter().try_for_each(|folder| report.save_figures(folder))
+}
+
+pub fn export(arguments: &ExportArguments) -> Result<(), Error> {
+    let ExportArguments { out, seed, input, .. } = arguments;
+    let format = format(arguments.format, out.as_deref())?;
+    input.check_output(out.as_ref())?;
+    let (fit, table) = (open_sampled(&input.fit)?, input.table.read(&input.data)?);
+    let mut export = Export::new(&fit, &table)?;
+    if arguments.predictive {
+        export = export.with_posterior_predictive(*seed)?;
+    }
+    if arguments.prior {
+        export = export.with_prior(*seed)?;
+    }
+    warn_if_incomplete(fit.warnings());
+    warn(export.warnings());
+    match out {
+        Some(out) => export.save(format, out),
+        None => export.write(format, io::stdout().lock()),
+    }
+}
+
+fn format(stated: Option<Format>, out: Option<&Path>) -> Result<ExportFormat, Error> {
+    let ending = out.and_then(Path::extension).map(|ending| ending.to_string_lossy().to_lowercase());
+    match (stated, ending.as_deref()) {
+        (Some(Format::Arviz), _) | (None, None | Some("json")) => Ok(ExportFormat::ArvizJson),
+        (Some(Format::Posterior), _) | (None, Some("csv")) => Ok(ExportFormat::PosteriorCsv),
+        (None, Some(other)) => Err(Error::Setting {
+            setting: "without `--format`, the ending of the file's name",
+            expected: "`json` for ArviZ or `csv` for R",
+            value: other.into(),
+        }),
+    }
+}

@@ -1,0 +1,113 @@
+//! The tables and the fits that commands read.
+
+use std::fs;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use gp_io::internal::check_writable;
+use gp_io::{Error, Fit, TableReader};
+use gp_mcmc::SampledFit;
+use gp_model::{DateOrder, DecimalMark, Table};
+
+use crate::output::warn;
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "The table, where the file itself leaves a doubt")]
+pub struct TableOptions {
+    /// The order of day, month and year in dates such as 03/04/2020
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<Order>,
+    /// The decimal mark in numbers such as 1.234
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Mark>,
+    /// The character between cells, or `tab`
+    #[arg(long, value_name = "CHARACTER", value_parser = delimiter)]
+    delimiter: Option<char>,
+    /// The code page, such as windows-1250
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// The number of lines above the header
+    #[arg(long, value_name = "LINES")]
+    skip: Option<usize>,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum Order {
+    Dmy,
+    Mdy,
+    Ymd,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum Mark {
+    #[value(alias = ".")]
+    Point,
+    #[value(alias = ",")]
+    Comma,
+}
+
+fn delimiter(text: &str) -> Result<char, &'static str> {
+    if matches!(text, "tab" | "\\t") { Ok('\t') } else { text.parse().map_err(|_| "expected one character, or `tab`") }
+}
+
+impl TableOptions {
+    /// Reads a file, or standard input for `-`, and prints its warnings.
+    pub fn read(&self, path: &Path) -> Result<Table, Error> {
+        let table = self.read_quietly(path)?;
+        warn(table.warnings());
+        Ok(table)
+    }
+
+    pub fn read_quietly(&self, path: &Path) -> Result<Table, Error> {
+        let mut reader = self.encoding.as_deref().into_iter().fold(TableReader::new(), TableReader::encoding);
+        reader = self.delimiter.into_iter().fold(reader, TableReader::delimiter);
+        reader = self.skip.into_iter().fold(reader, TableReader::skip);
+        let table = if path == "-" {
+            let mut bytes = Vec::new();
+            io::stdin().read_to_end(&mut bytes).map_err(|cause| Error::File {
+                action: "read",
+                path: path.into(),
+                cause,
+            })?;
+            reader.parse(&bytes)
+        } else {
+            reader.read(path)
+        }?;
+        let order = self.date_order.map(|order| match order {
+            Order::Dmy => DateOrder::DayMonthYear,
+            Order::Mdy => DateOrder::MonthDayYear,
+            Order::Ymd => DateOrder::YearMonthDay,
+        });
+        let mark = self.decimal.map(|mark| match mark {
+            Mark::Point => DecimalMark::Point,
+            Mark::Comma => DecimalMark::Comma,
+        });
+        Ok(mark.into_iter().fold(order.into_iter().fold(table, Table::date_order), Table::decimal_mark))
+    }
+}
+
+/// Opens a fit that must have draws.
+pub fn open_sampled(path: &Path) -> Result<SampledFit, Error> {
+    match Fit::open(path)? {
+        Fit::Sampled(fit) => Ok(fit),
+        _ => Err(has_no_draws(path)),
+    }
+}
+
+pub fn has_no_draws(path: &Path) -> Error {
+    let problem = format!("`{}` is a point estimate, which has no draws; refit with `--method nuts`", path.display());
+    gp_model::Error::Request { problem }.into()
+}
+
+/// Fails, before any long work, if `out` cannot be written or is one of the `inputs`.
+pub fn check_output(out: &Path, inputs: &[(&PathBuf, &str)]) -> Result<(), Error> {
+    let is_out =
+        |input: &Path| fs::canonicalize(out).is_ok_and(|out| fs::canonicalize(input).is_ok_and(|own| own == out));
+    match inputs.iter().find(|(input, _)| is_out(input)) {
+        Some((_, what)) => {
+            Err(Error::File { action: "write", path: out.into(), cause: io::Error::other(format!("it is the {what}")) })
+        }
+        None => check_writable(out),
+    }
+}

@@ -1,0 +1,139 @@
+//! A page that shows a fit and the checks on it. Each section has a file of its own.
+
+mod basis;
+mod chains;
+mod checks;
+mod curves;
+mod data;
+mod page;
+mod priors;
+mod terms;
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::Path;
+
+use gp_model::internal::Outline;
+use gp_model::{Table, Warning};
+
+use crate::files::replace;
+use crate::{Error, Figure, Fit};
+
+/// The most figures of one kind.
+const MOST_FIGURES: usize = 36;
+
+/// A fit beside its data, with its terms, its priors and its checks, as figures and as one HTML page.
+///
+/// ```no_run
+/// use gp_io::{Fit, Report, read_csv};
+///
+/// let report = Report::new(&Fit::open("co2.fit")?, &read_csv("co2.csv")?)?;
+/// report.save("co2.html")?;
+/// report.save_figures("figures")?;
+/// # Ok::<(), gp_io::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Report {
+    title: String,
+    summary: String,
+    warnings: Vec<Warning>,
+    sections: Vec<Section>,
+}
+
+#[derive(Debug, Clone, Default)]
+struct Section {
+    heading: &'static str,
+    paragraphs: Vec<String>,
+    /// Text whose columns line up.
+    listing: Option<String>,
+    figures: Vec<(String, Figure)>,
+}
+
+impl Section {
+    fn new(heading: &'static str, text: impl Into<String>) -> Self {
+        Self { heading, paragraphs: vec![text.into()], ..Self::default() }
+    }
+
+    fn say(&mut self, text: impl Into<String>) {
+        self.paragraphs.push(text.into());
+    }
+
+    /// Says so if only the first of `count` things are shown.
+    fn note_omitted(&mut self, count: usize, most: usize, what: &str) {
+        if count > most {
+            self.say(format!("Only {most} of the {count} {what} are shown."));
+        }
+    }
+
+    fn show(&mut self, name: String, figure: Figure) {
+        self.figures.push((name, figure));
+    }
+}
+
+impl Report {
+    /// For the complete rows of `table`, which is usually the one that was fitted.
+    ///
+    /// It runs on the current rayon thread pool, and its result does not depend on that.
+    pub fn new(fit: &Fit, table: &Table) -> Result<Self, Error> {
+        let outline = Outline::new(fit.posterior(), table)?;
+        let mut warnings = fit.warnings().to_vec();
+        let mut sections = vec![data::section(fit, &outline)?];
+        sections.extend(terms::section(&outline)?);
+        sections.push(priors::section(fit, &outline)?);
+        sections.push(chains::section(fit, &outline)?);
+        sections.push(checks::predictive(fit, &outline));
+        sections.extend(checks::cross_validation(fit, &outline, table, &mut warnings));
+        sections.push(basis::section(fit, &outline));
+        name_files(&mut sections);
+
+        warnings.extend(table.warnings().iter().chain(&outline.warning).cloned());
+        let mut seen = HashSet::new();
+        warnings.retain(|warning| seen.insert(warning.message().to_string()));
+        Ok(Self {
+            title: format!("A model of {}", outline.response),
+            summary: fit.summary().to_string(),
+            warnings,
+            sections,
+        })
+    }
+
+    /// The warnings on the page: those of the fit, of its cross-validation and of the table.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// Each figure, with a distinct name of ASCII letters, digits and hyphens, such as `term-gp1`.
+    pub fn figures(&self) -> impl Iterator<Item = (&str, &Figure)> {
+        self.sections.iter().flat_map(|section| &section.figures).map(|(name, figure)| (name.as_str(), figure))
+    }
+
+    /// The page. It has no script, and needs no other file and no network.
+    pub fn to_html(&self) -> Result<String, Error> {
+        page::render(self)
+    }
+
+    /// Writes the page to a file. Whatever was at `path` stays as it was unless this succeeds.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let html = self.to_html()?;
+        replace(path.as_ref(), |out| out.write_all(html.as_bytes()))
+    }
+
+    /// Writes each figure to `folder` as `<name>.svg`, and makes the folder if need be.
+    pub fn save_figures(&self, folder: impl AsRef<Path>) -> Result<(), Error> {
+        let folder = folder.as_ref();
+        fs::create_dir_all(folder).map_err(Error::file("write", folder))?;
+        self.figures().try_for_each(|(name, figure)| figure.save(folder.join(format!("{name}.svg"))))
+    }
+}
+
+/// Names come from the user's columns, so they must be made safe and distinct on any file system.
+fn name_files(sections: &mut [Section]) {
+    let mut taken = HashSet::new();
+    for (name, _) in sections.iter_mut().flat_map(|section| &mut section.figures) {
+        let words: Vec<&str> =
+            name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+        let stem: String = words.join("-").to_ascii_lowercase().chars().take(80).collect();
+        let numbered = (2..).map(|number| format!("{stem}-{number}"));
+        *name = [stem.clone()].into_iter().chain(numbered).find(|own| taken.insert(own.clone())).unwrap_or_default();
+    }
+}

@@ -1,0 +1,60 @@
+//! The rows of delimited text, each with its place.
+
+use csv::{Reader, ReaderBuilder, StringRecord};
+
+use crate::Error;
+
+pub(super) struct Records<'a> {
+    text: &'a str,
+    origin: usize,
+    reader: Reader<&'a [u8]>,
+}
+
+impl<'a> Records<'a> {
+    /// From the byte `origin` on. With no `delimiter`, each line is one cell.
+    pub fn new(text: &'a str, origin: usize, delimiter: Option<u8>) -> Self {
+        // Decoded text has no zero byte.
+        let reader = ReaderBuilder::new()
+            .delimiter(delimiter.unwrap_or(0))
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(&text.as_bytes()[origin..]);
+        Self { text, origin, reader }
+    }
+
+    /// Where the last record ended.
+    pub fn offset(&self) -> usize {
+        self.origin + self.reader.position().byte() as usize
+    }
+
+    /// Reads the next record, and returns where it starts.
+    pub fn read(&mut self, record: &mut StringRecord) -> Option<usize> {
+        let start = self.text.len() - self.text[self.offset()..].trim_start_matches('\n').len();
+        // Nothing can fail: the text is UTF-8 in memory, and records may have any length.
+        self.reader.read_record(record).unwrap_or(false).then_some(start)
+    }
+
+    /// The parser lets a stray quote swallow the rows after it, so a cell of several lines must be quoted to the letter.
+    pub fn check_quotes(&self, start: usize, record: &StringRecord) -> Result<(), Error> {
+        let is_sound = |cell: &str| {
+            !cell.contains('\n')
+                || self.text[start..self.offset()].contains(&format!("\"{}\"", cell.replace('"', "\"\"")))
+        };
+        if record.as_slice().contains('\n') && !record.iter().all(is_sound) {
+            return Err(error_at(self.text, start, "a quote opens here and is not closed at the end of a cell"));
+        }
+        Ok(())
+    }
+}
+
+/// A record's cells without the spaces around them, or the quotes that such a space hid from the parser.
+pub(super) fn cells(record: &StringRecord) -> impl Iterator<Item = &str> + Clone {
+    record.iter().map(|cell| {
+        let quoted = cell.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+        quoted.filter(|_| cell.starts_with(' ')).unwrap_or(cell).trim()
+    })
+}
+
+pub(super) fn error_at(text: &str, offset: usize, problem: impl Into<String>) -> Error {
+    Error::Table { line: 1 + text[..offset].matches('\n').count() as u64, problem: problem.into() }
+}
