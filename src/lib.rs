@@ -15,5 +15,5 @@ pub mod prelude {
     pub use gp_io::{Fit, parse_formula, read_csv};
     pub use gp_kernels::{Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential};
     pub use gp_mcmc::{Nuts, SampledFit};
-    pub use gp_model::{Gp, Model, Periodic, Predict, Predictor, Prior, Solver, Table, Term};
+    pub use gp_model::{Gp, Model, Periodic, Polynomial, Predict, Predictor, Prior, Solver, Spline, Table, Term};
 }

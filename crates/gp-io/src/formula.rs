@@ -115,10 +115,12 @@ fn factor(cursor: &mut Cursor<'_>) -> Result<Term, Error> {
         _ if !cursor.is_next('(') => Ok(Term::linear(&name)),
         "gp" => smooth::gp(cursor, start),
         "periodic" => smooth::periodic(cursor, start),
-        "offset" => Ok(Term::offset(&column_in_brackets(cursor)?)),
+        "spline" => smooth::spline(cursor, start),
+"polynomial" => smooth::polynomial(cursor, start),
+"offset" => Ok(Term::offset(&column_in_brackets(cursor)?)),
         _ => {
             Err(cursor
-                .error_at(start, format!("there is no function `{name}`; the functions are gp, periodic and offset, and a transformed column belongs in the table")))
+                .error_at(start, format!("there is no function `{name}`; the functions are gp, periodic, spline, polynomial and offset, and a transformed column belongs in the table")))
         }
     }
 }

@@ -1,7 +1,7 @@
-//! The arguments of `gp(…)` and `periodic(…)`.
+//! The arguments of `gp(…)`, `periodic(…)`, `spline(…)` and `polynomial(…)`.
 
 use gp_kernels::internal::{Shaped, built_in_kernels};
-use gp_model::{Gp, Periodic, Solver, Term};
+use gp_model::{Gp, Periodic, Polynomial, Solver, Spline, Term};
 
 use crate::Error;
 use crate::syntax::{Argument, Cursor, Value};
@@ -66,13 +66,21 @@ fn set<T, V>(term: T, value: Option<V>, setter: impl FnOnce(T, V) -> T) -> T {
 macro_rules! finish_term {
     ($term:expr, $call:expr) => {{
         let (mut term, mut call) = ($term, $call);
-        let word = |value: &Value| value.word().map(String::from);
+
         term = set(term, call.take("solver", "auto, exact or hsgp", solver)?, |term, solver| term.solver(solver));
         term = set(term, call.take("iso", "true or false", Value::truth)?.filter(|&is| is), |term, _| term.isotropic());
         term = set(term, call.take("by", "a column", word)?, |term, column| term.by(&column));
         term = set(term, call.take("name", "a name", word)?, |term, name| term.name(&name));
         call.finish().map(|()| term.into())
     }};
+}
+
+fn word(value: &Value) -> Option<String> {
+    value.word().map(String::from)
+}
+
+fn small_count(value: &Value) -> Option<u32> {
+    u32::try_from(value.count()?).ok()
 }
 
 fn solver(value: &Value) -> Option<Solver> {
@@ -94,7 +102,7 @@ fn with_kernel(call: &mut Call<'_, '_>, start: usize) -> Result<Gp, Error> {
             "brownian" => Gp::brownian(&call.inputs),
             "linear" => Gp::linear(&call.inputs),
             _ => {
-                let degree = call.take("degree", "a whole number", |value| u32::try_from(value.count()?).ok())?;
+                let degree = call.take("degree", "a whole number", small_count)?;
                 Gp::polynomial(
                     &call.inputs,
                     degree.ok_or_else(|| {
@@ -140,4 +148,25 @@ pub(crate) fn periodic(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Er
     let periodic =
         set(Periodic::on(&call.inputs, period), call.take("m", "a whole number", Value::count)?, Periodic::m);
     finish_term!(periodic, call)
+}
+
+pub(crate) fn spline(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
+    let mut call = Call::read(cursor, start)?;
+    let mut spline = set(Spline::on(&call.inputs), call.take("order", "a whole number", small_count)?, Spline::order);
+    spline = set(spline, call.take("thin_plate", "true or false", Value::truth)?.filter(|&is| is), |own, _| {
+        own.thin_plate()
+    });
+    spline = set(spline, call.take("name", "a name", word)?, |own, name| own.name(&name));
+    call.finish().map(|()| spline.into())
+}
+
+pub(crate) fn polynomial(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
+    let mut call = Call::read(cursor, start)?;
+    let degree = call.take("degree", "a whole number", small_count)?;
+    let degree =
+        degree.ok_or_else(|| call.cursor.error_at(start, "a polynomial needs its degree, as in `degree=3`"))?;
+    let is_free = call.take("penalised", "true or false", Value::truth)?.filter(|&is| !is);
+    let mut polynomial = set(Polynomial::on(&call.inputs, degree), is_free, |own, _| own.unpenalised());
+    polynomial = set(polynomial, call.take("name", "a name", word)?, |own, name| own.name(&name));
+    call.finish().map(|()| polynomial.into())
 }

@@ -4,6 +4,7 @@ use faer::{Mat, MatRef};
 
 use crate::error::{check_finite, check_positive};
 use crate::factor::{Form, Pairs};
+use crate::flat::Radial;
 use crate::jet::Jet;
 use crate::simd::{dot, vectorized};
 use crate::{Error, Factor};
@@ -30,6 +31,7 @@ struct Summand {
 #[derive(Debug, Clone)]
 pub struct Points {
     count: usize,
+    inputs: Mat<f64>,
     by_summand: Vec<Vec<Mat<f64>>>,
 }
 
@@ -37,6 +39,11 @@ impl Points {
     /// How many points there are.
     pub fn count(&self) -> usize {
         self.count
+    }
+
+    /// The inputs as they were given.
+    pub fn inputs(&self) -> MatRef<'_, f64> {
+        self.inputs.as_ref()
     }
 }
 
@@ -90,7 +97,7 @@ impl Covariance {
             summand.factors.iter().try_for_each(|factor| factor.check(x.ncols()))?;
         }
         let embed = |summand: &Summand| summand.factors.iter().map(|factor| factor.embed(x)).collect();
-        Ok(Points { count: x.nrows(), by_summand: self.summands.iter().map(embed).collect() })
+        Ok(Points { count: x.nrows(), inputs: x.to_owned(), by_summand: self.summands.iter().map(embed).collect() })
     }
 
     /// The parameters, in their order.
@@ -98,6 +105,23 @@ impl Covariance {
         self.summands.iter_mut().flat_map(|Summand { sd, factors }| {
             std::iter::once(sd).chain(factors.iter_mut().flat_map(Factor::parameters_mut))
         })
+    }
+
+    /// Each summand alone, with what is known of it at long lengthscales.
+    pub fn summands(&self) -> impl Iterator<Item = (Self, Option<Radial>)> {
+        self.summands.iter().map(|own| (Self { summands: vec![own.clone()] }, Radial::of(own.sd, &own.factors)))
+    }
+
+    /// Multiplies every sd by `factor`.
+    pub fn scale(&mut self, factor: f64) {
+        self.summands.iter_mut().for_each(|summand| summand.sd *= factor);
+    }
+
+    /// Multiplies every lengthscale that has its input's units by `factor`.
+    pub fn stretch(&mut self, factor: f64) {
+        let factors =
+            self.summands.iter_mut().flat_map(|summand| &mut summand.factors).filter(|own| own.period.is_none());
+        factors.flat_map(|own| &mut own.lengthscales).for_each(|lengthscale| *lengthscale *= factor);
     }
 
     /// Replaces the parameters.
@@ -176,6 +200,7 @@ impl Covariance {
     /// The degree up to which polynomials must be free, if there is a spline.
     pub fn free_degree(&self) -> Option<u32> {
         self.factors()
+            .filter(|factor| factor.pins.is_none())
             .filter_map(
                 |factor| if let Form::Spline(kernel) = factor.form { kernel.order.checked_sub(1) } else { None },
             )

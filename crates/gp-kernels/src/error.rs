@@ -13,8 +13,8 @@ pub enum Error {
     Length { name: &'static str, expected: usize, found: usize },
     #[error("the kernel reads the input at index {input}, but there are only {columns} columns")]
     MissingInput { input: usize, columns: usize },
-    #[error("{name} must be from 1 to {most}, but is {value}")]
-    Order { name: &'static str, value: u32, most: u32 },
+    #[error("{name} must be from {least} to {most}, but is {value}")]
+    Order { name: &'static str, value: u32, least: u32, most: u32 },
     #[error("a spline cannot be a factor of a product, which would not be positive definite in any sense")]
     SplineProduct,
     #[error("the process is too rough to have a derivative by the input at index {input}")]

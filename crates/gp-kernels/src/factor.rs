@@ -4,6 +4,7 @@ use std::sync::Arc;
 use faer::{Mat, MatRef};
 
 use crate::error::{check_length, check_positive};
+use crate::pins::Pins;
 use crate::polyharmonic::Polyharmonic;
 use crate::shaped::Shaped;
 use crate::simd::{dot, vectorized};
@@ -18,7 +19,10 @@ pub struct Factor {
     pub(crate) form: Form,
     pub(crate) inputs: Vec<usize>,
     pub(crate) period: Option<f64>,
-    lengthscales: Vec<f64>,
+    pub(crate) lengthscales: Vec<f64>,
+    /// A centre and a scale for each input, which are not parameters.
+    pub(crate) frame: Option<Arc<[(f64, f64)]>>,
+    pub(crate) pins: Option<Arc<Pins>>,
 }
 
 #[derive(Debug, Clone)]
@@ -33,6 +37,11 @@ pub(crate) enum Form {
         degree: u32,
     },
     Brownian,
+    /// (x·x′)^degree + radial ‖x‖²‖x′‖².
+    Homogeneous {
+        degree: u32,
+        radial: f64,
+    },
 }
 
 /// One point of `to`, against the consecutive points of `from` that start at `first`.
@@ -46,17 +55,17 @@ pub(crate) struct Pairs<'a> {
 
 impl<'a> Pairs<'a> {
     #[inline(always)]
-    fn along(self, coordinate: usize) -> (&'a [f64], f64) {
+    pub fn along(self, coordinate: usize) -> (&'a [f64], f64) {
         (&self.from.col_as_slice(coordinate)[self.first..], self.to[(self.point, coordinate)])
     }
 
-    fn sum_over_coordinates(self, out: &mut [f64], rate: impl Fn(usize) -> f64, term: impl Fn(f64, f64, f64) -> f64) {
+    fn sum_over_coordinates(self, factor: &Factor, out: &mut [f64], term: impl Fn(f64, f64, f64) -> f64) {
         vectorized(
             #[inline(always)]
             || {
                 out.fill(0.0);
-                for coordinate in 0..self.from.ncols() {
-                    let ((from, to), rate) = (self.along(coordinate), rate(coordinate));
+                for coordinate in 0..factor.coordinates() {
+                    let ((from, to), rate) = (self.along(coordinate), factor.rate(coordinate));
                     out.iter_mut().zip(from).for_each(|(out, &from)| *out += term(from, to, rate));
                 }
             },
@@ -73,12 +82,12 @@ impl Factor {
     #[doc(hidden)]
     pub fn shared(kernel: Arc<dyn Kernel>, lengthscales: &[f64]) -> Self {
         let inputs = (0..lengthscales.len()).collect();
-        Self { form: Form::Stationary(kernel), inputs, period: None, lengthscales: lengthscales.to_vec() }
+        Self { form: Form::Stationary(kernel), inputs, lengthscales: lengthscales.to_vec(), ..Self::same_level() }
     }
 
     /// 1 where the first input is equal, and 0 elsewhere: it makes a summand independent by level.
     pub fn same_level() -> Self {
-        Self { form: Form::SameLevel, inputs: vec![0], period: None, lengthscales: Vec::new() }
+        Self { form: Form::SameLevel, inputs: vec![0], period: None, lengthscales: Vec::new(), frame: None, pins: None }
     }
 
     /// x·x′ on the first input: it makes a summand the coefficient of that input.
@@ -100,7 +109,35 @@ impl Factor {
     ///
     /// It is only conditionally positive definite: polynomials of degree below r must be free.
     pub fn spline(order: u32) -> Self {
-        Self { form: Form::Spline(Polyharmonic { order }), ..Self::same_level() }
+        Self { form: Form::Spline(Polyharmonic { order, is_thin_plate: false }), ..Self::same_level() }
+    }
+
+    /// (-1)ʳ ‖x - x′‖^(2r-2) log ‖x - x′‖ on the first two inputs, for r = `order`: 2 gives the thin-plate spline.
+    ///
+    /// As for [`Self::spline`], polynomials of degree below r must be free.
+    pub fn thin_plate(order: u32) -> Self {
+        Self { form: Form::Spline(Polyharmonic { order, is_thin_plate: true }), ..Self::same_level() }.on(&[0, 1])
+    }
+
+    /// Makes a spline on inputs with these `bounds` positive definite, for a solver that frees its polynomials apart.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn pinned(self, bounds: &[(f64, f64)]) -> Self {
+        let Form::Spline(kernel) = self.form else { return self };
+        Self { pins: Some(Arc::new(Pins::new(kernel, bounds))), ..self }
+    }
+
+    /// (x·x′)^`degree` + `radial` ‖x‖²‖x′‖².
+    #[doc(hidden)]
+    pub fn homogeneous(degree: u32, radial: f64) -> Self {
+        Self { form: Form::Homogeneous { degree, radial }, ..Self::same_level() }
+    }
+
+    /// Measures each input from a centre, in units of a scale.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn in_frame(self, frame: &[(f64, f64)]) -> Self {
+        Self { frame: Some(frame.into()), ..self }
     }
 
     /// Makes the ν of a [`Matern`](crate::Matern) or the α of a [`RationalQuadratic`](crate::RationalQuadratic)
@@ -127,10 +164,16 @@ impl Factor {
 
     pub(crate) fn check(&self, columns: usize) -> Result<(), Error> {
         match self.form {
-            Form::Polynomial { degree: value } | Form::Spline(Polyharmonic { order: value })
-                if !(1..=MAX_ORDER).contains(&value) =>
-            {
-                return Err(Error::Order { name: "a degree or an order", value, most: MAX_ORDER });
+            Form::Polynomial { degree: value } if !(1..=MAX_ORDER).contains(&value) => {
+                return Err(Error::Order { name: "the degree", value, least: 1, most: MAX_ORDER });
+            }
+            Form::Spline(kernel) if !(kernel.lowest_order()..=MAX_ORDER).contains(&kernel.order) => {
+                return Err(Error::Order {
+                    name: "the order",
+                    value: kernel.order,
+                    least: kernel.lowest_order(),
+                    most: MAX_ORDER,
+                });
             }
             _ => self
                 .kernel()
@@ -154,12 +197,24 @@ impl Factor {
     /// where the chord is 2 sin(πτ/period), so the kernel matrix needs no sines.
     pub(crate) fn embed(&self, x: MatRef<'_, f64>) -> Mat<f64> {
         match self.period {
-            None => Mat::from_fn(x.nrows(), self.inputs.len(), |i, d| x[(i, self.inputs[d])]),
+            None => {
+                let own = Mat::from_fn(x.nrows(), self.inputs.len(), |i, d| {
+                    let (centre, scale) = self.frame.as_ref().map_or((0.0, 1.0), |frame| frame[d]);
+                    (x[(i, self.inputs[d])] - centre) / scale
+                });
+                self.pins.as_ref().map(|pins| pins.embed(own.as_ref())).unwrap_or(own)
+            }
             Some(period) => Mat::from_fn(x.nrows(), 2 * self.inputs.len(), |i, d| {
                 let angle = TAU * (x[(i, self.inputs[d / 2])].rem_euclid(period) / period);
                 if d % 2 == 0 { angle.cos() } else { angle.sin() }
             }),
         }
+    }
+
+    /// How many of the embedded columns are coordinates.
+    #[inline(always)]
+    pub(crate) fn coordinates(&self) -> usize {
+        self.inputs.len() << usize::from(self.period.is_some())
     }
 
     pub(crate) fn kernel(&self) -> Option<&dyn Kernel> {
@@ -184,27 +239,19 @@ impl Factor {
     }
 
     fn squared_distances(&self, pairs: Pairs<'_>, out: &mut [f64]) {
-        pairs.sum_over_coordinates(
-            out,
-            |coordinate| self.rate(coordinate),
-            |from, to, rate| ((from - to) * rate).powi(2),
-        );
+        pairs.sum_over_coordinates(self, out, |from, to, rate| ((from - to) * rate).powi(2));
     }
 
     /// Writes k for as many pairs as `values` holds, and its slope by the squared distance or the
     /// inner product that it is a function of.
     pub(crate) fn evaluate(&self, pairs: Pairs<'_>, values: &mut [f64], slopes: &mut [f64]) {
-        let inner_products = |out: &mut [f64]| {
-            pairs.sum_over_coordinates(
-                out,
-                |coordinate| self.rate(coordinate),
-                |from, to, rate| from * rate * to * rate,
-            )
-        };
+        let inner_products =
+            |out: &mut [f64]| pairs.sum_over_coordinates(self, out, |from, to, rate| from * rate * to * rate);
         match (&self.form, self.kernel()) {
             (_, Some(kernel)) => {
                 self.squared_distances(pairs, values);
                 kernel.profile(values, slopes);
+                self.pins.iter().for_each(|pins| pins.add(pairs, [None; 2], values));
             }
             (Form::Linear, _) => {
                 inner_products(values);
@@ -217,9 +264,18 @@ impl Factor {
                     (*value, *slope) = (power * (1.0 + *value), f64::from(degree) * power);
                 }
             }
+            (&Form::Homogeneous { degree, radial }, _) => {
+                inner_products(values);
+                pairs.sum_over_coordinates(self, slopes, |from, _, _| from * from);
+                let own = radial * pairs.to.row(pairs.point).squared_norm_l2();
+                for (value, slope) in values.iter_mut().zip(slopes) {
+                    let by_product = f64::from(degree) * value.powi(degree.saturating_sub(1) as i32);
+                    (*value, *slope) = (value.powi(degree as i32) + own * *slope, by_product);
+                }
+            }
             (Form::Brownian, _) => {
                 self.squared_distances(pairs, values);
-                pairs.sum_over_coordinates(slopes, |_| 1.0, |from, _, _| from * from);
+                pairs.sum_over_coordinates(self, slopes, |from, _, _| from * from);
                 let own = pairs.to.row(pairs.point).squared_norm_l2().sqrt();
                 values
                     .iter_mut()
@@ -227,7 +283,7 @@ impl Factor {
                     .for_each(|(value, norm)| *value = 0.5 * (std::mem::take(norm).sqrt() + own - value.sqrt()));
             }
             _ => {
-                pairs.sum_over_coordinates(values, |_| 1.0, |from, to, _| f64::from(from != to));
+                pairs.sum_over_coordinates(self, values, |from, to, _| f64::from(from != to));
                 values.iter_mut().for_each(|differences| *differences = f64::from(*differences == 0.0));
                 slopes.fill(0.0);
             }

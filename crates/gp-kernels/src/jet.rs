@@ -31,8 +31,8 @@ impl Factor {
         let mut slope = [0.0];
         match &self.form {
             _ if !self.inputs.contains(&input) => true,
-            Form::Linear | Form::Polynomial { .. } => true,
-            Form::Spline(kernel) => kernel.order > 1,
+            Form::Linear | Form::Polynomial { .. } | Form::Homogeneous { .. } => true,
+            Form::Spline(kernel) => kernel.order > kernel.lowest_order(),
             _ => self.kernel().is_some_and(|kernel| {
                 kernel.profile(&mut [0.0], &mut slope);
                 slope[0] < 0.0
@@ -43,7 +43,10 @@ impl Factor {
     /// How fast a coordinate of a point moves with `input`.
     fn velocity(&self, at: &Mat<f64>, point: usize, coordinate: usize, input: Option<usize>) -> f64 {
         match self.period {
-            None => f64::from(Some(self.inputs[coordinate]) == input),
+            None => {
+                f64::from(Some(self.inputs[coordinate]) == input)
+                    / self.frame.as_ref().map_or(1.0, |frame| frame[coordinate].1)
+            }
             Some(period) if Some(self.inputs[coordinate / 2]) == input => {
                 let other = at[(point, coordinate ^ 1)];
                 TAU / period * if coordinate.is_multiple_of(2) { -other } else { other }
@@ -57,8 +60,8 @@ impl Factor {
         let (mut value, mut slope) = ([0.0], [0.0]);
         self.evaluate(pairs, &mut value, &mut slope);
         // k is a function of s, the squared distance or the inner product. This is the jet of s.
-        let mut s = [0.0; 4];
-        for coordinate in 0..pairs.from.ncols() {
+        let (mut s, mut norms) = ([0.0; 4], [[0.0; 2]; 2]);
+        for coordinate in 0..self.coordinates() {
             let (x, other, weight) = (
                 pairs.from[(pairs.first, coordinate)],
                 pairs.to[(pairs.point, coordinate)],
@@ -71,9 +74,31 @@ impl Factor {
                 None => [x * other, u * other, x * v, u * v],
             };
             s.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
+            norms = [
+                [norms[0][0] + x * x, norms[0][1] + 2.0 * x * u],
+                [norms[1][0] + other * other, norms[1][1] + 2.0 * other * v],
+            ];
         }
         let second = if s[1] * s[2] == 0.0 { 0.0 } else { self.second_derivative(s[0]) * s[1] * s[2] };
-        Jet([value[0], slope[0] * s[1], slope[0] * s[2], slope[0] * s[3] + second])
+        let mut jet = [value[0], slope[0] * s[1], slope[0] * s[2], slope[0] * s[3] + second];
+        let own = inputs.map(|input| self.inputs.iter().position(|&own| Some(own) == input));
+        for (k, entry) in jet.iter_mut().enumerate().skip(1) {
+            let (by_first, by_second) = (k & 1, k >> 1);
+            if let Form::Homogeneous { radial, .. } = self.form {
+                *entry += radial * norms[0][by_first] * norms[1][by_second];
+            }
+            if let Some(pins) = &self.pins
+                && (by_first == 0 || own[0].is_some())
+                && (by_second == 0 || own[1].is_some())
+            {
+                pins.add(
+                    pairs,
+                    [own[0].filter(|_| by_first == 1), own[1].filter(|_| by_second == 1)],
+                    std::slice::from_mut(entry),
+                );
+            }
+        }
+        Jet(jet)
     }
 
     /// d²k/ds². A kernel gives only its slope, whose fourth-order difference in log s is good to 1e-12.
@@ -82,6 +107,9 @@ impl Factor {
         match (&self.form, self.kernel()) {
             (&Form::Polynomial { degree }, _) if degree > 1 => {
                 f64::from(degree * (degree - 1)) * (1.0 + s).powi(degree as i32 - 2)
+            }
+            (&Form::Homogeneous { degree, .. }, _) if degree > 1 => {
+                f64::from(degree * (degree - 1)) * s.powi(degree as i32 - 2)
             }
             (_, Some(kernel)) => {
                 let mut slopes = [0.0; 4];

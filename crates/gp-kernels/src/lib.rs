@@ -16,11 +16,14 @@
 mod covariance;
 mod error;
 mod factor;
+mod flat;
 mod general_matern;
 mod jet;
 mod kernel;
 mod matern;
+mod monomials;
 mod periodic;
+mod pins;
 mod polyharmonic;
 mod rational_quadratic;
 mod shaped;
@@ -42,7 +45,9 @@ pub use squared_exponential::SquaredExponential;
 pub mod internal {
     pub use crate::covariance::Points;
     pub use crate::error::{check_finite, check_length, check_positive};
+    pub use crate::flat::{Radial, Regularity};
     pub use crate::kernel::{built_in_kernels, has_spectrum};
+    pub use crate::monomials::{monomials_below, monomials_of_degree};
     pub use crate::periodic::log_harmonic_variances;
     pub use crate::shaped::Shaped;
     pub use crate::simd::{LANES, dot, exp, ln_1p_unit, sum, vectorized};

@@ -1,10 +1,31 @@
 use crate::Kernel;
 
-/// k = (-1)ʳ ‖τ‖^(2r-1). It is no correlation: it is positive definite only on combinations of
-/// values that vanish for every polynomial of degree below r.
+/// k = (-1)ʳ ‖τ‖^(2r-1), or (-1)ʳ ‖τ‖^(2r-2) log ‖τ‖ for a thin plate. It is no correlation: it is positive
+/// definite only on combinations of values that vanish for every polynomial of degree below r.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Polyharmonic {
     pub order: u32,
+    pub is_thin_plate: bool,
+}
+
+impl Polyharmonic {
+    /// The least order of its kind, whose process has no derivative.
+    pub fn lowest_order(self) -> u32 {
+        1 + u32::from(self.is_thin_plate)
+    }
+
+    /// k and dk/d(r²) at one squared distance.
+    pub fn at(self, squared: f64) -> (f64, f64) {
+        if squared == 0.0 {
+            return (0.0, 0.0);
+        }
+        let (whole, order) = (-(-squared).powi(self.order as i32 - 1), f64::from(self.order));
+        if self.is_thin_plate {
+            (0.5 * whole * squared.ln(), 0.5 * whole / squared * ((order - 1.0) * squared.ln() + 1.0))
+        } else {
+            (whole * squared.sqrt(), (order - 0.5) * whole / squared.sqrt())
+        }
+    }
 }
 
 impl Kernel for Polyharmonic {
@@ -13,10 +34,6 @@ impl Kernel for Polyharmonic {
     }
 
     fn profile(&self, values: &mut [f64], slopes: &mut [f64]) {
-        let (sign, power) = (if self.order.is_multiple_of(2) { 1.0 } else { -1.0 }, f64::from(self.order) - 0.5);
-        for (value, slope) in values.iter_mut().zip(slopes) {
-            let squared = std::mem::replace(value, sign * value.powf(power));
-            *slope = if squared > 0.0 { power * *value / squared } else { 0.0 };
-        }
+        values.iter_mut().zip(slopes).for_each(|(value, slope)| (*value, *slope) = self.at(*value));
     }
 }

@@ -4,7 +4,7 @@ use faer::Mat;
 use gp_exact::internal::{Cholesky, MAX_POINTS, add_outer_lower};
 
 use crate::columns::is_stored;
-use crate::design::{Design, Kind, Smooth, Treatment};
+use crate::design::{Component, Design, Kind, Selection, Smooth, Treatment};
 use crate::prior::Density;
 use crate::sites::Sites;
 use crate::training::Training;
@@ -59,22 +59,26 @@ pub(crate) fn check_noise(design: &Design) -> Result<(), Error> {
 /// Coefficients with no prior need columns that are linearly independent.
 pub(crate) fn check_identified(design: &Design, training: &Training) -> Result<(), Error> {
     for predictor in 0..design.varying {
-        let own = design.components.iter().filter(|component| component.predictor == predictor);
-        let flat: Vec<_> = own
-            .filter_map(|component| {
-                let Kind::Coefficient { parameter, feature, centre } = component.kind else { return None };
-                let parameter = &design.parameters[parameter];
-                let is_flat = parameter.prior.is_none_or(|prior| prior.0 == Density::Flat);
-                (is_flat && !matches!(parameter.treatment, Treatment::Fixed(_))).then_some((
-                    &parameter.name,
-                    feature,
-                    centre,
-                ))
+        let is_flat = |component: &&Component| match &component.kind {
+            Kind::Coefficient { parameter, .. } => {
+                let parameter = &design.parameters[*parameter];
+                parameter.prior.is_none_or(|prior| prior.0 == Density::Flat)
+                    && !matches!(parameter.treatment, Treatment::Fixed(_))
+            }
+            Kind::Monomials(monomials) => monomials.sd.is_none(),
+            _ => false,
+        };
+        let own = design.components.iter().filter(|component| component.predictor == predictor).filter(is_flat);
+        let blocks: Vec<(&Component, Mat<f64>)> = own
+            .filter_map(|own| {
+                Some((own, own.columns(&design.variables, training.inputs.as_ref(), Selection::default())?))
             })
             .collect();
-        let columns = Mat::from_fn(flat.len(), training.row_count(), |k, row| {
-            flat[k].1.at(training.inputs.as_ref(), row) - flat[k].2
-        });
+        let flat: Vec<_> = blocks
+            .iter()
+            .flat_map(|(component, block)| block.col_iter().map(move |column| (component, column)))
+            .collect();
+        let columns = Mat::from_fn(flat.len(), training.row_count(), |k, row| flat[k].1[row]);
         let mut gram = Mat::zeros(flat.len(), flat.len());
         add_outer_lower(gram.as_mut(), 1.0, columns.as_ref());
         let squares: Vec<f64> = gram.diagonal().column_vector().iter().copied().collect();
@@ -82,10 +86,16 @@ pub(crate) fn check_identified(design: &Design, training: &Training) -> Result<(
             Ok(()) => (0..flat.len()).find(|&k| gram[(k, k)].powi(2) < 1e-12 * squares[k]),
             Err(singular) => Some(singular.row),
         };
-        if let Some(k) = redundant {
+        if let Some(Component { name, kind, .. }) = redundant.map(|k| flat[k].0) {
+            let &Kind::Coefficient { parameter, .. } = kind else {
+                return Err(Error::term(
+                    name,
+                    "the data do not determine its free polynomial; lower its order or degree, or drop a linear term that it repeats",
+                ));
+            };
             let problem = "its column is constant or a combination of earlier ones, so the data cannot determine it; \
                            drop it, fix it, or give it a normal prior";
-            return Err(Error::parameter(flat[k].0, problem));
+            return Err(Error::parameter(&design.parameters[parameter].name, problem));
         }
     }
     Ok(())

@@ -5,6 +5,7 @@ use gp_kernels::{Kernel, SquaredExponential};
 use serde::{Deserialize, Serialize};
 
 use crate::design::Nonstationary;
+use crate::limit::Limit;
 
 /// How a smooth term is computed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
@@ -48,6 +49,7 @@ pub(crate) enum Piece {
     Group(String),
     Offset(String),
     Smooth(Box<Smooth>),
+    Limit(Limit),
 }
 
 #[derive(Debug, Clone)]

@@ -1,7 +1,7 @@
 use faer::{Mat, MatRef};
 use serde::{Deserialize, Serialize};
 
-use super::{Smooth, Variable};
+use super::{Monomials, Smooth, Variable};
 
 /// One summand of one predictor: some columns, each times a weight.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -33,6 +33,7 @@ pub(crate) enum Kind {
         sd: usize,
     },
     Smooth(Smooth),
+    Monomials(Monomials),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -74,6 +75,7 @@ impl Component {
         match &self.kind {
             Kind::Group { variable, .. } => variables[*variable].level_count(),
             Kind::Smooth(smooth) => smooth.basis.as_ref().map_or(0, |basis| basis.size() * smooth.copies(variables)),
+            Kind::Monomials(monomials) => monomials.exponents.len(),
             _ => 1,
         }
     }
@@ -84,6 +86,7 @@ impl Component {
             | Kind::Offset { variable }
             | Kind::Group { variable, .. } => vec![*variable],
             Kind::Smooth(smooth) => smooth.variables().collect(),
+            Kind::Monomials(monomials) => monomials.variables.clone(),
             _ => Vec::new(),
         }
     }
@@ -112,6 +115,7 @@ impl Component {
                     Feature::Level { variable, level }.at(inputs, row)
                 }))
             }
+            (Kind::Monomials(monomials), derivative) => monomials.columns(variables, inputs, derivative),
             (Kind::Smooth(smooth), derivative) => smooth.columns(variables, inputs, derivative),
             (
                 &(Kind::Coefficient { feature: Feature::Number { variable }, .. } | Kind::Offset { variable }),

@@ -1,8 +1,9 @@
 //! Whether a design that was read from a file can be used without indexing out of bounds.
 
 use gp_hsgp::internal::MAX_FUNCTIONS;
+use gp_kernels::internal::monomials_below;
 
-use super::{Component, Design, Kind, Smooth};
+use super::{Component, Design, Kind, Nonstationary, NonstationaryFactor, Smooth};
 
 impl Design {
     pub fn is_consistent(&self) -> bool {
@@ -23,6 +24,15 @@ impl Design {
             | Kind::FamilyParameter { parameter }
             | Kind::Group { sd: parameter, .. } => vec![*parameter],
             Kind::Offset { .. } => Vec::new(),
+            Kind::Monomials(own)
+                if own
+                    .exponents
+                    .iter()
+                    .any(|powers| powers.len() != own.variables.len() || powers.iter().any(|&power| power > 20)) =>
+            {
+                return false;
+            }
+            Kind::Monomials(own) => own.sd.into_iter().collect(),
             Kind::Smooth(smooth) if !is_whole(smooth) => return false,
             Kind::Smooth(smooth) => {
                 smooth.axes().map(|(_, input)| input.lengthscale).chain(smooth.parameters.iter().copied()).collect()
@@ -39,9 +49,18 @@ fn is_whole(smooth: &Smooth) -> bool {
     let fits = |tuple: &[u32]| tuple.len() == axes && tuple.iter().all(|&index| index as usize <= 2 * MAX_FUNCTIONS);
     axes + smooth.nonstationary.len() > 0
         && !smooth.parameters.is_empty()
+        && smooth.nonstationary.iter().all(is_pinned)
         && smooth.factors.iter().all(|factor| !factor.inputs.is_empty())
         && smooth
             .basis
             .as_ref()
             .is_none_or(|basis| axes > 0 && basis.axes().len() == axes && basis.size() > 0 && basis.tuples().all(fits))
+}
+
+fn is_pinned(factor: &NonstationaryFactor) -> bool {
+    let Nonstationary::Spline { order, .. } = factor.kernel else { return true };
+    (1..=20).contains(&order)
+        && (1..=1000).contains(&factor.bounds.len())
+        && factor.bounds.len() == factor.variables.len()
+        && monomials_below(factor.bounds.len(), order).nth(1000).is_none()
 }

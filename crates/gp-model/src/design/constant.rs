@@ -104,7 +104,8 @@ impl Design {
     /// no uncertainty. Returns it with its weights.
     pub fn flat_limit(mut self, inputs: MatRef<'_, f64>, rows: &[Observation]) -> Option<(Self, Vec<f64>)> {
         let (constant, coefficients) = self.exact_fit(inputs, rows).filter(|_| self.is_collapsed)?;
-        self.components.retain(|component| !matches!(component.kind, Kind::Smooth(_) | Kind::Group { .. }));
+        self.components
+            .retain(|component| !matches!(component.kind, Kind::Smooth(_) | Kind::Group { .. } | Kind::Monomials(_)));
         let weight = |component: &Component| match component.kind {
             Kind::Coefficient { parameter, .. } => match self.parameters[parameter].treatment {
                 Treatment::Fixed(value) => value,

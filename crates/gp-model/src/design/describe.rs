@@ -195,6 +195,24 @@ impl Design {
     pub fn write_heading(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let family = if self.conjugate.is_some() { "Student-t process" } else { self.family.name() };
         writeln!(f, "{}: {family}, {}", self.response, counted(self.row_count, "row"))?;
-        self.describe_terms().iter().try_for_each(|term| writeln!(f, "{term}"))
+        self.describe_terms().iter().try_for_each(|term| writeln!(f, "{term}"))?;
+        for (index, component) in self.components.iter().enumerate() {
+            // A term's first component is its highest part.
+            if let Kind::Monomials(own) = &component.kind
+                && self.components[..index].iter().all(|earlier| earlier.name != component.name)
+            {
+                let inputs: Vec<&str> =
+                    own.variables.iter().map(|&variable| &*self.variables[variable].column).collect();
+                let degree = own.exponents.iter().map(|powers| powers.iter().sum::<u32>()).max().unwrap_or(0);
+                writeln!(
+                    f,
+                    "{}: polynomial({}, degree={degree}, penalised={})",
+                    component.name,
+                    inputs.join(", "),
+                    own.sd.is_some()
+                )?;
+            }
+        }
+        Ok(())
     }
 }

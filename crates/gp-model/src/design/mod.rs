@@ -8,6 +8,7 @@ mod describe;
 mod encode;
 mod nonstationary;
 mod parameter;
+mod polynomial;
 mod smooth;
 mod variable;
 
@@ -25,6 +26,7 @@ pub use describe::{ParameterInfo, TermInfo};
 pub(crate) use nonstationary::{Nonstationary, NonstationaryFactor};
 pub use parameter::Purpose;
 pub(crate) use parameter::{Meaning, Parameter, Treatment};
+pub(crate) use polynomial::Monomials;
 pub(crate) use smooth::{Smooth, SmoothFactor, SmoothInput};
 pub(crate) use variable::{Variable, Variables, missing_rows_warning};
 

@@ -8,6 +8,7 @@ pub(crate) enum Nonstationary {
     Brownian,
     Linear,
     Polynomial { degree: u32 },
+    Spline { order: u32, is_thin_plate: bool },
 }
 
 /// Such a kernel as a factor of a smooth term.
@@ -17,6 +18,9 @@ pub(crate) struct NonstationaryFactor {
     pub variables: Vec<usize>,
     /// How many lengthscales it has.
     pub lengthscales: usize,
+    /// A spline's range along each input, in which it is pinned.
+    #[serde(default)]
+    pub bounds: Vec<(f64, f64)>,
 }
 
 impl Nonstationary {
@@ -28,7 +32,7 @@ impl Nonstationary {
         match self {
             Self::Brownian => norm.sqrt(),
             Self::Linear => norm,
-            Self::Polynomial { .. } => 1.0,
+            Self::Polynomial { .. } | Self::Spline { .. } => 1.0,
         }
     }
 }
@@ -39,6 +43,8 @@ impl NonstationaryFactor {
             Nonstationary::Brownian => Factor::brownian(),
             Nonstationary::Linear => Factor::linear(),
             Nonstationary::Polynomial { degree } => Factor::polynomial(degree, &vec![1.0; self.lengthscales]),
+            Nonstationary::Spline { order, is_thin_plate: false } => Factor::spline(order).pinned(&self.bounds),
+            Nonstationary::Spline { order, is_thin_plate: true } => Factor::thin_plate(order).pinned(&self.bounds),
         }
         .on(&self.variables)
     }
@@ -48,6 +54,9 @@ impl NonstationaryFactor {
             Nonstationary::Brownian => format!("brownian({inputs})"),
             Nonstationary::Linear => format!("linear({inputs})"),
             Nonstationary::Polynomial { degree } => format!("polynomial({inputs}, degree={degree})"),
+            Nonstationary::Spline { order, is_thin_plate } => {
+                format!("spline({inputs}, order={order}{})", if is_thin_plate { ", thin_plate=true" } else { "" })
+            }
         }
     }
 }

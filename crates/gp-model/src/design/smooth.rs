@@ -9,7 +9,7 @@ use crate::Solver;
 use crate::named::Named;
 
 /// A Gaussian process whose kernel is a product of factors.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Smooth {
     pub factors: Vec<SmoothFactor>,
     pub nonstationary: Vec<NonstationaryFactor>,

@@ -9,7 +9,7 @@ use gp_hsgp::internal::{PriorGradient, Role, WeightPosterior, WeightPrior};
 use gp_kernels::internal::Points;
 
 use crate::compiled::Compiled;
-use crate::design::{Design, ExactSum, Kind, Parameter, Treatment};
+use crate::design::{Design, ExactSum, Kind, Monomials, Parameter, Treatment};
 use crate::prior::Density;
 use crate::sites::{NUGGET, Sites};
 use crate::{Breakdown, Error};
@@ -68,6 +68,11 @@ impl<'a> PriorMap<'a> {
             if let Kind::Coefficient { parameter, .. } = component.kind {
                 prior.roles[weights.start] = role(&design.parameters[parameter]);
             }
+            if let Kind::Monomials(own @ Monomials { sd: None, .. }) = &component.kind {
+                for (monomial, j) in weights.clone().enumerate() {
+                    (prior.roles[j], prior.scale[j]) = (Role::Flat, own.reach / own.size(&design.variables, monomial));
+                }
+            }
             let spectrum = if let Kind::Smooth(smooth) = &component.kind { smooth.spectrum() } else { None };
             parts.push((&component.kind, weights, spectrum));
         }
@@ -86,7 +91,7 @@ impl<'a> PriorMap<'a> {
                 !matches!(self.design.parameters[parameter].treatment, Treatment::Fixed(_) | Treatment::Free)
             }
             Kind::FamilyParameter { .. } | Kind::Offset { .. } => false,
-            Kind::Group { .. } | Kind::Smooth(_) => true,
+            Kind::Group { .. } | Kind::Smooth(_) | Kind::Monomials(_) => true,
         };
         let own = self.parts.iter().filter(|(kind, ..)| is_random(kind)).flat_map(|(_, weights, _)| weights.clone());
         (0..self.prior.correlated()).chain(own).collect()
@@ -115,7 +120,10 @@ impl<'a> PriorMap<'a> {
                         .chunks_mut(spectrum.scales().len())
                         .for_each(|copy| copy.copy_from_slice(spectrum.scales()));
                 }
-                (Kind::Smooth(_), None) => {}
+                (Kind::Monomials(own @ Monomials { sd: Some(sd), .. }), _) => {
+                    weights.clone().enumerate().for_each(|(monomial, j)| scale[j] = values[*sd] * own.share(monomial));
+                }
+                (Kind::Smooth(_), None) | (Kind::Monomials(_), _) => {}
             }
         }
         self.latents.iter_mut().try_for_each(|latent| latent.write_root(values, root))
@@ -134,7 +142,9 @@ impl<'a> PriorMap<'a> {
                         _ => {}
                     }
                 }
-                (&Kind::Group { sd, .. }, _) => slopes[sd] = by_log_scale.iter().sum(),
+                (&(Kind::Group { sd, .. } | Kind::Monomials(Monomials { sd: Some(sd), .. })), _) => {
+                    slopes[sd] = by_log_scale.iter().sum()
+                }
                 (Kind::Smooth(smooth), Some(spectrum)) => {
                     for copy in by_log_scale.chunks(spectrum.scales().len()) {
                         spectrum.add_gradient(copy, |slot, slope| slopes[smooth.parameters[slot]] += slope);

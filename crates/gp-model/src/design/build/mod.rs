@@ -1,5 +1,6 @@
 //! From a model and a table to a design.
 
+mod limit;
 mod predictor;
 mod response;
 mod smooth;
@@ -153,7 +154,7 @@ impl Design {
             formulas.chain(model.sigma.iter().map(|formula| (formula, format!("{SIGMA}."), log_sigma, 1.0)))
         {
             let predictor = self.predictors;
-            Builder { design: self, model, table, inputs, predictor, prefix, reach: spread, smooth_counts: [0; 2] }
+            Builder { design: self, model, table, inputs, predictor, prefix, reach: spread, kinds: Vec::new() }
                 .add(formula, centre)?;
             self.predictors += 1;
         }
@@ -204,6 +205,7 @@ fn columns_of<'a>(piece: &'a Piece, table: &Table) -> Result<Vec<(&'a str, bool)
         Piece::Linear(column) => vec![(column, table.is_text(column)?)],
         Piece::Group(column) => vec![(column, true)],
         Piece::Offset(column) => vec![(column, false)],
+        Piece::Limit(limit) => limit.inputs.iter().map(|input| (input.as_str(), false)).collect(),
         Piece::Smooth(smooth) => {
             let by = smooth.by.as_deref().map(|by| Ok::<_, Error>((by, has_levels(by, table)?))).transpose()?;
             smooth.inputs.iter().map(|input| (input.as_str(), false)).chain(by).collect()

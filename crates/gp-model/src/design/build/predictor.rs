@@ -25,8 +25,8 @@ pub(super) struct Builder<'a> {
     pub prefix: String,
     /// How far its terms may have to move it.
     pub reach: f64,
-    /// How many `gp` and `periodic` terms came before.
-    pub smooth_counts: [usize; 2],
+    /// The kind of each term so far that is named by its number.
+    pub kinds: Vec<&'static str>,
 }
 
 impl Builder<'_> {
@@ -44,7 +44,7 @@ impl Builder<'_> {
         if formula.intercept {
             self.add_coefficient("intercept", intercept, Feature::Constant, 0.0, (centre, self.reach));
         }
-        let mut has_constant = formula.intercept;
+        let (mut has_constant, mut freed) = (formula.intercept, Vec::new());
         for term in &formula.terms {
             match &term.0[..] {
                 [Piece::Linear(column)] => self.add_linear(column, is_centred, &mut has_constant)?,
@@ -53,9 +53,11 @@ impl Builder<'_> {
                     let kind = Kind::Group { variable: self.variable(column, true)?, sd: self.add_sd(column, 1.0) };
                     self.push(column, kind);
                 }
+                [Piece::Limit(limit)] => freed.push(self.add_limit(limit)?),
                 pieces => self.add_smooth(pieces)?,
             }
         }
+        self.add_free_polynomials(freed, formula.intercept);
         Ok(())
     }
 
@@ -63,6 +65,12 @@ impl Builder<'_> {
         self.design
             .variable(column, as_levels)
             .ok_or_else(|| Error::column(column, "must hold numbers here, but holds text"))
+    }
+
+    /// The `given` name, or else the term's kind and its number among those of that kind.
+    pub fn name_term(&mut self, given: Option<&str>, kind: &'static str) -> String {
+        self.kinds.push(kind);
+        given.map_or_else(|| format!("{kind}{}", self.kinds.iter().filter(|&&own| own == kind).count()), String::from)
     }
 
     pub fn push(&mut self, name: &str, kind: Kind) {

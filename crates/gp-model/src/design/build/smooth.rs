@@ -12,20 +12,20 @@ use crate::{Error, Prior, Solver};
 
 impl Builder<'_> {
     pub fn add_smooth(&mut self, pieces: &[Piece]) -> Result<(), Error> {
-        let mut smooth = Smooth {
-            factors: Vec::new(),
-            nonstationary: Vec::new(),
-            by: None,
-            multipliers: Vec::new(),
-            parameters: Vec::new(),
-            solver: Solver::Auto,
-            basis: None,
-            omitted_variance: None,
-        };
+        let mut smooth = Smooth::default();
         let mut named = Vec::new();
         for piece in pieces {
             match piece {
-                Piece::Smooth(spec) => named.push((self.name_of(spec), &**spec)),
+                Piece::Smooth(spec) => {
+                    let kind = if spec.period.is_some() { "periodic" } else { "gp" };
+                    named.push((self.name_term(spec.name.as_deref(), kind), &**spec));
+                }
+                Piece::Limit(limit) => {
+                    return Err(Error::term(
+                        &limit.inputs.join(", "),
+                        "a spline or a polynomial cannot be multiplied, as its prior is improper",
+                    ));
+                }
                 Piece::Linear(column) if self.table.is_text(column)? => {
                     return Err(Error::column(
                         column,
@@ -108,14 +108,9 @@ impl Builder<'_> {
                 kernel,
                 variables: own.to_vec(),
                 lengthscales: smooth.parameters.len() - before,
+                bounds: Vec::new(),
             });
         }
-    }
-
-    fn name_of(&mut self, spec: &term::Smooth) -> String {
-        let kind = usize::from(spec.period.is_some());
-        self.smooth_counts[kind] += 1;
-        spec.name.clone().unwrap_or_else(|| format!("{}{}", ["gp", "periodic"][kind], self.smooth_counts[kind]))
     }
 
     fn add_factors(&mut self, name: &str, spec: &term::Smooth, smooth: &mut Smooth) -> Result<(), Error> {
@@ -194,11 +189,16 @@ fn combine_solvers(earlier: Solver, spec: &term::Smooth) -> Result<Solver, &'sta
     )
 }
 
-fn check_settings(spec: &term::Smooth) -> Result<(), String> {
-    let inputs = spec.inputs.len();
-    if inputs == 0 || (1..inputs).any(|d| spec.inputs[..d].contains(&spec.inputs[d])) {
+pub(super) fn check_inputs(inputs: &[String]) -> Result<(), String> {
+    if inputs.is_empty() || (1..inputs.len()).any(|d| inputs[..d].contains(&inputs[d])) {
         return Err("it needs at least one input, and each only once".into());
     }
+    Ok(())
+}
+
+fn check_settings(spec: &term::Smooth) -> Result<(), String> {
+    check_inputs(&spec.inputs)?;
+    let inputs = spec.inputs.len();
     if let Some(period) = spec.period.filter(|period| !(*period > 0.0 && period.is_finite())) {
         return Err(format!("the period must be positive and finite, but is {period}"));
     }
