@@ -9,11 +9,11 @@ pub use gp_kernels as kernels;
 pub use gp_mcmc as mcmc;
 pub use gp_model as model;
 
-/// What it takes to state a model, fit it and predict.
+/// What it takes to state a model, fit it, check it and predict.
 pub mod prelude {
     pub use gp_hyper::{EmpiricalBayes, Method, PointFit};
-    pub use gp_io::{Fit, parse_formula, read_csv};
+    pub use gp_io::{Figure, Fit, Report, parse_formula, read_csv};
     pub use gp_kernels::{Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential};
-    pub use gp_mcmc::{Nuts, SampledFit};
+    pub use gp_mcmc::{Comparison, Nuts, SampledFit};
     pub use gp_model::{Gp, Model, Periodic, Polynomial, Predict, Predictor, Prior, Solver, Spline, Table, Term};
 }

@@ -5,11 +5,18 @@
 //! factor    = column | function "(" arguments ")" | "(" "1" "|" column ")"
 //! ```
 
-use gp_model::internal::built_in_families;
+use gp_model::internal::{built_in_families, choices};
 use gp_model::{Model, Predictor, Term};
 
 use crate::syntax::{Argument, Cursor};
 use crate::{Error, smooth};
+
+const FUNCTIONS: [&str; 5] = ["gp", "periodic", "spline", "polynomial", "offset"];
+const ADDITIONS: [&str; 3] = ["trials", "cens", "se"];
+const MAX_TERMS: usize = 2000;
+/// Smooth terms each get a basis and a search of their own, so far fewer of them can be fitted.
+const MAX_CALLS: usize = 200;
+const MAX_FACTORS: usize = 16;
 
 /// Reads a formula such as `y | trials(n) ~ x + gp(t)`, for a `family` such as `"binomial"`.
 pub fn parse_formula(formula: &str, family: &str) -> Result<Model, Error> {
@@ -28,6 +35,12 @@ pub fn parse_formula(formula: &str, family: &str) -> Result<Model, Error> {
     let mut additions: Vec<(usize, String, Vec<Argument>)> = Vec::new();
     while cursor.eat(if additions.is_empty() { '|' } else { '+' }) {
         let (start, name) = (cursor.offset(), cursor.name("`trials`, `cens` or `se`")?);
+        if !ADDITIONS.contains(&&*name) {
+            return Err(cursor.error_at(
+                start,
+                format!("a response takes no `{name}`; {}", choices(&name, "additions", &ADDITIONS)),
+            ));
+        }
         if additions.iter().any(|(_, earlier, _)| *earlier == name) {
             return Err(cursor.error_at(start, format!("`{name}` is given twice")));
         }
@@ -72,7 +85,7 @@ pub fn parse_predictor(formula: &str) -> Result<Predictor, Error> {
 }
 
 fn predictor(cursor: &mut Cursor<'_>) -> Result<Predictor, Error> {
-    let mut predictor = Predictor::new();
+    let (mut predictor, mut tally) = (Predictor::new(), Tally::default());
     loop {
         if cursor.eat('-') {
             if !cursor.eat_word("1") {
@@ -82,11 +95,7 @@ fn predictor(cursor: &mut Cursor<'_>) -> Result<Predictor, Error> {
         } else if cursor.eat_word("0") {
             predictor = predictor.without_intercept();
         } else if !cursor.eat_word("1") {
-            let mut term = factor(cursor)?;
-            while cursor.eat('*') {
-                term = term * factor(cursor)?;
-            }
-            predictor = predictor.term(term);
+            predictor = predictor.term(product(cursor, &mut tally)?);
         }
         if cursor.is_next(':') {
             return Err(cursor.expected("`+` (add an interaction to the table as a column)"));
@@ -97,7 +106,32 @@ fn predictor(cursor: &mut Cursor<'_>) -> Result<Predictor, Error> {
     }
 }
 
-fn factor(cursor: &mut Cursor<'_>) -> Result<Term, Error> {
+/// How many terms a formula has had, and how many of its factors were functions.
+#[derive(Default)]
+struct Tally {
+    terms: usize,
+    calls: usize,
+}
+
+fn product(cursor: &mut Cursor<'_>, tally: &mut Tally) -> Result<Term, Error> {
+    let (start, mut factors) = (cursor.offset(), 1);
+    let mut term = factor(cursor, tally)?;
+    while cursor.eat('*') {
+        (term, factors) = (term * factor(cursor, tally)?, factors + 1);
+    }
+    tally.terms += 1;
+    let counts = [
+        (tally.terms, MAX_TERMS, "terms"),
+        (tally.calls, MAX_CALLS, "smooth terms"),
+        (factors, MAX_FACTORS, "factors in a product"),
+    ];
+    match counts.into_iter().find(|(count, most, _)| count > most) {
+        Some((_, most, what)) => Err(cursor.error_at(start, format!("a formula can have at most {most} {what}"))),
+        None => Ok(term),
+    }
+}
+
+fn factor(cursor: &mut Cursor<'_>, tally: &mut Tally) -> Result<Term, Error> {
     if cursor.eat('(') {
         if !cursor.eat_word("1") {
             return Err(cursor.expected("`1`, as in `(1 | group)`"));
@@ -111,16 +145,20 @@ fn factor(cursor: &mut Cursor<'_>) -> Result<Term, Error> {
         return cursor.expect(')').map(|()| Term::group(&group));
     }
     let (start, name) = (cursor.offset(), cursor.name("a term")?);
+    tally.calls += usize::from(cursor.is_next('(') && name != "offset");
     match &*name {
         _ if !cursor.is_next('(') => Ok(Term::linear(&name)),
         "gp" => smooth::gp(cursor, start),
         "periodic" => smooth::periodic(cursor, start),
         "spline" => smooth::spline(cursor, start),
-"polynomial" => smooth::polynomial(cursor, start),
-"offset" => Ok(Term::offset(&column_in_brackets(cursor)?)),
+        "polynomial" => smooth::polynomial(cursor, start),
+        "offset" => Ok(Term::offset(&column_in_brackets(cursor)?)),
         _ => {
-            Err(cursor
-                .error_at(start, format!("there is no function `{name}`; the functions are gp, periodic, spline, polynomial and offset, and a transformed column belongs in the table")))
+            let known = choices(&name, "functions", &FUNCTIONS);
+            Err(cursor.error_at(
+                start,
+                format!("there is no function `{name}`; {known}. A transformed column belongs in the table"),
+            ))
         }
     }
 }

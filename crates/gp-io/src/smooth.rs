@@ -1,10 +1,13 @@
 //! The arguments of `gp(…)`, `periodic(…)`, `spline(…)` and `polynomial(…)`.
 
 use gp_kernels::internal::{Shaped, built_in_kernels};
+use gp_model::internal::choices;
 use gp_model::{Gp, Periodic, Polynomial, Solver, Spline, Term};
 
 use crate::Error;
 use crate::syntax::{Argument, Cursor, Value};
+
+const MAX_INPUTS: usize = 100;
 
 /// A call's columns, and the options that have not been taken yet.
 struct Call<'a, 'b> {
@@ -23,8 +26,9 @@ impl<'a, 'b> Call<'a, 'b> {
             value.word().map(String::from).ok_or_else(|| cursor.error_at(*offset, "expected a column"))
         };
         let inputs: Vec<String> = columns.iter().map(input).collect::<Result<_, _>>()?;
-        if inputs.is_empty() {
-            return Err(cursor.error_at(start, "a smooth term needs at least one column"));
+        if !(1..=MAX_INPUTS).contains(&inputs.len()) {
+            return Err(cursor
+                .error_at(start, format!("a smooth term needs at least one column, and takes at most {MAX_INPUTS}")));
         }
         Ok(Self { cursor, inputs, options, known: Vec::new() })
     }
@@ -44,11 +48,26 @@ impl<'a, 'b> Call<'a, 'b> {
         read(&value).map(Some).ok_or_else(|| self.cursor.error_at(offset, format!("`{key}` must be {expected}")))
     }
 
+    /// Takes an option whose value is one of the `names`, or else stands for one as an `alias` does.
+    fn choose<'n>(
+        &mut self,
+        key: &'static str,
+        names: &[&'n str],
+        alias: (&str, &str),
+    ) -> Result<Option<&'n str>, Error> {
+        let offset =
+            self.options.iter().find(|option| option.key.as_deref() == Some(key)).map_or(0, |option| option.offset);
+        let Some(given) = self.take(key, &format!("one of {}", names.join(", ")), word)? else { return Ok(None) };
+        let found = names.iter().find(|&&name| name == given || (&*given, name) == alias);
+        let problem = || format!("there is no {key} `{given}`; {}", choices(&given, &format!("{key}s"), names));
+        found.map(|&name| Some(name)).ok_or_else(|| self.cursor.error_at(offset, problem()))
+    }
+
     fn finish(self) -> Result<(), Error> {
         let Some(Argument { offset, key: Some(key), .. }) = self.options.first() else { return Ok(()) };
         let problem = match self.known.contains(&key.as_str()) {
             true => format!("`{key}` is given twice"),
-            false => format!("there is no option `{key}`; the options are: {}", self.known.join(", ")),
+            false => format!("there is no option `{key}`; {}", choices(key, "options", &self.known)),
         };
         Err(self.cursor.error_at(*offset, problem))
     }
@@ -92,11 +111,7 @@ fn with_kernel(call: &mut Call<'_, '_>, start: usize) -> Result<Gp, Error> {
     let kernels = built_in_kernels();
     let names: Vec<&str> =
         kernels.iter().map(|kernel| kernel.name()).chain(["brownian", "linear", "polynomial"]).collect();
-    let known = |value: &Value| {
-        let word = value.word().map(|word| if word == "rq" { "rational_quadratic" } else { word });
-        names.iter().copied().find(|&name| Some(name) == word)
-    };
-    let name = call.take("kernel", &format!("one of {}", names.join(", ")), known)?.unwrap_or("se");
+    let name = call.choose("kernel", &names, ("rq", "rational_quadratic"))?.unwrap_or("se");
     let Some(kernel) = kernels.iter().find(|kernel| kernel.name() == name) else {
         return Ok(match name {
             "brownian" => Gp::brownian(&call.inputs),

@@ -53,7 +53,7 @@ fn ranges(x: &[f64], statistics: &[Vec<f64>]) -> Vec<[f64; 4]> {
 }
 
 fn frequencies(outline: &Outline<'_>, observations: &[Observation], replicates: &Curves, is_log: bool) -> Figure {
-    let (forth, back): (fn(f64) -> f64, fn(f64) -> f64) = if is_log { (f64::ln, f64::exp) } else { (|y| y, |y| y) };
+    let (forth, back) = (|y: f64| if is_log { y.ln() } else { y }, |x: f64| if is_log { x.exp() } else { x });
     let responses: Vec<f64> = observations.iter().map(Observation::response).collect();
     let simulated = sorted(replicates.iter().take(20).flatten().copied());
     let (lowest, highest) = extent(&responses);

@@ -219,8 +219,9 @@ fn outline_terms(posterior: &Posterior) -> Vec<TermOutline> {
         let term = &mut terms[index];
         let mut inputs: Vec<(usize, Option<f64>)> =
             component.variables().into_iter().map(|variable| (variable, None)).collect();
+        term.is_smooth |= matches!(component.kind, Kind::Smooth(_) | Kind::Monomials(_));
         if let Kind::Smooth(smooth) = &component.kind {
-            (term.is_smooth, term.by, term.multipliers) = (true, smooth.by, smooth.multipliers.clone());
+            (term.by, term.multipliers) = (smooth.by, smooth.multipliers.clone());
             inputs.truncate(inputs.len() - smooth.multipliers.len() - usize::from(smooth.by.is_some()));
             inputs.iter_mut().zip(smooth.axes()).for_each(|(input, (factor, _))| input.1 = factor.period);
         }

@@ -8,7 +8,7 @@ use super::joint::check_entries;
 use super::prior_process::Process;
 use super::{Curves, Predict, Quantity};
 use crate::compiled::Compiled;
-use crate::design::{Design, Kind, ObservedRows, Parameter, Purpose, Selection, Treatment};
+use crate::design::{Design, Kind, Nonstationary, ObservedRows, Parameter, Purpose, Selection, Treatment};
 use crate::posterior::Posterior;
 use crate::threads::with_threads;
 use crate::{Error, Model, Random, Table};
@@ -58,6 +58,19 @@ impl Design {
     }
 
     fn check_proper(&self) -> Result<(), Error> {
+        let is_free = |kind: &Kind| match kind {
+            Kind::Monomials(own) => own.sd.is_none(),
+            Kind::Smooth(own) => {
+                own.nonstationary.iter().any(|factor| matches!(factor.kernel, Nonstationary::Spline { .. }))
+            }
+            _ => false,
+        };
+        if let Some(component) = self.components.iter().find(|own| is_free(&own.kind)) {
+            return Err(Error::term(
+                &component.name,
+                "it leaves a polynomial free under a flat prior, so nothing can be drawn from its prior; a `gp` term has a proper one",
+            ));
+        }
         let values = self.draw_parameters(&mut Random::new(0, 0));
         match values.iter().position(|value| value.is_nan()) {
             Some(index) => Err(Error::parameter(
@@ -133,6 +146,10 @@ impl Design {
                         .zip(inputs.col(variable).iter())
                         .for_each(|(eta, &level)| *eta += effects[level as usize]);
                     continue;
+                }
+                Kind::Monomials(own) => {
+                    let sd = own.sd.map_or(f64::NAN, |sd| unit * values[sd]);
+                    (0..own.exponents.len()).map(|monomial| sd * own.share(monomial) * random.normal()).collect()
                 }
                 Kind::Smooth(_) => continue,
             };
