@@ -7,6 +7,7 @@ use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, Value
 
 /// Nothing larger is drawn, so that a range's width is finite.
 const LARGEST: f64 = 1e300;
+const FEWEST_TICKS: usize = 3;
 const DAYS_PER_YEAR: f64 = 365.2425;
 
 #[derive(Debug, Clone)]
@@ -67,7 +68,8 @@ fn multiples(range: &Range<f64>, step: f64) -> impl Iterator<Item = f64> + use<>
 }
 
 fn number_ticks(range: &Range<f64>, count: usize) -> Vec<(f64, String)> {
-    let step = round_step((range.end - range.start) / count as f64);
+    let steps = (count..).map(|count| round_step((range.end - range.start) / count as f64));
+    let step = steps.take(10).find(|&step| multiples(range, step).count() >= FEWEST_TICKS).unwrap_or(1.0);
     let label = |value: f64| {
         let digits = (value.abs().log10().floor() - step.log10().floor()).clamp(0.0, 15.0) as usize + 1;
         trimmed(significant(value, digits))

@@ -86,7 +86,7 @@ fn draw(figure: &Figure, root: &Area<'_>) -> Drawn {
         if figure.x.label.is_empty() { 24 } else { 42 },
     );
     let colours = heat.map(|cells| Axis::new("").scale(cells.iter().map(|&(_, value)| value), 0.0, 5));
-    let right = colours.as_ref().map_or(18, |scale| tick_width(scale) + 30);
+    let right = colours.as_ref().map_or(26, |scale| tick_width(scale) + 30);
     let mut chart = ChartBuilder::on(root)
         .margin_top(UNITS * top)
         .margin_right(UNITS * right)

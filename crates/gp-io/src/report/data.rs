@@ -22,9 +22,10 @@ pub(super) fn response_label(outline: &Outline<'_>) -> String {
 }
 
 pub(super) fn section(fit: &Fit, outline: &Outline<'_>) -> Result<Section, Error> {
-    let text = "The line is the fitted mean, and the bands hold 95%. An input that is not on the axis is held at \
-                its median or its commonest level, so points that differ in it may lie off the line.";
-    let mut section = Section::new("Data and fit", text);
+    let mut section = Section::new("Data and fit", "The line is the fitted mean, and the bands hold 95%.");
+    if outline.inputs.len() > 1 {
+        section.say("An input that is not shown is held at its median or its commonest level, so points that differ in it lie off the line.");
+    }
     let family = fit.posterior().family();
     if family == "lognormal" {
         section.say("For a lognormal response the line is the median.");

@@ -78,7 +78,7 @@ impl Report {
         let outline = Outline::new(fit.posterior(), table)?;
         let mut warnings = fit.warnings().to_vec();
         let mut sections = vec![data::section(fit, &outline)?];
-        sections.extend(terms::section(&outline)?);
+        sections.extend(terms::section(fit, &outline)?);
         sections.push(priors::section(fit, &outline)?);
         sections.push(chains::section(fit, &outline)?);
         sections.push(checks::predictive(fit, &outline));

@@ -12,7 +12,7 @@ const NODES: usize = 160;
 
 pub(super) fn section(fit: &Fit, outline: &Outline<'_>) -> Result<Section, Error> {
     let text = "Each curve is scaled to the same height. Where the two nearly agree, the data say little about that \
-                parameter; where the posterior lies far out in the prior's tail, the prior is fighting the data.";
+                parameter, and the prior is what the results rest on.";
     let mut section = Section::new("Prior and posterior", text);
     let posterior = fit.posterior();
     let free: Vec<_> = posterior.parameters().into_iter().filter(|own| own.fixed.is_none()).collect();

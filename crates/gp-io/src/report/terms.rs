@@ -6,7 +6,7 @@ use gp_model::{Predict, Predicted};
 use super::curves::{Setting, band, describe, evenly, extent, grid, intervals, levels, line, spread};
 use super::{MOST_FIGURES, Section};
 use crate::figure::{COLOURS, HALF, Ink, Mark};
-use crate::{Error, Figure};
+use crate::{Error, Figure, Fit};
 
 /// The cells along each side of a heat map.
 const CELLS: usize = 40;
@@ -16,10 +16,13 @@ const MOST_MARKED: usize = 500;
 /// More levels than this are put in the order of their effects.
 const ORDERED_LEVELS: usize = 60;
 
-pub(super) fn section(outline: &Outline<'_>) -> Result<Option<Section>, Error> {
+pub(super) fn section(fit: &Fit, outline: &Outline<'_>) -> Result<Option<Section>, Error> {
     let text = "What each term adds to the linear predictor, on the scale of the link, with 95% intervals. A term's \
                 level trades off against the intercept, so its band can be much wider than that of the fit.";
     let (mut section, typical) = (Section::new("Terms", text), Setting::typical(outline));
+    if let Fit::Point(_) = fit {
+        section.say("A point fit holds its estimates fixed, so the intervals leave out their uncertainty, and an estimated coefficient has none.");
+    }
     section.note_omitted(outline.terms.len(), MOST_FIGURES, "terms");
     for term in outline.terms.iter().take(MOST_FIGURES) {
         let is_factor = |input: &&usize| term.inputs.iter().all(|own| own.0 != **input);

@@ -92,7 +92,11 @@ impl<'a> Variables<'a> {
         let rows: Vec<usize> =
             (0..total).filter(|&row| !self.columns.iter().any(|(_, cells)| is_missing(cells, row))).collect();
         if rows.is_empty() {
-            return Err(Error::NoRows { rows: total });
+            let blank =
+                self.columns.iter().find(|(_, cells)| total > 0 && (0..total).all(|row| is_missing(cells, row)));
+            return Err(blank.map_or(Error::NoRows { rows: total }, |(name, _)| {
+                Error::column(name, "has only missing values, so no rows are left to fit")
+            }));
         }
         let with_gaps = self.columns.iter().filter(|(_, cells)| (0..total).any(|row| is_missing(cells, row)));
         let warning = missing_rows_warning(total - rows.len(), total, with_gaps.map(|(name, _)| name.as_str()));
