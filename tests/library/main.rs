@@ -3,6 +3,7 @@
 mod automatic_basis;
 mod criteria;
 mod dense;
+mod flat_limit;
 mod gradients;
 mod hazards;
 mod ill_posed;

@@ -41,6 +41,10 @@ impl Data {
         Ok(Self { functionals: self.functionals.and(&others.functionals)?, ..self })
     }
 
+    pub(crate) fn noise_variances(&self, sigma: f64) -> Vec<f64> {
+        self.known_variances.iter().map(|known| sigma * sigma + known).collect()
+    }
+
     pub(crate) fn select(&self, indices: &[usize]) -> Self {
         let [responses, known_variances] =
             [&self.responses, &self.known_variances].map(|all| indices.iter().map(|&index| all[index]).collect());

@@ -34,6 +34,16 @@ pub enum Error {
     IllPosed,
     #[error("no constant, plus any trend, explains the data exactly, so their flat limit is not such a function")]
     NotConstant,
+    #[error("at so long a lengthscale only values can be predicted accurately, not derivatives or sums")]
+    ValuesOnly,
+    #[error("the observation at index {row} cannot be left out, as the trend needs it")]
+    NeededRow { row: usize },
+    #[error(
+        "no scale gives {value} degrees of freedom: there must be noise, and they lie between the trend's and the number of points"
+    )]
+    Freedom { value: f64 },
+    #[error("the flat limit is known only for one squared exponential or half-integer Matérn kernel on all the inputs")]
+    NoFlatModel,
 }
 
 impl From<Singular> for Error {

@@ -11,16 +11,22 @@
 //! # Ok::<(), gp_exact::Error>(())
 //! ```
 
+mod cholesky_route;
 mod data;
 mod error;
+mod freedom;
 mod function_space;
 mod functionals;
 mod joint;
+mod limit;
 mod linalg;
 mod marginal;
 mod noise;
 mod posterior;
 mod regression;
+mod route;
+mod stable;
+mod stable_route;
 mod trend;
 
 pub use data::Data;
@@ -30,6 +36,7 @@ pub use gp_kernels::{
     Covariance, Factor, Kernel, Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential, faer,
 };
 pub use joint::Joint;
+pub use limit::FlatModel;
 pub use marginal::Marginal;
 pub use posterior::ExactPosterior;
 pub use regression::ExactGp;
@@ -37,9 +44,11 @@ pub use regression::ExactGp;
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::freedom::solve_for_freedom;
     pub use crate::function_space::{FunctionSpace, MAX_POINTS};
     pub use crate::joint::band_multiple;
     pub use crate::linalg::*;
     pub use crate::marginal::normal_quantile;
     pub use crate::noise::{Evidence, NoiseScale};
+    pub use crate::stable::{Monomial, Stable, Targets};
 }

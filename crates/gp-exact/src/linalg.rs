@@ -109,6 +109,21 @@ pub fn solve_lower_transposed(lower: MatRef<'_, f64>, rhs: MatMut<'_, f64>) {
     triangular_solve::solve_upper_triangular_in_place(lower.transpose(), rhs, Par::Seq);
 }
 
+/// About the norm of S (LLᵀ)⁻¹ S for the diagonal `sizes` S, by inverse iteration. A rounding error in each entry of
+/// LLᵀ, relative to those sizes, grows by this much in a solve.
+pub fn inverse_norm(lower: MatRef<'_, f64>, sizes: &[f64], scratch: &mut [f64]) -> f64 {
+    scratch.iter_mut().zip(0..).for_each(|(value, i)| *value = f64::from(i).mul_add(f64::from(i), 1.0).sin());
+    let mut norm = squared_norm(scratch).sqrt();
+    for _ in 0..3 {
+        scratch.iter_mut().zip(sizes).for_each(|(value, size)| *value *= size / norm);
+        solve_lower(lower, column_mut(scratch));
+        solve_lower_transposed(lower, column_mut(scratch));
+        scratch.iter_mut().zip(sizes).for_each(|(value, size)| *value *= size);
+        norm = squared_norm(scratch).sqrt();
+    }
+    if norm.is_nan() { f64::INFINITY } else { norm }
+}
+
 /// Writes the lower triangle of L⁻¹.
 pub fn invert_lower(out: MatMut<'_, f64>, lower: MatRef<'_, f64>) {
     triangular_inverse::invert_lower_triangular(out, lower, Par::Seq);

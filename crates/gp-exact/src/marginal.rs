@@ -10,13 +10,18 @@ use crate::Error;
 pub struct Marginal {
     mean: f64,
     scale: f64,
+    log_scale: f64,
     degrees_of_freedom: f64,
 }
 
 impl Marginal {
     #[doc(hidden)]
     pub fn new(mean: f64, scale: f64, degrees_of_freedom: f64) -> Self {
-        Self { mean, scale, degrees_of_freedom }
+        Self { mean, scale, log_scale: scale.ln(), degrees_of_freedom }
+    }
+
+    pub(crate) fn from_log(mean: f64, log_scale: f64, degrees_of_freedom: f64) -> Self {
+        Self { mean, scale: log_scale.exp(), log_scale, degrees_of_freedom }
     }
 
     /// The centre of the distribution.
@@ -27,6 +32,11 @@ impl Marginal {
     /// The scale, which for a Student-t distribution is less than the sd.
     pub fn scale(&self) -> f64 {
         self.scale
+    }
+
+    /// The logarithm of the scale, which holds where the scale itself underflows.
+    pub fn log_scale(&self) -> f64 {
+        self.log_scale
     }
 
     /// The degrees of freedom ν: infinite for a normal distribution.

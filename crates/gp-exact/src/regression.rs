@@ -14,7 +14,7 @@ pub struct ExactGp {
     pub(crate) covariance: Covariance,
     pub(crate) sigma: f64,
     pub(crate) scale: NoiseScale,
-    degree: Option<u32>,
+    pub(crate) degree: Option<u32>,
 }
 
 impl ExactGp {
@@ -35,6 +35,11 @@ impl ExactGp {
         Self { degree: Some(degree), ..self }
     }
 
+    /// The covariance's parameters: summand by summand, the sd and then each lengthscale and estimated shape.
+    pub fn parameters(&self) -> Vec<f64> {
+        self.covariance.clone().parameters_mut().map(|value| *value).collect()
+    }
+
     pub(crate) fn degree(&self) -> Option<u32> {
         self.degree.max(self.covariance.free_degree())
     }
@@ -47,7 +52,7 @@ impl ExactGp {
     /// Conditions on any linear observations.
     pub fn condition_on(&self, data: &Data) -> Result<ExactPosterior, Error> {
         self.check()?;
-        ExactPosterior::new(self.clone(), data)
+        ExactPosterior::new(self.clone(), data.clone())
     }
 
     /// The prior of the `targets`.

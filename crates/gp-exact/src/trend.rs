@@ -7,6 +7,8 @@
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef};
 
+use gp_kernels::internal::monomials_below;
+
 use crate::{Error, Functionals};
 
 const MAX_MONOMIALS: usize = 1000;
@@ -22,14 +24,11 @@ pub(crate) struct Monomials {
 impl Monomials {
     /// None at all, if there is no `degree`.
     pub fn new(degree: Option<u32>, points: MatRef<'_, f64>) -> Result<Self, Error> {
-        let mut exponents: Vec<Vec<u32>> = degree.iter().map(|_| Vec::new()).collect();
-        for _ in 0..points.ncols() {
-            let longer = |lower: &Vec<u32>| {
-                let lower = lower.clone();
-                (0..=degree.unwrap_or(0) - lower.iter().sum::<u32>()).map(move |power| [&lower[..], &[power]].concat())
-            };
-            exponents = exponents.iter().flat_map(longer).take(MAX_MONOMIALS + 1).collect();
-        }
+        let bound = degree.map_or(0, |degree| degree.saturating_add(1));
+        let exponents: Vec<Vec<u32>> =
+            monomials_below(points.ncols(), if points.ncols() == 0 { bound.min(1) } else { bound })
+                .take(MAX_MONOMIALS + 1)
+                .collect();
         if exponents.len() > MAX_MONOMIALS {
             return Err(Error::Count {
                 name: "the number of the trend's monomials",
@@ -42,6 +41,14 @@ impl Monomials {
             (lowest, _) => (lowest.unwrap_or(0.0), 1.0),
         });
         Ok(Self { exponents, frame: frame.collect() })
+    }
+
+    /// Each monomial, unscaled, as the column and the centre of each linear factor.
+    pub fn factors(&self) -> Vec<Vec<(usize, f64)>> {
+        let of = |powers: &Vec<u32>| {
+            powers.iter().enumerate().flat_map(|(d, &power)| vec![(d, self.frame[d].0); power as usize]).collect()
+        };
+        self.exponents.iter().map(of).collect()
     }
 
     /// Each functional of each monomial.

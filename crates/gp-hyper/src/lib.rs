@@ -15,6 +15,7 @@
 mod climb;
 mod empirical_bayes;
 mod fit;
+mod flat;
 mod ill_posed;
 mod line_search;
 mod method;

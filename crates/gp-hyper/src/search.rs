@@ -5,6 +5,7 @@ use gp_model::{Breakdown, Error};
 use rayon::prelude::*;
 
 use crate::climb::{Optimum, climb};
+use crate::flat;
 use crate::peak::Peak;
 
 /// The fixed starts: a typical lengthscale, two short ones and a long one.
@@ -154,7 +155,10 @@ fn first_value(compiled: &Compiled, objective: &mut Objective<'_>, mut start: Ve
 fn refine(Explored { compiled, best, mut rivals }: Explored) -> Result<Found, Error> {
     // A sampler needs only to start near the mode.
     let tolerance = if compiled.purpose() == Purpose::Sample { 1e-3 } else { 1e-9 };
-    let peak = Peak::refine(&mut compiled.objective()?, best, tolerance);
+    let mut peak = Peak::refine(&mut compiled.objective()?, best, tolerance);
+if let Some(flatter) = flat::improve(&compiled, &peak.optimum) {
+let earlier = std::mem::replace(&mut peak, Peak::at(&mut compiled.objective()?, flatter));
+rivals.splice(..0, earlier.is_converged().then_some(earlier.optimum)); }
     rivals.retain(|rival| is_distinct(rival, &peak.optimum));
     Ok(Found { compiled, peak, rivals })
 }

@@ -66,7 +66,8 @@ pub(crate) fn sample(
             }
             warnings.extend(review.report(&mut posterior)?);
         }
-        if !is_complete {
+        warnings.extend(compiled.rounding_warning(&frames[0].centre));
+if !is_complete {
             let message = format!(
                 "sampling was stopped early, and the fit has {count} of its {} draws",
                 nuts.chains * nuts.draws

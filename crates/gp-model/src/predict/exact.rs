@@ -1,10 +1,10 @@
 //! Exact terms at new rows, given what was observed of their sum.
 //!
 //! With C = LLᵀ the covariance of the observed values t, and k their covariance with a new
-//! value, that has mean (L⁻¹k)ᵀL⁻¹t and variance k(x, x) - ‖L⁻¹k‖².
+//! value, that has mean (L⁻¹k)ᵀL⁻¹t and variance k(x, x) - ‖L⁻¹k‖². The stable route finds both from contrasts.
 
 use faer::{Mat, MatMut, MatRef};
-use gp_exact::internal::{FunctionSpace, multiply_add, semidefinite_root};
+use gp_exact::internal::{FunctionSpace, Targets, multiply_add, semidefinite_root};
 use gp_kernels::internal::Points;
 
 use super::predictors::{add_weighted, selected_columns};
@@ -17,13 +17,15 @@ pub(super) struct Conditioner<'a> {
     posterior: &'a Posterior,
     support: &'a Support,
     derivative: Option<usize>,
-    /// All the predictor's exact terms and the selected ones, each with its view of the support.
+/// Which of the exact terms are selected, unless all of the predictor is.
+mask: Vec<bool>,
+/// All the predictor's exact terms and the selected ones, each with its view of the support.
     all: (ExactSum, Points),
     selected: (ExactSum, Points),
     /// The other terms at the support, which a Gaussian response also holds.
     others: Vec<(Mat<f64>, usize)>,
     space: FunctionSpace,
-    /// L⁻¹t, and the set of values that it belongs to.
+    /// L⁻¹t, or t as the stable route balances it, and the set of values that it belongs to.
     targets: Mat<f64>,
     current_set: Option<usize>,
 }
@@ -45,14 +47,16 @@ impl<'a> Conditioner<'a> {
                 selected_columns(posterior, predictor, support.inputs(), Selection::default())
             }
         };
-        Ok(Some(Self {
+        let exact = posterior.design.smooths().filter(|(_, smooth)| smooth.basis.is_none()).map(|(index, _)| &posterior.design.components[index]);
+let mask = exact.filter(|own| is_own(own) && selection.term.is_some()).map(|own| selection.includes(own)).collect();
+Ok(Some(Self {
             posterior,
-            support,
+            support, mask,
             derivative: selection.derivative,
             all: with_points(all)?,
             selected: with_points(selected)?,
             others,
-            space: FunctionSpace::new(support.rows),
+            space: FunctionSpace::new(support.rows).for_draws(posterior.shape().0 > 1),
             targets: Mat::zeros(support.rows, posterior.shape().1),
             current_set: None,
         }))
@@ -72,16 +76,18 @@ impl<'a> Conditioner<'a> {
             (first_set..).zip(means.chunks_mut(rows * width).zip(variances.chunks_mut(rows)))
         {
             self.move_to(set)?;
-            self.fill_cross(&new, &mut cross);
-            for (row, variance) in variances.iter_mut().enumerate() {
+let (unit, means) = (self.posterior.variance_unit(self.posterior.values(set)), MatMut::from_column_major_slice_mut(means, rows, width));
+if let Some(stable) = self.space.stable() {
+let reduced = stable.targets(inputs, &self.mask);
+self.add_stable_means(&reduced, inputs, set, means);
+variances.iter_mut().zip(reduced.variances()).for_each(|(variance, own)| *variance = unit * (own.ln() + 2.0 * reduced.log_unit()).exp());
+continue; }
+self.fill_cross(&new, &mut cross); for (row, variance) in variances.iter_mut().enumerate() {
                 *variance =
                     self.selected.0.covariance.between((&new, row, self.derivative), (&new, row, self.derivative));
             }
             self.space.project(&mut cross, variances);
-            let unit = self.posterior.variance_unit(self.posterior.values(set));
-            variances.iter_mut().for_each(|variance| *variance *= unit);
-            multiply_add(
-                MatMut::from_column_major_slice_mut(means, rows, width),
+            variances.iter_mut().for_each(|variance| *variance *= unit); multiply_add(means,
                 1.0,
                 cross.transpose(),
                 self.targets.as_ref(),
@@ -98,7 +104,12 @@ impl<'a> Conditioner<'a> {
         means: MatMut<'_, f64>,
     ) -> Result<Mat<f64>, Error> {
         self.move_to(set)?;
-        let (new, rows, covariance) = (self.selected.0.points(inputs)?, inputs.nrows(), &self.selected.0.covariance);
+let scale = self.posterior.variance_unit(self.posterior.values(set)).sqrt();
+if let Some(stable) = self.space.stable() {
+let reduced = stable.targets(inputs, &self.mask);
+self.add_stable_means(&reduced, inputs, set, means);
+return Ok(semidefinite_root(reduced.covariance(0, inputs.nrows()).as_ref()) * (scale * reduced.log_unit().exp())); }
+let (new, rows, covariance) = (self.selected.0.points(inputs)?, inputs.nrows(), &self.selected.0.covariance);
         let (mut cross, mut joint) = (Mat::zeros(self.support.rows, rows), Mat::zeros(rows, rows));
         self.fill_cross(&new, &mut cross);
         match self.derivative {
@@ -108,8 +119,30 @@ impl<'a> Conditioner<'a> {
         self.space.whiten(cross.as_mut());
         multiply_add(means, 1.0, cross.transpose(), self.targets.as_ref());
         multiply_add(joint.as_mut(), -1.0, cross.transpose(), cross.as_ref());
-        Ok(semidefinite_root(joint.as_ref()) * self.posterior.variance_unit(self.posterior.values(set)).sqrt())
-    }
+        Ok(semidefinite_root(joint.as_ref()) * scale) }
+
+/// The weights whose columns a flat process cancels, if all of the predictor is selected. They can be so large
+/// that only what is left of their columns may be multiplied by them.
+fn cancelled(&self) -> Vec<(usize, Vec<(usize, f64)>)> {
+if self.mask.is_empty() && self.space.stable().is_some() { self.posterior.design.polynomial_columns() } else { Vec::new() } }
+
+/// out += scale Φw for one set of weights, without the cancelled ones.
+fn add_others(&self, columns: &[(Mat<f64>, usize)], set: usize, scale: f64, mut out: MatMut<'_, f64>) {
+let cancelled = self.cancelled();
+if cancelled.is_empty() { return add_weighted(self.posterior, columns, set * out.ncols(), scale, out); }
+let mut weights = self.posterior.weights().subcols(set * out.ncols(), out.ncols()).to_owned();
+cancelled.iter().for_each(|&(j, _)| weights.row_mut(j).fill(0.0));
+columns.iter().for_each(|(phi, first)| multiply_add(out.as_mut(), scale, phi.as_ref(), weights.subrows(*first, phi.ncols()))); }
+
+fn add_stable_means(&self, reduced: &Targets<'_>, inputs: MatRef<'_, f64>, set: usize, mut means: MatMut<'_, f64>) {
+if self.mask.is_empty() {
+// What the caller has added holds the cancelled weights.
+means.fill(0.0);
+self.add_others(&selected_columns(self.posterior, self.support.predictor, inputs, Selection::default()), set, 1.0, means.as_mut()); }
+for (j, factors) in self.cancelled() {
+let weights = self.posterior.weights().submatrix(j, set * means.ncols(), 1, means.ncols());
+multiply_add(means.as_mut(), reduced.log_unit().exp(), reduced.residuals(&factors).as_mat(), weights); }
+multiply_add(means, 1.0, reduced.weights().transpose(), self.targets.as_ref()); }
 
     fn fill_cross(&self, new: &Points, cross: &mut Mat<f64>) {
         let (ExactSum { covariance, .. }, observed) = &self.selected;
@@ -123,7 +156,7 @@ impl<'a> Conditioner<'a> {
         }
     }
 
-    fn move_to(&mut self, set: usize) -> Result<(), Breakdown> {
+    fn move_to(&mut self, set: usize) -> Result<(), Error> {
         if self.current_set.replace(set) == Some(set) {
             return Ok(());
         }
@@ -134,7 +167,7 @@ impl<'a> Conditioner<'a> {
         match &self.support.observed {
             &Observed::Latent { first_weight } => {
                 let nugget = nugget(covariance, points);
-                self.space.factor(covariance, points, |_| nugget)?;
+                self.space.factor_by_cholesky(covariance, points, |_| nugget).map_err(Breakdown::from)?;
                 self.targets.copy_from(self.posterior.weights().submatrix(
                     first_weight,
                     set * width,
@@ -145,15 +178,18 @@ impl<'a> Conditioner<'a> {
             Observed::Responses { means, counts } => {
                 let variance = self.posterior.design.sigma().map_or(1.0, |sigma| values[sigma].powi(2))
                     / self.posterior.variance_unit(values);
-                self.space.factor(covariance, points, |row| {
-                    self.posterior.design.noise_variance(self.support.inputs(), row, counts[row], variance)
-                })?;
-                self.targets.fill(0.0);
-                self.targets.col_as_slice_mut(0).copy_from_slice(means);
-                add_weighted(self.posterior, &self.others, set * width, -1.0, self.targets.as_mut());
+                let noise = |row| self.posterior.design.noise_variance(self.support.inputs(), row, counts[row], variance);
+self.space.factor(covariance, points, noise).map_err(Breakdown::from)?;
+if self.derivative.is_some() && self.space.stable().is_some() && (self.space.factor_by_cholesky(covariance, points, noise).is_err() || self.space.error() > 1e-4) {
+return Err(Error::Request { problem: gp_exact::Error::ValuesOnly.to_string() }); }
+let mut targets = std::mem::replace(&mut self.targets, Mat::new());
+targets.fill(0.0);
+targets.col_as_slice_mut(0).copy_from_slice(means);
+self.add_others(&self.others, set, -1.0, targets.as_mut());
+self.targets = targets;
             }
         }
-        self.space.whiten(self.targets.as_mut());
-        Ok(())
+        match self.space.stable() { Some(stable) => stable.balance(self.targets.as_mut()), None => self.space.whiten(self.targets.as_mut()) }
+Ok(())
     }
 }

@@ -1,0 +1,128 @@
+//! Gaussian elimination with complete pivoting, on columns whose scales are kept apart as logarithms.
+
+use faer::linalg::triangular_solve::{solve_unit_lower_triangular_in_place, solve_unit_upper_triangular_in_place};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Mat, MatMut, Par};
+use gp_kernels::internal::vectorized;
+
+use crate::linalg::multiply_add;
+
+/// A column that cancels to this share of its size is a combination of earlier ones, as on a grid with holes.
+pub(super) const DEPENDENT: f64 = 1e-12;
+
+/// PF = LU. L is unit lower triangular, and is the identity beyond its first columns, one for each pivot.
+#[derive(Debug)]
+pub(super) struct Elimination {
+    /// The rows, in their new order.
+    pub order: Vec<usize>,
+    lower: Mat<f64>,
+    /// U, in the columns' own scales.
+    pub upper: Mat<f64>,
+    /// Each pivot's column, and the logarithm of its true size.
+    pub pivots: Vec<(usize, f64)>,
+    pub dependent: Vec<usize>,
+    /// The logarithm of each column's largest true entry.
+    log_sizes: Vec<f64>,
+}
+
+impl Elimination {
+    /// Pivots until all that is left is below exp(`log_floor`).
+    ///
+    /// A column is brought up to date only when it may hold the next pivot. Unless `may_drop`, none counts as dependent.
+    pub fn new(features: Mat<f64>, log_scales: &[f64], log_floor: f64, may_drop: bool) -> Self {
+        let (rows, columns) = features.shape();
+        let log_sizes: Vec<f64> =
+            features.col_iter().zip(log_scales).map(|(column, scale)| column.norm_max().ln() + scale).collect();
+        let (mut bounds, mut applied) = (log_sizes.clone(), vec![0; columns]);
+        let (order, lower) = ((0..rows).collect(), Mat::zeros(rows, 0));
+        let mut this = Self { order, lower, upper: features, pivots: Vec::new(), dependent: Vec::new(), log_sizes };
+        let mut settled = vec![false; columns];
+        while let Some(j) = (0..columns).max_by(|&a, &b| bounds[a].total_cmp(&bounds[b])) {
+            let step = this.pivots.len();
+            if step == rows || bounds[j] <= log_floor {
+                break;
+            }
+            this.catch_up(j, std::mem::replace(&mut applied[j], step));
+            let column = &mut this.upper.col_as_slice_mut(j)[step..];
+            let Some(row) = (0..column.len()).max_by(|&a, &b| column[a].abs().total_cmp(&column[b].abs())) else {
+                break;
+            };
+            let log_size = column[row].abs().ln() + log_scales[j];
+            if may_drop && log_size < this.log_sizes[j] + DEPENDENT.ln() {
+                column.fill(0.0);
+                this.dependent.push(j);
+            } else if log_size > bounds[j] - 0.1 {
+                this.pivot(step + row, j, log_size);
+            } else {
+                bounds[j] = log_size;
+                continue;
+            }
+            (bounds[j], settled[j]) = (f64::NEG_INFINITY, true);
+        }
+        (0..columns).filter(|&j| !settled[j]).for_each(|j| this.catch_up(j, applied[j]));
+        this
+    }
+
+    fn catch_up(&mut self, j: usize, applied: usize) {
+        let column = self.upper.col_as_slice_mut(j);
+        vectorized(
+            #[inline(always)]
+            || {
+                for step in applied..self.pivots.len() {
+                    let (entry, multipliers) = (column[step], &self.lower.col_as_slice(step)[step + 1..]);
+                    if entry != 0.0 {
+                        column[step + 1..]
+                            .iter_mut()
+                            .zip(multipliers)
+                            .for_each(|(value, multiplier)| *value -= entry * multiplier);
+                    }
+                }
+            },
+        );
+    }
+
+    fn pivot(&mut self, row: usize, j: usize, log_size: f64) {
+        let (step, rows) = (self.pivots.len(), self.order.len());
+        self.order.swap(step, row);
+        faer::perm::swap_rows_idx(self.upper.as_mut(), step, row);
+        faer::perm::swap_rows_idx(self.lower.as_mut(), step, row);
+        let column = self.upper.col_as_slice_mut(j);
+        if step.is_power_of_two() {
+            self.lower.reserve(rows, rows.min(2 * step));
+        }
+        self.lower.resize_with(rows, step + 1, |i, _| if i < step { 0.0 } else { column[i] / column[step] });
+        column[step + 1..].fill(0.0);
+        self.pivots.push((j, log_size));
+    }
+
+    /// How many times the rounding error U may be off, in units of the rows' scales, the least of which is given.
+    pub fn amplification(&self, log_least: f64) -> f64 {
+        let mut excess: Vec<f64> = self.log_sizes.iter().map(|size| size - log_least).collect();
+        self.dependent.iter().for_each(|&j| excess[j] = 0.0);
+        self.pivots.iter().for_each(|&(j, size)| excess[j] = self.log_sizes[j] - size.max(log_least));
+        excess.into_iter().fold(0.0, f64::max).exp()
+    }
+
+    /// rhs ← L⁻¹ P rhs.
+    pub fn reduce(&self, mut rhs: MatMut<'_, f64>) {
+        let mut sorted = vec![0.0; self.order.len()];
+        for mut column in rhs.rb_mut().col_iter_mut() {
+            sorted.iter_mut().zip(&self.order).for_each(|(value, &row)| *value = column[row]);
+            column.copy_from(faer::ColRef::from_slice(&sorted));
+        }
+        let ((corner, below), (mut top, bottom)) =
+            (self.lower.split_at_row(self.pivots.len()), rhs.split_at_row_mut(self.pivots.len()));
+        solve_unit_lower_triangular_in_place(corner, top.rb_mut(), Par::Seq);
+        multiply_add(bottom, -1.0, below, top.rb());
+    }
+
+    /// rhs ← Pᵀ L⁻ᵀ rhs.
+    pub fn reduce_transposed(&self, rhs: &mut Mat<f64>) {
+        let ((corner, below), (mut top, bottom)) =
+            (self.lower.split_at_row(self.pivots.len()), rhs.split_at_row_mut(self.pivots.len()));
+        multiply_add(top.rb_mut(), -1.0, below.transpose(), bottom.rb());
+        solve_unit_upper_triangular_in_place(corner.transpose(), top, Par::Seq);
+        let sorted = rhs.clone();
+        self.order.iter().enumerate().for_each(|(k, &row)| rhs.row_mut(row).copy_from(sorted.row(k)));
+    }
+}

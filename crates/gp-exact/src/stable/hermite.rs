@@ -1,0 +1,279 @@
+//! The squared exponential along one input: its Hilbert-Schmidt expansion, in Newton's form.
+//!
+//! With z the input in lengthscales from the centre, u = √(1 - ρ²) z and any ρ in [0, 1), Mehler's formula is
+//! k = Σ_j φ_j(z) φ_j(z′), where φ_j = (1 - ρ²)^¼ exp(-(1 - ρ) z²/2) p_j(u) and
+//! √(j + 1) p_{j+1} = u p_j - ρ √j p_{j-1}.
+//!
+//! The values of these Hermite polynomials at the data are as ill-conditioned as a Vandermonde matrix. Their
+//! divided differences V are not, and follow the same recurrence. So φ(x) = Σ_i n_i(x) V_i, with n_i the weighted
+//! Newton polynomials, which are plain products. Then Vᵀ = QR gives the features ψ = Qᵀφ, and ψ_i is exactly
+//! zero at the nodes before the i-th.
+
+use faer::{Col, ColRef, Mat};
+use gp_kernels::internal::dot;
+
+use crate::linalg::{solve_lower, squared_norm};
+
+const MAX_NODES: usize = 600;
+const MAX_TERMS: usize = 10_000;
+/// A term this far below those before it ends a series.
+const NEGLIGIBLE: f64 = 1e-17;
+
+#[derive(Debug)]
+pub(super) struct HermiteAxis {
+    centre: f64,
+    lengthscale: f64,
+    rho: f64,
+    /// The distinct inputs of the data, rising.
+    values: Vec<f64>,
+    /// Distinct inputs in Leja's order: each is where the Newton polynomial of those before it is largest.
+    nodes: Vec<f64>,
+    /// n_{i+1} = n_i (x - nodes_i) steps_i, when each is divided by its largest value at the data.
+    steps: Vec<f64>,
+    /// The logarithm of that value for each node, and then one for the rest.
+    pub log_scales: Vec<f64>,
+    /// Whether every distinct input is a node.
+    pub is_complete: bool,
+    /// The last row of V, and Q.
+    last_differences: Vec<f64>,
+    orthogonal: Mat<f64>,
+    /// Rᵀ in those scales: the features at the data are the Newton polynomials times this.
+    mixing: Mat<f64>,
+    /// The norm of each row of V.
+    norms: Vec<f64>,
+}
+
+/// A point or a polynomial, in the features of one axis.
+pub(super) struct Site {
+    pub features: Vec<f64>,
+    /// The part of φ that the features leave.
+    rest: Vec<f64>,
+    /// Set for a point so far from the data that the series would be too long, and a difference is safe.
+    is_far: bool,
+    kind: Kind,
+}
+
+enum Kind {
+    Point(f64),
+    /// The centre of each linear factor. Its features are coordinates, with no scales divided out.
+    Monomial(Vec<f64>),
+}
+
+impl HermiteAxis {
+    /// On the rising, distinct `values`, with nodes until the features fall below exp(`log_cut`).
+    pub fn new(mut values: Vec<f64>, lengthscale: f64, log_cut: f64) -> Option<Self> {
+        let (lowest, highest) = (*values.first()?, *values.last()?);
+        let radius = 0.5 * (highest - lowest) / lengthscale;
+        // The zeros of the last polynomial should just span the data.
+        let expected = (30.0 + radius * (-log_cut).max(0.0).sqrt()).min(values.len().min(MAX_NODES) as f64);
+        let squared_rate = 4.0 * expected / (radius * radius);
+        let mut axis = Self {
+            centre: lowest.midpoint(highest),
+            lengthscale,
+            rho: 2.0 / (squared_rate.hypot(2.0) + squared_rate),
+            values: values.clone(),
+            nodes: Vec::new(),
+            steps: Vec::new(),
+            log_scales: Vec::new(),
+            is_complete: false,
+            last_differences: Vec::new(),
+            orthogonal: Mat::new(),
+            mixing: Mat::new(),
+            norms: Vec::new(),
+        };
+        if (1.0 - axis.rho) * (MAX_TERMS as f64) < 80.0 || (1.0 - axis.rho) * radius * radius > 1200.0 {
+            return None;
+        }
+        axis.choose_nodes(&mut values, 0.5 * (highest - lowest), log_cut);
+        let differences = axis.divided_differences()?;
+        let (qr, scales) = (differences.qr(), &axis.log_scales);
+        let count = axis.nodes.len();
+        axis.mixing =
+            Mat::from_fn(
+                count,
+                count,
+                |i, k| if i < k { 0.0 } else { qr.thin_R()[(k, i)] * (scales[i] - scales[k]).exp() },
+            );
+        axis.orthogonal = qr.compute_thin_Q();
+        axis.last_differences = differences.col_as_slice(count - 1).to_vec();
+        axis.norms = differences.col_iter().map(|column| column.norm_l2()).collect();
+        Some(axis)
+    }
+
+    /// du/dx.
+    fn rate(&self) -> f64 {
+        (1.0 - self.rho * self.rho).sqrt() / self.lengthscale
+    }
+
+    fn log_weight(&self, x: f64) -> f64 {
+        0.25 * (-self.rho * self.rho).ln_1p() - 0.5 * (1.0 - self.rho) * ((x - self.centre) / self.lengthscale).powi(2)
+    }
+
+    fn choose_nodes(&mut self, candidates: &mut Vec<f64>, half_range: f64, log_cut: f64) {
+        let first = candidates.iter().map(|&x| self.log_weight(x)).fold(f64::NEG_INFINITY, f64::max);
+        let mut newton: Vec<f64> = candidates.iter().map(|&x| (self.log_weight(x) - first).exp()).collect();
+        self.log_scales.push(first);
+        while let Some(best) = (0..newton.len()).max_by(|&a, &b| newton[a].abs().total_cmp(&newton[b].abs())) {
+            let (node, count) = (candidates.swap_remove(best), self.nodes.len());
+            newton.swap_remove(best);
+            newton.iter_mut().zip(&*candidates).for_each(|(value, x)| *value *= x - node);
+            let largest = newton.iter().fold(0.0, |largest, value| value.abs().max(largest));
+            let size = [largest, half_range].into_iter().find(|&size| size > 0.0).unwrap_or(self.lengthscale);
+            newton.iter_mut().for_each(|value| *value /= size);
+            self.nodes.push(node);
+            self.steps.push(size.recip());
+            self.log_scales.push(self.log_scales[count] + (size * self.rate()).ln() - 0.5 * ((count + 1) as f64).ln());
+            if self.log_scales[count + 1] < log_cut || count + 1 == MAX_NODES {
+                break;
+            }
+        }
+        self.is_complete = candidates.is_empty();
+    }
+
+    /// The recurrence from term `j` to the next, for a divided difference of this `order` that ends at `x`.
+    /// `lower` is term `j` of the one that ends before `x`. Each order is divided by its first term.
+    fn next_term(&self, j: usize, x: f64, order: usize, [before, current]: [f64; 2], lower: f64) -> f64 {
+        let (u, j) = (self.rate() * (x - self.centre), j as f64);
+        (u * current + (order as f64).sqrt() * lower - self.rho * j.sqrt() * before) / (j + 1.0).sqrt()
+    }
+
+    /// Vᵀ, with as many terms as matter.
+    fn divided_differences(&self) -> Option<Mat<f64>> {
+        let count = self.nodes.len();
+        let mut terms = vec![vec![0.0; count], (0..count).map(|i| f64::from(i == 0)).collect()];
+        let mut largest = vec![1.0_f64; count];
+        for j in 0..MAX_TERMS {
+            let (before, current) = (&terms[j], &terms[j + 1]);
+            let lower = |i: usize| i.checked_sub(1).map_or(0.0, |i| current[i]);
+            let next: Vec<f64> =
+                (0..count).map(|i| self.next_term(j, self.nodes[i], i, [before[i], current[i]], lower(i))).collect();
+            largest.iter_mut().zip(&next).for_each(|(largest, term)| *largest = largest.max(term.abs()));
+            if j > count && (0..count).all(|i| next[i].abs() + current[i].abs() < NEGLIGIBLE * largest[i]) {
+                return Some(Mat::from_fn(j + 1, count, |j, i| terms[j + 1][i]));
+            }
+            terms.push(next);
+        }
+        None
+    }
+
+    /// The Newton polynomial of each node at `x`, and then that of all the nodes.
+    fn newton(&self, x: f64) -> Vec<f64> {
+        let mut values = vec![(self.log_weight(x) - self.log_scales[0]).exp()];
+        for (i, (node, step)) in self.nodes.iter().zip(&self.steps).enumerate() {
+            values.push(values[i] * (x - node) * step);
+        }
+        values
+    }
+
+    /// The features at any inputs, a row for each.
+    pub fn features(&self, x: ColRef<'_, f64>) -> Mat<f64> {
+        let mut features = self.at_data(x);
+        for (row, &x) in
+            x.iter().enumerate().filter(|(_, x)| self.values.binary_search_by(|own| own.total_cmp(x)).is_err())
+        {
+            features.row_mut(row).copy_from(ColRef::from_slice(&self.point(x).features).transpose());
+        }
+        features
+    }
+
+    /// The same at inputs of the data, where the Newton polynomial of all the nodes is zero or negligible.
+    pub fn at_data(&self, x: ColRef<'_, f64>) -> Mat<f64> {
+        let newton: Vec<Vec<f64>> = x.iter().map(|&x| self.newton(x)).collect();
+        Mat::from_fn(x.nrows(), self.nodes.len(), |row, i| newton[row][i]) * &self.mixing
+    }
+
+    /// How many times the rounding error a feature may be off, given its largest value at the data.
+    pub fn amplification(&self, feature: usize, size: f64) -> f64 {
+        let terms =
+            (feature..self.nodes.len()).map(|i| self.norms[i] * (self.log_scales[i] - self.log_scales[feature]).exp());
+        terms.fold(0.0, f64::max) / size
+    }
+
+    /// The column of the features' inverse that belongs to the node `x`, from the weights of its divided differences.
+    pub fn inverse_column(&self, x: f64) -> Option<Col<f64>> {
+        let node = self.nodes.iter().position(|&node| node == x)?;
+        let mut column = Col::zeros(self.nodes.len());
+        column[node] = self.newton(x)[node].recip();
+        (node + 1..self.nodes.len())
+            .for_each(|k| column[k] = column[k - 1] / ((x - self.nodes[k]) * self.steps[k - 1]));
+        solve_lower(self.mixing.as_ref(), column.as_mat_mut());
+        Some(column)
+    }
+
+    fn most_terms(&self) -> usize {
+        4 * self.last_differences.len() + 100
+    }
+
+    /// Any point, which serves as one more node.
+    pub fn point(&self, x: f64) -> Site {
+        let (newton, count, stored) = (self.newton(x), self.nodes.len(), self.last_differences.len());
+        let (mut rest, mut squares, mut is_far) = (vec![0.0; count], 0.0, true);
+        for j in count - 1..self.most_terms() - 1 {
+            let lower = self.last_differences.get(j).map_or(0.0, |difference| difference * newton[count]);
+            let next = self.next_term(j, x, count, [rest[j.saturating_sub(1)], rest[j]], lower);
+            rest.push(next);
+            squares += next * next;
+            if j >= stored && next.abs() + rest[j].abs() <= NEGLIGIBLE * squares.sqrt() {
+                is_far = newton[0] < 1e-280;
+                break;
+            }
+        }
+        let along = self.orthogonal.transpose() * ColRef::from_slice(&rest[..stored]);
+        rest.iter_mut().zip((&self.orthogonal * &along).iter()).for_each(|(rest, part)| *rest -= part);
+        let own = self.mixing.transpose() * ColRef::from_slice(&newton[..count]);
+        let features = (0..count).map(|k| own[k] + along[k] * (self.log_scales[count] - self.log_scales[k]).exp());
+        Site { features: features.collect(), rest, is_far, kind: Kind::Point(x) }
+    }
+
+    /// The product of x - centre over the `centres`.
+    pub fn monomial(&self, centres: Vec<f64>) -> Site {
+        let mut rest = vec![0.0; self.most_terms() + centres.len()];
+        rest[0] = (1.0 + self.rho).sqrt() / (1.0 - self.rho * self.rho).powf(0.25);
+        (2..rest.len()).for_each(|j| rest[j] = rest[j - 2] * ((j - 1) as f64 / j as f64).sqrt());
+        for centre in &centres {
+            let times_u = |j: usize| {
+                (j as f64).sqrt() * rest[j.saturating_sub(1)] + self.rho * ((j + 1) as f64).sqrt() * rest[j + 1]
+            };
+            rest = (0..rest.len() - 1).map(|j| times_u(j) / self.rate() + (self.centre - centre) * rest[j]).collect();
+        }
+        let features = self.orthogonal.transpose() * ColRef::from_slice(&rest[..self.orthogonal.nrows()]);
+        Site { features: features.iter().copied().collect(), rest, is_far: false, kind: Kind::Monomial(centres) }
+    }
+
+    /// Entry i is the inner product of a `point` and another site over all but the first i features, in the scale
+    /// of feature i: squared, unless the other is a monomial.
+    pub fn tails(&self, point: &Site, other: &Site) -> Vec<f64> {
+        let (count, power) = (self.nodes.len(), other.power());
+        let whole = match (&point.kind, &other.kind) {
+            (Kind::Point(x), Kind::Point(y)) if other.is_far => {
+                Some((-0.5 * ((x - y) / self.lengthscale).powi(2)).exp())
+            }
+            (Kind::Point(x), Kind::Monomial(centres)) => Some(centres.iter().map(|centre| x - centre).product()),
+            _ => None,
+        };
+        let product = |k: usize| point.features[k] * other.features[k];
+        let mut tails = vec![0.0; count + 1];
+        tails[count] = match whole.filter(|_| point.is_far) {
+            Some(whole) => {
+                let explained: f64 = (0..count).map(|k| product(k) * (power * self.log_scales[k]).exp()).sum();
+                (whole - explained) * (-power * self.log_scales[count]).exp()
+            }
+            None if std::ptr::eq(point, other) => squared_norm(&point.rest),
+            None => {
+                let shared = point.rest.len().min(other.rest.len());
+                dot(&point.rest[..shared], &other.rest[..shared])
+            }
+        };
+        for k in (0..count).rev() {
+            tails[k] = product(k) + tails[k + 1] * (power * (self.log_scales[k + 1] - self.log_scales[k])).exp();
+        }
+        tails
+    }
+}
+
+impl Site {
+    /// How many scales have been divided out of its products with a point.
+    pub fn power(&self) -> f64 {
+        if matches!(self.kind, Kind::Point(_)) { 2.0 } else { 1.0 }
+    }
+}

@@ -1,0 +1,195 @@
+//! A half-integer Matérn kernel in one input, as the innovations of its Markov state.
+//!
+//! In units of ℓ/√(2ν), and with r = ν + 1/2, the process is white noise filtered by τ^(r-1) e^-τ. Its state holds
+//! (D + 1)ᵃ f for each a < r. The features are the state at the first input, and what each gap adds to it.
+//! Close inputs then cost only the root of the digits that they cost a covariance matrix.
+
+use faer::{Col, Mat, MatRef, Side};
+use gp_kernels::internal::Radial;
+
+use super::expansion::{Expansion, Monomial, distinct};
+use crate::linalg::solve_lower;
+
+#[derive(Debug)]
+pub(super) struct Markov {
+    order: usize,
+    column: usize,
+    rate: f64,
+    knots: Vec<f64>,
+    /// The Cholesky factor of the first state's covariance, and then of each innovation's.
+    roots: Vec<Mat<f64>>,
+    log_scales: Vec<f64>,
+}
+
+/// Where a point is: after so many knots, and how far beyond the last of them, or else before the first.
+#[derive(Clone, Copy)]
+struct Place {
+    gap: usize,
+    offset: f64,
+}
+
+fn factorial(count: usize) -> f64 {
+    (1..=count).map(|k| k as f64).product()
+}
+
+/// ∫ τ^power e^-τ dτ from 0 to `end`, by a series of positive terms.
+fn incomplete_gamma(power: usize, end: f64) -> f64 {
+    if end > 200.0 {
+        return factorial(power);
+    }
+    let (mut term, mut sum, mut index) = (end.powi(power as i32) * (-end).exp(), 0.0, power as f64);
+    while term > 1e-17 * sum {
+        index += 1.0;
+        term *= end / index;
+        sum += term;
+    }
+    sum
+}
+
+/// The coefficients of (D + `shift`) times a polynomial.
+fn differentiate(polynomial: &[f64], shift: f64) -> Vec<f64> {
+    (0..polynomial.len())
+        .map(|k| shift * polynomial[k] + polynomial.get(k + 1).map_or(0.0, |next| (k + 1) as f64 * next))
+        .collect()
+}
+
+impl Markov {
+    /// Unless there are several inputs, or more than `most` features.
+    pub fn new(radial: &Radial, order: usize, x: MatRef<'_, f64>, most: usize) -> Option<Self> {
+        let &[(column, lengthscale)] = &radial.inputs[..] else { return None };
+        let (knots, rate) = (distinct(x, column), ((2 * order - 1) as f64).sqrt() / lengthscale);
+        let mut markov = Self { order, column, rate, knots, roots: Vec::new(), log_scales: Vec::new() };
+        let gaps = std::iter::once(f64::INFINITY).chain(markov.knots.windows(2).map(|pair| (pair[1] - pair[0]) * rate));
+        markov.roots = gaps
+            .map(|gap| Some(markov.innovation(gap).llt(Side::Lower).ok()?.L().to_owned()))
+            .collect::<Option<_>>()?;
+        markov.log_scales = vec![(radial.sd / markov.roots[0][(0, 0)]).ln(); order * markov.knots.len()];
+        (markov.log_scales.len() <= most).then_some(markov)
+    }
+
+    /// The covariance of what a gap of this `length` adds to the state.
+    fn innovation(&self, length: f64) -> Mat<f64> {
+        Mat::from_fn(self.order, self.order, |a, b| {
+            let (a, b) = (self.order - 1 - a, self.order - 1 - b);
+            incomplete_gamma(a + b, 2.0 * length) / (2_f64.powi((a + b + 1) as i32) * factorial(a) * factorial(b))
+        })
+    }
+
+    /// Component `a` of a `state`, after it has moved on by `length` with no more noise.
+    fn moved(&self, state: faer::ColRef<'_, f64>, a: usize, length: f64) -> f64 {
+        let length = length.min(1e3);
+        (-length).exp() * (a..self.order).rev().fold(0.0, |sum, b| state[b] + sum * length / (b + 1 - a) as f64)
+    }
+
+    fn place(&self, x: f64) -> Place {
+        let gap = self.knots.partition_point(|&knot| knot <= x);
+        Place { gap, offset: (x - self.knots[gap.max(1) - 1]).abs() * self.rate }
+    }
+
+    /// The features of the gap that a point lies within: zero if it is outside the knots, or at one.
+    fn within(&self, x: f64) -> Col<f64> {
+        let Place { gap, offset } = self.place(x);
+        if gap == 0 || gap == self.knots.len() || offset == 0.0 {
+            return Col::zeros(self.order);
+        }
+        let own = self.innovation(offset);
+        let mut features = Col::from_fn(self.order, |a| self.moved(own.col(0), a, (self.knots[gap] - x) * self.rate));
+        solve_lower(self.roots[gap].as_ref(), features.as_mat_mut());
+        features
+    }
+
+    /// A monomial's Taylor coefficients at `x`, in the scaled input or in its mirror image.
+    fn taylor(&self, monomial: &Monomial, x: f64, direction: f64) -> Vec<f64> {
+        monomial.iter().fold(vec![(-self.log_scales[0]).exp()], |lower, (_, centre)| {
+            let at = |k: Option<usize>| k.and_then(|k| lower.get(k)).copied().unwrap_or(0.0);
+            (0..=lower.len())
+                .map(|k| (x - centre) * at(Some(k)) + direction / self.rate * at(k.checked_sub(1)))
+                .collect()
+        })
+    }
+
+    /// What the noise that makes a polynomial adds to the state, over the `length` before its origin.
+    fn increment(&self, taylor: Vec<f64>, length: f64) -> Col<f64> {
+        let noise = (0..self.order).fold(taylor, |polynomial, _| differentiate(&polynomial, 1.0));
+        Col::from_fn(self.order, |a| {
+            let power = self.order - 1 - a;
+            let terms = noise
+                .iter()
+                .enumerate()
+                .map(|(k, term)| term * (-1_f64).powi(k as i32) * incomplete_gamma(power + k, length));
+            terms.sum::<f64>() / factorial(power)
+        })
+    }
+
+    fn gap_coordinates(&self, monomial: &Monomial, gap: usize) -> Col<f64> {
+        let mut taylor = self.taylor(monomial, self.knots[gap], 1.0);
+        let mut state = match gap {
+            0 => Col::from_fn(self.order, |_| {
+                let next = differentiate(&taylor, 1.0);
+                std::mem::replace(&mut taylor, next)[0]
+            }),
+            _ => self.increment(taylor, (self.knots[gap] - self.knots[gap - 1]) * self.rate),
+        };
+        solve_lower(self.roots[gap].as_ref(), state.as_mat_mut());
+        state
+    }
+}
+
+impl Expansion for Markov {
+    fn log_scales(&self) -> &[f64] {
+        &self.log_scales
+    }
+
+    fn features(&self, x: MatRef<'_, f64>) -> Mat<f64> {
+        let mut features = Mat::zeros(x.nrows(), self.log_scales.len());
+        for (row, &x) in x.col(self.column).iter().enumerate() {
+            let gap = self.place(x).gap;
+            for j in 0..gap.max(1) * self.order {
+                let (knot, a) = (j / self.order, j % self.order);
+                // The process is reversible, and the first state's features are even and odd in turn.
+                let sign = if gap == 0 && a == 1 { -1.0 } else { 1.0 };
+                features[(row, j)] =
+                    sign * self.moved(self.roots[knot].col(a), 0, (x - self.knots[knot]).abs() * self.rate);
+            }
+            if (1..self.knots.len()).contains(&gap) {
+                features.row_mut(row).subcols_mut(gap * self.order, self.order).copy_from(self.within(x).transpose());
+            }
+        }
+        features
+    }
+
+    fn log_rest(&self) -> f64 {
+        self.log_scales[0]
+    }
+
+    fn rest(&self, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
+        Mat::from_fn(a.nrows(), b.nrows(), |i, j| {
+            let (x, y) = (a[(i, self.column)], b[(j, self.column)]);
+            let (first, second) = (self.place(x), self.place(y));
+            if first.gap != second.gap {
+                return 0.0;
+            }
+            let shared = self.innovation(first.offset.min(second.offset));
+            self.moved(shared.col(0), 0, (x - y).abs() * self.rate) - self.within(x).transpose() * self.within(y)
+        })
+    }
+
+    fn log_neglected(&self) -> Option<f64> {
+        Some(f64::NEG_INFINITY)
+    }
+
+    fn coordinates(&self, monomial: &Monomial) -> Option<Vec<f64>> {
+        let gaps = (0..self.knots.len())
+            .flat_map(|gap| self.gap_coordinates(monomial, gap).iter().copied().collect::<Vec<_>>());
+        monomial.iter().all(|factor| factor.0 == self.column).then(|| gaps.collect())
+    }
+
+    fn monomial_rest(&self, monomial: &Monomial, x: MatRef<'_, f64>) -> Vec<f64> {
+        let at = |&x: &f64| {
+            let Place { gap, offset } = self.place(x);
+            let own = self.increment(self.taylor(monomial, x, if gap == 0 { -1.0 } else { 1.0 }), offset)[0];
+            own - self.within(x).transpose() * self.gap_coordinates(monomial, gap.min(self.knots.len() - 1))
+        };
+        x.col(self.column).iter().map(at).collect()
+    }
+}

@@ -1,0 +1,123 @@
+//! New points under a stable factorisation.
+//!
+//! Each is eliminated as one more row: less a combination of the pivot rows, it is a contrast that holds
+//! none of the large features. Its variance is then a sum of small squares.
+
+use faer::{Col, Mat, MatRef};
+
+use super::elimination::DEPENDENT;
+use super::{Monomial, Stable, all_features, scale_rows};
+use crate::linalg::{multiply_add, solve_lower};
+
+/// The contrasts of some summands' sum at new points, each in a column.
+pub struct Targets<'a> {
+    stable: &'a Stable,
+    x: MatRef<'a, f64>,
+    selected: &'a [bool],
+    /// The logarithm of the unit of the contrasts.
+    log_unit: f64,
+    /// The multiples of the reduced pivot rows that were taken out, and the features that are left.
+    multipliers: Mat<f64>,
+    features: Mat<f64>,
+    /// With the multipliers m, the rests and the noise add their own covariance less mᵀh + hᵀm.
+    half: Mat<f64>,
+    /// W times the covariance between the data and the contrasts.
+    whitened: Mat<f64>,
+}
+
+impl Stable {
+    /// The sum of the `selected` summands, or of all if that is empty, at the rows of `x`.
+    pub fn targets<'a>(&'a self, x: MatRef<'a, f64>, selected: &'a [bool]) -> Targets<'a> {
+        let is_selected = |index: usize| selected.get(index).is_none_or(|&is| is);
+        let (pivots, upper) =
+            (&self.elimination.pivots, self.elimination.upper.subrows(0, self.elimination.pivots.len()));
+        let own = all_features(&self.expansions, x, is_selected);
+        let mut multipliers = Mat::from_fn(pivots.len(), x.nrows(), |k, target| own[(target, pivots[k].0)]);
+        solve_lower(
+            Mat::from_fn(pivots.len(), pivots.len(), |i, k| upper[(k, pivots[i].0)]).as_ref(),
+            multipliers.as_mut(),
+        );
+        let mut features = own.transpose() - upper.transpose() * &multipliers;
+        pivots.iter().for_each(|&(j, _)| features.row_mut(j).fill(0.0));
+        for (&j, target) in
+            self.elimination.dependent.iter().flat_map(|j| (0..x.nrows()).map(move |target| (j, target)))
+        {
+            let terms: f64 = upper.col(j).iter().zip(multipliers.col(target).iter()).map(|(a, b)| (a * b).abs()).sum();
+            if features[(j, target)].abs() <= DEPENDENT * terms {
+                features[(j, target)] = 0.0;
+            }
+        }
+
+        let rests = self.expansions.iter().map(|own| own.log_rest());
+        let left = features.row_iter().zip(&self.log_scales).map(|(row, scale)| row.norm_max().ln() + scale);
+        let log_unit = rests.chain(left).fold(self.log_unit, f64::max);
+        scale_rows(features.as_mut(), |j| self.log_scales[j] - log_unit);
+
+        let mut whitened = Mat::zeros(self.x.nrows(), x.nrows());
+        let mut half = Mat::zeros(pivots.len(), x.nrows());
+        if self.log_unit.is_finite() {
+            whitened = self.rests(x, 2.0 * self.log_unit, is_selected);
+            self.elimination.reduce(whitened.as_mut());
+            let taken = &self.small * &multipliers;
+            half = (whitened.subrows(0, pivots.len()) - 0.5 * taken.subrows(0, pivots.len()))
+                * (2.0 * (self.log_unit - log_unit)).exp();
+            whitened -= taken;
+            self.divide_by_rows(whitened.as_mut(), 2.0 * self.log_unit - log_unit);
+        }
+        multiply_add(whitened.as_mut(), 1.0, self.graded.as_ref(), features.as_ref());
+        solve_lower(self.factor.as_ref(), whitened.as_mut());
+        Targets { stable: self, x, selected, log_unit, multipliers, features, half, whitened }
+    }
+}
+
+impl Targets<'_> {
+    /// The logarithm of the unit of every sd, covariance and residual here.
+    pub fn log_unit(&self) -> f64 {
+        self.log_unit
+    }
+
+    /// The weights whose product with [`Stable::balance`] of the responses is each posterior mean.
+    pub fn weights(&self) -> Mat<f64> {
+        let (mut weights, pivots) = (self.whitened.clone(), self.multipliers.nrows());
+        self.stable.divide_by_rows(weights.as_mut(), self.log_unit);
+        let corner = Mat::from_fn(pivots, pivots, |i, k| if k < i { 0.0 } else { self.stable.balanced[(k, i)] });
+        multiply_add(weights.subrows_mut(0, pivots), 1.0, corner.as_ref(), self.multipliers.as_ref());
+        weights
+    }
+
+    /// The posterior covariance among `count` targets from the `first`.
+    pub fn covariance(&self, first: usize, count: usize) -> Mat<f64> {
+        let [multipliers, features, half, whitened] =
+            [&self.multipliers, &self.features, &self.half, &self.whitened].map(|all| all.subcols(first, count));
+        let (x, crossed) = (self.x.subrows(first, count), multipliers.transpose() * half);
+        let mut covariance =
+            features.transpose() * features - &crossed - crossed.transpose() - whitened.transpose() * whitened;
+        for (_, own) in self
+            .stable
+            .expansions
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| self.selected.get(*index).is_none_or(|&is| is))
+        {
+            covariance += own.rest(x, x) * (2.0 * (own.log_rest() - self.log_unit)).exp();
+        }
+        covariance
+    }
+
+    /// The posterior variance of each target.
+    pub fn variances(&self) -> Vec<f64> {
+        // NaN must stay NaN.
+        (0..self.x.nrows()).map(|target| self.covariance(target, 1)[(0, 0)].clamp(0.0, f64::INFINITY)).collect()
+    }
+
+    /// A monomial at each target, less the posterior mean that its values at the data would give.
+    pub fn residuals(&self, monomial: &Monomial) -> Col<f64> {
+        let (holder, coordinates) = self.stable.coordinates(monomial).unzip();
+        let at_data = self.stable.reduced_rest(holder, monomial);
+        let mut residuals = -self.multipliers.transpose() * at_data.subrows(0, self.multipliers.nrows());
+        scale_rows(residuals.as_mat_mut(), |_| -self.log_unit);
+        residuals += self.stable.monomial_rest(holder, monomial, self.x, self.log_unit);
+        coordinates.into_iter().for_each(|coordinates| residuals += self.features.transpose() * coordinates);
+        residuals - self.whitened.transpose() * self.stable.whiten_monomial(monomial)
+    }
+}

@@ -1,0 +1,7 @@
+//! The exact solver, in one binary so that it links once.
+
+mod flat_models;
+mod functionals;
+mod oracle;
+mod regression;
+mod stable;

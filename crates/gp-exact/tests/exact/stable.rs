@@ -1,0 +1,211 @@
+//! The stable route, against arithmetic of hundreds of digits.
+
+use gp_exact::faer::Mat;
+use gp_exact::{Covariance, Data, Error, ExactGp, Factor, Functionals, RationalQuadratic};
+use rand::rngs::ChaCha8Rng;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+
+use crate::oracle::{Problem, Summand};
+
+const TOLERANCE: f64 = 1e-6;
+
+fn scattered(rows: usize, inputs: usize, random: &mut ChaCha8Rng) -> Mat<f64> {
+    Mat::from_fn(rows, inputs, |_, _| random.random())
+}
+
+fn grid(sides: &[usize]) -> Mat<f64> {
+    let index = |row: usize, d: usize| row / sides[..d].iter().product::<usize>() % sides[d];
+    Mat::from_fn(sides.iter().product(), sides.len(), |row, d| index(row, d) as f64 / (sides[d] - 1) as f64)
+}
+
+fn problem(summand: Summand, sigma: f64, x: Mat<f64>, random: &mut ChaCha8Rng) -> Problem {
+    let y = x.row_iter().map(|row| (3.0 * row.sum()).sin() + 0.2 * random.random::<f64>()).collect();
+    let targets = Mat::from_fn(6, x.ncols(), |_, _| 1.2 * random.random::<f64>() - 0.1);
+    Problem { summands: vec![summand], sigma, trend: None, x, y, targets }
+}
+
+/// The kernel, the inputs, the noise and the layout take turns, and the rest is drawn.
+fn numbered(number: u64, most_rows: usize) -> Problem {
+    let mut random = ChaCha8Rng::seed_from_u64(number);
+    let (twice_nu, inputs) = ([0, 1, 3, 5][number as usize % 4], 1 + number as usize / 4 % 3);
+    let rows = if random.random() { most_rows } else { random.random_range(4..=most_rows) };
+    let x = if number / 24 % 3 == 2 {
+        let shapes: [&[&[usize]]; 3] = [
+            &[&[rows]],
+            &[&[7, 8], &[5, 5], &[4, 3], &[15, 4], &[30, 2]],
+            &[&[3, 3, 2], &[3, 4, 5], &[3, 3, 3], &[10, 3, 2]],
+        ];
+        let fitting: Vec<_> =
+            shapes[inputs - 1].iter().filter(|sides| sides.iter().product::<usize>() <= most_rows).collect();
+        grid(fitting.choose(&mut random).unwrap())
+    } else {
+        scattered(rows, inputs, &mut random)
+    };
+    // The routes change over at the shorter lengthscales, so those get more of the draws.
+    let lengthscale = 0.01 * 1e8_f64.powf(random.random::<f64>().powf(1.5));
+    let lengthscales = (0..inputs)
+        .map(|_| lengthscale * if number.is_multiple_of(5) { random.random_range(0.5..2.0) } else { 1.0 })
+        .collect();
+    // With noise, the sd grows with the lengthscale, as it must for the fit to keep any freedom.
+    let growth = random.random::<f64>() * if twice_nu == 0 { 8.0 } else { 0.6 * f64::from(twice_nu) };
+    let (sd, sigma) =
+        if (number / 12).is_multiple_of(2) { (1.0, 0.0) } else { ((10.0 * lengthscale).max(3.0).powf(growth), 0.1) };
+    problem(Summand(twice_nu, sd, lengthscales), sigma, x, &mut random)
+}
+
+/// Whether the true answer moves beyond the tolerance when each input value moves by one rounding error.
+fn is_ill_posed(problem: &Problem) -> bool {
+    let nudge = |x: f64| if x.to_bits().count_ones().is_multiple_of(2) { x.next_up() } else { x.next_down() };
+    let moved = Problem {
+        x: Mat::from_fn(problem.x.nrows(), problem.x.ncols(), |i, d| nudge(problem.x[(i, d)])),
+        ..problem.clone()
+    };
+    problem.oracle().distance(&moved.oracle()).0 > TOLERANCE
+}
+
+fn sweep(numbers: std::ops::Range<u64>, most_rows: usize) {
+    let (mut worst, mut left_out, mut failures) = (0.0_f64, 0, Vec::new());
+    for number in numbers.clone() {
+        let problem = numbered(number, most_rows);
+        let outcome = problem.computed().map(|(answer, estimate)| (problem.oracle().distance(&answer), estimate));
+        match outcome {
+            Ok(((error, _), _)) if error <= TOLERANCE => worst = worst.max(error),
+            _ if is_ill_posed(&problem) => left_out += 1,
+            _ => failures.push(format!(
+                "{number}: {:?}, sigma {}, {:?}: {outcome:?}",
+                problem.summands,
+                problem.sigma,
+                problem.x.shape()
+            )),
+        }
+    }
+    println!("{} problems, {left_out} left out, largest error {worst:.1e}", numbers.count());
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+#[test]
+fn a_sweep_of_small_problems_matches_the_oracle() {
+    sweep(0..144, 20);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_whole_sweep_matches_the_oracle() {
+    sweep(0..1440, 60);
+}
+
+#[track_caller]
+fn assert_matches(problem: &Problem) {
+    let (answer, estimate) = problem.computed().unwrap();
+    let (error, part) = problem.oracle().distance(&answer);
+    assert!(
+        error <= TOLERANCE && estimate <= TOLERANCE,
+        "{:?}, {:?}: {part} is off by {error:e}, estimated {estimate:e}",
+        problem.summands,
+        problem.trend
+    );
+}
+
+#[test]
+fn sixty_points_on_a_line_keep_their_digits_where_variances_underflow() {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    for (twice_nu, lengthscale) in [(0, 0.03), (0, 0.2), (0, 1e6), (5, 0.1), (5, 1e6)] {
+        assert_matches(&problem(
+            Summand(twice_nu, 1.0, vec![lengthscale]),
+            0.0,
+            scattered(60, 1, &mut random),
+            &mut random,
+        ));
+    }
+}
+
+#[test]
+fn trends_are_not_roughened_by_rounding() {
+    let mut random = ChaCha8Rng::seed_from_u64(2);
+    for (twice_nu, inputs, rows) in [(0, 1, 12), (0, 2, 17), (1, 2, 12), (3, 1, 12), (3, 2, 12), (5, 1, 40), (5, 2, 12)]
+    {
+        for (lengthscale, sd, sigma, degree) in [(3.0, 1.0, 0.0, 0), (1e5, 1.0, 0.0, 1), (1e5, 1e14, 0.1, 0)] {
+            let own = problem(
+                Summand(twice_nu, sd, vec![lengthscale; inputs]),
+                sigma,
+                scattered(rows, inputs, &mut random),
+                &mut random,
+            );
+            assert_matches(&Problem { trend: Some(degree), ..own });
+        }
+    }
+}
+
+#[test]
+fn sums_grids_with_holes_repeats_and_far_targets_match_the_oracle() {
+    let mut random = ChaCha8Rng::seed_from_u64(3);
+    for twice_nu in [0, 3, 5] {
+        let flat = |inputs: usize| Summand(twice_nu, 1e10, vec![1e4; inputs]);
+        let mut sum = problem(flat(1), 0.1, scattered(20, 1, &mut random), &mut random);
+        sum.summands.push(Summand(1, 0.5, vec![0.05]));
+        assert_matches(&sum);
+
+        let (full, kept) = (grid(&[4, 4]), [0, 1, 2, 3, 4, 7, 8, 11, 12, 13, 14, 15]);
+        let mut holes = problem(flat(2), 0.0, Mat::from_fn(12, 2, |i, d| full[(kept[i], d)]), &mut random);
+        holes.targets.row_mut(0).copy_from(full.row(5));
+        assert_matches(&holes);
+
+        assert_matches(&problem(flat(1), 0.1, Mat::from_fn(20, 1, |i, _| (i % 7) as f64 / 6.0), &mut random));
+
+        let mut far = problem(Summand(twice_nu, 1e7, vec![30.0]), 0.1, scattered(15, 1, &mut random), &mut random);
+        far.targets = Mat::from_fn(6, 1, |i, _| [-3.0, 20.0, -100.0, 300.0, 1000.0, 1e5][i]);
+        assert_matches(&far);
+    }
+}
+
+#[test]
+fn the_evidence_and_its_gradient_have_no_seam() {
+    let mut random = ChaCha8Rng::seed_from_u64(4);
+    for twice_nu in [0, 3, 5] {
+        let own = problem(Summand(twice_nu, 1.0, vec![1.0]), 0.1, scattered(40, 1, &mut random), &mut random);
+        let at = |t: f64| {
+            let moved = Problem { summands: vec![Summand(twice_nu, (1.5 * t).exp(), vec![t.exp()])], ..own.clone() };
+            moved.gp().condition(own.x.as_ref(), &own.y).unwrap()
+        };
+        let slope = |t: f64| at(t).log_evidence_gradient().map(|gradient| 1.5 * gradient[0] + gradient[1]).unwrap();
+        // From where Cholesky's method is sound to where it fails, each step must be the integral of the slope.
+        for t in (0..200).map(|step| 0.05 * f64::from(step)) {
+            let simpson = (slope(t) + 4.0 * slope(t + 0.025) + slope(t + 0.05)) * 0.05 / 6.0;
+            let gap = at(t + 0.05).log_evidence() - at(t).log_evidence() - simpson;
+            assert!(gap.abs() < TOLERANCE, "2ν = {twice_nu}, at {t}: {gap:e}");
+        }
+    }
+}
+
+#[test]
+fn a_joint_distribution_and_an_added_row_agree_with_conditioning() {
+    let mut random = ChaCha8Rng::seed_from_u64(5);
+    for twice_nu in [0, 5] {
+        let own = problem(Summand(twice_nu, 1e12, vec![1e4]), 0.1, scattered(25, 1, &mut random), &mut random);
+        let mut posterior = own.gp().trend(0).condition(own.x.as_ref(), &own.y).unwrap();
+        let joint = posterior.joint(&Functionals::values(own.targets.as_ref()).unwrap()).unwrap();
+        let (before, covariance) = (joint.marginals(), joint.covariance());
+        posterior.add(&Data::new(own.targets.subrows(0, 1), &[2.0]).unwrap()).unwrap();
+        for (i, after) in posterior.predict_latent(own.targets.as_ref()).unwrap().iter().enumerate() {
+            let gain = covariance[(i, 0)] / (covariance[(0, 0)] + 0.01);
+            assert!((before[i].mean() + gain * (2.0 - before[0].mean()) - after.mean()).abs() < 1e-8);
+            assert!(((covariance[(i, i)] - gain * covariance[(i, 0)]).sqrt() / after.sd() - 1.0).abs() < 1e-8);
+        }
+        assert_eq!(
+            posterior.predict(&Functionals::derivatives(own.targets.as_ref(), 0).unwrap()),
+            Err(Error::ValuesOnly)
+        );
+    }
+}
+
+#[test]
+fn a_kernel_with_no_stable_route_says_what_it_has_lost() {
+    let (x, y) = (grid(&[15]), [0.3, -1.0, 0.4].repeat(5));
+    let at = |lengthscale: f64| {
+        ExactGp::new(Covariance::new(1.0, Factor::new(RationalQuadratic::new(1.0), &[lengthscale])), 0.0)
+            .condition(x.as_ref(), &y)
+    };
+    assert!(at(0.05).unwrap().rounding_error() < 1e-13 && at(0.5).unwrap().rounding_error() > 1e-7);
+    assert!(matches!(at(100.0), Err(Error::Singular { .. })));
+}
