@@ -145,9 +145,15 @@ multiply_add(means.as_mut(), reduced.log_unit().exp(), reduced.residuals(&factor
 multiply_add(means, 1.0, reduced.weights().transpose(), self.targets.as_ref()); }
 
     /// α = C⁻¹t and the diagonal of C⁻¹, for one set of values.
-    pub fn held_out(&mut self, set: usize) -> Result<(Vec<f64>, Vec<f64>), Breakdown> {
+    pub fn held_out(&mut self, set: usize) -> Result<(Vec<f64>, Vec<f64>), Error> {
         self.move_to(set)?;
         self.current_set = None;
+        if let Some(stable) = self.space.stable() {
+            stable.divide_by_rows(self.targets.as_mut(), 0.0);
+            for (j, factors) in self.cancelled() {
+                self.targets -= self.posterior.weights()[(j, set)] * stable.whiten_monomial(&factors).as_mat();
+            }
+        }
         self.space.finish_solve(self.targets.as_mut());
         Ok((
             self.targets.col_as_slice(0).to_vec(),
