@@ -3,6 +3,8 @@
 //! The data are simulated as in the first study of the HSGP paper: a Matérn 3/2 process of
 //! lengthscale 0.15 on (-1, 1), with noise of sd 0.2. Both ends and a gap are held out.
 
+mod figures;
+
 use eigenfield::faer::linalg::solvers::Solve;
 use eigenfield::faer::{Col, ColRef, Mat, Side};
 use eigenfield::hsgp::{covariance_error, published_rule};
@@ -58,7 +60,14 @@ fn main() -> Outcome<()> {
     );
     let (fit, means) = curve(Gp::on(["x"]).solver(Solver::Hsgp).range([(-1.0, 1.0)]))?;
     println!("automatic: m={}, c={:.2}:  {}", fit.terms()[0].m()[0], fit.terms()[0].c()[0], errors(&means));
-    Ok(())
+
+ let along = |values: &[f64]| all.col(0).iter().copied().zip(values.to_vec());
+ let figure = Figure::new("A basis that is too small, and the automatic one", "x", "y")
+ .points("data", x.iter().copied().zip(y.iter().copied()))
+ .line("m=10, c=1.2", along(&curve(Gp::on(["x"]).m([10]).c([1.2]))?.1))
+ .line("automatic", along(&means))
+ .line("exact", along(&exact));
+    figures::save("curves.svg", &figure)
 }
 
 /// `size` cubic B-splines on (-1, 1), with second differences penalised as the restricted likelihood says.

@@ -1,5 +1,7 @@
 //! Twenty years of daily US births as a trend, a season and weekday effects, by NUTS.
 
+mod figures;
+
 use eigenfield::prelude::*;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -28,5 +30,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         println!("\n{term}, {places}:");
         println!("{}", effects.values().iter().map(|effect| format!("{:7.0}", effect.mean())).collect::<String>());
     }
-    Ok(())
+    figures::report(fit, &data)
 }

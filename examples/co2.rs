@@ -1,6 +1,8 @@
 //! Carbon dioxide at Mauna Loa with a composite kernel: a long trend, a season that drifts, and
 //! irregularities on many scales. The last years are held out and forecast.
 
+mod figures;
+
 use eigenfield::prelude::*;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -14,11 +16,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
     let (past, future) = (rows(0..2000, 6), rows(2026..weekly.row_count(), 39));
 
-    let day = || Gp::on(["day"]).solver(Solver::Exact);
+    let date = || Gp::on(["date"]).solver(Solver::Exact);
     let model = Model::gaussian("co2")
-        .term(day().name("trend"))
-        .term(day().name("drift") * Periodic::on(["day"], 365.25).name("season"))
-        .term(day().kernel(RationalQuadratic::new(1.0)).name("irregular"))
+        .term(date().name("trend"))
+        .term(date().name("drift") * Periodic::on(["date"], 365.25).name("season"))
+        .term(date().kernel(RationalQuadratic::new(1.0)).name("irregular"))
         .prior("trend.lengthscale", Prior::lognormal(f64::ln(15_000.0), 0.5))
         .prior("drift.lengthscale", Prior::lognormal(f64::ln(30_000.0), 0.5))
         .prior("irregular.lengthscale", Prior::lognormal(f64::ln(400.0), 0.5));
@@ -35,5 +37,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             forecast.upper()
         );
     }
-    Ok(())
+    figures::report(fit, &past)
 }

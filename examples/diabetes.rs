@@ -1,5 +1,7 @@
 //! The risk of diabetes among Pima women, as a surface in two inputs and then in four.
 
+mod figures;
+
 use eigenfield::prelude::*;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -19,6 +21,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             println!("{}: {:.2} ± {:.2}", women.row(risk.row()).collect::<Vec<_>>().join(", "), risk.mean(), risk.sd());
         }
         println!();
-    }
+if inputs.len() == 2 { figures::report(fit, &data)?; } }
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! Empirical Bayes on the motorcycle data: kernels compared by their evidence, then three methods.
 
+mod figures;
+
 use eigenfield::prelude::*;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -14,6 +16,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let fit = EmpiricalBayes::new().method(method).optimize(&Model::gaussian("accel").term(curve()), &data)?;
         print!("\n{}", fit.summary());
         fit.warnings().iter().for_each(|warning| println!("warning: {warning}"));
+if method == Method::Map { figures::report(fit, &data)?; }
     }
     Ok(())
 }

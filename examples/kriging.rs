@@ -1,5 +1,7 @@
 //! Universal kriging of surveyed heights, and then, on plain matrices, a slope and an average.
 
+mod figures;
+
 use eigenfield::exact::{Covariance, ExactGp, Factor, Functionals};
 use eigenfield::faer::{Mat, mat};
 use eigenfield::prelude::*;
@@ -31,5 +33,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let value = posterior.predict(&target)?[0];
         println!("{name}: {:.1} ± {:.1}", value.mean(), value.sd());
     }
-    Ok(())
+    figures::report(fit, &data)
 }

@@ -2,6 +2,8 @@
 //!
 //! A town spreads from one corner of a square of farmland, and forest holds the far side.
 
+mod figures;
+
 use eigenfield::model::Random;
 use eigenfield::prelude::*;
 
@@ -52,5 +54,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             share.sd()
         );
     }
-    Ok(())
+    figures::report(fit, &data)
 }

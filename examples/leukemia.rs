@@ -4,6 +4,8 @@
 //! The data are those of Henderson, Shimakura and Gorst (2002), as published in
 //! gabriuma/basis_functions_approach_to_GP on GitHub.
 
+mod figures;
+
 use eigenfield::prelude::*;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -38,5 +40,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             medians.values().iter().map(|days| format!("{:6.0}", days.mean())).collect::<String>()
         );
     }
-    Ok(())
+    figures::report(fit, &data)
 }

@@ -1,5 +1,7 @@
 //! A Binomial/logit GP: the share of Warsaw girls who had reached menarche, by age.
 
+mod figures;
+
 use eigenfield::prelude::*;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -14,5 +16,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for (age, share) in ages.iter().zip(fit.predict(&Table::new().column("age", &ages), Predict::mean())?.values()) {
         println!("{age:3}  {:.3}  {:.3} to {:.3}", share.mean(), share.lower(), share.upper());
     }
-    Ok(())
+    figures::report(fit, &data)
 }

@@ -1,5 +1,7 @@
 //! The species of a penguin from its bill and its flipper: a softmax over smooth curves, by NUTS.
 
+mod figures;
+
 use eigenfield::prelude::*;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -30,5 +32,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             shares.iter().map(|share| format!("{:11.2}", share.mean())).collect::<String>()
         );
     }
-    Ok(())
+    figures::report(fit, &data)
 }

@@ -1,5 +1,7 @@
 //! The Student-t process integrates the noise scale out, so few data give honestly wide intervals.
 
+mod figures;
+
 use eigenfield::prelude::*;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -31,6 +33,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .term(on_basis)
         .conjugate(2.0, 800.0)
         .prior("gp1.lengthscale", Prior::inv_gamma(3.0, 10.0));
-    print!("{}", Nuts::new().seed(1).sample(&hierarchical, &all)?.summary());
-    Ok(())
+    let fit = Nuts::new().seed(1).sample(&hierarchical, &all)?;
+print!("{}", fit.summary());
+    figures::report(fit, &all)
 }

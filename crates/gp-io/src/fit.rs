@@ -73,6 +73,6 @@ impl Fit {
     }
 
     pub(crate) fn is_consistent(&self) -> bool {
-        either!(self, fit => fit.is_consistent())
+        either!(self, fit => fit.is_consistent()) && self.posterior().is_sound()
     }
 }

@@ -31,6 +31,7 @@ mod prior;
 mod random;
 mod sites;
 mod solver;
+mod soundness;
 mod table;
 mod target;
 mod term;

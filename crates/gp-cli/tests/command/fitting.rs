@@ -1,57 +1,8 @@
-//! The `eigenfield` binary, as its users call it.
+//! Fitting, predicting, and what goes wrong on the way.
 
-use std::fs;
-use std::process::{Command, Output, Stdio};
+use std::process::Stdio;
 
-use serde_json::Value;
-use tempfile::TempDir;
-
-const TABLE: &str = "x,n,y,g\n0,10,1,a\n1,10,2,b\n2,10,5,a\n3,10,8,b\n4,10,9,a\n5,10,7,b\n6,10,3,a\n7,10,2,b\n";
-
-/// A folder that holds `data.csv`.
-struct Folder(TempDir);
-
-impl Folder {
-    fn new(table: &str) -> Self {
-        let folder = Self(tempfile::tempdir().unwrap());
-        folder.write("data.csv", table);
-        folder
-    }
-
-    fn write(&self, name: &str, text: &str) {
-        fs::write(self.0.path().join(name), text).unwrap();
-    }
-
-    fn read(&self, name: &str) -> String {
-        fs::read_to_string(self.0.path().join(name)).unwrap()
-    }
-
-    /// The words of `line` are arguments, so a formula has no spaces.
-    fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_eigenfield"));
-        command.current_dir(self.0.path()).args(line.split(' '));
-        command
-    }
-
-    /// Standard output and standard error.
-    #[track_caller]
-    fn run(&self, line: &str, code: i32) -> (String, String) {
-        let Output { status, stdout, stderr } = self.command(line).output().unwrap();
-        let [stdout, stderr] = [stdout, stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        assert_eq!(status.code(), Some(code), "{line}: {stderr}");
-        (stdout, stderr)
-    }
-
-    #[track_caller]
-    fn json(&self, line: &str) -> Value {
-        serde_json::from_str(&self.run(&format!("{line} --json"), 0).0).unwrap()
-    }
-}
-
-fn column(csv: &str, name: &str) -> Vec<f64> {
-    let index = csv.lines().next().unwrap().split(',').position(|own| own == name).unwrap();
-    csv.lines().skip(1).map(|line| line.split(',').nth(index).unwrap().parse().unwrap()).collect()
-}
+use crate::support::*;
 
 #[test]
 fn a_sampled_fit_is_saved_summarised_drawn_and_predicted() {
@@ -88,9 +39,9 @@ fn a_point_fit_reports_its_estimates_and_has_no_draws() {
 #[test]
 fn bad_input_names_its_place_and_cause_and_leaves_the_output_alone() {
     let folder = Folder::new(TABLE);
-    folder.write("word.csv", &TABLE.replace("3,10,8", "three,10,8"));
-    folder.write("over.csv", &TABLE.replace("3,10,8", "3,10,11"));
-    folder.write("ragged.csv", &TABLE.replace("3,10,8", "3,10"));
+    folder.write("word.csv", TABLE.replace("3,10,8", "three,10,8"));
+    folder.write("over.csv", TABLE.replace("3,10,8", "3,10,11"));
+    folder.write("ragged.csv", TABLE.replace("3,10,8", "3,10"));
     folder.write("empty.csv", "");
     folder.write("fit", "an earlier fit");
     let cases: [(&str, &[&str]); 20] = [
@@ -144,7 +95,7 @@ fn wrong_usage_exits_with_2() {
 #[test]
 fn rows_with_missing_cells_are_left_out_and_counted() {
     let folder = Folder::new(TABLE);
-    folder.write("gaps.csv", &format!("{}8,10,NA,a\n,10,4,b\n", TABLE.replace("3,10,8,b", "3,,8,NA")));
+    folder.write("gaps.csv", format!("{}8,10,NA,a\n,10,4,b\n", TABLE.replace("3,10,8,b", "3,,8,NA")));
     let [clean, gaps] =
         ["data.csv", "gaps.csv"].map(|file| folder.json(&format!("fit {file} y~gp(x) --method map --out fit")));
     assert_eq!((&gaps["parameters"], &gaps["warnings"][0]["code"]), (&clean["parameters"], &"missing_rows".into()));
@@ -154,13 +105,90 @@ fn rows_with_missing_cells_are_left_out_and_counted() {
 }
 
 #[test]
+fn a_misspelt_name_gets_a_suggestion_and_a_formula_error_its_place() {
+    let folder = Folder::new("height,weight\n1,2\n2,5\n3,3\n");
+    let cases = [
+        ("weight~gp(hieght)", "did you mean `height`?"),
+        ("weight~perodic(height)", "did you mean `periodic`?"),
+        ("weight~gp(height,kernal=se)", "did you mean `kernel`?"),
+        ("weight~gp(height,kernel=mattern52)", "did you mean `matern52`?"),
+        ("weight|trails(height)~1", "did you mean `trials`?"),
+        ("weight~gp(height) --fix gp1.lenghtscale=1", "did you mean `gp1.lengthscale`?"),
+        ("weight~gp(height) --prior sigma=halfnormal(1)", "did you mean `half_normal`?"),
+        ("weight~gp(height))", "\n  weight~gp(height))\n                   ^"),
+    ];
+    cases.into_iter().for_each(|(arguments, words)| folder.refuses(&format!("fit data.csv {arguments}"), &[words]));
+}
+
+#[test]
+fn what_is_past_a_limit_is_refused() {
+    let folder = Folder::new(TABLE);
+    folder.write("ids.csv", (0..30_000).fold("id,y\n".to_string(), |text, id| text + &format!("a{id},{}\n", id % 7)));
+    let cases = [
+        (format!("data.csv y~x{}", "+x".repeat(60_000)), "100000 bytes"),
+        (format!("data.csv y~x{}", "+x".repeat(3000)), "2000 terms"),
+        (format!("data.csv y~x{}", "+gp(x)".repeat(300)), "200 smooth terms"),
+        (format!("data.csv y~x{}", "*gp(x)".repeat(30)), "16 factors"),
+        (format!("data.csv y~gp(x{})", ",x".repeat(200)), "at most 100"),
+        (format!("data.csv y~gp(x,m={})", "(".repeat(20_000)), "4 deep"),
+        ("data.csv y~gp(x,m=1e18)".into(), "10000 functions"),
+        ("data.csv y~periodic(x,period=3,m=1e18)".into(), "10000 functions"),
+        ("data.csv y~x --draws 99999999999".into(), "10000000"),
+        ("data.csv y~x --draws 9000000 --chains 900".into(), "4 GB"),
+        ("ids.csv y~(1|id)".into(), "limit is 10000"),
+        ("ids.csv y~id".into(), "30000 levels"),
+        ("ids.csv id~y --family categorical".into(), "50 categories"),
+    ];
+    cases.into_iter().for_each(|(arguments, words)| folder.refuses(&format!("fit {arguments}"), &[words]));
+    folder.run("fit data.csv y~x --method ml --out fit", 0);
+    folder.refuses("predict fit data.csv --draws 99999999999", &["100000000 values"]);
+    folder.refuses("prior data.csv y~x --draws 99999999999", &["100000000 values"]);
+}
+
+#[test]
+fn an_option_that_the_method_does_not_use_is_named() {
+    let folder = Folder::new(TABLE);
+    let warnings = |options: &str| folder.run(&format!("fit data.csv y~x {options}"), 0).1;
+    assert!(warnings("--method ml --chains 2 --folds 3").contains("`--method ml` does not use `--chains`, `--folds`"));
+    assert!(warnings("--starts 2").contains("`--method nuts` does not use `--starts`"));
+    assert!(!warnings("--method kfold --folds 3 --starts 2").contains("unused_option"));
+}
+
+#[test]
+fn every_command_has_examples_and_completions() {
+    let folder = Folder::new(TABLE);
+    let scripts = ["bash", "zsh", "fish", "powershell"].map(|shell| folder.run(&format!("completions {shell}"), 0).0);
+    assert!(
+        scripts.iter().all(|script| script.contains("date-order")) && folder.run("--help", 0).0.contains("Examples:")
+    );
+    for command in
+        ["fit", "prior", "summary", "predict", "score", "compare", "report", "draws", "export", "completions"]
+    {
+        assert!(
+            folder.run(&format!("{command} --help"), 0).0.contains(&format!("\n  eigenfield {command} ")),
+            "{command}"
+        );
+        assert!(scripts.iter().all(|script| script.contains(command)), "{command}");
+    }
+}
+
+#[test]
 fn a_closed_pipe_is_not_an_error() {
     let folder = Folder::new(TABLE);
     folder.run("fit data.csv y~1 --out fit", 0);
-    let mut child = folder.command("draws fit").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    drop(child.stdout.take());
-    let output = child.wait_with_output().unwrap();
-    assert!(output.status.success() && output.stderr.is_empty());
+    for line in [
+        "draws fit",
+        "predict fit data.csv",
+        "export fit data.csv",
+        "prior data.csv y~x",
+        "summary fit",
+        "completions zsh",
+    ] {
+        let mut child = folder.command(line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        drop(child.stdout.take());
+        let output = child.wait_with_output().unwrap();
+        assert!(output.status.success() && output.stderr.is_empty(), "{line}: {output:?}");
+    }
 }
 
 #[test]

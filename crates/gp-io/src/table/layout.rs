@@ -116,7 +116,7 @@ impl<'a> Sample<'a> {
         let (mut records, mut record, mut rows) =
             (Records::new(text, origin, delimiter), StringRecord::new(), Vec::<Row>::new());
         while let Some(start) = records.read(&mut record).filter(|_| rows.len() < SAMPLE) {
-            if cells(&record).any(|cell| !cell.is_empty()) {
+            if record.as_slice().bytes().any(|byte| !byte.is_ascii_whitespace() && !DELIMITERS.contains(&byte)) {
                 let follows_blank = rows.last().is_some_and(|last| last.end < start);
                 rows.push(Row { record: record.clone(), start, end: records.offset(), follows_blank });
             }
@@ -127,26 +127,20 @@ impl<'a> Sample<'a> {
         Self { text, delimiter, rows, width, filled }
     }
 
-    fn is_comment(&self, row: &Row) -> bool {
-        self.text[row.start..].starts_with('#')
-    }
-
     fn header(&self) -> Option<usize> {
-        let wide = self.rows.iter().enumerate().filter(|(_, row)| {
-            2 * row.filled() > self.filled || row.words() == row.record.len() && row.record.len() + 1 >= self.width
-        });
-        // A comment is the header only if nothing else could be, as in a file from NumPy.
-        let is_named = |row: &Row| 2 * row.words() > row.filled();
-        let (mut index, _) = wide.filter(|(_, row)| row.words() > 0).min_by_key(|&(index, row)| {
-            let place = if self.is_comment(row) { self.rows.len() - index } else { index };
-            (
-                row.record.len() > self.width && self.is_comment(row),
-                !is_named(row),
-                self.is_comment(row),
-                Reverse(row.words().min(self.width)),
-                place,
-            )
-        })?;
+        let is_wide = |row: &Row| {
+            let names_all_but_row_names = row.words() == row.record.len() && row.record.len() + 1 >= self.width;
+            row.words() > 0 && (2 * row.filled() > self.filled || names_all_but_row_names)
+        };
+        let rank = |&(index, row): &(usize, &Row)| {
+            let (is_comment, is_mostly_values) =
+                (self.text[row.start..].starts_with('#'), 2 * row.words() <= row.filled());
+            // A comment is the header only if it fits and nothing else does, as in a file from NumPy. Then it is the last.
+            let is_misfit = is_comment && row.record.len() > self.width;
+            let place = if is_comment { self.rows.len() - index } else { index };
+            (is_misfit, is_mostly_values, is_comment, Reverse(row.words().min(self.width)), place)
+        };
+        let (mut index, _) = self.rows.iter().enumerate().filter(|(_, row)| is_wide(row)).min_by_key(rank)?;
         // A title with a comma can be as wide as the table. A gap or its spacing gives it away.
         while let [title, next, after, ..] = &self.rows[index..]
             && next.words() >= title.words().min(self.width)
@@ -168,20 +162,19 @@ impl<'a> Sample<'a> {
 
     /// Whether the delimiter is one at all, and not the commas in one column of numbers or of prose.
     fn parts_the_header(&self, header: usize) -> bool {
-        let row = &self.rows[header];
-        let is_prose = self.width == 1 && (header > 0 || row.has_spaces_after_delimiters());
-        row.record.len() > 1 && !is_prose
+        let (row, next) = (&self.rows[header], self.rows.get(header + 1));
+        let is_set_apart =
+            header > 0 || row.has_spaces_after_delimiters() || next.is_some_and(|next| next.follows_blank);
+        let is_above_one_column =
+            self.width == 1 || next.is_some_and(|next| next.record.len() == 1 && next.words() == 1);
+        row.record.len() > 1 && !(is_set_apart && is_above_one_column)
     }
 
-    /// How many rows, from the header on, are as wide as it is.
-    fn support(&self, header: usize) -> usize {
-        let named = self.rows[header].record.len();
-        let fits = |row: &&Row| row.record.len() == named || cells(&row.record).skip(named).eq([""]);
-        if self.has_row_names(header) {
-            self.rows.len() - header
-        } else {
-            self.rows[header..].iter().filter(fits).count()
-        }
+    /// How many more of the rows from the header on are as wide as it is than are not.
+    fn support(&self, header: usize) -> isize {
+        let (named, has_row_names) = (self.rows[header].record.len(), self.has_row_names(header));
+        let fits = |row: &Row| has_row_names || row.record.len() == named || cells(&row.record).skip(named).eq([""]);
+        self.rows[header..].iter().map(|row| if fits(row) { 1 } else { -1 }).sum()
     }
 
     fn layout(&self, header: usize, is_stated: bool) -> Result<Layout, Error> {

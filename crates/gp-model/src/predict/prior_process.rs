@@ -4,7 +4,7 @@
 //! So each draw comes from the kernel matrix, or on many points from a basis of its own.
 
 use faer::Mat;
-use gp_exact::internal::{FunctionSpace, Part, column, column_mut, multiply, multiply_parts};
+use gp_exact::internal::{Cholesky, Part, column, column_mut, multiply, multiply_parts};
 use gp_hsgp::internal::{Axis, Demand, Ranking, WallTolerance};
 use gp_hsgp::{Basis, Interval};
 use gp_kernels::internal::has_spectrum;
@@ -112,12 +112,14 @@ impl<'a> Process<'a> {
         let mut covariance = self.smooth.add_to(None).ok_or(Breakdown::NotFinite)?;
         covariance.set_parameters(self.smooth.parameters.iter().map(|&parameter| values[parameter]));
         let points = covariance.points(self.points.as_ref()).map_err(|_| Breakdown::NotFinite)?;
-        let (mut space, nugget) = (FunctionSpace::new(count), nugget(&covariance, &points));
-        space.factor(&covariance, &points, |_| nugget).map_err(Breakdown::from)?;
+        let (mut root, nugget) = (Mat::zeros(count, count), nugget(&covariance, &points));
+        covariance.fill_lower(&points, &mut root);
+        (0..count).for_each(|point| root[(point, point)] += nugget);
+        Cholesky::new(count).factor(root.as_mut()).map_err(Breakdown::from)?;
         let (normals, mut drawn) = ((0..count).map(|_| random.normal()).collect::<Vec<_>>(), vec![0.0; count]);
         multiply_parts(
             (column_mut(&mut drawn), Part::Full),
-            (space.lower(), Part::Lower),
+            (root.as_ref(), Part::Lower),
             (column(&normals), Part::Full),
         );
         Ok(drawn)

@@ -58,7 +58,8 @@ enum Token {
 
 impl Stamp {
     pub fn parse(cell: &str) -> Option<Self> {
-        if cell.len() > 64 || !cell.contains(|c: char| c.is_ascii_digit()) {
+        // A minus sign is no separator, or `-12.2020` would be a month.
+if cell.len() > 64 || !cell.starts_with(|c: char| c.is_ascii_alphanumeric()) || !cell.contains(|c: char| c.is_ascii_digit()) {
             return None;
         }
         let cell = cell.to_ascii_lowercase();
@@ -75,7 +76,7 @@ impl Stamp {
         let field = |value: i16| Field { value, digits: 2 };
         let fixed =
             |year, month, day| Some(Self { date: Some(([year, month, day], &[YearMonthDay])), is_fixed: true, time });
-        let is_dashed = matches!(separator, Some('-' | '/'));
+        let is_dashed = matches!(separator, Some('-' | '/')) && day.matches(|c: char| !c.is_ascii_digit()).count() == 1;
         use Token::{Month, Number, Quarter};
         match tokens(day)?[..] {
             [Number(year), Number(month), Number(day)] if long(year) && short(month) && short(day) => {
@@ -266,7 +267,7 @@ mod tests {
 
     #[test]
     fn what_only_looks_like_a_date_is_none() {
-        let cells = "2020|20200403|2020.04|04-03|18-24|2019-20|Jan-20|1.234.567|1 2 30|2021-02-29|2020-13-01|2020Q5|25:00|1:2\
+        let cells = "2020|-12.2020|-1012,08|12,2020-|20200403|2020.04|04-03|18-24|2019-20|Jan-20|1.234.567|1 2 30|2021-02-29|2020-13-01|2020Q5|25:00|1:2\
                      |2020-04-03 18:00 CET|3 Avril 2020|é3|:|2020-04-03 18:00+é1";
         cells.split('|').for_each(|cell| assert_eq!(days(cell), None, "{cell}"));
     }

@@ -1,0 +1,91 @@
+//! Saved fits, among them those that earlier versions wrote.
+
+use std::fs;
+
+use crate::support::*;
+
+/// A fit of each kind. Once a version is released, its files are never written again.
+pub const KINDS: [(&str, &str); 12] = [
+    ("point-exact", "y|se(s,sigma=true)~g+gp(date,kernel=matern)*periodic(x,period=4) --method map"),
+    ("point-basis", "y~gp(x,s,m=3,c=2)+(1|g)+offset(s) --method map"),
+    ("point-laplace", "k|trials(n)~gp(x,solver=exact) --family binomial --method map"),
+    ("point-conjugate", "y~gp(x,m=6,c=2,by=g) --conjugate 2,1 --method map"),
+    ("point-spline", "y~spline(x)+polynomial(s,degree=1) --method reml"),
+    ("point-categorical", "g~gp(x,m=3,c=2) --family categorical --method map"),
+    ("sampled-basis", "y~gp(x,m=8,c=2) --chains 2 --draws 60"),
+    ("sampled-exact", "y~gp(x,solver=exact) --chains 2 --draws 60"),
+    ("sampled-line", "y~x --family student_t --chains 2 --draws 60"),
+    ("sampled-latent", "k~gp(date,solver=exact) --family negative_binomial --chains 1 --draws 10"),
+    ("sampled-sigma", "n|cens(c)~x --sigma ~gp(x,m=3,c=2) --family lognormal --chains 1 --draws 10"),
+    ("sampled-categorical", "g~x --family categorical --chains 1 --draws 10"),
+];
+
+#[test]
+fn every_fit_of_version_1_opens_and_predicts_as_it_did() {
+    let folder = Folder::with_fixtures();
+    for (name, _) in KINDS {
+        let (now, then) = (
+            folder.run(&format!("predict {name}.fit data.csv --what latent"), 0).0,
+            folder.read(&format!("{name}.csv")),
+        );
+        ["mean", "sd"].into_iter().for_each(|result| assert_close(&column(&now, result), &column(&then, result), 1e-9));
+        assert_eq!(folder.json(&format!("summary {name}.fit"))["rows"], 16);
+    }
+}
+
+#[test]
+#[ignore = "it writes the fixtures that are missing"]
+fn write_fixtures() {
+    let folder = Folder::with_fixtures();
+    for (name, model) in KINDS.into_iter().filter(|(name, _)| !fixtures().join(format!("{name}.fit")).exists()) {
+        folder.run(&format!("fit data.csv {model} --out {name}.fit"), 0);
+        let predicted = folder.run(&format!("predict {name}.fit data.csv --what latent"), 0).0;
+        fs::write(fixtures().join(format!("{name}.csv")), predicted).unwrap();
+        fs::copy(folder.path(&format!("{name}.fit")), fixtures().join(format!("{name}.fit"))).unwrap();
+    }
+}
+
+#[test]
+fn a_saved_fit_predicts_exactly_as_one_that_was_never_saved() {
+    let folder = Folder::new(TABLE);
+    folder.run("fit data.csv y~gp(x)+(1|g) --family poisson --draws 20 --out fit", 0);
+    let (model, table) =
+        (gp_io::parse_formula("y~gp(x)+(1|g)", "poisson").unwrap(), gp_io::parse_csv(TABLE.as_bytes()).unwrap());
+    let unsaved =
+        gp_mcmc::Nuts::new().draws(20).sample(&model, &table).unwrap().predict(&table, gp_model::Predict::mean());
+    let mut expected = Vec::new();
+    gp_io::write_prediction(&table, &unsaved.unwrap(), &mut expected).unwrap();
+    assert_eq!(folder.run("predict fit data.csv", 0).0.as_bytes(), expected);
+}
+
+#[test]
+fn a_cut_off_damaged_or_newer_file_says_so() {
+    let folder = Folder::with_fixtures();
+    let whole = fs::read(folder.path("point-basis.fit")).unwrap();
+    let changed = |at: usize| [&whole[..at], &[whole[at] ^ 2], &whole[at + 1..]].concat();
+    let cases = [
+        (whole[..500].to_vec(), "cut off"),
+        (changed(500), "damaged"),
+        (changed(16), "format version 3"),
+        (TABLE.into(), "not an eigenfield fit"),
+    ];
+    for (bytes, words) in cases {
+        folder.write("bad.fit", bytes);
+        folder.refuses("summary bad.fit", &["`bad.fit`", words]);
+    }
+    folder.refuses("compare point-basis.fit sampled-line.fit", &["saved fit", "order of the arguments"]);
+}
+
+#[test]
+fn saving_replaces_a_file_in_one_step() {
+    let folder = Folder::new(TABLE);
+    folder.write("fit", "an earlier fit");
+    // Writing in place would show through a second link to the same file.
+    fs::hard_link(folder.path("fit"), folder.path("link")).unwrap();
+    folder.run("fit data.csv y~x --method ml --out fit", 0);
+    assert_eq!(folder.read("link"), "an earlier fit");
+    assert_eq!(
+        (folder.json("summary fit")["rows"].as_u64(), fs::read_dir(folder.path(".")).unwrap().count()),
+        (Some(8), 3)
+    );
+}
