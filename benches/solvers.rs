@@ -97,9 +97,33 @@ fn exact_overhead(criterion: &mut Criterion) {
     group.bench_function("faer", |bencher| bencher.iter(|| matrix.llt(Side::Lower).unwrap().inverse()));
 }
 
+/// The stable route beside Cholesky's, on 500 noisy rows: the same kernel at a long and at an ordinary lengthscale.
+fn stable_route(criterion: &mut Criterion) {
+    let mut random = Random::new(1, 0);
+    let y: Vec<f64> = (0..500).map(|_| random.normal()).collect();
+    for (name, inputs) in ["se", "matern52"].into_iter().flat_map(|name| [1, 2, 3].map(|inputs| (name, inputs))) {
+        let x = Mat::from_fn(y.len(), inputs, |_, _| random.uniform());
+        let mut group = criterion.benchmark_group(format!("route/{name}/{inputs}"));
+        for (route, sd, lengthscale) in [("cholesky", 1.0, 0.3), ("stable", 1e9, 100.0)] {
+            let lengthscales = vec![lengthscale; inputs];
+            let factor = if name == "se" {
+                Factor::new(SquaredExponential, &lengthscales)
+            } else {
+                Factor::new(Matern52, &lengthscales)
+            };
+            let gp = ExactGp::new(Covariance::new(sd, factor), 0.1);
+            group
+                .bench_function(route, |bencher| bencher.iter(|| gp.condition(x.as_ref(), &y).unwrap().log_evidence()));
+            group.bench_function(format!("{route}_gradient"), |bencher| {
+                bencher.iter(|| gp.condition(x.as_ref(), &y).unwrap().log_evidence_gradient().unwrap())
+            });
+        }
+    }
+}
+
 criterion_group! {
     name = benches;
     config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(200)).measurement_time(Duration::from_secs(1));
-    targets = gradient, whole_fit, choice, exact_overhead
+    targets = gradient, whole_fit, choice, exact_overhead, stable_route
 }
 criterion_main!(benches);

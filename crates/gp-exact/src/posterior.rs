@@ -6,6 +6,7 @@ use crate::cholesky_route::CholeskyRoute;
 use crate::function_space::{MAX_POINTS, improve};
 use crate::noise::Evidence;
 use crate::route::{Route, Whitening};
+use crate::stable::Stable;
 use crate::stable_route::StableRoute;
 use crate::{Data, Error, ExactGp, Functionals, Joint, Marginal};
 
@@ -29,6 +30,12 @@ pub(crate) fn check_size(points: usize) -> Result<(), Error> {
     if points > MAX_POINTS { Err(Error::TooLarge { points }) } else { Ok(()) }
 }
 
+fn find_stable(prior: &ExactGp, data: &Data, error: f64) -> Option<Stable> {
+    let noise = |row: usize| prior.sigma.powi(2) + data.known_variances[row];
+    let applies = data.functionals.are_values() && data.responses.len() <= MAX_POINTS;
+    applies.then(|| improve(&prior.covariance, data.functionals.points(), noise, error, None)).flatten()
+}
+
 impl ExactPosterior {
     pub(crate) fn new(prior: ExactGp, data: Data) -> Result<Self, Error> {
         check_size(data.responses.len())?;
@@ -42,11 +49,9 @@ impl ExactPosterior {
             Err(Error::Singular { .. }) => f64::INFINITY,
             Err(other) => return Err(other.clone()),
         };
-        let noise = |row: usize| prior.sigma.powi(2) + data.known_variances[row];
-        let stable = (data.functionals.are_values())
-            .then(|| improve(&prior.covariance, data.functionals.points(), noise, error, None));
+
         let cholesky = cholesky.map(Arc::new);
-        let best: Arc<dyn Route> = match stable.flatten() {
+        let best: Arc<dyn Route> = match find_stable(&prior, &data, error) {
             Some(stable) => Arc::new(StableRoute::new(prior.clone(), data.clone(), stable)?),
             None => cholesky.clone()?,
         };
@@ -108,7 +113,12 @@ impl ExactPosterior {
 
     /// Its logarithm, which stays in range at any lengthscale.
     pub fn log_native_norm(&self) -> Result<f64, Error> {
-        self.best.log_native_norm()
+        let (log_norm, summary) = (self.best.log_native_norm()?, self.best.summary());
+        // Where the noise explains nearly everything, the norm is a small remainder that has kept fewer digits.
+        match find_stable(&self.prior, &self.data, summary.error * (summary.log_quadratic - 2.0 * log_norm).exp()) {
+            Some(stable) => StableRoute::new(self.prior.clone(), self.data.clone(), stable)?.log_native_norm(),
+            None => Ok(log_norm),
+        }
     }
 
     /// The route that can predict these targets.

@@ -28,10 +28,14 @@ pub(crate) fn improve(compiled: &Compiled, best: &Optimum) -> Option<Optimum> {
         last = term.moved(&last, term.limit(), dof)?;
         Optimum::at(&mut objective, last.clone()).ok()
     });
-    let start = candidates.max_by(|a, b| a.value.total_cmp(&b.value)).filter(|start| is_scanned || start.value > best.value - 1.0)?;
+    let start = candidates
+        .max_by(|a, b| a.value.total_cmp(&b.value))
+        .filter(|start| is_scanned || start.value > best.value - 1.0)?;
     let limit = Some(climb(&mut objective, start, 1e-9)).filter(|limit| limit.value > best.value - TIE)?;
 
     let on_the_way = term.freedom(&limit.position).and_then(|dof| term.moved(&limit.position, LONG, dof));
-    let rival = on_the_way.and_then(|start| Optimum::at(&mut objective, start).ok()).map(|start| climb(&mut objective, start, 1e-9));
+    let rival = on_the_way
+        .and_then(|start| Optimum::at(&mut objective, start).ok())
+        .map(|start| climb(&mut objective, start, 1e-9));
     Some(rival.filter(|rival| rival.value > limit.value + TIE).unwrap_or(limit))
 }

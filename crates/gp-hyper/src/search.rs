@@ -156,9 +156,10 @@ fn refine(Explored { compiled, best, mut rivals }: Explored) -> Result<Found, Er
     // A sampler needs only to start near the mode.
     let tolerance = if compiled.purpose() == Purpose::Sample { 1e-3 } else { 1e-9 };
     let mut peak = Peak::refine(&mut compiled.objective()?, best, tolerance);
-if let Some(flatter) = flat::improve(&compiled, &peak.optimum) {
-let earlier = std::mem::replace(&mut peak, Peak::at(&mut compiled.objective()?, flatter));
-rivals.splice(..0, earlier.is_converged().then_some(earlier.optimum)); }
+    if let Some(flatter) = flat::improve(&compiled, &peak.optimum) {
+        let earlier = std::mem::replace(&mut peak, Peak::at(&mut compiled.objective()?, flatter));
+        rivals.splice(..0, earlier.is_converged().then_some(earlier.optimum));
+    }
     rivals.retain(|rival| is_distinct(rival, &peak.optimum));
     Ok(Found { compiled, peak, rivals })
 }

@@ -26,18 +26,20 @@ pub(crate) fn undetermined(Found { compiled, peak, .. }: &Found, method: Method)
     let (root, start) = (peak.root(WIDEST_SD), compiled.start(0, 0));
     let is_stopped = !peak.is_converged() && compiled.is_nearly_noiseless(&peak.optimum.position);
     let term = compiled.flat_term();
-let limit = term.as_ref().and_then(|term| term.describe_limit(&peak.optimum.position));
-let level = compiled.coordinates().enumerate().filter(|&(k, coordinate)| {
+    let limit = term.as_ref().and_then(|term| term.describe_limit(&peak.optimum.position));
+    let level = compiled.coordinates().enumerate().filter(|&(k, coordinate)| {
         let is_level =
             root.row(k).norm_l2() > if coordinate.is_positive { UNDETERMINED_LOG } else { UNDETERMINED_COEFFICIENT };
-        let is_at_limit = limit.as_ref().is_some_and(|(names, _)| names.contains(&coordinate.name));
-// Only a singular matrix stops these from growing.
- is_level || is_at_limit || (coordinate.is_lengthscale && (method == Method::Power || is_stopped && peak.optimum.gradient[k] > 0.5))
+
+        // Only a singular matrix stops these from growing.
+        is_level
+            || (coordinate.is_lengthscale && (method == Method::Power || is_stopped && peak.optimum.gradient[k] > 0.5))
     });
     level
         .map(|(k, coordinate)| {
             (coordinate.name.into(), peak.optimum.position[k] > start[k] || peak.optimum.gradient[k] > 0.5)
         })
+        .chain(limit.into_iter().flat_map(|(names, _)| names).map(|name| (name.into(), true)))
         .collect()
 }
 
@@ -65,13 +67,16 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
         warnings.push(Warning::new("not_converged", message));
     }
     let mut level = undetermined(found, method);
-let term = found.compiled.flat_term();
-let limit = term.as_ref().and_then(|term| term.describe_limit(&found.peak.optimum.position));
-if let Some((names, model)) = &limit {
-level.retain(|(name, _)| !names.contains(&name.as_str()));
-let message = format!("the best fit is at the flat limit, where the sd and the lengthscale are infinite and the values shown only stand for them: it equals {model}");
-warnings.push(Warning::new("flat_limit", message)); }
-if !level.is_empty() {
+    let term = found.compiled.flat_term();
+    let limit = term.as_ref().and_then(|term| term.describe_limit(&found.peak.optimum.position));
+    if let Some((names, model)) = &limit {
+        level.retain(|(name, _)| !names.contains(&name.as_str()));
+        let message = format!(
+            "the best fit is at the flat limit, where the sd and the lengthscale are infinite and the values shown only stand for them: it equals {model}"
+        );
+        warnings.push(Warning::new("flat_limit", message));
+    }
+    if !level.is_empty() {
         let runs = level.iter().map(|(name, is_up)| format!("`{name}` {}", if *is_up { "grows" } else { "shrinks" }));
         let message = format!(
             "the criterion is level or still improves as {}, so the data give no estimate: a value shown is only where the search stopped; \
@@ -83,7 +88,9 @@ if !level.is_empty() {
     for (coordinate, (name, value)) in
         found.compiled.coordinates().zip(found.compiled.named_values(&found.peak.optimum.position))
     {
-        if limit.is_none() && coordinate.is_lengthscale && value > NEARLY_FLAT * coordinate.unit
+        if limit.is_none()
+            && coordinate.is_lengthscale
+            && value > NEARLY_FLAT * coordinate.unit
             && level.iter().all(|(own, _)| *own != name)
         {
             let message = format!(

@@ -223,18 +223,19 @@ impl Compiled {
     }
 
     /// Warns if rounding at `position` is large enough to show in draws.
-pub fn rounding_warning(&self, position: &[f64]) -> Option<Warning> {
-self.design.is_collapsed.then(|| self.condition(position).ok()?.rounding_warning(1e-4)).flatten() }
+    pub fn rounding_warning(&self, position: &[f64]) -> Option<Warning> {
+        self.design.is_collapsed.then(|| self.condition(position).ok()?.rounding_warning(1e-4)).flatten()
+    }
 
-/// Conditions at `position`, whose own covariance is RRᵀ for the given `root`.
+    /// Conditions at `position`, whose own covariance is RRᵀ for the given `root`.
     pub fn solve_at(&self, position: &[f64], root: &Mat<f64>) -> Result<PointSolution, Error> {
         let conditional = self.condition(position)?;
         let (log_evidence, standard_errors) =
             (conditional.log_evidence, self.standard_errors(position, root, &conditional));
         let mut posterior = Posterior::at_point(self, position, &conditional);
         let rounding = conditional.rounding_warning(1e-6);
-let mut warnings = self.review_by(conditional, position, &[]).report(&mut posterior)?;
-warnings.extend(rounding);
+        let mut warnings = self.review_by(conditional, position, &[]).report(&mut posterior)?;
+        warnings.extend(rounding);
         Ok(PointSolution { posterior, log_evidence, standard_errors, warnings })
     }
 

@@ -9,6 +9,8 @@
 //! Newton polynomials, which are plain products. Then Vᵀ = QR gives the features ψ = Qᵀφ, and ψ_i is exactly
 //! zero at the nodes before the i-th.
 
+use std::cell::LazyCell;
+
 use faer::{Col, ColRef, Mat};
 use gp_kernels::internal::dot;
 
@@ -204,25 +206,61 @@ impl HermiteAxis {
         4 * self.last_differences.len() + 100
     }
 
-    /// Any point, which serves as one more node.
-    pub fn point(&self, x: f64) -> Site {
-        let (newton, count, stored) = (self.newton(x), self.nodes.len(), self.last_differences.len());
-        let (mut rest, mut squares, mut is_far) = (vec![0.0; count], 0.0, true);
-        for j in count - 1..self.most_terms() - 1 {
-            let lower = self.last_differences.get(j).map_or(0.0, |difference| difference * newton[count]);
-            let next = self.next_term(j, x, count, [rest[j.saturating_sub(1)], rest[j]], lower);
-            rest.push(next);
+    /// The terms of the divided difference of this `order` that ends at `x`, from the terms of the one before it.
+    /// Says whether they died away.
+    fn series(&self, x: f64, order: usize, first: f64, lower: impl Fn(usize) -> f64) -> (Vec<f64>, bool) {
+        let (mut terms, mut squares) = (vec![0.0; order + 1], first * first);
+        terms[order] = first;
+        for j in order..self.most_terms() - 1 {
+            let next = self.next_term(j, x, order, [terms[j.saturating_sub(1)], terms[j]], lower(j));
+            terms.push(next);
             squares += next * next;
-            if j >= stored && next.abs() + rest[j].abs() <= NEGLIGIBLE * squares.sqrt() {
-                is_far = newton[0] < 1e-280;
-                break;
+            if j >= self.last_differences.len() && next.abs() + terms[j].abs() <= NEGLIGIBLE * squares.sqrt() {
+                return (terms, true);
             }
         }
-        let along = self.orthogonal.transpose() * ColRef::from_slice(&rest[..stored]);
-        rest.iter_mut().zip((&self.orthogonal * &along).iter()).for_each(|(rest, part)| *rest -= part);
-        let own = self.mixing.transpose() * ColRef::from_slice(&newton[..count]);
-        let features = (0..count).map(|k| own[k] + along[k] * (self.log_scales[count] - self.log_scales[k]).exp());
-        Site { features: features.collect(), rest, is_far, kind: Kind::Point(x) }
+        (terms, false)
+    }
+
+    /// Takes the features' directions out of `terms`, and returns how much there was of each.
+    fn project_out(&self, terms: &mut [f64]) -> Col<f64> {
+        let along = self.orthogonal.transpose() * ColRef::from_slice(&terms[..self.orthogonal.nrows()]);
+        terms.iter_mut().zip((&self.orthogonal * &along).iter()).for_each(|(term, part)| *term -= part);
+        along
+    }
+
+    /// Any point, which serves as one more node.
+    pub fn point(&self, x: f64) -> Site {
+        let (newton, count) = (self.newton(x), self.nodes.len());
+        let lower = |j: usize| self.last_differences.get(j).map_or(0.0, |difference| difference * newton[count]);
+        let (mut rest, mut has_ended) = self.series(x, count, newton[count], lower);
+        let mut largest = squared_norm(&rest).sqrt() * self.log_scales[count].exp();
+        let (along, mut features) =
+            (self.project_out(&mut rest), self.mixing.transpose() * ColRef::from_slice(&newton[..count]));
+
+        // Away from the nodes the terms of Newton's form can exceed φ, whose norm is 1. Then φ itself is more accurate.
+        let plain = LazyCell::new(|| {
+            let (mut terms, has_ended) = self.series(x, 0, self.log_weight(x).exp(), |_| 0.0);
+            (self.project_out(&mut terms), terms, has_ended)
+        });
+        let is_swamped = |largest: f64| largest > 1.0 || largest.is_nan();
+        if is_swamped(largest) {
+            (rest, has_ended) = (plain.1.iter().map(|term| term * (-self.log_scales[count]).exp()).collect(), plain.2);
+        }
+        for k in (0..count).rev() {
+            largest += newton[k].abs() * self.norms[k] * self.log_scales[k].exp();
+            features[k] = if is_swamped(largest) {
+                plain.0[k] * (-self.log_scales[k]).exp()
+            } else {
+                features[k] + along[k] * (self.log_scales[count] - self.log_scales[k]).exp()
+            };
+        }
+        Site {
+            features: features.iter().copied().collect(),
+            rest,
+            is_far: !has_ended || newton[0] < 1e-280,
+            kind: Kind::Point(x),
+        }
     }
 
     /// The product of x - centre over the `centres`.

@@ -27,12 +27,22 @@ pub struct Answer {
     pub log_determinant: f64,
     pub log_norm: f64,
     pub dof: f64,
-    /// The mean and the log sd at each target, and of each row given the others.
+    /// The mean and the log sd at each target.
     pub predicted: Vec<(f64, f64)>,
+    /// The residual and the log sd of each row, given the others.
     pub held_out: Vec<(f64, f64)>,
 }
 
 impl Answer {
+    /// The logarithms of the summed squares of the held-out residuals, plain and standardised.
+    fn log_scores(&self) -> [f64; 2] {
+        [0.0, 1.0].map(|weight| {
+            let logs = self.held_out.iter().map(|(residual, log_sd)| 2.0 * (residual.abs().ln() - weight * log_sd));
+            let largest = logs.clone().fold(f64::NEG_INFINITY, f64::max);
+            largest + logs.map(|own| (own - largest).exp()).sum::<f64>().ln()
+        })
+    }
+
     /// The largest error in any of its parts, relative to what this answer has there, and that part's name.
     pub fn distance(&self, other: &Self) -> (f64, &'static str) {
         let mut errors = vec![
@@ -40,15 +50,15 @@ impl Answer {
             ((self.log_norm - other.log_norm).abs(), "norm"),
             ((self.dof - other.dof).abs() / self.dof, "degrees of freedom"),
         ];
-        for (own, others, names) in [
-            (&self.predicted, &other.predicted, ["mean", "variance"]),
-            (&self.held_out, &other.held_out, ["held-out mean", "held-out variance"]),
-        ] {
-            for (a, b) in own.iter().zip(others) {
-                errors
-                    .extend([((a.0 - b.0).abs() / a.0.abs().max(1.0), names[0]), (2.0 * (a.1 - b.1).abs(), names[1])]);
-            }
+        for (a, b) in self.predicted.iter().zip(&other.predicted) {
+            errors.extend([((a.0 - b.0).abs() / a.0.abs().max(1.0), "mean"), (2.0 * (a.1 - b.1).abs(), "variance")]);
         }
+        errors.extend(
+            self.held_out.iter().zip(&other.held_out).map(|(a, b)| (2.0 * (a.1 - b.1).abs(), "held-out variance")),
+        );
+        errors.extend(
+            self.log_scores().into_iter().zip(other.log_scores()).map(|(a, b)| ((a - b).abs(), "leave-one-out score")),
+        );
         errors
             .into_iter()
             .map(|(error, name)| (if error.is_nan() { f64::INFINITY } else { error }, name))
@@ -82,13 +92,22 @@ impl Problem {
     /// What the library gives, with its own estimate of its error.
     pub fn computed(&self) -> Result<(Answer, f64), gp_exact::Error> {
         let posterior = self.gp().condition(self.x.as_ref(), &self.y)?;
-        let read = |all: Vec<gp_exact::Marginal>| all.iter().map(|own| (own.mean(), own.log_scale())).collect();
+
         let answer = Answer {
             log_determinant: posterior.log_determinant(),
             log_norm: posterior.log_native_norm()?,
             dof: posterior.degrees_of_freedom(),
-            predicted: read(posterior.predict_latent(self.targets.as_ref())?),
-            held_out: read(posterior.leave_one_out()?),
+            predicted: posterior
+                .predict_latent(self.targets.as_ref())?
+                .iter()
+                .map(|own| (own.mean(), own.log_scale()))
+                .collect(),
+            held_out: posterior
+                .leave_one_out()?
+                .iter()
+                .zip(&self.y)
+                .map(|(own, y)| (y - own.mean(), own.log_scale()))
+                .collect(),
         };
         Ok((answer, posterior.rounding_error()))
     }
@@ -145,7 +164,7 @@ impl Problem {
         for i in 0..rows {
             let column = solve(&lower, (0..rows).map(|j| big(f64::from(i == j))).collect());
             let (precision, alpha) = (dot(&column, &column), dot(&column, &whitened));
-            held_out.push((self.y[i] - (&alpha / &precision).to_f64().value(), -0.5 * log(&precision)));
+            held_out.push(((&alpha / &precision).to_f64().value(), -0.5 * log(&precision)));
             dof += (big(1.0) - &noise * precision).to_f64().value();
             squared_norm -= &noise * &alpha * &alpha;
         }

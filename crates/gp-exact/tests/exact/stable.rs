@@ -64,7 +64,7 @@ fn is_ill_posed(problem: &Problem) -> bool {
     problem.oracle().distance(&moved.oracle()).0 > TOLERANCE
 }
 
-fn sweep(numbers: std::ops::Range<u64>, most_rows: usize) {
+fn sweep(numbers: impl Iterator<Item = u64> + Clone, most_rows: usize) {
     let (mut worst, mut left_out, mut failures) = (0.0_f64, 0, Vec::new());
     for number in numbers.clone() {
         let problem = numbered(number, most_rows);
@@ -87,6 +87,11 @@ fn sweep(numbers: std::ops::Range<u64>, most_rows: usize) {
 #[test]
 fn a_sweep_of_small_problems_matches_the_oracle() {
     sweep(0..144, 20);
+}
+
+#[test]
+fn the_hardest_problems_of_the_whole_sweep_match_the_oracle() {
+    sweep([96, 363, 643, 828, 936, 1227, 1296, 1320, 1323].into_iter(), 60);
 }
 
 #[test]

@@ -16,8 +16,9 @@ pub(super) fn basis_cap(design: &Design, training: &Training, purpose: Purpose, 
 /// Whether a Gaussian model's term dwarfs the noise so far that the normal equations of a basis would lose most of
 /// their digits, while the exact solver can be afforded.
 pub(super) fn needs_stable_route(design: &Design, training: &Training, smooth: &Smooth, values: &[f64]) -> bool {
-let noise = design.sigma().filter(|_| design.is_collapsed && design.known_noise.is_none());
-training.row_count() <= 5000 && noise.is_some_and(|sigma| values[smooth.sd()] > 1e5 * values[sigma]) }
+    let noise = design.sigma().filter(|_| design.is_collapsed && design.known_noise.is_none());
+    training.row_count() <= 5000 && noise.is_some_and(|sigma| values[smooth.sd()] > 1e5 * values[sigma])
+}
 
 /// Whether the term in `component` is better off exact than on a basis of `size` functions a curve.
 pub(super) fn exact_is_cheaper(

@@ -59,7 +59,13 @@ pub(crate) fn choose_first_bases(design: &mut Design, training: &Training, purpo
             Some(Needs::first(smooth, &starts).choose(None, cap).map_err(|error| Error::term(&name, error))?);
     }
     for index in undecided {
-        let is_exact = design.smooths().any(|(own, smooth)| own == index && smooth.is_wholly_automatic() && (design.is_noiseless() || needs_stable_route(design, training, smooth, &starts[0]) || exact_is_cheaper(design, training, purpose, index, 0)));
+        let is_exact = design.smooths().any(|(own, smooth)| {
+            own == index
+                && smooth.is_wholly_automatic()
+                && (design.is_noiseless()
+                    || needs_stable_route(design, training, smooth, &starts[0])
+                    || exact_is_cheaper(design, training, purpose, index, 0))
+        });
         design.smooth_mut(index).filter(|_| is_exact).into_iter().for_each(|smooth| smooth.basis = None);
     }
     Ok(())
@@ -159,8 +165,9 @@ impl Review<'_> {
         let is_kept = is_met || smooth.basis.is_none() || sound.is_some_and(|basis| basis.size() >= cap);
         let may_be_exact = smooth.solver == Solver::Auto || (stage == Stage::Search && smooth.is_wholly_automatic());
         let is_flat = needs_stable_route(design, training, smooth, &self.compiled.coordinates.values(&self.centre));
-let is_exact = |size: usize| {
-            may_be_exact && (design.is_noiseless() || is_flat || exact_is_cheaper(design, training, *purpose, index, size))
+        let is_exact = |size: usize| {
+            may_be_exact
+                && (design.is_noiseless() || is_flat || exact_is_cheaper(design, training, *purpose, index, size))
         };
         if stage != Stage::Choose && is_kept {
             return Ok(smooth.basis.clone());

@@ -16,7 +16,8 @@ pub struct FlatTerm<'a> {
     compiled: &'a Compiled,
     smooth: &'a Smooth,
     regularity: Regularity,
-    /// The free coefficients whose columns are no polynomial in its inputs.
+    /// The coefficients whose columns are polynomials in its inputs, and how many other free ones there are.
+    confounded: Vec<usize>,
     other_columns: usize,
 }
 
@@ -26,20 +27,30 @@ impl Compiled {
         let design = &self.design;
         let [(_, smooth)] = design.smooths().collect::<Vec<_>>()[..] else { return None };
         let regularity = design.exact_sum(|_| true)?.covariance.summands().next()?.1?.regularity;
-        let mut other_columns = 0;
+        let (mut confounded, mut other_columns) = (Vec::new(), 0);
         for component in &design.components {
             match component.kind {
-                Kind::Coefficient { feature: Feature::Constant, .. } => {}
-                Kind::Coefficient { feature: Feature::Number { variable }, .. } if smooth.variables().any(|own| own == variable) => {}
-                Kind::Coefficient { parameter, .. } => other_columns += usize::from(!matches!(design.parameters[parameter].treatment, Treatment::Fixed(_))),
+                Kind::Coefficient { parameter, .. }
+                    if matches!(design.parameters[parameter].treatment, Treatment::Fixed(_)) => {}
+                Kind::Coefficient { parameter, feature: Feature::Constant, .. } => confounded.push(parameter),
+                Kind::Coefficient { parameter, feature: Feature::Number { variable }, .. }
+                    if smooth.variables().any(|own| own == variable) =>
+                {
+                    confounded.push(parameter)
+                }
+                Kind::Coefficient { .. } => other_columns += 1,
                 Kind::Group { .. } | Kind::Monomials(_) => return None,
                 _ => {}
             }
         }
         let is_free = smooth.parameters.iter().all(|&own| design.parameters[own].treatment == Treatment::Free);
         let is_power = self.criterion.as_ref().is_some_and(|own| matches!(own.criterion, Criterion::Power { .. }));
-        (design.is_collapsed && !design.is_noiseless() && matches!(self.purpose, Purpose::Ml | Purpose::Reml) && is_free && !is_power)
-            .then_some(FlatTerm { compiled: self, smooth, regularity, other_columns })
+        (design.is_collapsed
+            && !design.is_noiseless()
+            && matches!(self.purpose, Purpose::Ml | Purpose::Reml)
+            && is_free
+            && !is_power)
+            .then_some(FlatTerm { compiled: self, smooth, regularity, confounded, other_columns })
     }
 }
 
@@ -57,19 +68,24 @@ impl FlatTerm<'_> {
     /// The shortest lengthscale at `position`, in ranges of its input.
     pub fn flatness(&self, position: &[f64]) -> f64 {
         let (values, parameters) = (self.compiled.coordinates.values(position), &self.compiled.design.parameters);
-        self.smooth.parameters[1..].iter().map(|&own| values[own] / parameters[own].unit()).fold(f64::INFINITY, f64::min)
+        self.smooth.parameters[1..]
+            .iter()
+            .map(|&own| values[own] / parameters[own].unit())
+            .fold(f64::INFINITY, f64::min)
     }
 
     /// The smoother's trace at `position`.
     pub fn freedom(&self, position: &[f64]) -> Option<f64> {
         let mut solver = self.compiled.gaussian_solver().ok()?;
-        Some(solver.residuals(&self.compiled.coordinates.values(position)).ok()?.degrees_of_freedom()).filter(|dof| dof.is_finite())
+        Some(solver.residuals(&self.compiled.coordinates.values(position)).ok()?.degrees_of_freedom())
+            .filter(|dof| dof.is_finite())
     }
 
     /// `position` with its lengthscales stretched together to this `flatness`, and with the sd that gives `dof`.
     pub fn moved(&self, position: &[f64], flatness: f64, dof: f64) -> Option<Vec<f64>> {
         let coordinates = &self.compiled.coordinates;
-        let (values, stretch, mut stretched) = (coordinates.values(position), flatness / self.flatness(position), position.to_vec());
+        let (values, stretch, mut stretched) =
+            (coordinates.values(position), flatness / self.flatness(position), position.to_vec());
         self.smooth.parameters[1..].iter().for_each(|&own| coordinates.set(&mut stretched, own, values[own] * stretch));
         let with_sd = |log_sd: f64| {
             let mut moved = stretched.clone();
@@ -80,20 +96,39 @@ impl FlatTerm<'_> {
         solve_for_freedom(|log_sd| self.freedom(&with_sd(log_sd)), start, dof, 0.5 * SLACK).map(with_sd)
     }
 
-    /// The term's parameters, and what it equals in words, if `position` is at the limit.
+    /// The parameters that have no estimate, and what the term equals in words, if `position` is at the limit.
     pub fn describe_limit(&self, position: &[f64]) -> Option<(Vec<&str>, String)> {
         let dof = (self.flatness(position) > 0.01 * self.limit()).then(|| self.freedom(position))??;
-        let model = FlatModel::with_freedom(self.regularity, self.smooth.axes().count(), dof - self.other_columns as f64, SLACK);
-        let columns: Vec<&str> = self.smooth.variables().map(|own| &*self.compiled.design.variables[own].column).collect();
+        let model = FlatModel::with_freedom(
+            self.regularity,
+            self.smooth.axes().count(),
+            dof - self.other_columns as f64,
+            SLACK,
+        );
+        let columns: Vec<&str> =
+            self.smooth.variables().map(|own| &*self.compiled.design.variables[own].column).collect();
         let term = match model {
             FlatModel::Polynomial { degree: 0 } | FlatModel::PenalisedPolynomial { degree: 0 } => "an intercept".into(),
-            FlatModel::Polynomial { degree } => format!("`polynomial({}, degree={degree}, penalised=false)`", columns.join(", ")),
-            FlatModel::PenalisedPolynomial { degree } => format!("`polynomial({}, degree={degree})`", columns.join(", ")),
+            FlatModel::Polynomial { degree } => {
+                format!("`polynomial({}, degree={degree}, penalised=false)`", columns.join(", "))
+            }
+            FlatModel::PenalisedPolynomial { degree } => {
+                format!("`polynomial({}, degree={degree})`", columns.join(", "))
+            }
             FlatModel::Spline { order } => format!("`spline({}, order={order})`", columns.join(", ")),
             _ => return None,
         };
-        let scaling = if self.smooth.parameters.len() > 2 { ", once each input is divided by its lengthscale" } else { "" };
-        let names = self.smooth.parameters.iter().map(|&own| &*self.compiled.design.parameters[own].name);
-        Some((names.collect(), format!("{model}, with {dof:.2} degrees of freedom, which {term} states directly{scaling}")))
+        let scaling =
+            if self.smooth.parameters.len() > 2 { ", once each input is divided by its lengthscale" } else { "" };
+        let names = self
+            .smooth
+            .parameters
+            .iter()
+            .chain(&self.confounded)
+            .map(|&own| &*self.compiled.design.parameters[own].name);
+        Some((
+            names.collect(),
+            format!("{model}, with {dof:.2} degrees of freedom, which {term} states directly{scaling}"),
+        ))
     }
 }

@@ -22,8 +22,8 @@ pub(crate) struct Residuals<'a> {
     /// yᵀPy, and the evidence that goes with it.
     pub quadratic_form: f64,
     pub log_evidence: f64,
-/// Whether C took the stable route.
-pub is_stable: bool,
+    /// Whether C took the stable route.
+    pub is_stable: bool,
 }
 
 impl Residuals<'_> {
@@ -74,7 +74,9 @@ impl Residuals<'_> {
     pub fn gcv(&self) -> f64 {
         let is_noiseless = self.noise.iter().all(|&noise| noise == 0.0);
         let largest = self.rows().map(|(_, precision, _)| precision).fold(0.0, f64::max);
-let scaled = self.rows().map(|(alpha, precision, noise)| { [alpha, precision].map(|value| if is_noiseless { value / largest } else { value * noise }) });
+        let scaled = self.rows().map(|(alpha, precision, noise)| {
+            [alpha, precision].map(|value| if is_noiseless { value / largest } else { value * noise })
+        });
         let (squares, left) =
             scaled.fold((0.0, 0.0), |(squares, left), [residual, share]| (squares + residual * residual, left + share));
         self.count() * squares / (left * left)

@@ -157,8 +157,10 @@ impl Prepared {
         let (value, objective) = match &self.criterion {
             Criterion::Profile => [residuals.log_evidence + 0.5 * count * (scale - 1.0 - scale.ln()); 2].into(),
             Criterion::LooMse => of_error(residuals.loo_mse()),
-            Criterion::Kfold { .. } if residuals.is_stable && compiled.design.is_noiseless() => of_error(refit::kfold_mse(compiled, position, &self.folds).map_err(|_| Breakdown::Singular)?),
-Criterion::Kfold { .. } => of_error(residuals.kfold_mse(&self.folds)?),
+            Criterion::Kfold { .. } if residuals.is_stable && compiled.design.is_noiseless() => {
+                of_error(refit::kfold_mse(compiled, position, &self.folds).map_err(|_| Breakdown::Singular)?)
+            }
+            Criterion::Kfold { .. } => of_error(residuals.kfold_mse(&self.folds)?),
             Criterion::Gcv => of_error(residuals.gcv()),
             Criterion::LooNll => {
                 let value = residuals.loo_nll() - compiled.training.log_constant / count;

@@ -48,14 +48,16 @@ impl Monomials {
     }
 
     /// A monomial's column as linear factors: each one's variable and root.
-fn factors(&self, variables: &[Variable], monomial: usize) -> Vec<(usize, f64)> {
-let roots = |(&own, &degree): (&usize, &u32)| {
-let Variable { lowest, highest, .. } = variables[own];
-let angles = (0..degree).map(move |k| std::f64::consts::PI * (f64::from(k) + 0.5) / f64::from(degree));
-angles.map(move |angle| (own, lowest.midpoint(highest) + 0.5 * (highest - lowest) * angle.cos())) };
-self.variables.iter().zip(&self.exponents[monomial]).flat_map(roots).collect() }
+    fn factors(&self, variables: &[Variable], monomial: usize) -> Vec<(usize, f64)> {
+        let roots = |(&own, &degree): (&usize, &u32)| {
+            let Variable { lowest, highest, .. } = variables[own];
+            let angles = (0..degree).map(move |k| std::f64::consts::PI * (f64::from(k) + 0.5) / f64::from(degree));
+            angles.map(move |angle| (own, lowest.midpoint(highest) + 0.5 * (highest - lowest) * angle.cos()))
+        };
+        self.variables.iter().zip(&self.exponents[monomial]).flat_map(roots).collect()
+    }
 
-/// About the largest value of a monomial's column.
+    /// About the largest value of a monomial's column.
     pub fn size(&self, variables: &[Variable], monomial: usize) -> f64 {
         let quarters = self.variables.iter().map(|&own| 0.25 * (variables[own].highest - variables[own].lowest));
         quarters.zip(&self.exponents[monomial]).map(|(quarter, &degree)| quarter.powi(degree as i32)).product()
@@ -70,12 +72,18 @@ self.variables.iter().zip(&self.exponents[monomial]).flat_map(roots).collect() }
 }
 
 impl Design {
-/// Each weight of a Gaussian model whose column is a product of linear factors, with their variables and roots.
-pub fn polynomial_columns(&self) -> Vec<(usize, Vec<(usize, f64)>)> {
-let of_component = |(component, weights): (&super::Component, std::ops::Range<usize>)| match &component.kind {
-Kind::Coefficient { feature: Feature::Constant, .. } => vec![(weights.start, Vec::new())],
-&Kind::Coefficient { feature: Feature::Number { variable }, centre, .. } => vec![(weights.start, vec![(variable, centre)])],
-Kind::Monomials(own) => weights.zip(0..).map(|(weight, k)| (weight, own.factors(&self.variables, k))).collect(),
-_ => Vec::new(), };
-self.layout(0).flat_map(of_component).collect() }
+    /// Each weight of a Gaussian model whose column is a product of linear factors, with their variables and roots.
+    pub fn polynomial_columns(&self) -> Vec<(usize, Vec<(usize, f64)>)> {
+        let of_component = |(component, weights): (&super::Component, std::ops::Range<usize>)| match &component.kind {
+            Kind::Coefficient { feature: Feature::Constant, .. } => vec![(weights.start, Vec::new())],
+            &Kind::Coefficient { feature: Feature::Number { variable }, centre, .. } => {
+                vec![(weights.start, vec![(variable, centre)])]
+            }
+            Kind::Monomials(own) => {
+                weights.zip(0..).map(|(weight, k)| (weight, own.factors(&self.variables, k))).collect()
+            }
+            _ => Vec::new(),
+        };
+        self.layout(0).flat_map(of_component).collect()
+    }
 }

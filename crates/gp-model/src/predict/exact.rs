@@ -17,9 +17,9 @@ pub(super) struct Conditioner<'a> {
     posterior: &'a Posterior,
     support: &'a Support,
     derivative: Option<usize>,
-/// Which of the exact terms are selected, unless all of the predictor is.
-mask: Vec<bool>,
-/// All the predictor's exact terms and the selected ones, each with its view of the support.
+    /// Which of the exact terms are selected, unless all of the predictor is.
+    mask: Vec<bool>,
+    /// All the predictor's exact terms and the selected ones, each with its view of the support.
     all: (ExactSum, Points),
     selected: (ExactSum, Points),
     /// The other terms at the support, which a Gaussian response also holds.
@@ -47,11 +47,17 @@ impl<'a> Conditioner<'a> {
                 selected_columns(posterior, predictor, support.inputs(), Selection::default())
             }
         };
-        let exact = posterior.design.smooths().filter(|(_, smooth)| smooth.basis.is_none()).map(|(index, _)| &posterior.design.components[index]);
-let mask = exact.filter(|own| is_own(own) && selection.term.is_some()).map(|own| selection.includes(own)).collect();
-Ok(Some(Self {
+        let exact = posterior
+            .design
+            .smooths()
+            .filter(|(_, smooth)| smooth.basis.is_none())
+            .map(|(index, _)| &posterior.design.components[index]);
+        let mask =
+            exact.filter(|own| is_own(own) && selection.term.is_some()).map(|own| selection.includes(own)).collect();
+        Ok(Some(Self {
             posterior,
-            support, mask,
+            support,
+            mask,
             derivative: selection.derivative,
             all: with_points(all)?,
             selected: with_points(selected)?,
@@ -76,22 +82,27 @@ Ok(Some(Self {
             (first_set..).zip(means.chunks_mut(rows * width).zip(variances.chunks_mut(rows)))
         {
             self.move_to(set)?;
-let (unit, means) = (self.posterior.variance_unit(self.posterior.values(set)), MatMut::from_column_major_slice_mut(means, rows, width));
-if let Some(stable) = self.space.stable() {
-let reduced = stable.targets(inputs, &self.mask);
-self.add_stable_means(&reduced, inputs, set, means);
-variances.iter_mut().zip(reduced.variances()).for_each(|(variance, own)| *variance = unit * (own.ln() + 2.0 * reduced.log_unit()).exp());
-continue; }
-self.fill_cross(&new, &mut cross); for (row, variance) in variances.iter_mut().enumerate() {
+            let (unit, means) = (
+                self.posterior.variance_unit(self.posterior.values(set)),
+                MatMut::from_column_major_slice_mut(means, rows, width),
+            );
+            if let Some(stable) = self.space.stable() {
+                let reduced = stable.targets(inputs, &self.mask);
+                self.add_stable_means(&reduced, inputs, set, means);
+                variances
+                    .iter_mut()
+                    .zip(reduced.variances())
+                    .for_each(|(variance, own)| *variance = unit * (own.ln() + 2.0 * reduced.log_unit()).exp());
+                continue;
+            }
+            self.fill_cross(&new, &mut cross);
+            for (row, variance) in variances.iter_mut().enumerate() {
                 *variance =
                     self.selected.0.covariance.between((&new, row, self.derivative), (&new, row, self.derivative));
             }
             self.space.project(&mut cross, variances);
-            variances.iter_mut().for_each(|variance| *variance *= unit); multiply_add(means,
-                1.0,
-                cross.transpose(),
-                self.targets.as_ref(),
-            );
+            variances.iter_mut().for_each(|variance| *variance *= unit);
+            multiply_add(means, 1.0, cross.transpose(), self.targets.as_ref());
         }
         Ok(())
     }
@@ -104,12 +115,15 @@ self.fill_cross(&new, &mut cross); for (row, variance) in variances.iter_mut().e
         means: MatMut<'_, f64>,
     ) -> Result<Mat<f64>, Error> {
         self.move_to(set)?;
-let scale = self.posterior.variance_unit(self.posterior.values(set)).sqrt();
-if let Some(stable) = self.space.stable() {
-let reduced = stable.targets(inputs, &self.mask);
-self.add_stable_means(&reduced, inputs, set, means);
-return Ok(semidefinite_root(reduced.covariance(0, inputs.nrows()).as_ref()) * (scale * reduced.log_unit().exp())); }
-let (new, rows, covariance) = (self.selected.0.points(inputs)?, inputs.nrows(), &self.selected.0.covariance);
+        let scale = self.posterior.variance_unit(self.posterior.values(set)).sqrt();
+        if let Some(stable) = self.space.stable() {
+            let reduced = stable.targets(inputs, &self.mask);
+            self.add_stable_means(&reduced, inputs, set, means);
+            return Ok(
+                semidefinite_root(reduced.covariance(0, inputs.nrows()).as_ref()) * (scale * reduced.log_unit().exp())
+            );
+        }
+        let (new, rows, covariance) = (self.selected.0.points(inputs)?, inputs.nrows(), &self.selected.0.covariance);
         let (mut cross, mut joint) = (Mat::zeros(self.support.rows, rows), Mat::zeros(rows, rows));
         self.fill_cross(&new, &mut cross);
         match self.derivative {
@@ -119,30 +133,49 @@ let (new, rows, covariance) = (self.selected.0.points(inputs)?, inputs.nrows(), 
         self.space.whiten(cross.as_mut());
         multiply_add(means, 1.0, cross.transpose(), self.targets.as_ref());
         multiply_add(joint.as_mut(), -1.0, cross.transpose(), cross.as_ref());
-        Ok(semidefinite_root(joint.as_ref()) * scale) }
+        Ok(semidefinite_root(joint.as_ref()) * scale)
+    }
 
-/// The weights whose columns a flat process cancels, if all of the predictor is selected. They can be so large
-/// that only what is left of their columns may be multiplied by them.
-fn cancelled(&self) -> Vec<(usize, Vec<(usize, f64)>)> {
-if self.mask.is_empty() && self.space.stable().is_some() { self.posterior.design.polynomial_columns() } else { Vec::new() } }
+    /// The weights whose columns a flat process cancels, if all of the predictor is selected. They can be so large
+    /// that only what is left of their columns may be multiplied by them.
+    fn cancelled(&self) -> Vec<(usize, Vec<(usize, f64)>)> {
+        if self.mask.is_empty() && self.space.stable().is_some() {
+            self.posterior.design.polynomial_columns()
+        } else {
+            Vec::new()
+        }
+    }
 
-/// out += scale Φw for one set of weights, without the cancelled ones.
-fn add_others(&self, columns: &[(Mat<f64>, usize)], set: usize, scale: f64, mut out: MatMut<'_, f64>) {
-let cancelled = self.cancelled();
-if cancelled.is_empty() { return add_weighted(self.posterior, columns, set * out.ncols(), scale, out); }
-let mut weights = self.posterior.weights().subcols(set * out.ncols(), out.ncols()).to_owned();
-cancelled.iter().for_each(|&(j, _)| weights.row_mut(j).fill(0.0));
-columns.iter().for_each(|(phi, first)| multiply_add(out.as_mut(), scale, phi.as_ref(), weights.subrows(*first, phi.ncols()))); }
+    /// out += scale Φw for one set of weights, without the cancelled ones.
+    fn add_others(&self, columns: &[(Mat<f64>, usize)], set: usize, scale: f64, mut out: MatMut<'_, f64>) {
+        let cancelled = self.cancelled();
+        if cancelled.is_empty() {
+            return add_weighted(self.posterior, columns, set * out.ncols(), scale, out);
+        }
+        let mut weights = self.posterior.weights().subcols(set * out.ncols(), out.ncols()).to_owned();
+        cancelled.iter().for_each(|&(j, _)| weights.row_mut(j).fill(0.0));
+        columns.iter().for_each(|(phi, first)| {
+            multiply_add(out.as_mut(), scale, phi.as_ref(), weights.subrows(*first, phi.ncols()))
+        });
+    }
 
-fn add_stable_means(&self, reduced: &Targets<'_>, inputs: MatRef<'_, f64>, set: usize, mut means: MatMut<'_, f64>) {
-if self.mask.is_empty() {
-// What the caller has added holds the cancelled weights.
-means.fill(0.0);
-self.add_others(&selected_columns(self.posterior, self.support.predictor, inputs, Selection::default()), set, 1.0, means.as_mut()); }
-for (j, factors) in self.cancelled() {
-let weights = self.posterior.weights().submatrix(j, set * means.ncols(), 1, means.ncols());
-multiply_add(means.as_mut(), reduced.log_unit().exp(), reduced.residuals(&factors).as_mat(), weights); }
-multiply_add(means, 1.0, reduced.weights().transpose(), self.targets.as_ref()); }
+    fn add_stable_means(&self, reduced: &Targets<'_>, inputs: MatRef<'_, f64>, set: usize, mut means: MatMut<'_, f64>) {
+        if self.mask.is_empty() {
+            // What the caller has added holds the cancelled weights.
+            means.fill(0.0);
+            self.add_others(
+                &selected_columns(self.posterior, self.support.predictor, inputs, Selection::default()),
+                set,
+                1.0,
+                means.as_mut(),
+            );
+        }
+        for (j, factors) in self.cancelled() {
+            let weights = self.posterior.weights().submatrix(j, set * means.ncols(), 1, means.ncols());
+            multiply_add(means.as_mut(), reduced.log_unit().exp(), reduced.residuals(&factors).as_mat(), weights);
+        }
+        multiply_add(means, 1.0, reduced.weights().transpose(), self.targets.as_ref());
+    }
 
     fn fill_cross(&self, new: &Points, cross: &mut Mat<f64>) {
         let (ExactSum { covariance, .. }, observed) = &self.selected;
@@ -178,18 +211,26 @@ multiply_add(means, 1.0, reduced.weights().transpose(), self.targets.as_ref()); 
             Observed::Responses { means, counts } => {
                 let variance = self.posterior.design.sigma().map_or(1.0, |sigma| values[sigma].powi(2))
                     / self.posterior.variance_unit(values);
-                let noise = |row| self.posterior.design.noise_variance(self.support.inputs(), row, counts[row], variance);
-self.space.factor(covariance, points, noise).map_err(Breakdown::from)?;
-if self.derivative.is_some() && self.space.stable().is_some() && (self.space.factor_by_cholesky(covariance, points, noise).is_err() || self.space.error() > 1e-4) {
-return Err(Error::Request { problem: gp_exact::Error::ValuesOnly.to_string() }); }
-let mut targets = std::mem::replace(&mut self.targets, Mat::new());
-targets.fill(0.0);
-targets.col_as_slice_mut(0).copy_from_slice(means);
-self.add_others(&self.others, set, -1.0, targets.as_mut());
-self.targets = targets;
+                let noise =
+                    |row| self.posterior.design.noise_variance(self.support.inputs(), row, counts[row], variance);
+                self.space.factor(covariance, points, noise).map_err(Breakdown::from)?;
+                if self.derivative.is_some()
+                    && self.space.stable().is_some()
+                    && (self.space.factor_by_cholesky(covariance, points, noise).is_err() || self.space.error() > 1e-4)
+                {
+                    return Err(Error::Request { problem: gp_exact::Error::ValuesOnly.to_string() });
+                }
+                let mut targets = std::mem::replace(&mut self.targets, Mat::new());
+                targets.fill(0.0);
+                targets.col_as_slice_mut(0).copy_from_slice(means);
+                self.add_others(&self.others, set, -1.0, targets.as_mut());
+                self.targets = targets;
             }
         }
-        match self.space.stable() { Some(stable) => stable.balance(self.targets.as_mut()), None => self.space.whiten(self.targets.as_mut()) }
-Ok(())
+        match self.space.stable() {
+            Some(stable) => stable.balance(self.targets.as_mut()),
+            None => self.space.whiten(self.targets.as_mut()),
+        }
+        Ok(())
     }
 }

@@ -97,9 +97,7 @@ impl<'a> GaussianSolver<'a> {
         let map = PriorMap::new(compiled)?;
         let (rows, size) = (data.residuals.len(), map.prior.size());
         let exact = match (compiled.design.exact_sum(|_| true), &data.matrix) {
-            (Some(sum), Some(matrix)) => {
-                Some(ExactNoise::new(sum, compiled, matrix, data.unit.clone())?)
-            }
+            (Some(sum), Some(matrix)) => Some(ExactNoise::new(sum, compiled, matrix, data.unit.clone())?),
             _ => None,
         };
         let (posterior, gradient) = (WeightPosterior::new(&map.prior), PriorGradient::new(&map.prior));
@@ -169,25 +167,35 @@ impl<'a> GaussianSolver<'a> {
     }
 
     /// Whether the last factorisation took the stable route.
-fn is_stable(&self) -> bool { self.exact.as_ref().is_some_and(|exact| exact.space.stable().is_some()) }
+    fn is_stable(&self) -> bool {
+        self.exact.as_ref().is_some_and(|exact| exact.space.stable().is_some())
+    }
 
-/// The log evidence, plus the log prior of the profiled coefficients.
-fn objective(&self, evidence: Evidence) -> f64 { evidence.log_value - 0.5 * self.posterior.penalty(&self.map.prior, Role::ProfiledNormal) }
+    /// The log evidence, plus the log prior of the profiled coefficients.
+    fn objective(&self, evidence: Evidence) -> f64 {
+        evidence.log_value - 0.5 * self.posterior.penalty(&self.map.prior, Role::ProfiledNormal)
+    }
 
-/// Writes the slopes by σ and by the exact terms' parameters from central differences. On the stable route,
-/// the sum that gives them from C⁻¹ would cancel.
-fn difference(&mut self, values: &[f64], slopes: &mut [f64]) -> Result<(), Breakdown> {
-const STEP: f64 = 1e-4;
-let mut moved = values.to_vec();
-for (index, parameter) in self.compiled.design.parameters.iter().enumerate() {
-let is_own = self.sigma == Some(index) || self.exact.as_ref().is_some_and(|exact| exact.sum.parameters.contains(&index));
-if is_own && parameter.treatment == Treatment::Free {
-let [up, down] = [STEP, -STEP].map(|step| { moved[index] = values[index] * step.exp(); self.solve(&moved).map(|solved| self.objective(solved.evidence)) });
-(slopes[index], moved[index]) = ((up? - down?) / (2.0 * STEP), values[index]);
-} }
-Ok(()) }
+    /// Writes the slopes by σ and by the exact terms' parameters from central differences. On the stable route,
+    /// the sum that gives them from C⁻¹ would cancel.
+    fn difference(&mut self, values: &[f64], slopes: &mut [f64]) -> Result<(), Breakdown> {
+        const STEP: f64 = 1e-4;
+        let mut moved = values.to_vec();
+        for (index, parameter) in self.compiled.design.parameters.iter().enumerate() {
+            let is_own = self.sigma == Some(index)
+                || self.exact.as_ref().is_some_and(|exact| exact.sum.parameters.contains(&index));
+            if is_own && parameter.treatment == Treatment::Free {
+                let [up, down] = [STEP, -STEP].map(|step| {
+                    moved[index] = values[index] * step.exp();
+                    self.solve(&moved).map(|solved| self.objective(solved.evidence))
+                });
+                (slopes[index], moved[index]) = ((up? - down?) / (2.0 * STEP), values[index]);
+            }
+        }
+        Ok(())
+    }
 
-/// C⁻¹ times the residuals at the mode.
+    /// C⁻¹ times the residuals at the mode.
     fn alpha(&mut self, variance: f64) -> Vec<f64> {
         let Some(exact) = &mut self.exact else {
             let residuals = residuals(&self.compiled.training, &self.compiled.columns, &self.mode);
@@ -249,8 +257,10 @@ impl EvidenceSolver for GaussianSolver<'_> {
         self.posterior.evidence_gradient(&self.map.prior, evidence.precision, &mut self.gradient);
         self.map.pull_back(&self.gradient, |j| evidence.precision * precision * self.slope[j], slopes);
         let objective = self.objective(evidence);
-if self.is_stable() { return self.difference(values, slopes).map(|()| objective); }
-let by_log_sigma = match &mut self.exact {
+        if self.is_stable() {
+            return self.difference(values, slopes).map(|()| objective);
+        }
+        let by_log_sigma = match &mut self.exact {
             None => match &mut self.row_noise {
                 None => misfit + self.gradient.degrees_of_freedom - design.row_count as f64,
                 Some(_) if variance == 0.0 => 0.0,
@@ -279,7 +289,7 @@ let by_log_sigma = match &mut self.exact {
     fn condition(&mut self, values: &[f64]) -> Result<Conditional, Breakdown> {
         let Solved { evidence, variance, .. } = self.solve(values)?;
         let rounding_error = self.exact.as_ref().map_or(0.0, |exact| exact.rounding_error(&self.data.residuals));
-let (design, scale, row_slopes) =
+        let (design, scale, row_slopes) =
             (&self.compiled.design, evidence.precision.sqrt().recip(), self.alpha(variance));
         let mut weights = self.map.mode_and_root(&mut self.posterior, scale);
         let conjugate_sigma = design.conjugate.map(|_| scale);
@@ -291,7 +301,9 @@ let (design, scale, row_slopes) =
             weights,
             profiled_root: self.posterior.profiled_root(&self.map.prior) * scale,
             degrees_of_freedom: evidence.degrees_of_freedom,
-            conjugate_sigma, rounding_error, row_slopes,
+            conjugate_sigma,
+            rounding_error,
+            row_slopes,
             row_information: (0..self.data.residuals.len())
                 .map(|row| self.compiled.noise_variance(row, variance).recip())
                 .collect(),

@@ -306,7 +306,8 @@ impl EvidenceSolver for LaplaceSolver<'_> {
             weights: self.map.mode_and_root(&mut self.posterior, 1.0),
             profiled_root: self.posterior.profiled_root(&self.map.prior),
             degrees_of_freedom: f64::INFINITY,
-            conjugate_sigma: None, rounding_error: 0.0,
+            conjugate_sigma: None,
+            rounding_error: 0.0,
         })
     }
 }

@@ -35,16 +35,20 @@ pub(crate) struct Conditional {
     pub degrees_of_freedom: f64,
     /// √(bₙ/aₙ) in the Student-t process.
     pub conjugate_sigma: Option<f64>,
-/// The relative rounding error that exact terms may have brought.
-pub rounding_error: f64,
+    /// The relative rounding error that exact terms may have brought.
+    pub rounding_error: f64,
     /// The log likelihood's slope and its information in each row of each varying predictor.
     pub row_slopes: Vec<f64>,
     pub row_information: Vec<f64>,
 }
 
 impl Conditional {
-/// Warns if the rounding error is above `tolerance`.
-pub fn rounding_warning(&self, tolerance: f64) -> Option<Warning> {
-let message = format!("rounding may leave only {:.0} correct digits, as there is so little noise for so long a lengthscale; allow more noise, or use a shorter lengthscale or a rougher kernel", (-self.rounding_error.log10()).floor().max(0.0));
-(self.rounding_error > tolerance).then(|| Warning::new("rounding", message)) }
+    /// Warns if the rounding error is above `tolerance`.
+    pub fn rounding_warning(&self, tolerance: f64) -> Option<Warning> {
+        let message = format!(
+            "rounding may leave only {:.0} correct digits, as there is so little noise for so long a lengthscale; allow more noise, or use a shorter lengthscale or a rougher kernel",
+            (-self.rounding_error.log10()).floor().max(0.0)
+        );
+        (self.rounding_error > tolerance).then(|| Warning::new("rounding", message))
+    }
 }
