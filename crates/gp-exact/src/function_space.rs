@@ -4,11 +4,10 @@ use faer::{Mat, MatMut, MatRef};
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 
-use crate::linalg::{
-    Cholesky, Part, Singular, add_outer_lower, inverse_norm, invert_lower, log_determinant, multiply, multiply_parts,
-    solve_lower, solve_lower_transposed, squared_norm,
-};
+use crate::factorisation::Factorisation;
+use crate::linalg::{Part, Singular, add_outer_lower, inverse_norm, multiply, multiply_parts, squared_norm};
 use crate::stable::Stable;
+use crate::tiles::Product;
 
 /// The most points of an exact GP: each n-by-n matrix then takes 1.8 GB.
 pub const MAX_POINTS: usize = 15_000;
@@ -26,11 +25,9 @@ const NOISELESS_TOLERANCE: f64 = 1e-12;
 /// A factorisation of C = K + diag(noise): Cholesky's, in memory that is reused from call to call, or else a stable one.
 ///
 /// Either gives a W with WᵀW = C⁻¹. For Cholesky's C = LLᵀ it is L⁻¹.
+#[derive(Clone)]
 pub struct FunctionSpace {
-    factor: Mat<f64>,
-    cholesky: Cholesky,
-    /// Made by the first gradient, as conditioning alone does not need it.
-    inverse_factor: Mat<f64>,
+    factor: Factorisation,
     /// For each row, the root of the size at which its entries were rounded.
     sizes: Vec<f64>,
     scratch: Vec<f64>,
@@ -58,12 +55,11 @@ pub(crate) fn improve(
 impl FunctionSpace {
     /// For `count` points.
     pub fn new(count: usize) -> Self {
-        Self::holding(Mat::zeros(count, count), vec![0.0; count])
+        Self::holding(Factorisation::new(count), vec![0.0; count])
     }
 
-    fn holding(factor: Mat<f64>, sizes: Vec<f64>) -> Self {
-        let (cholesky, scratch) = (Cholesky::new(sizes.len()), sizes.clone());
-        Self { factor, cholesky, inverse_factor: Mat::new(), sizes, scratch, tolerance: None, error: 0.0, stable: None }
+    fn holding(factor: Factorisation, sizes: Vec<f64>) -> Self {
+        Self { factor, scratch: sizes.clone(), sizes, tolerance: None, error: 0.0, stable: None }
     }
 
     /// Keeps Cholesky's method up to a rounding error that Monte Carlo error dwarfs.
@@ -91,12 +87,14 @@ impl FunctionSpace {
         points: &Points,
         noise: impl Fn(usize) -> f64,
     ) -> Result<(), Singular> {
-        covariance.fill_lower(points, &mut self.factor);
+        let matrix = &mut self.factor.matrix;
+        covariance.fill_lower(points, matrix);
         let mut least_share = f64::INFINITY;
         for (row, size) in self.sizes.iter_mut().enumerate() {
-            self.factor[(row, row)] += noise(row);
-            *size = self.factor[(row, row)].sqrt();
-            least_share = least_share.min(noise(row) / self.factor[(row, row)]);
+            let noise = noise(row);
+            matrix[(row, row)] += noise;
+            *size = matrix[(row, row)].sqrt();
+            least_share = least_share.min(noise / matrix[(row, row)]);
         }
         (self.error, self.stable) = (f64::INFINITY, None);
         self.decompose()?;
@@ -104,8 +102,8 @@ impl FunctionSpace {
     }
 
     fn decompose(&mut self) -> Result<(), Singular> {
-        self.cholesky.factor(self.factor.as_mut())?;
-        let is_sound = |row: usize| (self.factor[(row, row)] / self.sizes[row]).powi(2) > SMALLEST_PIVOT;
+        self.factor.factor(self.sizes.len())?;
+        let is_sound = |row: usize| (self.factor.matrix[(row, row)] / self.sizes[row]).powi(2) > SMALLEST_PIVOT;
         (0..self.sizes.len()).find(|&row| !is_sound(row)).map_or(Ok(()), |row| Err(Singular { row }))
     }
 
@@ -113,12 +111,12 @@ impl FunctionSpace {
     pub(crate) fn assess(&mut self, least_share: f64) -> Result<(), Singular> {
         self.error = f64::EPSILON / least_share;
         if self.error > self.tolerance.unwrap_or(TOLERANCE) {
-            self.error = f64::EPSILON * inverse_norm(self.factor.as_ref(), &self.sizes, &mut self.scratch);
+            self.error = f64::EPSILON * inverse_norm(self.factor.lower(), &self.sizes, &mut self.scratch);
         }
         if self.error <= USELESS {
             return Ok(());
         }
-        let share = |row: usize| self.factor[(row, row)] / self.sizes[row];
+        let share = |row: usize| self.factor.matrix[(row, row)] / self.sizes[row];
         Err(Singular { row: (0..self.sizes.len()).min_by(|&a, &b| share(a).total_cmp(&share(b))).unwrap_or(0) })
     }
 
@@ -130,26 +128,26 @@ impl FunctionSpace {
         whitened_cross: MatRef<'_, f64>,
     ) -> Result<Self, Singular> {
         add_outer_lower(own.as_mut(), -1.0, whitened_cross.transpose());
-        let mut remainder = Self::holding(own, sizes);
+        let mut remainder = Self::holding(Factorisation::new(sizes.len()), sizes);
+        remainder.factor.matrix.submatrix_mut(0, 0, own.nrows(), own.nrows()).copy_from_triangular_lower(own);
         remainder.decompose().map(|()| remainder)
     }
 
     /// This with the points of a [`Self::of_remainder`] added.
     pub(crate) fn extended(&self, whitened_cross: MatRef<'_, f64>, remainder: Self) -> Self {
-        let (old, total) = (self.factor.nrows(), self.factor.nrows() + remainder.factor.nrows());
-        if old == 0 {
+        if self.sizes.is_empty() {
             return remainder;
         }
-        let mut factor = Mat::zeros(total, total);
-        factor.submatrix_mut(0, 0, old, old).copy_from(&self.factor);
-        factor.submatrix_mut(old, 0, total - old, old).copy_from(whitened_cross.transpose());
-        factor.submatrix_mut(old, old, total - old, total - old).copy_from(&remainder.factor);
-        Self::holding(factor, [&self.sizes[..], &remainder.sizes].concat())
+        Self::holding(
+            self.factor.extended(whitened_cross.transpose(), &remainder.factor),
+            [&self.sizes[..], &remainder.sizes].concat(),
+        )
     }
 
     pub(crate) fn into_sensitivity(mut self, precision: f64, alpha: &[f64]) -> Mat<f64> {
         self.sensitivity(precision, alpha, Mat::new().as_ref());
-        self.factor
+        self.factor.matrix.truncate(alpha.len(), alpha.len());
+        self.factor.matrix
     }
 
     pub(crate) fn largest_size(&self) -> f64 {
@@ -168,19 +166,19 @@ impl FunctionSpace {
 
     /// log det C.
     pub fn log_determinant(&self) -> f64 {
-        self.stable().map_or_else(|| log_determinant(self.factor.as_ref()), Stable::log_determinant)
+        self.stable().map_or_else(|| self.factor.log_determinant(self.sizes.len()), Stable::log_determinant)
     }
 
     /// rhs ← W rhs.
     pub fn whiten(&self, mut rhs: MatMut<'_, f64>) {
-        let Some(stable) = self.stable() else { return solve_lower(self.factor.as_ref(), rhs) };
+        let Some(stable) = self.stable() else { return self.factor.solve(rhs, false) };
         stable.balance(rhs.as_mut());
         stable.divide_by_rows(rhs, 0.0);
     }
 
     /// rhs ← Wᵀ rhs, so that after [`Self::whiten`] it is C⁻¹ rhs.
     pub fn finish_solve(&self, mut rhs: MatMut<'_, f64>) {
-        let Some(stable) = self.stable() else { return solve_lower_transposed(self.factor.as_ref(), rhs) };
+        let Some(stable) = self.stable() else { return self.factor.solve(rhs, true) };
         let mut scaled = rhs.to_owned();
         stable.divide_by_rows(scaled.as_mut(), 0.0);
         multiply(rhs.as_mut(), stable.balancer().transpose(), scaled.as_ref());
@@ -195,24 +193,27 @@ impl FunctionSpace {
         }
     }
 
-    /// The lower triangle of C⁻¹, which overwrites L.
+    /// The lower triangle of C⁻¹, padded, which overwrites L.
     pub fn invert(&mut self) -> &Mat<f64> {
+        let count = self.sizes.len();
         if let Some(stable) = &self.stable {
-            let mut whitener = stable.balancer().clone();
+            let (mut whitener, out) = (stable.balancer().clone(), self.factor.matrix.submatrix_mut(0, 0, count, count));
             stable.divide_by_rows(whitener.as_mut(), 0.0);
-            multiply_parts(
-                (self.factor.as_mut(), Part::Lower),
-                (whitener.transpose(), Part::Full),
-                (whitener.as_ref(), Part::Full),
-            );
-            return &self.factor;
+            multiply_parts((out, Part::Lower), (whitener.transpose(), Part::Full), (whitener.as_ref(), Part::Full));
+        } else {
+            self.factor.invert();
+            let (x, out) = self.factor.split();
+            Product {
+                out: (out, Part::Lower),
+                a: (x, Part::Upper),
+                b: (x, Part::Lower),
+                transposes: true,
+                shape: [count; 3],
+                subtracts: false,
+            }
+            .run();
         }
-        let count = self.factor.nrows();
-        self.inverse_factor.resize_with(count, count, |_, _| 0.0);
-        invert_lower(self.inverse_factor.as_mut(), self.factor.as_ref());
-        let inverse = self.inverse_factor.as_ref();
-        multiply_parts((self.factor.as_mut(), Part::Lower), (inverse.transpose(), Part::Upper), (inverse, Part::Lower));
-        &self.factor
+        &self.factor.matrix
     }
 
     /// The lower triangle of 2 ∂(log evidence)/∂C = precision · ααᵀ + TTᵀ - C⁻¹, which overwrites L.
@@ -223,26 +224,19 @@ impl FunctionSpace {
         let count = alpha.len();
         self.invert();
         for j in 0..count {
-            for (entry, alpha_i) in self.factor.col_as_slice_mut(j)[j..].iter_mut().zip(&alpha[j..]) {
+            for (entry, alpha_i) in self.factor.matrix.col_as_slice_mut(j)[j..].iter_mut().zip(&alpha[j..]) {
                 *entry = precision * alpha[j] * alpha_i - *entry;
             }
         }
         if integrated.ncols() > 0 {
-            add_outer_lower(self.factor.as_mut(), 1.0, integrated);
+            add_outer_lower(self.factor.matrix.submatrix_mut(0, 0, count, count), 1.0, integrated);
         }
-        &self.factor
-    }
-}
-
-impl Clone for FunctionSpace {
-    fn clone(&self) -> Self {
-        let copy = Self::holding(self.factor.clone(), self.sizes.clone());
-        Self { tolerance: self.tolerance, error: self.error, stable: self.stable.clone(), ..copy }
+        &self.factor.matrix
     }
 }
 
 impl std::fmt::Debug for FunctionSpace {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("FunctionSpace").field("points", &self.factor.nrows()).finish()
+        f.debug_struct("FunctionSpace").field("points", &self.sizes.len()).finish()
     }
 }

@@ -14,6 +14,7 @@
 mod cholesky_route;
 mod data;
 mod error;
+mod factorisation;
 mod freedom;
 mod function_space;
 mod functionals;
@@ -27,6 +28,7 @@ mod regression;
 mod route;
 mod stable;
 mod stable_route;
+mod tiles;
 mod trend;
 
 pub use data::Data;
@@ -44,6 +46,7 @@ pub use regression::ExactGp;
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::factorisation::Factorisation;
     pub use crate::freedom::solve_for_freedom;
     pub use crate::function_space::{FunctionSpace, MAX_POINTS};
     pub use crate::joint::band_multiple;
@@ -51,4 +54,5 @@ pub mod internal {
     pub use crate::marginal::normal_quantile;
     pub use crate::noise::{Evidence, NoiseScale};
     pub use crate::stable::{Monomial, Stable, Targets};
+    pub use crate::tiles::{Product, padded};
 }

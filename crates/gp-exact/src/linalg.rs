@@ -89,14 +89,35 @@ pub enum Part {
     Upper,
 }
 
+impl Part {
+    pub(crate) fn transposed(self) -> Self {
+        match self {
+            Self::Full => Self::Full,
+            Self::Lower => Self::Upper,
+            Self::Upper => Self::Lower,
+        }
+    }
+}
+
 /// out = ab, on the stated part of each.
 pub fn multiply_parts(out: (MatMut<'_, f64>, Part), a: (MatRef<'_, f64>, Part), b: (MatRef<'_, f64>, Part)) {
+    combine_parts(out, false, a, b);
+}
+
+/// The same, or out -= ab if it `subtracts`.
+pub(crate) fn combine_parts(
+    out: (MatMut<'_, f64>, Part),
+    subtracts: bool,
+    a: (MatRef<'_, f64>, Part),
+    b: (MatRef<'_, f64>, Part),
+) {
+    let (accumulation, scale) = if subtracts { (Accum::Add, -1.0) } else { (Accum::Replace, 1.0) };
     let of = |part| match part {
         Part::Full => BlockStructure::Rectangular,
         Part::Lower => BlockStructure::TriangularLower,
         Part::Upper => BlockStructure::TriangularUpper,
     };
-    matmul::triangular::matmul(out.0, of(out.1), Accum::Replace, a.0, of(a.1), b.0, of(b.1), 1.0, Par::Seq);
+    matmul::triangular::matmul(out.0, of(out.1), accumulation, a.0, of(a.1), b.0, of(b.1), scale, Par::Seq);
 }
 
 /// rhs ← L⁻¹ rhs.

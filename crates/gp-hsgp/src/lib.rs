@@ -41,6 +41,6 @@ pub mod internal {
     pub use crate::ranking::{Demand, Ranking};
     pub use crate::sines::{SineColumns, Sums};
     pub use crate::spectrum::Shape;
-    pub use crate::weights::{PriorGradient, Quadratic, Role, WeightPosterior, WeightPrior};
+    pub use crate::weights::{PriorGradient, Quadratic, Role, Root, WeightPosterior, WeightPrior};
     pub use crate::width::WallTolerance;
 }

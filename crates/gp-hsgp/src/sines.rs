@@ -5,8 +5,8 @@
 use std::array::from_fn;
 
 use faer::MatMut;
-use gp_kernels::internal::LANES;
-use pulp::{Arch, Simd, WithSimd};
+use gp_kernels::internal::{LANES, instructions};
+use pulp::{Simd, WithSimd};
 
 use crate::Interval;
 
@@ -47,17 +47,17 @@ impl SineColumns {
     pub fn add_product(&self, weights: &[f64], out: &mut [f64]) {
         let weights = &weights[..weights.iter().rposition(|&weight| weight != 0.0).map_or(0, |last| last + 1)];
         let (whole, rest) = out.split_at_mut(out.len() / BLOCK * BLOCK);
-        Arch::new().dispatch(Clenshaw { columns: self, first_row: 0, weights, out: whole });
+        instructions().dispatch(Clenshaw { columns: self, first_row: 0, weights, out: whole });
         if !rest.is_empty() {
             let mut padded = [0.0; BLOCK];
-            Arch::new().dispatch(Clenshaw { columns: self, first_row: whole.len(), weights, out: &mut padded });
+            instructions().dispatch(Clenshaw { columns: self, first_row: whole.len(), weights, out: &mut padded });
             rest.iter_mut().zip(padded).for_each(|(out, product)| *out += product);
         }
     }
 
     /// out = Φᵀ values.
     pub fn project(&self, values: &[f64], sums: &mut Sums, out: &mut [f64]) {
-        Arch::new().dispatch(Moments { columns: self, of_cosines: false, values, count: out.len(), sums });
+        instructions().dispatch(Moments { columns: self, of_cosines: false, values, count: out.len(), sums });
         out.copy_from_slice(&sums.totals[..out.len()]);
     }
 
@@ -65,7 +65,13 @@ impl SineColumns {
     /// (C_|j-k| - C_{j+k})/(2L).
     pub fn gram(&self, weights: &[f64], sums: &mut Sums, mut out: MatMut<'_, f64>) {
         let size = out.nrows();
-        Arch::new().dispatch(Moments { columns: self, of_cosines: true, values: weights, count: 2 * size + 1, sums });
+        instructions().dispatch(Moments {
+            columns: self,
+            of_cosines: true,
+            values: weights,
+            count: 2 * size + 1,
+            sums,
+        });
         for k in 0..size {
             for j in 0..size {
                 out[(j, k)] = (sums.totals[j.abs_diff(k)] - sums.totals[j + k + 2]) * (0.5 / self.half_width);

@@ -230,7 +230,7 @@ impl Summand {
 
     fn contract(&self, coordinates: &[Mat<f64>], weights: &Mat<f64>, gradient: &mut [f64]) {
         let [mut weighted, mut values, mut slopes] = [[0.0; CHUNK]; 3];
-        let count = weights.nrows();
+        let count = coordinates.first().map_or(0, Mat::nrows);
         for point in 0..count {
             for first in (point..count).step_by(CHUNK) {
                 let len = CHUNK.min(count - first);

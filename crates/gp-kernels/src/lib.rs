@@ -50,5 +50,5 @@ pub mod internal {
     pub use crate::monomials::{monomials_below, monomials_of_degree};
     pub use crate::periodic::log_harmonic_variances;
     pub use crate::shaped::Shaped;
-    pub use crate::simd::{LANES, dot, exp, ln_1p_unit, sum, vectorized};
+    pub use crate::simd::{LANES, dot, exp, instructions, limit_lanes, ln_1p_unit, sum, vectorized};
 }

@@ -4,6 +4,9 @@
 //! fixed, so every instruction set gives the same bits.
 
 use std::f64::consts::LOG2_E;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use pulp::Arch;
 
 /// Partial sums kept by a reduction: one AVX-512 register.
 pub const LANES: usize = 8;
@@ -13,7 +16,25 @@ pub const LANES: usize = 8;
 /// Only inlined code benefits, so mark the closure `#[inline(always)]`.
 #[inline(always)]
 pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
+    instructions().dispatch(work)
+}
+
+static MOST_LANES: AtomicUsize = AtomicUsize::new(LANES);
+
+/// The widest vector instructions that this processor has, within any limit.
+#[inline(always)]
+pub fn instructions() -> Arch {
+    match MOST_LANES.load(Ordering::Relaxed) {
+        LANES.. => Arch::new(),
+        #[cfg(target_arch = "x86_64")]
+        4.. => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
+        _ => Arch::Scalar,
+    }
+}
+
+/// Keeps the whole process to vectors of so many numbers, so that one machine can test every path. faer chooses its own.
+pub fn limit_lanes(most: usize) {
+    MOST_LANES.store(most, Ordering::Relaxed);
 }
 
 #[inline(always)]

@@ -10,11 +10,13 @@ use crate::linalg::multiply_add;
 /// A column that cancels to this share of its size is a combination of earlier ones, as on a grid with holes.
 pub(super) const DEPENDENT: f64 = 1e-12;
 
-/// PF = LU. L is unit lower triangular, and is the identity beyond its first columns, one for each pivot.
+/// PF = LU, where P subtracts some neighbouring rows and then sorts them. L is unit lower triangular, and is the identity beyond its first columns, one for each pivot.
 #[derive(Debug)]
 pub(super) struct Elimination {
     /// The rows, in their new order.
-    pub order: Vec<usize>,
+    order: Vec<usize>,
+    /// Each row that has had another subtracted from it, with that other.
+    pub neighbours: Vec<(usize, usize)>,
     lower: Mat<f64>,
     /// U, in the columns' own scales.
     pub upper: Mat<f64>,
@@ -35,7 +37,15 @@ impl Elimination {
             features.col_iter().zip(log_scales).map(|(column, scale)| column.norm_max().ln() + scale).collect();
         let (mut bounds, mut applied) = (log_sizes.clone(), vec![0; columns]);
         let (order, lower) = ((0..rows).collect(), Mat::zeros(rows, 0));
-        let mut this = Self { order, lower, upper: features, pivots: Vec::new(), dependent: Vec::new(), log_sizes };
+        let mut this = Self {
+            order,
+            neighbours: Vec::new(),
+            lower,
+            upper: features,
+            pivots: Vec::new(),
+            dependent: Vec::new(),
+            log_sizes,
+        };
         let mut settled = vec![false; columns];
         while let Some(j) = (0..columns).max_by(|&a, &b| bounds[a].total_cmp(&bounds[b])) {
             let step = this.pivots.len();
@@ -107,6 +117,7 @@ impl Elimination {
     pub fn reduce(&self, mut rhs: MatMut<'_, f64>) {
         let mut sorted = vec![0.0; self.order.len()];
         for mut column in rhs.rb_mut().col_iter_mut() {
+            self.neighbours.iter().for_each(|&(row, neighbour)| column[row] -= column[neighbour]);
             sorted.iter_mut().zip(&self.order).for_each(|(value, &row)| *value = column[row]);
             column.copy_from(faer::ColRef::from_slice(&sorted));
         }
@@ -124,5 +135,8 @@ impl Elimination {
         solve_unit_upper_triangular_in_place(corner.transpose(), top, Par::Seq);
         let sorted = rhs.clone();
         self.order.iter().enumerate().for_each(|(k, &row)| rhs.row_mut(row).copy_from(sorted.row(k)));
+        for j in 0..rhs.ncols() {
+            self.neighbours.iter().rev().for_each(|&(row, neighbour)| rhs[(neighbour, j)] -= rhs[(row, j)]);
+        }
     }
 }

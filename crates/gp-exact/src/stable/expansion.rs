@@ -50,6 +50,12 @@ pub(super) trait Expansion: Debug + Send + Sync {
         None
     }
 
+    /// Replaces rows of the `features` at the data `x` by their differences from very close rows, computed without
+    /// cancellation. Returns each such row with its neighbour, in the order in which to subtract them.
+    fn subtract_neighbours(&self, _x: MatRef<'_, f64>, _features: &mut Mat<f64>) -> Vec<(usize, usize)> {
+        Vec::new()
+    }
+
     /// How many times the rounding error the features may be off.
     fn amplification(&self) -> f64 {
         1.0

@@ -174,6 +174,24 @@ impl Expansion for Markov {
         })
     }
 
+    fn subtract_neighbours(&self, x: MatRef<'_, f64>, features: &mut Mat<f64>) -> Vec<(usize, usize)> {
+        let (x, mut rows) = (x.col(self.column), (0..x.nrows()).collect::<Vec<_>>());
+        rows.sort_by(|&a, &b| x[b].total_cmp(&x[a]));
+        let close = (0.25 * (x[rows[0]] - x[rows[rows.len() - 1]]) / rows.len() as f64).min(0.1 / self.rate);
+        let pairs: Vec<(usize, usize)> =
+            rows.windows(2).map(|pair| (pair[0], pair[1])).filter(|&(a, b)| x[a] - x[b] < close).collect();
+        for &(row, neighbour) in &pairs {
+            let step = (x[row] - x[neighbour]) * self.rate;
+            for j in 0..self.place(x[neighbour]).gap * self.order {
+                let (knot, root) = (self.knots[j / self.order], self.roots[j / self.order].col(j % self.order));
+                let mut state = Col::from_fn(self.order, |a| self.moved(root, a, (x[neighbour] - knot) * self.rate));
+                let own = std::mem::take(&mut state[0]);
+                features[(row, j)] = own * (-step).exp_m1() + self.moved(state.as_ref(), 0, step);
+            }
+        }
+        pairs
+    }
+
     fn log_neglected(&self) -> Option<f64> {
         Some(f64::NEG_INFINITY)
     }

@@ -121,7 +121,7 @@ impl Stable {
             expansions.push(expansion.or_else(|| Some(Box::new(Unexpanded::new(summand, x)?)))?);
         }
         let log_scales: Vec<f64> = expansions.iter().flat_map(|own| own.log_scales()).copied().collect();
-        let features = all_features(&expansions, x, |_| true);
+        let mut features = all_features(&expansions, x, |_| true);
         if log_scales.is_empty() || !(features.is_all_finite() && ColRef::from_slice(&log_scales).is_all_finite()) {
             return None;
         }
@@ -131,7 +131,10 @@ impl Stable {
         let (log_floor, log_unit) = (least_noise.max(log_rest), log_noise.fold(log_rest, f64::max));
         // Two flat kernels have features that are equal to rounding, and yet differ.
         let may_drop = !has_product || expansions.iter().filter(|own| !own.log_scales().is_empty()).count() == 1;
-        let elimination = Elimination::new(features, &log_scales, log_floor, may_drop);
+        let neighbours =
+            if let [only] = &expansions[..] { only.subtract_neighbours(x, &mut features) } else { Vec::new() };
+        let mut elimination = Elimination::new(features, &log_scales, log_floor, may_drop);
+        elimination.neighbours = neighbours;
         let log_rows: Vec<f64> =
             (0..rows).map(|row| elimination.pivots.get(row).map_or(log_floor, |pivot| pivot.1)).collect();
         let log_least = log_rows.iter().copied().fold(f64::INFINITY, f64::min);

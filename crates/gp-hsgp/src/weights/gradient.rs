@@ -9,18 +9,17 @@
 //! An independent weight needs only U_jj, which is its gradient by log s_j and costs O(m).
 
 use faer::Mat;
-use faer::reborrow::{Reborrow, ReborrowMut};
-use gp_exact::internal::{Part, multiply_add, multiply_parts, solve_lower};
-use gp_kernels::internal::{dot, vectorized};
+use gp_exact::internal::{Part, Product, padded};
+use gp_kernels::internal::{LANES, dot, vectorized};
 
-use super::{Quadratic, Role, WeightPosterior, WeightPrior, substitute_back, substitute_forward};
+use super::{Quadratic, Role, WeightPosterior, WeightPrior};
 
 /// The gradient of an objective by a [`WeightPrior`].
 #[derive(Debug, Clone)]
 pub struct PriorGradient {
     /// By the log scale of each independent weight.
     pub log_scale: Vec<f64>,
-    /// By the covariance of the correlated weights, in the lower triangle.
+    /// By the covariance of the correlated weights, in the lower triangle, and padded.
     pub covariance: Mat<f64>,
     /// The smoother's trace, Σ (1 - (A⁻¹)_jj), where a flat weight counts 1.
     pub degrees_of_freedom: f64,
@@ -30,11 +29,7 @@ impl PriorGradient {
     /// For priors of this shape.
     pub fn new(prior: &WeightPrior) -> Self {
         let correlated = prior.correlated();
-        Self {
-            log_scale: vec![0.0; prior.size()],
-            covariance: Mat::zeros(correlated, correlated),
-            degrees_of_freedom: 0.0,
-        }
+        Self { log_scale: vec![0.0; prior.size()], covariance: padded(correlated, correlated), degrees_of_freedom: 0.0 }
     }
 }
 
@@ -96,9 +91,9 @@ impl WeightPosterior {
     /// From e in `pulled`, computes h, a and Ca.
     fn respond(&mut self, prior: &WeightPrior) {
         let count = self.active.len();
-        substitute_forward(&self.factor, &mut self.pulled[..count]);
+        self.factor.forward(&mut self.pulled[..count]);
         self.response[..count].copy_from_slice(&self.pulled[..count]);
-        substitute_back(&self.factor, &mut self.response[..count]);
+        self.factor.back(&mut self.response[..count]);
         self.weight_response.fill(0.0);
         prior.push(&self.active, &self.response, &mut self.weight_response);
     }
@@ -107,76 +102,134 @@ impl WeightPosterior {
         let count = self.integrated;
         out.log_scale.fill(0.0);
         out.degrees_of_freedom = count as f64;
-        vectorized(
-            #[inline(always)]
-            || {
-                for (k, &j) in self.active[..count].iter().enumerate().filter(|&(_, &j)| prior.roles[j] == Role::Normal)
-                {
-                    let column = &self.inverse_factor.col_as_slice(k)[k..count];
-                    let variance = dot(column, column);
-                    out.degrees_of_freedom -= variance;
-                    out.log_scale[j] = variance - 1.0
-                        + fit_weight * self.standard[k].powi(2)
-                        + 2.0 * self.response[k] * self.standard_mode[k];
-                    if WHITENED {
-                        out.log_scale[j] += triangular_form(column, &self.pulled[k..], &self.noise[k..]);
-                    }
-                }
-            },
-        );
+        for first in (0..count).step_by(LANES) {
+            let [variances, forms] = vectorized(
+                #[inline(always)]
+                || self.row_sums::<WHITENED>(first),
+            );
+            for (k, &j) in self.active[..count]
+                .iter()
+                .enumerate()
+                .skip(first)
+                .take(LANES)
+                .filter(|&(_, &j)| prior.roles[j] == Role::Normal)
+            {
+                out.degrees_of_freedom -= variances[k - first];
+                out.log_scale[j] = variances[k - first] - 1.0
+                    + fit_weight * self.standard[k].powi(2)
+                    + 2.0 * self.response[k] * self.standard_mode[k]
+                    + forms[k - first];
+            }
+        }
         if prior.correlated() > 0 {
             self.fill_covariance_gradient::<WHITENED>(prior, fit_weight, &mut out.covariance);
         }
     }
 
-    /// Writes the symmetric part of C⁻ᵀ U C⁻¹/2.
+    /// For some rows m of L⁻ᵀ from the `first`: ‖m‖², and 2 mᵀΨ(hzᵀ)m by running sums, as Ψ is the triangle of a rank-one matrix.
+    #[inline(always)]
+    fn row_sums<const WHITENED: bool>(&self, first: usize) -> [[f64; LANES]; 2] {
+        let [mut variances, mut forms, mut earlier] = [[0.0; LANES]; 3];
+        for i in first..self.integrated {
+            let (m, h, z) = (&self.factor.inverse().col_as_slice(i)[first..][..LANES], self.pulled[i], self.noise[i]);
+            for lane in 0..LANES {
+                variances[lane] += m[lane] * m[lane];
+                if WHITENED {
+                    let through = earlier[lane] + m[lane] * h;
+                    forms[lane] += m[lane] * z * (earlier[lane] + through);
+                    earlier[lane] = through;
+                }
+            }
+        }
+        [variances, forms]
+    }
+
+    /// Writes the symmetric part of R⁻ᵀ U R⁻¹/2. With Y = R⁻ᵀL⁻ᵀ, twice that is Y (I + Ψ + Ψᵀ) Yᵀ - R⁻ᵀR⁻¹ and terms of rank one.
     fn fill_covariance_gradient<const WHITENED: bool>(
         &mut self,
         prior: &WeightPrior,
         fit_weight: f64,
         out: &mut Mat<f64>,
     ) {
-        let (count, correlated) = (self.integrated, prior.correlated());
-        // (I + 2Ψ(hzᵀ)) L⁻¹ by running sums, as Ψ is the triangle of a rank-one matrix.
-        for k in 0..correlated {
-            let (inverse, panel) = (self.inverse_factor.col_as_slice(k), self.panel.col_as_slice_mut(k));
-            let mut later = 0.0;
-            for i in (0..count).rev() {
-                let own = if WHITENED { self.noise[i] * inverse[i] } else { 0.0 };
-                panel[i] = inverse[i] + self.pulled[i] * (own + 2.0 * later);
-                later += own;
-            }
+        let (count, size, inverse_root) = (self.integrated, prior.correlated(), &prior.root.inverse_transposed);
+        let ([y, mixed], x) = (&mut self.panels, self.factor.inverse());
+        Product {
+            out: (y, Part::Full),
+            a: (inverse_root, Part::Lower),
+            b: (x, Part::Upper),
+            transposes: false,
+            shape: [size, count, size],
+            subtracts: false,
         }
-        let (corner, below) = self.inverse_factor.submatrix(0, 0, count, correlated).split_at_row(correlated);
-        let (upper, lower) = self.panel.subrows(0, count).split_at_row(correlated);
-        let mut u = out.as_mut();
-        multiply_parts((u.rb_mut(), Part::Full), (corner.transpose(), Part::Upper), (upper, Part::Full));
-        multiply_add(u.rb_mut(), 1.0, below.transpose(), lower);
-        for k in 0..correlated {
-            let (by_standard, by_response) = (fit_weight * self.standard[k], 2.0 * self.standard_mode[k]);
-            for i in 0..correlated {
-                u[(i, k)] += by_standard * self.standard[i] + by_response * self.response[i];
-            }
-            u[(k, k)] -= 1.0;
+        .run();
+        if WHITENED {
+            vectorized(
+                #[inline(always)]
+                || mix(y, &self.pulled[..count], &self.noise, size, mixed),
+            );
         }
-        solve_lower(prior.root.transpose(), u.rb_mut());
-        solve_lower(prior.root.transpose(), u.rb_mut().transpose_mut());
-        for k in 0..correlated {
-            for i in k..correlated {
-                u[(i, k)] = 0.25 * (u.rb()[(i, k)] + u.rb()[(k, i)]);
-            }
+        let (mixed, shape) = (if WHITENED { &*mixed } else { &*y }, [size, size, count]);
+        Product {
+            out: (out, Part::Lower),
+            a: (mixed, Part::Full),
+            b: (y, Part::Full),
+            transposes: true,
+            shape,
+            subtracts: false,
         }
+        .run();
+        Product {
+            out: (out, Part::Lower),
+            a: (inverse_root, Part::Lower),
+            b: (inverse_root, Part::Upper),
+            transposes: true,
+            shape: [size; 3],
+            subtracts: true,
+        }
+        .run();
+
+        let [u, a, mode] = &mut self.images;
+        vectorized(
+            #[inline(always)]
+            || {
+                for (image, vector) in
+                    [(&mut *u, &self.standard), (&mut *a, &self.response), (&mut *mode, &self.standard_mode)]
+                {
+                    image.fill(0.0);
+                    for (k, value) in vector[..size].iter().enumerate() {
+                        image[k..]
+                            .iter_mut()
+                            .zip(&inverse_root.col_as_slice(k)[k..])
+                            .for_each(|(image, entry)| *image += value * entry);
+                    }
+                }
+                for k in 0..size {
+                    let (by_u, by_a, by_mode) = (fit_weight * u[k], mode[k], a[k]);
+                    let sources = u[k..].iter().zip(&a[k..]).zip(&mode[k..]);
+                    out.col_as_slice_mut(k)[k..]
+                        .iter_mut()
+                        .zip(sources)
+                        .for_each(|(out, ((u, a), mode))| *out = 0.5 * (*out + by_u * u + by_a * a + by_mode * mode));
+                }
+            },
+        );
     }
 }
 
-/// 2 mᵀΨ(hzᵀ)m.
+/// out = Y (I + Ψ(hzᵀ) + Ψ(hzᵀ)ᵀ), by running sums along the first `rows`.
 #[inline(always)]
-fn triangular_form(m: &[f64], h: &[f64], z: &[f64]) -> f64 {
-    let (mut earlier, mut total) = (0.0, 0.0);
-    for ((m, h), z) in m.iter().zip(h).zip(z) {
-        let through = earlier + m * h;
-        total += m * z * (earlier + through);
-        earlier = through;
+fn mix(y: &Mat<f64>, h: &[f64], z: &[f64], rows: usize, out: &mut Mat<f64>) {
+    for first in (0..rows).step_by(LANES) {
+        let [mut earlier, mut later] = [[0.0; LANES]; 2];
+        for (i, h) in h.iter().enumerate() {
+            let (y, out) = (&y.col_as_slice(i)[first..][..LANES], &mut out.col_as_slice_mut(i)[first..][..LANES]);
+            (0..LANES).for_each(|lane| earlier[lane] += y[lane] * h);
+            (0..LANES).for_each(|lane| out[lane] = y[lane] + z[i] * earlier[lane]);
+        }
+        for (i, h) in h.iter().enumerate().rev() {
+            let (y, out) = (&y.col_as_slice(i)[first..][..LANES], &mut out.col_as_slice_mut(i)[first..][..LANES]);
+            (0..LANES).for_each(|lane| out[lane] += h * later[lane]);
+            (0..LANES).for_each(|lane| later[lane] += y[lane] * z[i]);
+        }
     }
-    total
 }

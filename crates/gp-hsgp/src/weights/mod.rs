@@ -7,15 +7,13 @@
 mod gradient;
 mod prior;
 
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Mat, MatMut, MatRef};
-use gp_exact::internal::{
-    Cholesky, Part, Singular, column, column_mut, invert_lower, log_determinant, multiply, multiply_add, multiply_parts,
-};
+use faer::reborrow::ReborrowMut;
+use faer::{Mat, MatMut};
+use gp_exact::internal::{Factorisation, Part, Product, Singular, multiply, padded};
 use gp_kernels::internal::{dot, vectorized};
 
 pub use gradient::PriorGradient;
-pub use prior::{Role, WeightPrior};
+pub use prior::{Role, Root, WeightPrior};
 
 /// A weight whose information is below rounding keeps its prior and stays out of A.
 const NEGLIGIBLE: f64 = 1e-16;
@@ -42,7 +40,17 @@ impl Quadratic {
             *shift = weight - anchor;
         }
         slope.copy_from_slice(&self.slope);
-        multiply_add(column_mut(slope), -1.0, self.curvature.as_ref(), column(scratch));
+        vectorized(
+            #[inline(always)]
+            || {
+                for (j, &shift) in scratch.iter().enumerate().filter(|(_, shift)| **shift != 0.0) {
+                    slope
+                        .iter_mut()
+                        .zip(self.curvature.col_as_slice(j))
+                        .for_each(|(slope, curvature)| *slope -= shift * curvature);
+                }
+            },
+        );
         0.5 * (dot(scratch, slope) + dot(scratch, &self.slope))
     }
 }
@@ -55,9 +63,9 @@ pub struct WeightPosterior {
     integrated: usize,
     active_scales: Vec<f64>,
     precision: f64,
-    factor: Mat<f64>,
-    inverse_factor: Mat<f64>,
-    cholesky: Cholesky,
+    /// The first place and the length of each run of consecutive active weights.
+    runs: Vec<(usize, usize)>,
+    factor: Factorisation,
     /// û.
     standard_mode: Vec<f64>,
     /// u = û + L⁻ᵀz, and z.
@@ -69,8 +77,9 @@ pub struct WeightPosterior {
     weight_response: Vec<f64>,
     slope: Vec<f64>,
     scratch: Vec<f64>,
-    /// A column for each correlated weight.
-    panel: Mat<f64>,
+    /// Room for the products with correlated weights.
+    panels: [Mat<f64>; 2],
+    images: [Vec<f64>; 3],
 }
 
 impl WeightPosterior {
@@ -83,9 +92,8 @@ impl WeightPosterior {
             integrated: 0,
             active_scales: Vec::with_capacity(size),
             precision: 1.0,
-            factor: Mat::zeros(size, size),
-            inverse_factor: Mat::zeros(size, size),
-            cholesky: Cholesky::new(size),
+            runs: Vec::with_capacity(size),
+            factor: Factorisation::new(size),
             standard_mode: vector(),
             standard: vector(),
             noise: vector(),
@@ -94,7 +102,8 @@ impl WeightPosterior {
             weight_response: vector(),
             slope: vector(),
             scratch: vector(),
-            panel: Mat::zeros(size, prior.correlated()),
+            images: [(); 3].map(|()| vec![0.0; prior.correlated()]),
+            panels: [(); 2].map(|()| if prior.correlated() > 0 { padded(size, size) } else { Mat::new() }),
         }
     }
 
@@ -108,13 +117,11 @@ impl WeightPosterior {
         self.select_active(prior, likelihood);
         self.assemble(prior, likelihood);
         let count = self.active.len();
-        self.cholesky
-            .factor(self.factor.as_mut().submatrix_mut(0, 0, count, count))
-            .map_err(|Singular { row }| Singular { row: self.active[row] })?;
+        self.factor.factor(count).map_err(|Singular { row }| Singular { row: self.active[row] })?;
         let mode = &mut self.standard_mode[..count];
         prior.pull(&self.active, &self.slope, mode);
-        substitute_forward(&self.factor, mode);
-        substitute_back(&self.factor, mode);
+        self.factor.forward(mode);
+        self.factor.back(mode);
         self.standard[..count].copy_from_slice(mode);
         Ok(())
     }
@@ -136,36 +143,70 @@ impl WeightPosterior {
     /// Writes the lower triangle of A.
     fn assemble(&mut self, prior: &WeightPrior, likelihood: &Quadratic) {
         let (count, correlated) = (self.active.len(), prior.correlated());
-        for (k, &weight) in self.active.iter().enumerate() {
-            let (top, scale) = (if k < correlated { 0 } else { k }, self.precision * self.active_scales[k]);
-            let (from, to) = (likelihood.curvature.col_as_slice(weight), &mut self.factor.col_as_slice_mut(k)[top..]);
-            for ((to, &row), row_scale) in to.iter_mut().zip(&self.active[top..]).zip(&self.active_scales[top..]) {
-                *to = scale * row_scale * from[row];
-            }
-        }
+        // Runs of consecutive weights are scaled as slices.
+        self.runs.clear();
+        self.runs.extend(
+            self.active
+                .chunk_by(|a, b| a + 1 == *b)
+                .scan(0, |first, run| Some((std::mem::replace(first, *first + run.len()), run.len()))),
+        );
+        let write = |k: usize, top: usize, to: &mut [f64]| {
+            let (from, scale) =
+                (likelihood.curvature.col_as_slice(self.active[k]), self.precision * self.active_scales[k]);
+            vectorized(
+                #[inline(always)]
+                || {
+                    for &(first, length) in self.runs.iter().filter(|run| run.0 + run.1 > top) {
+                        let rows = first.max(top)..first + length;
+                        let sources = from[self.active[rows.start]..].iter().zip(&self.active_scales[rows.clone()]);
+                        to[rows]
+                            .iter_mut()
+                            .zip(sources)
+                            .for_each(|(to, (from, row_scale))| *to = scale * row_scale * from);
+                    }
+                },
+            )
+        };
+        let matrix = &mut self.factor.matrix;
         if correlated > 0 {
-            let root = prior.root.as_ref();
-            let mut left = self.factor.as_mut().submatrix_mut(0, 0, count, correlated);
-            let mut panel = self.panel.as_mut().subrows_mut(0, count);
-            multiply_parts((panel.rb_mut(), Part::Full), (left.rb(), Part::Full), (root, Part::Upper));
-            let (upper, lower) = panel.rb().split_at_row(correlated);
-            let (corner, mut below) = left.rb_mut().split_at_row_mut(correlated);
-            multiply_parts((corner, Part::Lower), (root.transpose(), Part::Lower), (upper, Part::Full));
-            below.copy_from(lower);
+            let [scaled, panel] = &mut self.panels;
+            (0..correlated).for_each(|k| write(k, 0, scaled.col_as_slice_mut(k)));
+            let (root, shape) = (&prior.root, [count, correlated, correlated]);
+            Product {
+                out: (panel, Part::Full),
+                a: (scaled, Part::Full),
+                b: (&root.upper, Part::Upper),
+                transposes: false,
+                shape,
+                subtracts: false,
+            }
+            .run();
+            let shape = [correlated; 3];
+            Product {
+                out: (matrix, Part::Lower),
+                a: (&root.transposed, Part::Lower),
+                b: (panel, Part::Full),
+                transposes: false,
+                shape,
+                subtracts: false,
+            }
+            .run();
+            (0..correlated).for_each(|k| {
+                matrix.col_as_slice_mut(k)[correlated..count].copy_from_slice(&panel.col_as_slice(k)[correlated..count])
+            });
         }
         for (k, &weight) in self.active.iter().enumerate() {
-            self.factor[(k, k)] += f64::from(prior.roles[weight].is_normal());
+            if k >= correlated {
+                write(k, k, matrix.col_as_slice_mut(k));
+            }
+            matrix[(k, k)] += f64::from(prior.roles[weight].is_normal());
         }
-    }
-
-    fn lower(&self) -> MatRef<'_, f64> {
-        self.factor.submatrix(0, 0, self.integrated, self.integrated)
     }
 
     /// log det A over the integrated weights, where a flat prior has density 1 in its weight's units.
     pub fn log_determinant(&self, prior: &WeightPrior) -> f64 {
         let flat = self.active.iter().filter(|&&j| prior.roles[j] == Role::Flat);
-        log_determinant(self.lower()) - 2.0 * flat.map(|&j| prior.scale[j].ln()).sum::<f64>()
+        self.factor.log_determinant(self.integrated) - 2.0 * flat.map(|&j| prior.scale[j].ln()).sum::<f64>()
     }
 
     /// Σ u_j² over the active weights that have this role.
@@ -196,7 +237,7 @@ impl WeightPosterior {
         }
         let standard = &mut self.standard[..count];
         standard.copy_from_slice(&self.noise[..count]);
-        substitute_back(&self.factor, standard);
+        self.factor.back(standard);
         standard.iter_mut().zip(&self.standard_mode).for_each(|(u, mode)| *u += mode);
         for (j, (weight, inactive)) in weights.iter_mut().zip(&self.scratch).enumerate() {
             *weight = prior.mean[j] + prior.scale[j] * inactive;
@@ -207,11 +248,7 @@ impl WeightPosterior {
 
     /// Computes L⁻¹, which the gradients and [`Self::covariance_root`] read.
     pub fn invert(&mut self) {
-        let count = self.integrated;
-        invert_lower(
-            self.inverse_factor.as_mut().submatrix_mut(0, 0, count, count),
-            self.factor.submatrix(0, 0, count, count),
-        );
+        self.factor.invert();
     }
 
     /// The weights that the likelihood says nothing about, and which keep their prior.
@@ -228,12 +265,16 @@ impl WeightPosterior {
         root.fill(0.0);
         for k in correlated..count {
             for i in k..count {
-                root[(self.active[k], i)] = self.active_scales[k] * self.inverse_factor[(i, k)];
+                root[(self.active[k], i)] = self.active_scales[k] * self.factor.inverse()[(k, i)];
             }
         }
         if correlated > 0 {
-            let inverse = self.inverse_factor.submatrix(0, 0, count, correlated);
-            multiply(root.rb_mut().subrows_mut(0, correlated), prior.root.as_ref(), inverse.transpose());
+            let inverse = self.factor.inverse().submatrix(0, 0, correlated, count);
+            multiply(
+                root.rb_mut().subrows_mut(0, correlated),
+                prior.root.upper.submatrix(0, 0, correlated, correlated),
+                inverse,
+            );
         }
         root
     }
@@ -244,37 +285,9 @@ impl WeightPosterior {
         let mut root = Mat::zeros(prior.size(), count - self.integrated);
         for (column, k) in (self.integrated..count).enumerate() {
             let mut standard: Vec<f64> = (0..count).map(|i| f64::from(i == k)).collect();
-            substitute_back(&self.factor, &mut standard);
+            self.factor.back(&mut standard);
             prior.push(&self.active, &standard, root.col_as_slice_mut(column));
         }
         root
     }
-}
-
-/// x ← L⁻¹x. faer's solve is built for many columns, and is several times slower on one.
-fn substitute_forward(factor: &Mat<f64>, x: &mut [f64]) {
-    vectorized(
-        #[inline(always)]
-        || {
-            for k in 0..x.len() {
-                let column = factor.col_as_slice(k);
-                let solved = x[k] * column[k].recip();
-                x[k] = solved;
-                x[k + 1..].iter_mut().zip(&column[k + 1..]).for_each(|(x, entry)| *x -= solved * entry);
-            }
-        },
-    );
-}
-
-/// x ← L⁻ᵀx.
-fn substitute_back(factor: &Mat<f64>, x: &mut [f64]) {
-    vectorized(
-        #[inline(always)]
-        || {
-            for k in (0..x.len()).rev() {
-                let column = &factor.col_as_slice(k)[..x.len()];
-                x[k] = (x[k] - dot(&column[k + 1..], &x[k + 1..])) * column[k].recip();
-            }
-        },
-    );
 }

@@ -1,5 +1,6 @@
 use faer::Mat;
-use gp_kernels::internal::dot;
+use gp_exact::internal::{Factorisation, padded};
+use gp_kernels::internal::{dot, vectorized};
 
 /// What inference does with a weight.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,18 +35,54 @@ pub struct WeightPrior {
     /// 1 for the correlated weights.
     pub scale: Vec<f64>,
     pub roles: Vec<Role>,
-    /// Upper triangular, so that CL⁻ᵀ is triangular too and has a closed-form derivative.
-    pub root: Mat<f64>,
+    pub root: Root,
+}
+
+/// R with RRᵀ the covariance of the correlated weights. It is upper triangular, so that CL⁻ᵀ is
+/// triangular too and has a closed-form derivative.
+#[derive(Debug, Clone)]
+pub struct Root {
+    size: usize,
+    /// R, Rᵀ and R⁻ᵀ, padded.
+    pub(super) upper: Mat<f64>,
+    pub(super) transposed: Mat<f64>,
+    pub(super) inverse_transposed: Mat<f64>,
+}
+
+impl Root {
+    /// Sets the block from the weight `first` on, given a factorisation of its covariance in reverse order.
+    pub fn set_block(&mut self, first: usize, reversed: &mut Factorisation) {
+        reversed.invert();
+        let count = reversed.lower().nrows();
+        let reverse = |to: &mut [f64], from: &[f64]| {
+            vectorized(
+                #[inline(always)]
+                || to.iter_mut().zip(from.iter().rev()).for_each(|(to, from)| *to = *from),
+            )
+        };
+        for (j, own) in (first..first + count).zip((0..count).rev()) {
+            reverse(&mut self.upper.col_as_slice_mut(j)[first..], &reversed.matrix.col_as_slice(own)[own..count]);
+            reverse(
+                &mut self.inverse_transposed.col_as_slice_mut(j)[j..],
+                &reversed.inverse().col_as_slice(own)[..=own],
+            );
+        }
+        for j in first..first + count {
+            let row = self.upper.row(j).subcols(j, first + count - j);
+            self.transposed.col_as_slice_mut(j)[j..].iter_mut().zip(row.iter()).for_each(|(to, from)| *to = *from);
+        }
+    }
 }
 
 impl WeightPrior {
     /// Standard normal weights, of which the first `correlated` await a root.
     pub fn standard(size: usize, correlated: usize) -> Self {
+        let square = || padded(correlated, correlated);
         Self {
             mean: vec![0.0; size],
             scale: vec![1.0; size],
             roles: vec![Role::Normal; size],
-            root: Mat::identity(correlated, correlated),
+            root: Root { size: correlated, upper: square(), transposed: square(), inverse_transposed: square() },
         }
     }
 
@@ -56,7 +93,7 @@ impl WeightPrior {
 
     /// The number of correlated weights.
     pub fn correlated(&self) -> usize {
-        self.root.nrows()
+        self.root.size
     }
 
     /// weights += Cu, where `standard` holds u for the `active` weights.
@@ -65,7 +102,7 @@ impl WeightPrior {
             if j < self.correlated() {
                 weights
                     .iter_mut()
-                    .zip(&self.root.col_as_slice(j)[..=j])
+                    .zip(&self.root.upper.col_as_slice(j)[..=j])
                     .for_each(|(weight, entry)| *weight += u * entry);
             } else {
                 weights[j] += self.scale[j] * u;
@@ -77,7 +114,7 @@ impl WeightPrior {
     pub(super) fn pull(&self, active: &[usize], slope: &[f64], out: &mut [f64]) {
         for (&j, out) in active.iter().zip(out) {
             *out = if j < self.correlated() {
-                dot(&self.root.col_as_slice(j)[..=j], &slope[..=j])
+                dot(&self.root.upper.col_as_slice(j)[..=j], &slope[..=j])
             } else {
                 self.scale[j] * slope[j]
             };

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use faer::Mat;
-use gp_exact::internal::Cholesky;
+use gp_exact::internal::Factorisation;
 use gp_hsgp::Spectrum;
-use gp_hsgp::internal::{PriorGradient, Role, WeightPosterior, WeightPrior};
+use gp_hsgp::internal::{PriorGradient, Role, Root, WeightPosterior, WeightPrior};
 use gp_kernels::internal::Points;
 
 use crate::compiled::Compiled;
@@ -28,8 +28,7 @@ struct Latent {
     weights: Range<usize>,
     exact: ExactSum,
     points: Points,
-    matrix: Mat<f64>,
-    cholesky: Cholesky,
+    factor: Factorisation,
     gradient: Vec<f64>,
 }
 
@@ -176,43 +175,36 @@ impl Latent {
         let Some(exact) = design.exact_sum(|component| component.predictor == sites.predictor) else { return Ok(None) };
         let (points, count) = (exact.points(sites.inputs.reverse_rows())?, sites.inputs.nrows());
         let gradient = vec![0.0; exact.parameters.len()];
-        Ok(Some(Self {
-            weights: sites.weights(),
-            exact,
-            points,
-            matrix: Mat::zeros(count, count),
-            cholesky: Cholesky::new(count),
-            gradient,
-        }))
+        Ok(Some(Self { weights: sites.weights(), exact, points, factor: Factorisation::new(count), gradient }))
     }
 
     /// Adds the nugget's share of the mean diagonal entry to each one. The map is its own adjoint.
     fn add_nugget(&mut self) {
-        let mut diagonal = self.matrix.diagonal_mut().column_vector_mut();
+        let mut diagonal = self.factor.matrix.diagonal_mut().column_vector_mut().subrows_mut(0, self.weights.len());
         let nugget = NUGGET * diagonal.as_ref().sum() / self.weights.len() as f64;
         diagonal.as_mut().iter_mut().for_each(|entry| *entry += nugget);
     }
 
-    fn write_root(&mut self, values: &[f64], root: &mut Mat<f64>) -> Result<(), Breakdown> {
+    fn write_root(&mut self, values: &[f64], root: &mut Root) -> Result<(), Breakdown> {
         self.exact.set(values);
-        self.exact.covariance.fill_lower(&self.points, &mut self.matrix);
+        self.exact.covariance.fill_lower(&self.points, &mut self.factor.matrix);
         self.add_nugget();
-        self.cholesky.factor(self.matrix.as_mut())?;
-        let (first, count) = (self.weights.start, self.weights.len());
-        root.as_mut()
-            .submatrix_mut(first, first, count, count)
-            .reverse_rows_and_cols_mut()
-            .copy_from_triangular_lower(&self.matrix);
+        self.factor.factor(self.weights.len())?;
+        root.set_block(self.weights.start, &mut self.factor);
         Ok(())
     }
 
     fn add_gradient(&mut self, by_covariance: &Mat<f64>, slopes: &mut [f64]) {
         let (first, count) = (self.weights.start, self.weights.len());
-        self.matrix.copy_from_triangular_lower(
-            by_covariance.submatrix(first, first, count, count).reverse_rows_and_cols().transpose(),
-        );
+        for j in 0..count {
+            let row = by_covariance.row(first + count - 1 - j).subcols(first, count - j);
+            self.factor.matrix.col_as_slice_mut(j)[j..]
+                .iter_mut()
+                .zip(row.iter().rev())
+                .for_each(|(to, from)| *to = *from);
+        }
         self.add_nugget();
-        self.exact.covariance.contract(&self.points, &self.matrix, &mut self.gradient);
+        self.exact.covariance.contract(&self.points, &self.factor.matrix, &mut self.gradient);
         self.exact.parameters.iter().zip(&self.gradient).for_each(|(&parameter, slope)| slopes[parameter] += slope);
     }
 }
