@@ -10,6 +10,7 @@ mod nonstationary;
 mod parameter;
 mod polynomial;
 mod smooth;
+mod source;
 mod variable;
 
 use std::ops::Range;
@@ -23,11 +24,13 @@ use serde::{Deserialize, Serialize};
 pub(crate) use component::{Component, Feature, Kind, Selection};
 pub(crate) use describe::as_option;
 pub use describe::{ParameterInfo, TermInfo};
+pub(crate) use encode::ObservedRows;
 pub(crate) use nonstationary::{Nonstationary, NonstationaryFactor};
 pub use parameter::Purpose;
 pub(crate) use parameter::{Meaning, Parameter, Treatment};
 pub(crate) use polynomial::Monomials;
 pub(crate) use smooth::{Smooth, SmoothFactor, SmoothInput};
+use source::Source;
 pub(crate) use variable::{Variable, Variables, missing_rows_warning};
 
 use crate::family::SIGMA;
@@ -55,6 +58,8 @@ pub(crate) struct Design {
     /// The family's predictors. The first `varying` have a formula, and the rest are constant.
     pub predictors: usize,
     pub varying: usize,
+    #[serde(default)]
+    pub source: Source,
 }
 
 /// The sum of a predictor's exact terms.
