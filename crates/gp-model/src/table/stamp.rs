@@ -59,7 +59,10 @@ enum Token {
 impl Stamp {
     pub fn parse(cell: &str) -> Option<Self> {
         // A minus sign is no separator, or `-12.2020` would be a month.
-if cell.len() > 64 || !cell.starts_with(|c: char| c.is_ascii_alphanumeric()) || !cell.contains(|c: char| c.is_ascii_digit()) {
+        if cell.len() > 64
+            || !cell.starts_with(|c: char| c.is_ascii_alphanumeric())
+            || !cell.contains(|c: char| c.is_ascii_digit())
+        {
             return None;
         }
         let cell = cell.to_ascii_lowercase();

@@ -1,0 +1,7 @@
+//! Tables, formulas and saved fits, and the checks that take a fit back to its data.
+
+mod likelihood;
+mod predictive;
+mod properties;
+mod support;
+mod tables;
