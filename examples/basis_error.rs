@@ -61,12 +61,12 @@ fn main() -> Outcome<()> {
     let (fit, means) = curve(Gp::on(["x"]).solver(Solver::Hsgp).range([(-1.0, 1.0)]))?;
     println!("automatic: m={}, c={:.2}:  {}", fit.terms()[0].m()[0], fit.terms()[0].c()[0], errors(&means));
 
- let along = |values: &[f64]| all.col(0).iter().copied().zip(values.to_vec());
- let figure = Figure::new("A basis that is too small, and the automatic one", "x", "y")
- .points("data", x.iter().copied().zip(y.iter().copied()))
- .line("m=10, c=1.2", along(&curve(Gp::on(["x"]).m([10]).c([1.2]))?.1))
- .line("automatic", along(&means))
- .line("exact", along(&exact));
+    let along = |values: &[f64]| all.col(0).iter().copied().zip(values.to_vec());
+    let figure = Figure::new("A basis that is too small, and the automatic one", "x", "y")
+        .points("data", x.iter().copied().zip(y.iter().copied()))
+        .line("m=10, c=1.2", along(&curve(Gp::on(["x"]).m([10]).c([1.2]))?.1))
+        .line("automatic", along(&means))
+        .line("exact", along(&exact));
     figures::save("curves.svg", &figure)
 }
 

@@ -18,7 +18,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .fix("trend.lengthscale", 730.0)
         .fix("trend.sd", 0.06);
     let data = data.text_column("calendar", &day_of_year);
-let fit = EmpiricalBayes::new().method(Method::Map).optimize(&model, &data)?;
+    let fit = EmpiricalBayes::new().method(Method::Map).optimize(&model, &data)?;
     println!("{}", fit.summary());
     fit.warnings().iter().for_each(|warning| println!("warning: {warning}"));
 

@@ -21,6 +21,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             println!("{}: {:.2} ± {:.2}", women.row(risk.row()).collect::<Vec<_>>().join(", "), risk.mean(), risk.sd());
         }
         println!();
-if inputs.len() == 2 { figures::report(fit, &data)?; } }
+        if inputs.len() == 2 {
+            figures::report(fit, &data)?;
+        }
+    }
     Ok(())
 }

@@ -16,7 +16,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let fit = EmpiricalBayes::new().method(method).optimize(&Model::gaussian("accel").term(curve()), &data)?;
         print!("\n{}", fit.summary());
         fit.warnings().iter().for_each(|warning| println!("warning: {warning}"));
-if method == Method::Map { figures::report(fit, &data)?; }
+        if method == Method::Map {
+            figures::report(fit, &data)?;
+        }
     }
     Ok(())
 }

@@ -14,12 +14,14 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("lengthscale  log evidence");
     let lengthscales = [0.3, 1.0, 3.0, 10.0, 30.0, 100.0];
     let mut evidence = Vec::new();
-for (&lengthscale, fit) in lengthscales.iter().zip(ml.scan(&interpolating, &constant, "gp1.lengthscale", &lengthscales)) {
- let log_evidence = fit?.log_evidence();
- println!("{lengthscale:11}  {log_evidence:12.2}");
- evidence.push((lengthscale, log_evidence));
-}
-println!("\nml: {}\n", ml.optimize(&interpolating, &constant).err().ok_or("these data should have been refused")?);
+    for (&lengthscale, fit) in
+        lengthscales.iter().zip(ml.scan(&interpolating, &constant, "gp1.lengthscale", &lengthscales))
+    {
+        let log_evidence = fit?.log_evidence();
+        println!("{lengthscale:11}  {log_evidence:12.2}");
+        evidence.push((lengthscale, log_evidence));
+    }
+    println!("\nml: {}\n", ml.optimize(&interpolating, &constant).err().ok_or("these data should have been refused")?);
 
     let with_prior = interpolating.clone().prior("gp1.lengthscale", Prior::gamma(2.0, 1.0));
     let remedies = [
@@ -41,5 +43,5 @@ println!("\nml: {}\n", ml.optimize(&interpolating, &constant).err().ok_or("these
         println!("{middle:15}  {:.4}", ml.sensitivity(&interpolating, &three([1.0, middle, 1.0]), &beyond, 1e-3)?[0]);
     }
     let figure = Figure::new("On constant data the evidence never stops rising", "lengthscale", "log evidence");
-figures::save("evidence.svg", &figure.log_x().line("", evidence))
+    figures::save("evidence.svg", &figure.log_x().line("", evidence))
 }

@@ -14,17 +14,22 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let ages = Table::new().column("age", (20..=90).step_by(10).map(f64::from));
     let curve = || Gp::on(["age"]);
     let mut figure = Figure::new("Support by age, with 95% intervals", "age", "share");
-let terms = [("m=20, c=1.5", curve().m([20]).c([1.5])), ("automatic", curve().solver(Solver::Hsgp)), ("exact", curve().solver(Solver::Exact))];
-for (name, term) in terms {
+    let terms = [
+        ("m=20, c=1.5", curve().m([20]).c([1.5])),
+        ("automatic", curve().solver(Solver::Hsgp)),
+        ("exact", curve().solver(Solver::Exact)),
+    ];
+    for (name, term) in terms {
         let model =
             Model::binomial("support", "asked").term(term).prior("gp1.lengthscale", Prior::inv_gamma(5.0, 100.0));
         let fit = Nuts::new().seed(1).sample(&model, &data)?;
         print!("{}", fit.summary());
         fit.warnings().iter().for_each(|warning| println!("warning: {warning}"));
         let (age, fitted) = (data.numbers("age")?, fit.predict(&data, Predict::mean())?);
- figure = figure.band(name, fitted.values().iter().map(|share| (age[share.row()], share.lower(), share.upper())))
- .line(name, fitted.values().iter().map(|share| (age[share.row()], share.mean())));
- let support = fit.predict(&ages, Predict::mean())?;
+        figure = figure
+            .band(name, fitted.values().iter().map(|share| (age[share.row()], share.lower(), share.upper())))
+            .line(name, fitted.values().iter().map(|share| (age[share.row()], share.mean())));
+        let support = fit.predict(&ages, Predict::mean())?;
         println!(
             "support at 20, 30, … 90:{}\n",
             support.values().iter().map(|share| format!(" {:.3}", share.mean())).collect::<String>()

@@ -3,10 +3,13 @@
 //! The waiting times between events are exponential with log rate a + f(x), a likelihood that
 //! eigenfield does not have. `gp-hsgp` supplies the basis, the prior scales and their gradient.
 
+mod figures;
+
 use std::collections::HashMap;
 
 use eigenfield::faer::{Col, ColRef, Mat};
 use eigenfield::hsgp::{Basis, Interval, Matern52, Spectrum};
+use eigenfield::io::Figure;
 use eigenfield::mcmc::Diagnostics;
 use nuts_rs::{Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings};
 use rand::rngs::ChaCha8Rng;
@@ -106,16 +109,15 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         }
     }
 
+    let mean = |i: usize| draws.iter().map(|draw| draw[i]).sum::<f64>() / draws.len() as f64;
     println!("  x  true log rate  posterior mean  R-hat");
     for (i, &x) in places.col(0).iter().enumerate() {
         let own: Vec<f64> = draws.iter().map(|draw| draw[i]).collect();
         let diagnostics = Diagnostics::new(&own, CHAINS as usize).ok_or("the chains never moved")?;
-        println!(
-            "{x:3}  {:13.2}  {:14.2}  {:.3}",
-            truth(x),
-            own.iter().sum::<f64>() / own.len() as f64,
-            diagnostics.rhat()
-        );
+        println!("{x:3}  {:13.2}  {:14.2}  {:.3}", truth(x), mean(i), diagnostics.rhat());
     }
-    Ok(())
+    let figure = Figure::new("The log rate of events", "x", "log rate")
+        .line("truth", x.col(0).iter().map(|&x| (x, truth(x))))
+        .points("posterior mean", places.col(0).iter().enumerate().map(|(i, &x)| (x, mean(i))));
+    figures::save("log-rate.svg", &figure)
 }

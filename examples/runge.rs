@@ -21,8 +21,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         Ok::<_, eigenfield::model::Error>((squares / dense.len() as f64).sqrt())
     };
 
-    let mut figure = Figure::new("The error of interpolating Runge's function", "lengthscale", "root mean square error").log_x().log_y();
-for count in [9, 15, 25] {
+    let mut figure =
+        Figure::new("The error of interpolating Runge's function", "lengthscale", "root mean square error")
+            .log_x()
+            .log_y();
+    for count in [9, 15, 25] {
         let data = Table::new().column("x", grid(count)).column("y", grid(count).into_iter().map(runge));
         // The scan ends where the kernel matrix is singular to rounding.
         let scan =
@@ -32,8 +35,10 @@ for count in [9, 15, 25] {
             .zip(&lengthscales)
             .filter_map(|(fit, &lengthscale)| Some((error(fit.as_ref().ok()?).ok()?, lengthscale)));
         let errors: Vec<(f64, f64)> = errors.collect();
-figure = figure.line(&format!("{count} points"), errors.iter().map(|&(error, lengthscale)| (lengthscale, error)));
-let (least, best) = errors.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).ok_or("no lengthscale could be fitted")?;
+        figure =
+            figure.line(&format!("{count} points"), errors.iter().map(|&(error, lengthscale)| (lengthscale, error)));
+        let (least, best) =
+            errors.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).ok_or("no lengthscale could be fitted")?;
         println!(
             "{count} points, fill distance {:.3}: the best lengthscale is {best:.3}, with error {least:.1e}",
             1.0 / f64::from(count - 1)

@@ -34,6 +34,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .conjugate(2.0, 800.0)
         .prior("gp1.lengthscale", Prior::inv_gamma(3.0, 10.0));
     let fit = Nuts::new().seed(1).sample(&hierarchical, &all)?;
-print!("{}", fit.summary());
+    print!("{}", fit.summary());
     figures::report(fit, &all)
 }

@@ -27,7 +27,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             .filter(|value| (value.lower()..value.upper()).contains(&truth(x[value.row()], z[value.row()])));
         println!("{}The 95% intervals hold the truth at {} of {} points.\n", fit.summary(), covered.count(), x.len());
         surfaces.push(surface);
-if solver == Solver::Hsgp { figures::report(fit, &data)?; }
+        if solver == Solver::Hsgp {
+            figures::report(fit, &data)?;
+        }
     }
     let gaps =
         surfaces[0].iter().zip(&surfaces[1]).map(|(exact, basis)| (exact.mean() - basis.mean()).abs() / exact.sd());
