@@ -14,3 +14,4 @@ mod sampling;
 mod saved_fits;
 mod support;
 mod sweep;
+mod time_series;

@@ -63,7 +63,7 @@ impl Kernel for OwnKernel {
 
 #[test]
 fn a_users_kernel_fits_but_is_not_saved_as_another() {
-    let [own, built_in] = [Gp::on(["x"]).kernel(OwnKernel), Gp::on(["x"]).kernel(Matern32)]
+    let [own, built_in] = [Gp::on(["x", "z"]).kernel(OwnKernel), Gp::on(["x", "z"]).kernel(Matern32)]
         .map(|term| optimize(&Model::gaussian("y").term(term), &simulated(20)));
     assert_eq!(own.log_evidence(), built_in.log_evidence());
     let folder = tempfile::tempdir().unwrap();

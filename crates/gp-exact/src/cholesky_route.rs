@@ -6,6 +6,7 @@ use gp_kernels::internal::check_length;
 use crate::function_space::FunctionSpace;
 use crate::linalg::{Singular, column, column_mut, multiply_add, squared_norm};
 use crate::noise::NoiseScale;
+use crate::posterior::check_size;
 use crate::route::{Route, Summary, Whitening};
 use crate::trend::Trend;
 use crate::{Data, Error, ExactGp, Functionals};
@@ -34,6 +35,7 @@ struct Contrasts<'a> {
 
 impl CholeskyRoute {
     pub fn new(prior: ExactGp, data: &Data) -> Result<Self, Error> {
+        check_size(data.responses.len())?;
         let trend = Trend::new(prior.degree(), &data.functionals)?;
         let anchors = data.select(&trend.anchors);
         let mut among_anchors = anchors.functionals.covariance(&anchors.functionals, &prior.covariance)?;

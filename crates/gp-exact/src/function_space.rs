@@ -1,12 +1,10 @@
-use std::sync::Arc;
-
 use faer::{Mat, MatMut, MatRef};
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 
 use crate::factorisation::Factorisation;
-use crate::linalg::{Part, Singular, add_outer_lower, inverse_norm, multiply, multiply_parts, squared_norm};
-use crate::stable::Stable;
+use crate::linalg::{Part, Singular, add_outer_lower, inverse_norm, multiply_parts, squared_norm};
+
 use crate::tiles::Product;
 
 /// The most points of an exact GP: each n-by-n matrix then takes 1.8 GB.
@@ -16,40 +14,18 @@ pub const MAX_POINTS: usize = 15_000;
 const SMALLEST_PIVOT: f64 = 1e-13;
 /// The rounding error beyond which a factorisation is refused.
 pub(crate) const USELESS: f64 = 1e-2;
-/// The rounding error beyond which the stable route is tried.
-const TOLERANCE: f64 = 1e-9;
-/// Without noise, a variance near a point is far below any pivot. So few points can afford the stable route sooner.
-const FEW_POINTS: usize = 200;
-const NOISELESS_TOLERANCE: f64 = 1e-12;
 
-/// A factorisation of C = K + diag(noise): Cholesky's, in memory that is reused from call to call, or else a stable one.
-///
-/// Either gives a W with WᵀW = C⁻¹. For Cholesky's C = LLᵀ it is L⁻¹.
+/// The rounding error beyond which a better route is tried.
+pub(crate) const TOLERANCE: f64 = 1e-9;
+
+/// The factorisation C = K + diag(noise) = LLᵀ, in memory that is reused from call to call.
 #[derive(Clone)]
 pub struct FunctionSpace {
     factor: Factorisation,
     /// For each row, the root of the size at which its entries were rounded.
     sizes: Vec<f64>,
     scratch: Vec<f64>,
-    tolerance: Option<f64>,
     error: f64,
-    stable: Option<Arc<Stable>>,
-}
-
-/// The stable factorisation, if Cholesky's has too large an `error` and this has a smaller one.
-pub(crate) fn improve(
-    covariance: &Covariance,
-    x: MatRef<'_, f64>,
-    noise: impl Fn(usize) -> f64,
-    error: f64,
-    tolerance: Option<f64>,
-) -> Option<Stable> {
-    let is_delicate = x.nrows() <= FEW_POINTS && (0..x.nrows()).all(|row| noise(row) == 0.0);
-    if error <= tolerance.unwrap_or(if is_delicate { NOISELESS_TOLERANCE } else { TOLERANCE }) {
-        return None;
-    }
-    let noise: Vec<f64> = (0..x.nrows()).map(noise).collect();
-    Stable::new(covariance, x, &noise).filter(|stable| stable.error() < error.min(USELESS))
 }
 
 impl FunctionSpace {
@@ -59,29 +35,11 @@ impl FunctionSpace {
     }
 
     fn holding(factor: Factorisation, sizes: Vec<f64>) -> Self {
-        Self { factor, scratch: sizes.clone(), sizes, tolerance: None, error: 0.0, stable: None }
-    }
-
-    /// Keeps Cholesky's method up to a rounding error that Monte Carlo error dwarfs.
-    #[must_use]
-    pub fn for_draws(self, is_sampled: bool) -> Self {
-        Self { tolerance: is_sampled.then_some(1e-6), ..self }
+        Self { factor, scratch: sizes.clone(), sizes, error: 0.0 }
     }
 
     /// Builds and factors C, given each point's noise variance.
     pub fn factor(
-        &mut self,
-        covariance: &Covariance,
-        points: &Points,
-        noise: impl Fn(usize) -> f64,
-    ) -> Result<(), Singular> {
-        let outcome = self.factor_by_cholesky(covariance, points, &noise);
-        self.stable = improve(covariance, points.inputs(), noise, self.error, self.tolerance).map(Arc::new);
-        if self.stable.is_some() { Ok(()) } else { outcome }
-    }
-
-    /// The same, with no other route.
-    pub fn factor_by_cholesky(
         &mut self,
         covariance: &Covariance,
         points: &Points,
@@ -96,7 +54,7 @@ impl FunctionSpace {
             *size = matrix[(row, row)].sqrt();
             least_share = least_share.min(noise / matrix[(row, row)]);
         }
-        (self.error, self.stable) = (f64::INFINITY, None);
+        self.error = f64::INFINITY;
         self.decompose()?;
         self.assess(least_share)
     }
@@ -110,7 +68,7 @@ impl FunctionSpace {
     /// Estimates the rounding error. The least share of noise on the diagonal bounds it, often well enough.
     pub(crate) fn assess(&mut self, least_share: f64) -> Result<(), Singular> {
         self.error = f64::EPSILON / least_share;
-        if self.error > self.tolerance.unwrap_or(TOLERANCE) {
+        if self.error > TOLERANCE {
             self.error = f64::EPSILON * inverse_norm(self.factor.lower(), &self.sizes, &mut self.scratch);
         }
         if self.error <= USELESS {
@@ -154,38 +112,44 @@ impl FunctionSpace {
         self.sizes.iter().copied().fold(f64::MIN_POSITIVE.sqrt(), f64::max)
     }
 
-    /// The stable factorisation, if that is the one in use.
-    pub fn stable(&self) -> Option<&Stable> {
-        self.stable.as_deref()
+    pub(crate) fn count(&self) -> usize {
+        self.sizes.len()
+    }
+
+    /// The lower triangle of WᵀW, in the memory of L.
+    pub(crate) fn overwrite_with_gram(&mut self, whitener: MatRef<'_, f64>) -> &Mat<f64> {
+        let out = self.factor.matrix.submatrix_mut(0, 0, whitener.ncols(), whitener.ncols());
+        multiply_parts((out, Part::Lower), (whitener.transpose(), Part::Full), (whitener, Part::Full));
+        &self.factor.matrix
     }
 
     /// About how large the relative rounding error of a result is.
     pub fn error(&self) -> f64 {
-        self.stable().map_or(self.error, Stable::error)
+        self.error
+    }
+
+    /// L, in the lower triangle.
+    pub fn lower(&self) -> MatRef<'_, f64> {
+        self.factor.lower()
     }
 
     /// log det C.
     pub fn log_determinant(&self) -> f64 {
-        self.stable().map_or_else(|| self.factor.log_determinant(self.sizes.len()), Stable::log_determinant)
+        self.factor.log_determinant(self.sizes.len())
     }
 
-    /// rhs ← W rhs.
-    pub fn whiten(&self, mut rhs: MatMut<'_, f64>) {
-        let Some(stable) = self.stable() else { return self.factor.solve(rhs, false) };
-        stable.balance(rhs.as_mut());
-        stable.divide_by_rows(rhs, 0.0);
+    /// rhs ← L⁻¹ rhs.
+    pub fn whiten(&self, rhs: MatMut<'_, f64>) {
+        self.factor.solve(rhs, false);
     }
 
-    /// rhs ← Wᵀ rhs, so that after [`Self::whiten`] it is C⁻¹ rhs.
-    pub fn finish_solve(&self, mut rhs: MatMut<'_, f64>) {
-        let Some(stable) = self.stable() else { return self.factor.solve(rhs, true) };
-        let mut scaled = rhs.to_owned();
-        stable.divide_by_rows(scaled.as_mut(), 0.0);
-        multiply(rhs.as_mut(), stable.balancer().transpose(), scaled.as_ref());
+    /// rhs ← L⁻ᵀ rhs, so that after [`Self::whiten`] it is C⁻¹ rhs.
+    pub fn finish_solve(&self, rhs: MatMut<'_, f64>) {
+        self.factor.solve(rhs, true);
     }
 
-    /// Replaces each target's column k of covariances with the points by Wk, and its prior
-    /// variance by what the points leave of it. The stable route has [`Stable::targets`] for this.
+    /// Replaces each target's column k of covariances with the points by L⁻¹k, and its prior
+    /// variance by what the points leave of it.
     pub fn project(&self, cross: &mut Mat<f64>, variances: &mut [f64]) {
         self.whiten(cross.as_mut());
         for (target, variance) in variances.iter_mut().enumerate() {
@@ -195,24 +159,17 @@ impl FunctionSpace {
 
     /// The lower triangle of C⁻¹, padded, which overwrites L.
     pub fn invert(&mut self) -> &Mat<f64> {
-        let count = self.sizes.len();
-        if let Some(stable) = &self.stable {
-            let (mut whitener, out) = (stable.balancer().clone(), self.factor.matrix.submatrix_mut(0, 0, count, count));
-            stable.divide_by_rows(whitener.as_mut(), 0.0);
-            multiply_parts((out, Part::Lower), (whitener.transpose(), Part::Full), (whitener.as_ref(), Part::Full));
-        } else {
-            self.factor.invert();
-            let (x, out) = self.factor.split();
-            Product {
-                out: (out, Part::Lower),
-                a: (x, Part::Upper),
-                b: (x, Part::Lower),
-                transposes: true,
-                shape: [count; 3],
-                subtracts: false,
-            }
-            .run();
+        self.factor.invert();
+        let ((x, out), shape) = (self.factor.split(), [self.sizes.len(); 3]);
+        Product {
+            out: (out, Part::Lower),
+            a: (x, Part::Upper),
+            b: (x, Part::Lower),
+            transposes: true,
+            shape,
+            subtracts: false,
         }
+        .run();
         &self.factor.matrix
     }
 

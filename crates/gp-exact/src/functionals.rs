@@ -15,24 +15,24 @@ const MAX_NODES: usize = 1000;
 pub struct Functionals {
     /// Each functional is a weighted sum of a run of terms, and each term has a row here.
     points: Mat<f64>,
-    terms: Vec<Term>,
-    runs: Vec<Range<usize>>,
+    /// The terms and the runs, unless each functional is just the value at its own point.
+    sums: Option<(Vec<Term>, Vec<Range<usize>>)>,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Term {
     pub weight: f64,
     pub derivative: Option<usize>,
 }
 
+const VALUE: Term = Term { weight: 1.0, derivative: None };
+
 impl Functionals {
     fn each(x: MatRef<'_, f64>, derivative: Option<usize>) -> Result<Self, Error> {
         check_finite("the input matrix", x)?;
-        Ok(Self {
-            points: x.to_owned(),
-            terms: vec![Term { weight: 1.0, derivative }; x.nrows()],
-            runs: (0..x.nrows()).map(|row| row..row + 1).collect(),
-        })
+        let sums = derivative
+            .map(|_| (vec![Term { derivative, ..VALUE }; x.nrows()], (0..x.nrows()).map(|row| row..row + 1).collect()));
+        Ok(Self { points: x.to_owned(), sums })
     }
 
     /// The value at each row of `x`.
@@ -53,7 +53,7 @@ impl Functionals {
         check_length("weights", x.nrows(), weights.len())?;
         check_finite("the weights", column(weights))?;
         let terms = weights.iter().map(|&weight| Term { weight, derivative: None }).collect();
-        Ok(Self { terms, runs: std::iter::once(0..weights.len()).collect(), ..Self::values(x)? })
+        Ok(Self { sums: Some((terms, std::iter::once(0..weights.len()).collect())), ..Self::values(x)? })
     }
 
     /// One functional: the average along the segment between two points, by Gauss-Legendre quadrature.
@@ -75,16 +75,19 @@ impl Functionals {
     /// These, then `others`.
     pub fn and(mut self, others: &Self) -> Result<Self, Error> {
         check_length("input columns", self.inputs(), others.inputs())?;
-        let first = self.terms.len();
-        self.points.resize_with(first + others.terms.len(), others.inputs(), |i, d| others.points[(i - first, d)]);
-        self.terms.extend(&others.terms);
-        self.runs.extend(others.runs.iter().map(|run| first + run.start..first + run.end));
+        if !(self.are_values() && others.are_values()) {
+            let (own, other) =
+                ((0..self.count()).map(|index| (&self, index)), (0..others.count()).map(|index| (others, index)));
+            return Ok(Self::gather(own.chain(other), self.inputs()));
+        }
+        let first = self.count();
+        self.points.resize_with(first + others.count(), others.inputs(), |i, d| others.points[(i - first, d)]);
         Ok(self)
     }
 
     /// How many there are.
     pub fn count(&self) -> usize {
-        self.runs.len()
+        self.sums.as_ref().map_or(self.points.nrows(), |(_, runs)| runs.len())
     }
 
     pub(crate) fn inputs(&self) -> usize {
@@ -97,25 +100,34 @@ impl Functionals {
 
     /// The terms of one functional, each with its row of [`Self::points`].
     pub(crate) fn terms(&self, index: usize) -> impl Iterator<Item = (usize, Term)> {
-        self.runs[index].clone().map(|row| (row, self.terms[row]))
+        let run = self.sums.as_ref().map_or(index..index + 1, |(_, runs)| runs[index].clone());
+        run.map(|row| (row, self.sums.as_ref().map_or(VALUE, |(terms, _)| terms[row])))
     }
 
     /// Whether each is just the value at its own point.
     pub(crate) fn are_values(&self) -> bool {
-        self.runs.iter().all(|run| run.len() == 1)
-            && self.terms.iter().all(|term| term.weight == 1.0 && term.derivative.is_none())
+        self.sums.is_none()
     }
 
     pub(crate) fn select(&self, indices: impl IntoIterator<Item = usize>) -> Self {
-        let (mut rows, mut runs) = (Vec::new(), Vec::new());
-        for index in indices {
-            runs.push(rows.len()..rows.len() + self.runs[index].len());
-            rows.extend(self.runs[index].clone());
+        Self::gather(indices.into_iter().map(|index| (self, index)), self.inputs())
+    }
+
+    /// Each is one functional of some others.
+    fn gather<'a>(chosen: impl Iterator<Item = (&'a Self, usize)>, inputs: usize) -> Self {
+        let (mut rows, mut terms, mut runs) = (Vec::new(), Vec::new(), Vec::new());
+        for (source, index) in chosen {
+            let first = terms.len();
+            for (row, term) in source.terms(index) {
+                rows.push(source.points.row(row));
+                terms.push(term);
+            }
+            runs.push(first..terms.len());
         }
+        let are_values = runs.iter().all(|run| run.len() == 1) && terms.iter().all(|&term| term == VALUE);
         Self {
-            points: Mat::from_fn(rows.len(), self.inputs(), |i, d| self.points[(rows[i], d)]),
-            terms: rows.iter().map(|&row| self.terms[row]).collect(),
-            runs,
+            points: Mat::from_fn(rows.len(), inputs, |i, d| rows[i][d]),
+            sums: (!are_values).then_some((terms, runs)),
         }
     }
 
@@ -125,7 +137,8 @@ impl Functionals {
         if self.are_values() && others.are_values() {
             return Ok(covariance.matrix(self.points(), others.points())?);
         }
-        let mut derivatives = self.terms.iter().chain(&others.terms).filter_map(|term| term.derivative);
+        let mut derivatives =
+            self.sums.iter().chain(&others.sums).flat_map(|(terms, _)| terms).filter_map(|term| term.derivative);
         derivatives.try_for_each(|input| covariance.check_differentiable(input))?;
         let (own, other) = (covariance.points(self.points())?, covariance.points(others.points())?);
         Ok(Mat::from_fn(self.count(), others.count(), |a, b| {

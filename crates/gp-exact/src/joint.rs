@@ -41,15 +41,12 @@ impl Joint {
 
     /// `count` joint draws, one in each column. A covariance that is singular needs no jitter.
     pub fn draws(&self, count: usize, seed: u64) -> Result<Mat<f64>, Error> {
-        let most = MAX_ENTRIES / self.mean.len().max(1);
-        if count > most {
-            return Err(Error::Count { name: "the number of draws", value: count, most });
-        }
+        check_draws(self.mean.len(), count)?;
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let mixing = ChiSquared::new(self.degrees_of_freedom).ok().filter(|_| self.degrees_of_freedom.is_finite());
+
         let mut noise = Mat::zeros(self.root.ncols(), count);
         for draw in 0..count {
-            let scale = mixing.map_or(1.0, |mixing| (self.degrees_of_freedom / random.sample(mixing)).sqrt());
+            let scale = draw_scale(self.degrees_of_freedom, &mut random);
             noise.col_as_slice_mut(draw).fill_with(|| scale * random.sample::<f64, _>(StandardNormal));
         }
         let mut draws = &self.root * noise;
@@ -67,6 +64,17 @@ impl Joint {
         let multiple = band_multiple(self.draws(BAND_DRAWS, seed)?.as_ref(), &centres, level);
         Ok(centres.iter().map(|(mean, scale)| (mean - multiple * scale, mean + multiple * scale)).collect())
     }
+}
+
+pub(crate) fn check_draws(rows: usize, count: usize) -> Result<(), Error> {
+    let most = MAX_ENTRIES / rows.max(1);
+    if count > most { Err(Error::Count { name: "the number of draws", value: count, most }) } else { Ok(()) }
+}
+
+/// What makes a normal draw Student-t: 1 for infinite `degrees_of_freedom`.
+pub(crate) fn draw_scale(degrees_of_freedom: f64, random: &mut ChaCha8Rng) -> f64 {
+    let mixing = ChiSquared::new(degrees_of_freedom).ok().filter(|_| degrees_of_freedom.is_finite());
+    mixing.map_or(1.0, |mixing| (degrees_of_freedom / random.sample(mixing)).sqrt())
 }
 
 /// How many scales from its centre every row stays, in a share `level` of the columns of `draws`.

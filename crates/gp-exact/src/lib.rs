@@ -28,8 +28,11 @@ mod regression;
 mod route;
 mod stable;
 mod stable_route;
+mod state_space;
+mod state_space_route;
 mod tiles;
 mod trend;
+mod whitener;
 
 pub use data::Data;
 pub use error::Error;
@@ -54,5 +57,7 @@ pub mod internal {
     pub use crate::marginal::normal_quantile;
     pub use crate::noise::{Evidence, NoiseScale};
     pub use crate::stable::{Monomial, Stable, Targets};
+    pub use crate::state_space::{Messages, Query, StateSpace, Variances};
     pub use crate::tiles::{Product, padded};
+    pub use crate::whitener::{Factored, Whitener};
 }

@@ -1,13 +1,19 @@
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatRef, Side};
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
 
 use crate::cholesky_route::CholeskyRoute;
-use crate::function_space::{MAX_POINTS, improve};
+use crate::function_space::MAX_POINTS;
+use crate::joint::{check_draws, draw_scale};
 use crate::noise::Evidence;
-use crate::route::{Route, Whitening};
-use crate::stable::Stable;
+use crate::route::{HeldOut, Route, Whitening};
+use crate::stable::{Stable, scale_rows};
 use crate::stable_route::StableRoute;
+use crate::state_space_route::StateSpaceRoute;
+use crate::whitener::{improve, keeps_state_space, tolerance};
 use crate::{Data, Error, ExactGp, Functionals, Joint, Marginal};
 
 /// Targets predicted at once, which bounds the memory of a prediction.
@@ -15,14 +21,15 @@ const TARGETS_AT_ONCE: usize = 512;
 
 /// An [`ExactGp`] conditioned on data.
 ///
+/// Values of Matérn 1/2, 3/2 and 5/2 kernels and their sums, on one input, take linear time and have no limit on their number.
 /// Where Cholesky's method would lose accuracy, values of the squared exponential and the half-integer Matérn
 /// kernels are conditioned on by a stable route. Nothing is ever added to the diagonal.
 #[derive(Debug, Clone)]
 pub struct ExactPosterior {
     prior: ExactGp,
-    data: Data,
-    /// Derivatives and sums need it, and it may have failed where the stable route did not.
-    cholesky: Option<Arc<CholeskyRoute>>,
+    data: Arc<Data>,
+    /// Derivatives and sums need it. It is made when they do, and may fail where the best route did not.
+    cholesky: OnceLock<Result<Arc<CholeskyRoute>, Error>>,
     best: Arc<dyn Route>,
 }
 
@@ -38,33 +45,44 @@ fn find_stable(prior: &ExactGp, data: &Data, error: f64) -> Option<Stable> {
 
 impl ExactPosterior {
     pub(crate) fn new(prior: ExactGp, data: Data) -> Result<Self, Error> {
-        check_size(data.responses.len())?;
-        let cholesky = CholeskyRoute::new(prior.clone(), &data);
-        Self::by_best_route(prior, data, cholesky)
+        let (rows, data) = (data.responses.len(), Arc::new(data));
+        let is_noiseless = prior.sigma == 0.0 && data.known_variances.iter().all(|&known| known == 0.0);
+        match StateSpaceRoute::new(&prior, &data) {
+            Some(Ok(route)) if keeps_state_space(rows, route.summary().error, tolerance(rows, is_noiseless)) => {
+                Ok(Self { prior, data, cholesky: OnceLock::new(), best: Arc::new(route) })
+            }
+            Some(Err(error)) if rows > MAX_POINTS => Err(error),
+            _ => Self::by_matrix(prior.clone(), data.clone(), CholeskyRoute::new(prior, &data)),
+        }
     }
 
-    fn by_best_route(prior: ExactGp, data: Data, cholesky: Result<CholeskyRoute, Error>) -> Result<Self, Error> {
+    fn by_matrix(prior: ExactGp, data: Arc<Data>, cholesky: Result<CholeskyRoute, Error>) -> Result<Self, Error> {
         let error = match &cholesky {
             Ok(route) => route.summary().error,
             Err(Error::Singular { .. }) => f64::INFINITY,
             Err(other) => return Err(other.clone()),
         };
-
         let cholesky = cholesky.map(Arc::new);
         let best: Arc<dyn Route> = match find_stable(&prior, &data, error) {
             Some(stable) => Arc::new(StableRoute::new(prior.clone(), data.clone(), stable)?),
             None => cholesky.clone()?,
         };
-        Ok(Self { prior, data, cholesky: cholesky.ok(), best })
+        Ok(Self { prior, data, cholesky: cholesky.into(), best })
     }
 
     /// Conditions on more observations too: in O(n²) for each, unless the stable route is needed.
     /// After an error it is as it was.
     pub fn add(&mut self, data: &Data) -> Result<(), Error> {
-        check_size(self.data.responses.len() + data.responses.len())?;
-        let cholesky =
-            self.cholesky.as_ref().map_or(Err(Error::Singular { row: 0 }), |route| route.with(data, |row| row));
-        *self = Self::by_best_route(self.prior.clone(), self.data.clone().and(data)?, cholesky)?;
+        let (before, all) = (self.data.responses.len(), Data::clone(&self.data).and(data)?);
+        *self = match self.cholesky.get() {
+            Some(Ok(route)) if all.responses.len() <= MAX_POINTS => {
+                Self::by_matrix(self.prior.clone(), Arc::new(all), route.with(data, |row| row))?
+            }
+            _ => Self::new(self.prior.clone(), all).map_err(|error| match error {
+                Error::Singular { row } => Error::Singular { row: row.saturating_sub(before) },
+                other => other,
+            })?,
+        };
         Ok(())
     }
 
@@ -123,9 +141,12 @@ impl ExactPosterior {
 
     /// The route that can predict these targets.
     fn route_for(&self, targets: &Functionals) -> Result<&dyn Route, Error> {
-        match &self.cholesky {
-            _ if targets.are_values() => Ok(&*self.best),
-            Some(route) if route.summary().error <= self.rounding_error().max(1e-6) => Ok(&**route),
+        if targets.are_values() {
+            return Ok(&*self.best);
+        }
+        match self.cholesky.get_or_init(|| CholeskyRoute::new(self.prior.clone(), &self.data).map(Arc::new)) {
+            Ok(route) if route.summary().error <= self.rounding_error().max(1e-6) => Ok(&**route),
+            Err(error @ Error::TooLarge { .. }) => Err(error.clone()),
             _ => Err(Error::ValuesOnly),
         }
     }
@@ -177,50 +198,64 @@ impl ExactPosterior {
         Ok(Joint::new(mean.iter().copied().collect(), scale.as_ref(), evidence.degrees_of_freedom))
     }
 
+    /// `count` joint draws of f at the rows of `x`, one in each column. In state-space form they take linear time;
+    /// otherwise they are those of [`Self::joint`].
+    pub fn draws(&self, x: MatRef<'_, f64>, count: usize, seed: u64) -> Result<Mat<f64>, Error> {
+        check_draws(x.nrows(), count)?;
+        let (mut random, evidence) = (ChaCha8Rng::seed_from_u64(seed), self.evidence());
+        let Some(drawn) = self.best.departures(x, count, &mut || random.sample(StandardNormal)) else {
+            return self.joint(&Functionals::values(x)?)?.draws(count, seed);
+        };
+        let (means, mut draws) = drawn?;
+        for mut draw in draws.col_iter_mut() {
+            draw *= draw_scale(evidence.degrees_of_freedom, &mut random) / evidence.precision.sqrt();
+            draw += &means;
+        }
+        Ok(draws)
+    }
+
     /// The distribution of each observation, noise included, given all the others.
     pub fn leave_one_out(&self) -> Result<Vec<Marginal>, Error> {
-        let Whitening { matrix, responses, log_scale } = self.best.whitening();
         let summary = self.best.summary();
-        let held_out = |(row, response): (usize, &f64)| {
-            let norm = matrix.col(row).norm_l2();
-            let standardised = matrix.col(row).transpose() * &responses / norm;
-            let others = (summary.log_quadratic.exp() - (standardised * log_scale.exp()).powi(2)).max(0.0);
+        let held_out = |(row, HeldOut { residual, log_sd }): (usize, HeldOut)| {
+            let others = (summary.log_quadratic.exp() - (residual * (-log_sd).exp()).powi(2)).max(0.0);
             let evidence = self.prior.scale.evidence(summary.count as f64 - 1.0, 0.0, others);
-            let log_sd = -norm.ln() - log_scale - 0.5 * evidence.precision.ln();
-            let marginal = Marginal::from_log(response - standardised / norm, log_sd, evidence.degrees_of_freedom);
-            if marginal.mean().is_finite() { Ok(marginal) } else { Err(Error::NeededRow { row }) }
+            let marginal = Marginal::from_log(
+                self.data.responses[row] - residual,
+                log_sd - 0.5 * evidence.precision.ln(),
+                evidence.degrees_of_freedom,
+            );
+            if (residual + log_sd).is_finite() { Ok(marginal) } else { Err(Error::NeededRow { row }) }
         };
-        self.data.responses.iter().enumerate().map(held_out).collect()
+        self.best.held_out().into_iter().enumerate().map(held_out).collect()
     }
 
-    /// W diag(noise)^½. The smoother is I - diag(noise) WᵀW.
-    fn noisy_whitening(&self) -> Mat<f64> {
-        let Whitening { mut matrix, log_scale, .. } = self.best.whitening();
-        let sds: Vec<f64> = self.data.noise_variances(self.prior.sigma).into_iter().map(f64::sqrt).collect();
-        matrix.col_iter_mut().zip(&sds).for_each(|(mut column, sd)| column *= (sd.ln() + log_scale).exp());
-        matrix
-    }
-
-    /// The matrix that maps the responses to their fitted values.
-    pub fn smoother(&self) -> Mat<f64> {
+    /// The precision P of the observations, with entry (i, j) times noise_i^`left` noise_j^(1 - `left`).
+    fn shrinkage(&self, left: f64) -> Result<Mat<f64>, Error> {
+        check_size(self.data.responses.len())?;
         let (Whitening { matrix, log_scale, .. }, noise) =
             (self.best.whitening(), self.data.noise_variances(self.prior.sigma));
-        let precision = matrix.transpose() * &matrix;
-        Mat::from_fn(noise.len(), noise.len(), |i, j| {
-            f64::from(i == j) - precision[(i, j)] * (noise[i].ln() + 2.0 * log_scale).exp()
-        })
+        let mut precision = matrix.transpose() * &matrix;
+        scale_rows(precision.as_mut(), |i| noise[i].powf(left).ln() + 2.0 * log_scale);
+        scale_rows(precision.as_mut().transpose_mut(), |j| noise[j].powf(1.0 - left).ln());
+        Ok(precision)
+    }
+
+    /// The matrix I - diag(noise) P that maps the responses to their fitted values.
+    pub fn smoother(&self) -> Result<Mat<f64>, Error> {
+        self.shrinkage(1.0).map(|shrinkage| Mat::<f64>::identity(shrinkage.nrows(), shrinkage.nrows()) - shrinkage)
     }
 
     /// The smoother's eigenvalues, which fall from at most 1 to at least 0.
     pub fn smoother_eigenvalues(&self) -> Result<Vec<f64>, Error> {
-        let root = self.noisy_whitening();
-        let shrinkage =
-            (root.transpose() * &root).self_adjoint_eigenvalues(Side::Lower).map_err(|_| Error::Overflow)?;
-        Ok(shrinkage.into_iter().map(|share| (1.0 - share).clamp(0.0, 1.0)).collect())
+        let shares = self.shrinkage(0.5)?.self_adjoint_eigenvalues(Side::Lower).map_err(|_| Error::Overflow)?;
+        Ok(shares.into_iter().map(|share| (1.0 - share).clamp(0.0, 1.0)).collect())
     }
 
     /// The smoother's trace.
     pub fn degrees_of_freedom(&self) -> f64 {
-        self.data.responses.len() as f64 - self.noisy_whitening().squared_norm_l2()
+        let rows = self.best.held_out().into_iter().zip(self.data.noise_variances(self.prior.sigma));
+        // A row that the trend needs has no precision, and is fitted exactly.
+        rows.map(|(own, noise)| 1.0 - (noise.ln() - 2.0 * own.log_sd).exp().max(0.0)).sum()
     }
 }

@@ -37,7 +37,7 @@ impl ExactGp {
 
     /// The covariance's parameters: summand by summand, the sd and then each lengthscale and estimated shape.
     pub fn parameters(&self) -> Vec<f64> {
-        self.covariance.clone().parameters_mut().map(|value| *value).collect()
+        self.covariance.parameters().collect()
     }
 
     pub(crate) fn degree(&self) -> Option<u32> {
@@ -46,7 +46,9 @@ impl ExactGp {
 
     /// Conditions on the responses `y` at the rows of `x`.
     pub fn condition(&self, x: MatRef<'_, f64>, y: &[f64]) -> Result<ExactPosterior, Error> {
-        self.condition_on(&Data::new(x, y)?)
+        let data = Data::new(x, y)?;
+        self.check()?;
+        ExactPosterior::new(self.clone(), data)
     }
 
     /// Conditions on any linear observations.

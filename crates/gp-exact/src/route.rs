@@ -1,6 +1,6 @@
 use std::fmt::Debug;
 
-use faer::{Col, Mat};
+use faer::{Col, Mat, MatRef};
 
 use crate::noise::Evidence;
 use crate::{Error, ExactGp, Functionals};
@@ -30,6 +30,15 @@ pub(crate) struct Whitening {
     pub log_scale: f64,
 }
 
+/// An observation, given the others.
+pub(crate) struct HeldOut {
+    pub residual: f64,
+    pub log_sd: f64,
+}
+
+/// Means, with a matrix about them.
+pub(crate) type Centred = (Col<f64>, Mat<f64>);
+
 /// One way to condition. Variances are those at a known scale.
 pub(crate) trait Route: Debug + Send + Sync {
     fn summary(&self) -> Summary;
@@ -41,9 +50,28 @@ pub(crate) trait Route: Debug + Send + Sync {
     fn marginals(&self, targets: &Functionals) -> Result<Vec<(f64, f64)>, Error>;
 
     /// The targets' means and their covariance.
-    fn joint(&self, targets: &Functionals) -> Result<(Col<f64>, Mat<f64>), Error>;
+    fn joint(&self, targets: &Functionals) -> Result<Centred, Error>;
+
+    /// The means at the rows of `x`, and so many draws of the departure from them, if that needs no covariance.
+    fn departures(
+        &self,
+        _x: MatRef<'_, f64>,
+        _count: usize,
+        _normal: &mut dyn FnMut() -> f64,
+    ) -> Option<Result<Centred, Error>> {
+        None
+    }
 
     fn whitening(&self) -> Whitening;
+
+    fn held_out(&self) -> Vec<HeldOut> {
+        let Whitening { matrix, responses, log_scale } = self.whitening();
+        let of_row = |column: faer::ColRef<'_, f64>| {
+            let norm = column.norm_l2();
+            HeldOut { residual: column.transpose() * &responses / norm / norm, log_sd: -norm.ln() - log_scale }
+        };
+        matrix.col_iter().map(of_row).collect()
+    }
 
     /// Py.
     fn coefficients(&self) -> Vec<f64>;

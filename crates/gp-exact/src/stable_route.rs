@@ -1,5 +1,7 @@
 //! Conditioning on values by a stable factorisation. A trend is fitted by least squares on the whitened data.
 
+use std::sync::Arc;
+
 use faer::{Col, ColRef, Mat};
 use gp_kernels::internal::{check_finite, check_length};
 
@@ -13,7 +15,7 @@ use crate::{Data, Error, ExactGp, Functionals};
 #[derive(Debug)]
 pub(crate) struct StableRoute {
     prior: ExactGp,
-    data: Data,
+    data: Arc<Data>,
     stable: Stable,
     /// The trend's monomials, and Q and Rᵀ for their whitened values.
     monomials: Vec<Vec<(usize, f64)>>,
@@ -26,7 +28,7 @@ pub(crate) struct StableRoute {
 }
 
 impl StableRoute {
-    pub fn new(prior: ExactGp, data: Data, stable: Stable) -> Result<Self, Error> {
+    pub fn new(prior: ExactGp, data: Arc<Data>, stable: Stable) -> Result<Self, Error> {
         let monomials = Monomials::new(prior.degree(), data.functionals.points())?.factors();
         let mut columns = Mat::zeros(data.responses.len(), monomials.len());
         monomials

@@ -36,11 +36,18 @@ impl Monomials {
                 most: MAX_MONOMIALS,
             });
         }
-        let frame = points.col_iter().map(|x| match (x.min(), x.max()) {
+        let frame = points.col_iter().filter(|_| !exponents.is_empty()).map(|x| match (x.min(), x.max()) {
             (Some(lowest), Some(highest)) if lowest < highest => (lowest.midpoint(highest), 0.5 * (highest - lowest)),
             (lowest, _) => (lowest.unwrap_or(0.0), 1.0),
         });
-        Ok(Self { exponents, frame: frame.collect() })
+        let frame = frame.collect();
+        Ok(Self { exponents, frame })
+    }
+
+    /// The logarithm of the product of what scaling has divided each monomial by.
+    pub fn log_scale(&self) -> f64 {
+        let powers = self.exponents.iter().flat_map(|powers| powers.iter().zip(&self.frame));
+        powers.map(|(&power, (_, scale))| f64::from(power) * scale.ln()).sum()
     }
 
     /// Each monomial, unscaled, as the column and the centre of each linear factor.
@@ -94,12 +101,7 @@ impl Trend {
             .filter(|qr| qr.R()[(count - 1, count - 1)].abs() > 1e-10 * qr.R()[(0, 0)].abs())
             .ok_or(Error::UndeterminedTrend { monomials: count })?;
         let anchors = qr.P().arrays().0[..count].to_vec();
-        let scales = monomials
-            .exponents
-            .iter()
-            .flat_map(|powers| powers.iter().zip(&monomials.frame))
-            .map(|(&power, (_, scale))| f64::from(power) * scale.ln());
-        let log_determinant = (0..count).map(|k| qr.R()[(k, k)].abs().ln()).chain(scales).sum();
+        let log_determinant = (0..count).map(|k| qr.R()[(k, k)].abs().ln()).sum::<f64>() + monomials.log_scale();
         let inverse = Mat::from_fn(count, count, |i, k| all[(anchors[i], k)]).partial_piv_lu().inverse();
         Ok(Self { monomials, anchors, inverse, log_determinant })
     }

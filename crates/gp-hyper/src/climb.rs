@@ -4,10 +4,12 @@ use std::cell::RefCell;
 
 use argmin::core::{CostFunction, Executor, Gradient, TerminationReason, TerminationStatus};
 use argmin::solver::quasinewton::LBFGS;
+use faer::Mat;
 use gp_model::Breakdown;
 use gp_model::internal::Objective;
 
 use crate::line_search::CappedWolfe;
+use crate::peak::Peak;
 
 const MEMORY: usize = 12;
 const MAX_ITERATIONS: u64 = 150;
@@ -22,12 +24,15 @@ pub struct Optimum {
     pub position: Vec<f64>,
     pub value: f64,
     pub gradient: Vec<f64>,
+    /// An estimate of minus the Hessian, where the solver has a cheap one.
+    pub information: Option<Mat<f64>>,
 }
 
 impl Optimum {
     pub(crate) fn at(objective: &mut Objective<'_>, position: Vec<f64>) -> Result<Self, Breakdown> {
         let mut gradient = vec![0.0; position.len()];
-        Ok(Self { value: objective.evaluate(&position, &mut gradient)?, position, gradient })
+        let value = objective.evaluate(&position, &mut gradient)?;
+        Ok(Self { value, information: objective.take_information(&position), position, gradient })
     }
 }
 
@@ -78,6 +83,10 @@ impl Gradient for Cost<'_, '_, '_> {
 ///
 /// Whether that is an optimum is for the caller to judge.
 pub(crate) fn climb(objective: &mut Objective<'_>, start: Optimum, tolerance: f64) -> Optimum {
+    let start = match Peak::score(objective, start, tolerance) {
+        Ok(top) => return top,
+        Err(reached) => reached,
+    };
     let cache = RefCell::new(Cache { objective, last: start.clone(), best: start });
     for _ in 0..MAX_RESTARTS {
         let from = cache.borrow().best.clone();

@@ -20,6 +20,7 @@ mod ill_posed;
 mod line_search;
 mod method;
 mod peak;
+mod pilot;
 mod search;
 mod verdict;
 

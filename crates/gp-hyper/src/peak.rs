@@ -7,6 +7,7 @@ use crate::climb::{Optimum, climb};
 
 const DIFFERENCE: f64 = 1e-3;
 const MAX_NEWTON_ROUNDS: usize = 5;
+const MAX_SCORING_ROUNDS: usize = 25;
 
 /// A curvature below this is level ground: the sd along it would be a hundred units.
 const LEVEL: f64 = 1e-4;
@@ -20,10 +21,20 @@ pub struct Peak {
     curvature: Option<(Col<f64>, Mat<f64>)>,
 }
 
+fn decompose(symmetric: &Mat<f64>) -> Option<(Col<f64>, Mat<f64>)> {
+    symmetric
+        .self_adjoint_eigen(Side::Lower)
+        .ok()
+        .map(|eigen| (eigen.S().column_vector().to_owned(), eigen.U().to_owned()))
+}
+
 impl Peak {
-    /// Takes the curvature at `optimum`, by central differences of the gradient.
+    /// Takes the curvature at `optimum`: the solver's own estimate, or else central differences of the gradient.
     pub fn at(objective: &mut Objective<'_>, optimum: Optimum) -> Self {
         let size = optimum.position.len();
+        if let Some(information) = optimum.information.as_ref().filter(|_| size > 0) {
+            return Self { curvature: decompose(information), optimum };
+        }
         let mut hessian = Mat::zeros(size, size);
         let mut fill = |k: usize| {
             let [up, down] = [DIFFERENCE, -DIFFERENCE].map(|step| {
@@ -38,10 +49,7 @@ impl Peak {
         };
         let curvature = (0..size).try_for_each(&mut fill).and_then(|()| match size {
             0 => Some((Col::zeros(0), Mat::new())),
-            _ => (&hessian + hessian.transpose())
-                .self_adjoint_eigen(Side::Lower)
-                .ok()
-                .map(|eigen| (eigen.S().column_vector().to_owned(), eigen.U().to_owned())),
+            _ => decompose(&(&hessian + hessian.transpose())),
         });
         Self { optimum, curvature }
     }
@@ -55,10 +63,7 @@ impl Peak {
             else {
                 break;
             };
-            let along =
-                |share: f64| peak.optimum.position.iter().zip(step.iter()).map(|(x, step)| x + share * step).collect();
-            let trials = [1.0, 0.3, 0.05].into_iter().filter_map(|share| Optimum::at(objective, along(share)).ok());
-            let Some(better) = { trials }.find(|trial| trial.value > peak.optimum.value) else { break };
+            let Some(better) = peak.improve(objective, &step) else { break };
             if better.value - peak.optimum.value < 1e-4 && step.norm_max() < 0.05 {
                 // So near that the curvature still holds.
                 peak.optimum = better;
@@ -68,6 +73,36 @@ impl Peak {
             }
         }
         peak
+    }
+
+    /// Newton's method on the solver's own estimate of the curvature, until it would gain less than `tolerance`.
+    /// If there is no such estimate, or it does not lead to the top, the error is the best point so far.
+    pub(crate) fn score(
+        objective: &mut Objective<'_>,
+        mut optimum: Optimum,
+        tolerance: f64,
+    ) -> Result<Optimum, Optimum> {
+        for _ in 0..MAX_SCORING_ROUNDS {
+            if optimum.information.is_none() {
+                break;
+            }
+            let peak = Self::at(objective, optimum);
+            if peak.has_curvature() && peak.remaining_gain() <= tolerance {
+                return Ok(peak.optimum);
+            }
+            optimum = peak.newton_step().and_then(|step| peak.improve(objective, &step)).ok_or(peak.optimum)?;
+        }
+        Err(optimum)
+    }
+
+    /// A higher point along `step`, if there is one.
+    fn improve(&self, objective: &mut Objective<'_>, step: &Col<f64>) -> Option<Optimum> {
+        let along =
+            |share: f64| self.optimum.position.iter().zip(step.iter()).map(|(x, step)| x + share * step).collect();
+        [1.0, 0.3, 0.05]
+            .into_iter()
+            .filter_map(|share| Optimum::at(objective, along(share)).ok())
+            .find(|trial| trial.value > self.optimum.value)
     }
 
     /// Each principal direction's curvature and slope.

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use crate::climb::{Optimum, climb};
 use crate::flat;
 use crate::peak::Peak;
+use crate::pilot;
 
 /// The fixed starts: a typical lengthscale, two short ones and a long one.
 pub const DEFAULT_STARTS: usize = 4;
@@ -18,9 +19,6 @@ const MAX_PROBES: usize = 3;
 
 /// With more weights than this, a new basis is climbed from the last optimum alone.
 const CHEAP_WEIGHTS: usize = 300;
-
-/// With more points than this, starts take turns, so that only one pair of kernel matrices exists.
-const LARGE_EXACT: usize = 1000;
 
 /// How to search. It runs on the current thread pool, and its result does not depend on that.
 #[derive(Debug, Clone, Copy)]
@@ -108,7 +106,8 @@ impl Search {
 
     /// Climbs from the `given` positions, and from the first `fresh` of the model's own starts.
     fn explore(self, compiled: Compiled, mut given: Vec<Vec<f64>>, fresh: usize) -> Result<Explored, Error> {
-        for start in (0..fresh).map(|number| compiled.start(number, self.seed)) {
+        let pilots = if fresh > 0 { compiled.pilots() } else { Vec::new() };
+        for start in (0..fresh).map(|number| compiled.start(number, self.seed)).filter(|_| pilots.is_empty()) {
             if !given.contains(&start) {
                 given.push(start);
             }
@@ -118,11 +117,23 @@ impl Search {
             let start = first_value(&compiled, &mut objective, start)?;
             Ok(climb(&mut objective, start, ROUGH))
         };
-        let at_once = if compiled.exact_points() > LARGE_EXACT { given.len().max(1) } else { 1 };
+        let at_once = if compiled.has_large_matrix() { given.len().max(1) } else { 1 };
         let outcomes: Vec<Result<Optimum, Error>> =
             given.into_par_iter().with_min_len(at_once).with_max_len(at_once).map(from).collect();
         let failure = outcomes.iter().find_map(|outcome| outcome.as_ref().err().cloned());
         let mut optima: Vec<Optimum> = outcomes.into_iter().flatten().collect();
+        if !pilots.is_empty() {
+            let explored = pilots.into_iter().filter_map(|pilot| self.explore(pilot, Vec::new(), fresh).ok());
+            let leads = explored.flat_map(|own| pilot::leads(own.best, own.rivals)).collect::<Vec<_>>();
+            for lead in leads {
+                if pilot::is_worth_climbing(&compiled, &lead, &optima) {
+                    optima.extend(from(lead).ok());
+                }
+            }
+            if optima.is_empty() {
+                optima.push(from(compiled.start(0, self.seed))?);
+            }
+        }
         optima.sort_by(|a, b| b.value.total_cmp(&a.value));
         optima.dedup_by(|lower, higher| !is_distinct(lower, higher));
         let mut optima = optima.into_iter();
@@ -154,7 +165,13 @@ fn first_value(compiled: &Compiled, objective: &mut Objective<'_>, mut start: Ve
 
 fn refine(Explored { compiled, best, mut rivals }: Explored) -> Result<Found, Error> {
     // A sampler needs only to start near the mode.
-    let tolerance = if compiled.purpose() == Purpose::Sample { 1e-3 } else { 1e-9 };
+    let tolerance = if compiled.purpose() == Purpose::Sample {
+        1e-3
+    } else if compiled.has_large_matrix() {
+        1e-7
+    } else {
+        1e-9
+    };
     let mut peak = Peak::refine(&mut compiled.objective()?, best, tolerance);
     if let Some(flatter) = flat::improve(&compiled, &peak.optimum) {
         let earlier = std::mem::replace(&mut peak, Peak::at(&mut compiled.objective()?, flatter));

@@ -101,6 +101,13 @@ impl Covariance {
     }
 
     /// The parameters, in their order.
+    pub fn parameters(&self) -> impl Iterator<Item = f64> {
+        self.summands
+            .iter()
+            .flat_map(|Summand { sd, factors }| std::iter::once(*sd).chain(factors.iter().flat_map(Factor::parameters)))
+    }
+
+    /// The same, to be changed.
     pub fn parameters_mut(&mut self) -> impl Iterator<Item = &mut f64> {
         self.summands.iter_mut().flat_map(|Summand { sd, factors }| {
             std::iter::once(sd).chain(factors.iter_mut().flat_map(Factor::parameters_mut))
@@ -153,24 +160,60 @@ impl Covariance {
     }
 
     fn fill_from(&self, first_row: impl Fn(usize) -> usize, rows: &Points, columns: &Points, out: &mut Mat<f64>) {
-        let [mut product, mut values, mut slopes] = [[0.0; CHUNK]; 3];
+        let mut scratch = [[0.0; CHUNK]; 3];
         for point in 0..columns.count {
             for first in (first_row(point)..rows.count).step_by(CHUNK) {
-                let len = CHUNK.min(rows.count - first);
-                let (product, values, slopes) = (&mut product[..len], &mut values[..len], &mut slopes[..len]);
-                let out = &mut out.col_as_slice_mut(point)[first..first + len];
-                out.fill(0.0);
-                for (s, summand) in self.summands.iter().enumerate() {
-                    product.fill(summand.sd.powi(2));
-                    for (f, factor) in summand.factors.iter().enumerate() {
-                        let pairs = Pairs { from: &rows.by_summand[s][f], first, to: &columns.by_summand[s][f], point };
-                        factor.evaluate(pairs, values, slopes);
-                        multiply(product, values);
-                    }
-                    out.iter_mut().zip(&*product).for_each(|(out, product)| *out += product);
-                }
+                let out = &mut out.col_as_slice_mut(point)[first..rows.count.min(first + CHUNK)];
+                self.fill_chunk((rows, first), (columns, point), &mut scratch, out);
             }
         }
+    }
+
+    /// Writes the covariance of one of the `columns` with the consecutive `rows` from the `first`.
+    fn fill_chunk(
+        &self,
+        (rows, first): (&Points, usize),
+        (columns, point): (&Points, usize),
+        scratch: &mut [[f64; CHUNK]; 3],
+        out: &mut [f64],
+    ) {
+        let [product, values, slopes] = scratch.each_mut().map(|own| &mut own[..out.len()]);
+        for (s, summand) in self.summands.iter().enumerate() {
+            for (f, factor) in summand.factors.iter().enumerate() {
+                let pairs = Pairs { from: &rows.by_summand[s][f], first, to: &columns.by_summand[s][f], point };
+                factor.evaluate(pairs, if f == 0 { product } else { values }, slopes);
+                if f > 0 {
+                    multiply(product, values);
+                }
+            }
+            let (variance, both) = (summand.sd.powi(2), out.iter_mut().zip(&*product));
+            vectorized(
+                #[inline(always)]
+                || both.for_each(|(out, product)| *out = variance * product + if s > 0 { *out } else { 0.0 }),
+            );
+        }
+    }
+
+    /// Kv among the `points`, without storing K.
+    pub fn times_vector(&self, points: &Points, vector: &[f64]) -> Vec<f64> {
+        let (mut scratch, mut chunk, mut product) = ([[0.0; CHUNK]; 3], [0.0; CHUNK], vec![0.0; points.count]);
+        for point in 0..points.count {
+            for first in (point..points.count).step_by(CHUNK) {
+                let chunk = &mut chunk[..CHUNK.min(points.count - first)];
+                self.fill_chunk((points, first), (points, point), &mut scratch, chunk);
+                if first == point {
+                    chunk[0] *= 0.5;
+                }
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        product[point] += dot(chunk, &vector[first..][..chunk.len()]);
+                        product[first..].iter_mut().zip(&*chunk).for_each(|(sum, k)| *sum += k * vector[point]);
+                    },
+                );
+            }
+        }
+        product
     }
 
     /// Refuses an input by which the process has no derivative.

@@ -329,6 +329,14 @@ impl Factor {
         self.lengthscales.len() + usize::from(matches!(self.form, Form::Shaped(_)))
     }
 
+    pub(crate) fn parameters(&self) -> impl Iterator<Item = f64> {
+        self.lengthscales.iter().copied().chain(if let Form::Shaped(kernel) = self.form {
+            Some(kernel.shape().1)
+        } else {
+            None
+        })
+    }
+
     pub(crate) fn parameters_mut(&mut self) -> impl Iterator<Item = &mut f64> {
         self.lengthscales.iter_mut().chain(if let Form::Shaped(kernel) = &mut self.form {
             Some(kernel.shape_mut())

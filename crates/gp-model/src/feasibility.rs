@@ -20,7 +20,7 @@ pub(crate) fn check_size(design: &Design, training: &Training, sites: &[Sites]) 
     let refuse = |problem: String| Err(Error::TooLarge { problem });
     let (rows, latent) = (training.row_count(), sites.last().map_or(0, |sites| sites.weights().end));
     let is_dense = design.is_collapsed && design.exact_sum(|_| true).is_some();
-    for (points, most) in [(if is_dense { rows } else { 0 }, MAX_POINTS), (latent, MAX_WEIGHTS)] {
+    for (points, most) in [(if design.needs_matrix() { rows } else { 0 }, MAX_POINTS), (latent, MAX_WEIGHTS)] {
         if points > most {
             return refuse(format!(
                 "an exact GP can have {most} distinct rows, but this one has {points}; use `solver=hsgp`"

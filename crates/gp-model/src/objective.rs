@@ -1,5 +1,7 @@
 //! The function that an optimiser maximises.
 
+use faer::Mat;
+
 use crate::Breakdown;
 use crate::compiled::Compiled;
 use crate::criteria::Prepared;
@@ -38,6 +40,25 @@ impl<'a> Objective<'a> {
             }
         };
         if_finite(value, gradient)
+    }
+
+    /// An estimate of minus the Hessian at the `position` that was last evaluated, if the solver gave one.
+    pub fn take_information(&mut self, position: &[f64]) -> Option<Mat<f64>> {
+        const STEP: f64 = 1e-4;
+        let Maximised::Evidence(solver) = &mut self.maximised else { return None };
+        let (by_logs, coordinates) = (solver.take_information()?, &self.compiled.coordinates);
+        // The priors are independent, so one step along every coordinate gives each one's curvature.
+        let [up, down] = [STEP, -STEP].map(|step| {
+            let (moved, mut gradient): (Vec<f64>, _) = (position.iter().map(|x| x + step).collect(), position.to_vec());
+            coordinates.add_prior(&moved, &vec![0.0; self.slopes.len()], &mut gradient);
+            gradient
+        });
+        let rates: Vec<f64> =
+            coordinates.stretches(position).map(|(index, stretch)| stretch / self.values[index]).collect();
+        let of_prior = |k: usize| ((down[k] - up[k]) / (2.0 * STEP)).max(0.0);
+        Some(Mat::from_fn(rates.len(), rates.len(), |i, k| {
+            rates[i] * rates[k] * by_logs[(i, k)] + if i == k { of_prior(k) } else { 0.0 }
+        }))
     }
 }
 

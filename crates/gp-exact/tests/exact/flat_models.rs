@@ -32,7 +32,7 @@ fn the_smoother_gives_the_fitted_values_and_leave_one_out_is_refitting() {
         let covariance = Covariance::new(sd, Factor::new(Matern52, &[lengthscale; 2]));
         for gp in [ExactGp::new(covariance.clone(), 0.1).trend(1), ExactGp::student_t_process(covariance, 2.0, 0.1)] {
             let posterior = gp.condition(x.as_ref(), &y).unwrap();
-            let (smoother, eigenvalues) = (posterior.smoother(), posterior.smoother_eigenvalues().unwrap());
+            let (smoother, eigenvalues) = (posterior.smoother().unwrap(), posterior.smoother_eigenvalues().unwrap());
             let fitted: Col<f64> = posterior.predict_latent(x.as_ref()).unwrap().iter().map(|own| own.mean()).collect();
             assert!((&smoother * ColRef::from_slice(&y) - fitted).norm_max() < 1e-9);
             assert!((smoother.diagonal().column_vector().sum() - posterior.degrees_of_freedom()).abs() < 1e-9);

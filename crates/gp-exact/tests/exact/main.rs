@@ -5,3 +5,4 @@ mod functionals;
 mod oracle;
 mod regression;
 mod stable;
+mod state_space;

@@ -29,6 +29,12 @@ pub(super) fn exact_is_cheaper(
     size: usize,
 ) -> bool {
     let Kind::Smooth(smooth) = &design.components[component].kind else { return false };
+    let mut with_it = design.clone();
+    with_it.smooth_mut(component).into_iter().for_each(|smooth| smooth.basis = None);
+    if let Some(state) = with_it.state_size() {
+        return size >= basis_cap(design, training, purpose, smooth)
+            || filter_is_cheaper(state, with_it.weight_count(0), training.row_count(), size, purpose);
+    }
     let is_sibling = |index: usize| {
         index != component && design.components[index].predictor == design.components[component].predictor
     };
@@ -48,4 +54,15 @@ pub(super) fn exact_is_cheaper(
     // A latent kernel matrix is factored, multiplied and differentiated beside the weights' own.
     let functions_per_point = if design.is_collapsed { 0.8 } else { 1.5 };
     after <= few || (size * smooth.copies(&design.variables)) as f64 >= functions_per_point * (after - before) as f64
+}
+
+/// Whether a state-space filter, beside so many other `columns`, should be used in place of a basis of this `size`.
+fn filter_is_cheaper(state: usize, columns: usize, rows: usize, size: usize, purpose: Purpose) -> bool {
+    // Nanoseconds for one gradient.
+    let (state, columns, weights) = (state as f64, columns as f64, (size + columns) as f64);
+    let filter = rows as f64 * (30.0 + 10.0 * state * state + columns * (8.0 * state + 0.1 * columns));
+    let basis = weights * weights * (1.5 + 0.03 * weights);
+    // Being exact is worth a few times the cost, or a second or two.
+    let gradients = if purpose == Purpose::Sample { 2e4 } else { 2e2 };
+    filter <= 4.0 * basis || filter * gradients <= 2e9
 }

@@ -16,14 +16,15 @@ pub(crate) struct Residuals<'a> {
     pub alpha: Vec<f64>,
     /// Each row's noise variance.
     pub noise: Vec<f64>,
-    /// The lower triangle of C⁻¹, unless C is just the noise.
+    /// The diagonal of C⁻¹, and its lower triangle if C is a matrix.
+    pub diagonal: Vec<f64>,
     pub inverse: Option<&'a Mat<f64>>,
+    /// Whether [`Self::kfold_mse`] holds.
+    pub has_blocks: bool,
     pub explained: Mat<f64>,
     /// yᵀPy, and the evidence that goes with it.
     pub quadratic_form: f64,
     pub log_evidence: f64,
-    /// Whether C took the stable route.
-    pub is_stable: bool,
 }
 
 impl Residuals<'_> {
@@ -32,7 +33,7 @@ impl Residuals<'_> {
     }
 
     fn base(&self, i: usize, j: usize) -> f64 {
-        self.inverse.map_or(if i == j { self.noise[i].recip() } else { 0.0 }, |inverse| inverse[(i.max(j), i.min(j))])
+        if i == j { self.diagonal[i] } else { self.inverse.map_or(0.0, |inverse| inverse[(i.max(j), i.min(j))]) }
     }
 
     /// Each row's α_i, P_ii and noise. A row that alone determines a coefficient cannot be held out.

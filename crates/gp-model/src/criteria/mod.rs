@@ -157,7 +157,7 @@ impl Prepared {
         let (value, objective) = match &self.criterion {
             Criterion::Profile => [residuals.log_evidence + 0.5 * count * (scale - 1.0 - scale.ln()); 2].into(),
             Criterion::LooMse => of_error(residuals.loo_mse()),
-            Criterion::Kfold { .. } if residuals.is_stable && compiled.design.is_noiseless() => {
+            Criterion::Kfold { .. } if !residuals.has_blocks => {
                 of_error(refit::kfold_mse(compiled, position, &self.folds).map_err(|_| Breakdown::Singular)?)
             }
             Criterion::Kfold { .. } => of_error(residuals.kfold_mse(&self.folds)?),

@@ -16,6 +16,7 @@ pub struct TermInfo {
     name: String,
     kernel: String,
     solver: Solver,
+    is_state_space: bool,
     basis_size: Option<usize>,
     m: Vec<usize>,
     c: Vec<f64>,
@@ -37,6 +38,11 @@ impl TermInfo {
     /// The solver that was used: never [`Solver::Auto`].
     pub fn solver(&self) -> Solver {
         self.solver
+    }
+
+    /// Whether it is exact in state-space form, at a cost that is linear in the rows.
+    pub fn is_state_space(&self) -> bool {
+        self.is_state_space
     }
 
     /// The number of basis functions in one curve.
@@ -76,7 +82,9 @@ pub(crate) fn as_option(values: impl Iterator<Item = String>) -> String {
 impl fmt::Display for TermInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {}, ", self.name, self.kernel)?;
-        let Some(size) = self.basis_size else { return f.write_str("exact") };
+        let Some(size) = self.basis_size else {
+            return f.write_str(if self.is_state_space { "exact, in state-space form" } else { "exact" });
+        };
         write!(f, "hsgp with {}, m={}", counted(size, "function"), as_option(self.m.iter().map(usize::to_string)))?;
         if !self.c.is_empty() {
             let side = |&(lower, upper): &(f64, f64)| {
@@ -138,6 +146,7 @@ impl Design {
                         format!(" by {} ({})", column(by), counted(self.variables[by].level_count(), "level"))
                     }),
                 solver: if smooth.basis.is_some() { Solver::Hsgp } else { Solver::Exact },
+                is_state_space: smooth.basis.is_none() && self.state_size().is_some(),
                 basis_size: smooth.basis.as_ref().map(|basis| basis.size()),
                 m: Vec::new(),
                 c: Vec::new(),

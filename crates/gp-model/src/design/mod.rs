@@ -16,7 +16,7 @@ mod variable;
 use std::ops::Range;
 
 use faer::MatRef;
-use gp_exact::internal::NoiseScale;
+use gp_exact::internal::{NoiseScale, StateSpace};
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 use serde::{Deserialize, Serialize};
@@ -119,6 +119,16 @@ impl Design {
             }
         }
         Some(ExactSum { covariance: covariance?, parameters, variables })
+    }
+
+    /// The size of the state, if the exact terms of a Gaussian model have a state-space form.
+    pub fn state_size(&self) -> Option<usize> {
+        StateSpace::state_size(&self.exact_sum(|_| self.is_collapsed)?.covariance)
+    }
+
+    /// Whether a Gaussian model has exact terms that need a matrix over all its rows.
+    pub fn needs_matrix(&self) -> bool {
+        self.exact_sum(|_| self.is_collapsed).is_some() && self.state_size().is_none()
     }
 
     /// The parameter that is the noise scale of every row.

@@ -1,17 +1,18 @@
 //! Exact terms at new rows, given what was observed of their sum.
 //!
-//! With C = LLᵀ the covariance of the observed values t, and k their covariance with a new
-//! value, that has mean (L⁻¹k)ᵀL⁻¹t and variance k(x, x) - ‖L⁻¹k‖². The stable route finds both from contrasts.
+//! With WᵀW the inverse covariance of the observed values t, and k their covariance with a new value, that has mean
+//! (Wk)ᵀWt and variance k(x, x) - ‖Wk‖². The stable route finds both from contrasts, and the state-space route from
+//! the two nearest rows.
 
 use faer::{Mat, MatMut, MatRef};
-use gp_exact::internal::{FunctionSpace, Targets, multiply_add, semidefinite_root};
+use gp_exact::internal::{Factored, Messages, Query, Targets, Variances, Whitener, multiply_add, semidefinite_root};
 use gp_kernels::internal::Points;
 
 use super::predictors::{add_weighted, selected_columns};
 use crate::design::{Component, ExactSum, Selection};
 use crate::posterior::{Observed, Posterior, Support};
 use crate::sites::nugget;
-use crate::{Breakdown, Error};
+use crate::{Breakdown, Error, Random};
 
 pub(super) struct Conditioner<'a> {
     posterior: &'a Posterior,
@@ -24,8 +25,11 @@ pub(super) struct Conditioner<'a> {
     selected: (ExactSum, Points),
     /// The other terms at the support, which a Gaussian response also holds.
     others: Vec<(Mat<f64>, usize)>,
-    space: FunctionSpace,
-    /// L⁻¹t, or t as the stable route balances it, and the set of values that it belongs to.
+    space: Whitener,
+    /// In state-space form: those for the variances, and then for each column of means.
+    variances: Option<Variances>,
+    messages: Vec<Messages>,
+    /// Wt, or t as the stable route balances it, and the set of values that it belongs to.
     targets: Mat<f64>,
     current_set: Option<usize>,
 }
@@ -54,15 +58,19 @@ impl<'a> Conditioner<'a> {
             .map(|(index, _)| &posterior.design.components[index]);
         let mask =
             exact.filter(|own| is_own(own) && selection.term.is_some()).map(|own| selection.includes(own)).collect();
+        let all = with_points(all)?;
         Ok(Some(Self {
             posterior,
             support,
             mask,
             derivative: selection.derivative,
-            all: with_points(all)?,
+
             selected: with_points(selected)?,
             others,
-            space: FunctionSpace::new(support.rows).for_draws(posterior.shape().0 > 1),
+            space: Whitener::new(&all.0.covariance, &all.1, posterior.shape().0 > 1),
+            all,
+            variances: None,
+            messages: Vec::new(),
             targets: Mat::zeros(support.rows, posterior.shape().1),
             current_set: None,
         }))
@@ -76,38 +84,45 @@ impl<'a> Conditioner<'a> {
         means: &mut [f64],
         variances: &mut [f64],
     ) -> Result<(), Error> {
-        let (rows, width) = (inputs.nrows(), self.targets.ncols());
-        let (new, mut cross) = (self.selected.0.points(inputs)?, Mat::zeros(self.support.rows, rows));
+        let (rows, width, new) = (inputs.nrows(), self.targets.ncols(), self.selected.0.points(inputs)?);
+        let mut cross = Mat::new();
         for (set, (means, variances)) in
             (first_set..).zip(means.chunks_mut(rows * width).zip(variances.chunks_mut(rows)))
         {
             self.move_to(set)?;
-            let (unit, means) = (
-                self.posterior.variance_unit(self.posterior.values(set)),
-                MatMut::from_column_major_slice_mut(means, rows, width),
-            );
-            if let Some(stable) = self.space.stable() {
-                let reduced = stable.targets(inputs, &self.mask);
-                self.add_stable_means(&reduced, inputs, set, means);
-                variances
-                    .iter_mut()
-                    .zip(reduced.variances())
-                    .for_each(|(variance, own)| *variance = unit * (own.ln() + 2.0 * reduced.log_unit()).exp());
-                continue;
+            let means = MatMut::from_column_major_slice_mut(means, rows, width);
+            match self.space.factored() {
+                Factored::StateSpace(space) => {
+                    let x = self.add_filtered_means(inputs, means);
+                    self.variances.iter().for_each(|own| space.write_variances(own, self.query(&x), variances));
+                }
+                Factored::Stable(stable) => {
+                    let reduced = stable.targets(inputs, &self.mask);
+                    self.add_stable_means(&reduced, inputs, set, means);
+                    let own = reduced.variances().into_iter().map(|own| (own.ln() + 2.0 * reduced.log_unit()).exp());
+                    variances.iter_mut().zip(own).for_each(|(variance, own)| *variance = own);
+                }
+                Factored::Cholesky(space) => {
+                    self.fill_cross(&new, &mut cross);
+                    for (row, variance) in variances.iter_mut().enumerate() {
+                        *variance = self
+                            .selected
+                            .0
+                            .covariance
+                            .between((&new, row, self.derivative), (&new, row, self.derivative));
+                    }
+                    space.project(&mut cross, variances);
+                    multiply_add(means, 1.0, cross.transpose(), self.targets.as_ref());
+                }
             }
-            self.fill_cross(&new, &mut cross);
-            for (row, variance) in variances.iter_mut().enumerate() {
-                *variance =
-                    self.selected.0.covariance.between((&new, row, self.derivative), (&new, row, self.derivative));
-            }
-            self.space.project(&mut cross, variances);
+            let unit = self.posterior.variance_unit(self.posterior.values(set));
             variances.iter_mut().for_each(|variance| *variance *= unit);
-            multiply_add(means, 1.0, cross.transpose(), self.targets.as_ref());
         }
         Ok(())
     }
 
-    /// Adds the terms' `means` for one set of values, and returns a root of their joint covariance.
+    /// Adds the terms' `means` for one set of values, and returns a root of their joint covariance. In state-space
+    /// form that has no columns, and [`Self::draw_departure`] takes its place.
     pub fn add_joint(
         &mut self,
         inputs: MatRef<'_, f64>,
@@ -115,16 +130,19 @@ impl<'a> Conditioner<'a> {
         means: MatMut<'_, f64>,
     ) -> Result<Mat<f64>, Error> {
         self.move_to(set)?;
-        let scale = self.posterior.variance_unit(self.posterior.values(set)).sqrt();
+        let (rows, scale) = (inputs.nrows(), self.posterior.variance_unit(self.posterior.values(set)).sqrt());
+        if let Factored::StateSpace(_) = self.space.factored() {
+            self.add_filtered_means(inputs, means);
+            return Ok(Mat::zeros(rows, 0));
+        }
+        super::joint::check_exact_rows(rows)?;
         if let Some(stable) = self.space.stable() {
             let reduced = stable.targets(inputs, &self.mask);
             self.add_stable_means(&reduced, inputs, set, means);
-            return Ok(
-                semidefinite_root(reduced.covariance(0, inputs.nrows()).as_ref()) * (scale * reduced.log_unit().exp())
-            );
+            return Ok(semidefinite_root(reduced.covariance(0, rows).as_ref()) * (scale * reduced.log_unit().exp()));
         }
-        let (new, rows, covariance) = (self.selected.0.points(inputs)?, inputs.nrows(), &self.selected.0.covariance);
-        let (mut cross, mut joint) = (Mat::zeros(self.support.rows, rows), Mat::zeros(rows, rows));
+        let (new, covariance) = (self.selected.0.points(inputs)?, &self.selected.0.covariance);
+        let (mut cross, mut joint) = (Mat::new(), Mat::zeros(rows, rows));
         self.fill_cross(&new, &mut cross);
         match self.derivative {
             None => covariance.fill(&new, &new, &mut joint),
@@ -134,6 +152,35 @@ impl<'a> Conditioner<'a> {
         multiply_add(means, 1.0, cross.transpose(), self.targets.as_ref());
         multiply_add(joint.as_mut(), -1.0, cross.transpose(), cross.as_ref());
         Ok(semidefinite_root(joint.as_ref()) * scale)
+    }
+
+    /// In state-space form, one draw of the terms about the means of the last [`Self::add_joint`].
+    pub fn draw_departure(&self, inputs: MatRef<'_, f64>, random: &mut Random) -> Option<Vec<f64>> {
+        let Factored::StateSpace(space) = self.space.factored() else { return None };
+        let scale = self.posterior.variance_unit(self.posterior.values(self.current_set?)).sqrt();
+        Some(space.draw_departure(self.query(&self.times(inputs)), &mut || scale * random.normal()))
+    }
+
+    /// The one input of terms in state-space form. It is empty if their derivative by another is wanted, which is zero.
+    fn times(&self, inputs: MatRef<'_, f64>) -> Vec<f64> {
+        let column = self.all.0.variables[0];
+        inputs.col(column).iter().copied().filter(|_| self.derivative.is_none_or(|by| by == column)).collect()
+    }
+
+    fn query<'b>(&'b self, x: &'b [f64]) -> Query<'b> {
+        Query { x, selected: &self.mask, is_derivative: self.derivative.is_some() }
+    }
+
+    /// Returns the [`Self::times`].
+    fn add_filtered_means(&self, inputs: MatRef<'_, f64>, means: MatMut<'_, f64>) -> Vec<f64> {
+        let x = self.times(inputs);
+        let columns = means.col_iter_mut().filter_map(|column| column.try_as_col_major_mut());
+        if let Factored::StateSpace(space) = self.space.factored() {
+            columns
+                .zip(&self.messages)
+                .for_each(|(column, own)| space.add_means(own, self.query(&x), column.as_slice_mut()));
+        }
+        x
     }
 
     /// The weights whose columns a flat process cancels, if all of the predictor is selected. They can be so large
@@ -154,21 +201,17 @@ impl<'a> Conditioner<'a> {
         }
         let mut weights = self.posterior.weights().subcols(set * out.ncols(), out.ncols()).to_owned();
         cancelled.iter().for_each(|&(j, _)| weights.row_mut(j).fill(0.0));
-        columns.iter().for_each(|(phi, first)| {
-            multiply_add(out.as_mut(), scale, phi.as_ref(), weights.subrows(*first, phi.ncols()))
-        });
+        for (phi, first) in columns {
+            multiply_add(out.as_mut(), scale, phi.as_ref(), weights.subrows(*first, phi.ncols()));
+        }
     }
 
     fn add_stable_means(&self, reduced: &Targets<'_>, inputs: MatRef<'_, f64>, set: usize, mut means: MatMut<'_, f64>) {
         if self.mask.is_empty() {
             // What the caller has added holds the cancelled weights.
             means.fill(0.0);
-            self.add_others(
-                &selected_columns(self.posterior, self.support.predictor, inputs, Selection::default()),
-                set,
-                1.0,
-                means.as_mut(),
-            );
+            let columns = selected_columns(self.posterior, self.support.predictor, inputs, Selection::default());
+            self.add_others(&columns, set, 1.0, means.as_mut());
         }
         for (j, factors) in self.cancelled() {
             let weights = self.posterior.weights().submatrix(j, set * means.ncols(), 1, means.ncols());
@@ -188,14 +231,12 @@ impl<'a> Conditioner<'a> {
             }
         }
         self.space.finish_solve(self.targets.as_mut());
-        Ok((
-            self.targets.col_as_slice(0).to_vec(),
-            self.space.invert().diagonal().column_vector().iter().copied().collect(),
-        ))
+        Ok((self.targets.col_as_slice(0).to_vec(), self.space.invert().0))
     }
 
     fn fill_cross(&self, new: &Points, cross: &mut Mat<f64>) {
         let (ExactSum { covariance, .. }, observed) = &self.selected;
+        cross.resize_with(observed.count(), new.count(), |_, _| 0.0);
         match self.derivative {
             None => covariance.fill(observed, new, cross),
             by => {
@@ -210,43 +251,54 @@ impl<'a> Conditioner<'a> {
         if self.current_set.replace(set) == Some(set) {
             return Ok(());
         }
-        let (values, width) = (self.posterior.values(set), self.targets.ncols());
+        let (values, mut targets) = (self.posterior.values(set), std::mem::replace(&mut self.targets, Mat::new()));
         self.all.0.set(values);
         self.selected.0.set(values);
-        let (ExactSum { covariance, .. }, points) = &self.all;
+        let outcome = self.factor(values);
         match &self.support.observed {
             &Observed::Latent { first_weight } => {
-                let nugget = nugget(covariance, points);
-                self.space.factor_by_cholesky(covariance, points, |_| nugget).map_err(Breakdown::from)?;
-                self.targets.copy_from(self.posterior.weights().submatrix(
+                targets.copy_from(self.posterior.weights().submatrix(
                     first_weight,
-                    set * width,
-                    self.support.rows,
-                    width,
+                    set * targets.ncols(),
+                    targets.nrows(),
+                    targets.ncols(),
                 ));
             }
-            Observed::Responses { means, counts } => {
-                let variance = self.posterior.design.sigma().map_or(1.0, |sigma| values[sigma].powi(2))
-                    / self.posterior.variance_unit(values);
-                let noise =
-                    |row| self.posterior.design.noise_variance(self.support.inputs(), row, counts[row], variance);
-                self.space.factor(covariance, points, noise).map_err(Breakdown::from)?;
-                if self.derivative.is_some()
-                    && self.space.stable().is_some()
-                    && (self.space.factor_by_cholesky(covariance, points, noise).is_err() || self.space.error() > 1e-4)
-                {
-                    return Err(Error::Request { problem: gp_exact::Error::ValuesOnly.to_string() });
-                }
-                let mut targets = std::mem::replace(&mut self.targets, Mat::new());
+            Observed::Responses { means, .. } => {
                 targets.fill(0.0);
                 targets.col_as_slice_mut(0).copy_from_slice(means);
                 self.add_others(&self.others, set, -1.0, targets.as_mut());
-                self.targets = targets;
             }
         }
+        self.targets = targets;
+        outcome?;
         match self.space.stable() {
             Some(stable) => stable.balance(self.targets.as_mut()),
             None => self.space.whiten(self.targets.as_mut()),
+        }
+        if let Factored::StateSpace(space) = self.space.factored() {
+            let mut alpha = self.targets.clone();
+            space.finish_solve(alpha.as_mut());
+            self.messages = (0..alpha.ncols()).map(|k| space.mean_messages(alpha.col_as_slice(k))).collect();
+            self.variances = Some(space.variance_messages().map_err(Breakdown::from)?);
+        }
+        Ok(())
+    }
+
+    fn factor(&mut self, values: &[f64]) -> Result<(), Error> {
+        let ((ExactSum { covariance, .. }, points), design) = (&self.all, &self.posterior.design);
+        let Observed::Responses { counts, .. } = &self.support.observed else {
+            let nugget = nugget(covariance, points);
+            return Ok(self.space.factor_by_cholesky(covariance, points, |_| nugget).map_err(Breakdown::from)?);
+        };
+        let variance = design.sigma().map_or(1.0, |sigma| values[sigma].powi(2)) / self.posterior.variance_unit(values);
+        let noise = |row| design.noise_variance(self.support.inputs(), row, counts[row], variance);
+        self.space.factor(covariance, points, noise).map_err(Breakdown::from)?;
+        let needs_cholesky = self.derivative.is_some() && self.space.stable().is_some();
+        if needs_cholesky
+            && (self.space.factor_by_cholesky(covariance, points, noise).is_err() || self.space.error() > 1e-4)
+        {
+            return Err(Error::Request { problem: gp_exact::Error::ValuesOnly.to_string() });
         }
         Ok(())
     }

@@ -49,7 +49,7 @@ impl<'a> HeldOut<'a> {
         let sets: Vec<usize> = (0..posterior.shape().0).collect();
         let solve = |sets: &[usize]| {
             let mut conditioner = Conditioner::new(posterior, 0, Selection::default())?.ok_or(Breakdown::NotFinite)?;
-            sets.iter().map(|&set| Ok(conditioner.held_out(set)?)).collect::<Result<Vec<_>, Error>>()
+            sets.iter().map(|&set| conditioner.held_out(set)).collect::<Result<Vec<_>, Error>>()
         };
         let shares = sets.par_chunks(sets.len().div_ceil(rayon::current_num_threads())).map(solve);
         let solved = shares.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();

@@ -54,6 +54,10 @@ pub(super) fn refuse<T>(problem: &str) -> Result<T, Error> {
     Err(Error::Request { problem: format!("joint draws and bands {problem}") })
 }
 
+pub(super) fn check_exact_rows(rows: usize) -> Result<(), Error> {
+    if rows > MAX_EXACT_ROWS { refuse(&format!("of an exact term take at most {MAX_EXACT_ROWS} rows")) } else { Ok(()) }
+}
+
 pub(super) fn check_entries(rows: usize, count: usize) -> Result<(), Error> {
     if count == 0 || rows.max(1).saturating_mul(count) > MAX_ENTRIES {
         return refuse(&format!("take from 1 to {MAX_ENTRIES} values in all, but this is {count} draws of {rows}"));
@@ -105,9 +109,7 @@ impl Posterior {
         check_entries(rows.len(), count)?;
         let is_exact =
             self.design.exact_sum(|own| predictors.contains(&own.predictor) && selection.includes(own)).is_some();
-        if is_exact && rows.len() > MAX_EXACT_ROWS {
-            return refuse(&format!("of an exact term take at most {MAX_EXACT_ROWS} rows"));
-        }
+
         // Only an exact term ties rows together other than through the weights.
         let at_once = if is_exact { rows.len().max(1) } else { self.rows_at_once(1) };
         let (mut values, mut noise, mut own) = (Mat::zeros(rows.len(), count), Random::new(seed, u64::MAX), Vec::new());
@@ -143,7 +145,7 @@ impl Posterior {
         Evaluator::with_threads(self, predictor, selection, 1)?.for_each_joint(
             inputs,
             by_set,
-            |draws, mean, root| {
+            |draws, mean, root, exact| {
                 for &draw in draws {
                     let [mut shared, mut own] =
                         [0, 1 + predictor].map(|stream| Random::new(seed, (stream as u64) << 32 | draw as u64));
@@ -152,6 +154,12 @@ impl Posterior {
                         scale * if k + 1 < width { shared.normal() } else { own.normal() }
                     });
                     values.col_mut(draw).copy_from(mean + root * normals);
+                    let departure = exact.and_then(|exact| exact.draw_departure(inputs, &mut own)).unwrap_or_default();
+                    values
+                        .col_as_slice_mut(draw)
+                        .iter_mut()
+                        .zip(departure)
+                        .for_each(|(value, own)| *value += scale * own);
                     // That scale is the Student-t process's σ over its estimate, and predictor 1 is log σ.
                     if predictor == 1 && half_dof.is_finite() {
                         values.col_mut(draw).iter_mut().for_each(|log_sigma| *log_sigma += scale.ln());

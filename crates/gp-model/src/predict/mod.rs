@@ -121,6 +121,7 @@ impl Posterior {
         let widest = self
             .supports
             .iter()
+            .filter(|_| self.design.state_size().is_none())
             .map(|support| support.rows)
             .fold(weights.nrows().max(predictors * weights.ncols()), usize::max);
         (ENTRIES / widest).clamp(1, 4096)

@@ -125,11 +125,12 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Calls `visit` with each label, and with the mean and a root of the joint covariance for its set of values.
-    pub fn for_each_joint<T>(
+    /// Exact terms in state-space form are not in that root, and are drawn from their conditioner.
+    pub(super) fn for_each_joint<T>(
         &mut self,
         inputs: MatRef<'_, f64>,
         sets: impl Iterator<Item = (usize, T)>,
-        mut visit: impl FnMut(T, ColRef<'_, f64>, MatRef<'_, f64>),
+        mut visit: impl FnMut(T, ColRef<'_, f64>, MatRef<'_, f64>, Option<&Conditioner<'_>>),
     ) -> Result<(), Error> {
         let (columns, width) =
             (selected_columns(self.posterior, self.predictor, inputs, self.selection), self.posterior.shape().1);
@@ -140,7 +141,7 @@ impl<'a> Evaluator<'a> {
                 let root = conditioner.add_joint(inputs, set, joined.as_mut())?;
                 joined.resize_with(inputs.nrows(), width + root.ncols(), |i, j| root[(i, j - width)]);
             }
-            visit(label, joined.col(0), joined.subcols(1, joined.ncols() - 1));
+            visit(label, joined.col(0), joined.subcols(1, joined.ncols() - 1), self.conditioners.first());
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{ColRef, Mat};
-use gp_exact::internal::{FunctionSpace, column, column_mut, multiply, multiply_add};
+use gp_exact::internal::{Factored, Whitener, column, column_mut, multiply, multiply_add};
 use gp_hsgp::internal::{Quadratic, WeightPosterior, WeightPrior};
 use gp_kernels::internal::Points;
 
@@ -16,7 +16,7 @@ pub(super) struct ExactNoise<'a> {
     points: Points,
     /// The columns of Φ that the stable route whitens from their formula.
     polynomials: Vec<(usize, Vec<(usize, f64)>)>,
-    pub space: FunctionSpace,
+    pub space: Whitener,
     /// L⁻¹Φ and L⁻¹ times the residuals, and the log likelihood that they make.
     pub whitened: Mat<f64>,
     pub alpha: Vec<f64>,
@@ -24,17 +24,22 @@ pub(super) struct ExactNoise<'a> {
     root: Mat<f64>,
     integrated: Mat<f64>,
     gradient: Vec<f64>,
+    diagonal: Vec<f64>,
+    scratch: Vec<f64>,
 }
 
 impl<'a> ExactNoise<'a> {
     /// `matrix` is Φ, and `likelihood` brings the anchor of the weights.
     pub fn new(sum: ExactSum, compiled: &Compiled, matrix: &'a Mat<f64>, likelihood: Quadratic) -> Result<Self, Error> {
-        let (rows, size) = matrix.shape();
+        let ((rows, size), points) = (matrix.shape(), sum.points(compiled.training.inputs.as_ref())?);
         Ok(Self {
             matrix,
-            points: sum.points(compiled.training.inputs.as_ref())?,
+
             polynomials: compiled.design.polynomial_columns(),
-            space: FunctionSpace::new(rows).for_draws(compiled.purpose == Purpose::Sample),
+            space: Whitener::new(&sum.covariance, &points, compiled.purpose == Purpose::Sample),
+            points,
+            diagonal: vec![0.0; rows],
+            scratch: Vec::new(),
             whitened: Mat::zeros(rows, size),
             alpha: vec![0.0; rows],
             likelihood,
@@ -49,7 +54,8 @@ impl<'a> ExactNoise<'a> {
         self.sum.set(values);
         self.space.factor(&self.sum.covariance, &self.points, noise)?;
         self.whitened.copy_from(self.matrix);
-        self.space.whiten(self.whitened.as_mut());
+        // The last column, which is that of log σ, is zero.
+        self.space.whiten(self.whitened.subcols_mut(0, self.matrix.ncols() - 1));
         if let Some(stable) = self.space.stable() {
             self.polynomials
                 .iter()
@@ -76,21 +82,68 @@ impl<'a> ExactNoise<'a> {
         self.space.finish_solve(column_mut(&mut self.alpha));
     }
 
-    /// Adds the evidence's `slopes` by the exact terms' parameters, and returns twice its derivative by C.
+    /// The average information of the logarithms of some `parameters`: (∂C α)ᵀ P (∂C α)/2, where P is the precision
+    /// once the weights of this `root` are fitted. `by_sigma` gives ∂C in each row, for a parameter that no term has.
+    ///
+    /// It is the mean of the observed and the expected information, and costs O(n²) where each of them costs O(n³).
+    pub fn information(
+        &self,
+        values: &[f64],
+        parameters: &[usize],
+        by_sigma: impl Fn(usize) -> f64,
+        root: &Mat<f64>,
+    ) -> Mat<f64> {
+        const STEP: f64 = 1e-5;
+        let (mut sum, mut moved, mut changes) =
+            (self.sum.clone(), values.to_vec(), Mat::zeros(self.alpha.len(), parameters.len()));
+        let here = sum.covariance.times_vector(&self.points, &self.alpha);
+        for (k, &parameter) in parameters.iter().enumerate() {
+            let change = changes.col_as_slice_mut(k).iter_mut().enumerate();
+            if sum.parameters.contains(&parameter) {
+                moved[parameter] *= STEP.exp();
+                sum.set(&moved);
+                moved[parameter] = values[parameter];
+                let there = sum.covariance.times_vector(&self.points, &self.alpha);
+                change.for_each(|(row, change)| *change = (there[row] - here[row]) / STEP);
+            } else {
+                change.for_each(|(row, change)| *change = by_sigma(row) * self.alpha[row]);
+            }
+        }
+        self.space.whiten(changes.as_mut());
+        let explained = root.transpose() * (self.whitened.transpose() * &changes);
+        0.5 * (changes.transpose() * &changes - explained.transpose() * &explained)
+    }
+
+    /// Adds the evidence's `slopes` by the exact terms' parameters, and returns twice its derivative by each row's noise.
     pub fn add_slopes(
         &mut self,
         posterior: &WeightPosterior,
         prior: &WeightPrior,
         precision: f64,
         slopes: &mut [f64],
-    ) -> &Mat<f64> {
+    ) -> &[f64] {
         let root = posterior.covariance_root(prior, &mut self.root);
-        let mut integrated = self.integrated.as_mut().subcols_mut(0, root.ncols());
+        let rank = root.ncols();
+        let mut integrated = self.integrated.as_mut().subcols_mut(0, rank);
         multiply(integrated.rb_mut(), self.whitened.as_ref(), root.rb());
         self.space.finish_solve(integrated.rb_mut());
-        let sensitivity = self.space.sensitivity(precision, &self.alpha, integrated.rb());
-        self.sum.covariance.contract(&self.points, sensitivity, &mut self.gradient);
-        self.sum.parameters.iter().zip(&self.gradient).for_each(|(&parameter, slope)| slopes[parameter] += 0.5 * slope);
-        sensitivity
+        if let Factored::StateSpace(space) = self.space.factored() {
+            self.gradient.fill(0.0);
+            space.add_trace(&mut self.scratch, &mut self.gradient, &mut self.diagonal);
+            self.diagonal.iter_mut().for_each(|entry| *entry = -*entry);
+            for (alpha, weight) in
+                (0..rank).map(|k| (self.integrated.col_as_slice(k), 1.0)).chain([(&self.alpha[..], precision)])
+            {
+                space.add_quadratic(alpha, weight, &mut self.gradient);
+                self.diagonal.iter_mut().zip(alpha).for_each(|(entry, alpha)| *entry += weight * alpha * alpha);
+            }
+        } else {
+            let sensitivity = self.space.cholesky_mut().sensitivity(precision, &self.alpha, integrated.rb());
+            self.sum.covariance.contract(&self.points, sensitivity, &mut self.gradient);
+            self.gradient.iter_mut().for_each(|slope| *slope *= 0.5);
+            self.diagonal.iter_mut().enumerate().for_each(|(row, entry)| *entry = sensitivity[(row, row)]);
+        }
+        self.sum.parameters.iter().zip(&self.gradient).for_each(|(&parameter, slope)| slopes[parameter] += slope);
+        &self.diagonal
     }
 }

@@ -4,9 +4,9 @@
 //! formed once and a gradient costs O(m³) whatever n is. Exact terms join the noise:
 //! C = K + σ²I = LLᵀ, and the same algebra runs on L⁻¹Φ.
 
-use faer::{Col, Mat};
+use faer::{ColRef, Mat};
 use gp_exact::internal::{Evidence, squared_norm};
-use gp_hsgp::internal::{PriorGradient, Quadratic, Role, WeightPosterior};
+use gp_hsgp::internal::{PriorGradient, Quadratic, Role, WeightPosterior, WeightPrior};
 
 use super::exact_noise::ExactNoise;
 use super::prior_map::{PriorMap, log_weight};
@@ -67,6 +67,14 @@ fn residuals(training: &Training, columns: &Columns, weights: &[f64]) -> Vec<f64
     training.observations.responses().iter().zip(fitted).map(|(y, fitted)| y - fitted).collect()
 }
 
+/// A root of the covariance of the weights, with the profiled ones counted as fitted.
+fn fitted_root(posterior: &WeightPosterior, prior: &WeightPrior) -> Mat<f64> {
+    faer::concat![[
+        posterior.covariance_root(prior, &mut Mat::zeros(prior.size(), prior.size())),
+        posterior.profiled_root(prior)
+    ]]
+}
+
 pub(crate) struct GaussianSolver<'a> {
     compiled: &'a Compiled,
     data: &'a GaussianData,
@@ -76,6 +84,9 @@ pub(crate) struct GaussianSolver<'a> {
     gradient: PriorGradient,
     exact: Option<ExactNoise<'a>>,
     row_noise: Option<RowNoise>,
+    /// The parameters whose average information comes with each gradient, and the latest.
+    informed: Option<Vec<usize>>,
+    information: Option<Mat<f64>>,
     /// The mode of the weights, its distance from the anchor, and the likelihood's slope there.
     mode: Vec<f64>,
     shift: Vec<f64>,
@@ -113,6 +124,8 @@ impl<'a> GaussianSolver<'a> {
             gradient,
             exact,
             row_noise,
+            informed: compiled.informed_parameters(),
+            information: None,
             mode,
             shift,
             slope,
@@ -212,27 +225,38 @@ impl<'a> GaussianSolver<'a> {
     /// What cross-validation needs. Profiled coefficients count as fitted too.
     pub fn residuals(&mut self, values: &[f64]) -> Result<Residuals<'_>, Breakdown> {
         let Solved { evidence, variance, misfit, .. } = self.solve(values)?;
-        let (alpha, size, is_stable) = (self.alpha(variance), self.mode.len(), self.is_stable());
-        let (prior, mut storage) = (&self.map.prior, Mat::zeros(size, size));
+        let (alpha, is_stable, prior) = (self.alpha(variance), self.is_stable(), &self.map.prior);
         self.posterior.invert();
-        let root =
-            faer::concat![[self.posterior.covariance_root(prior, &mut storage), self.posterior.profiled_root(prior)]];
+        let root = fitted_root(&self.posterior, prior);
         let noise: Vec<f64> = (0..alpha.len()).map(|row| self.compiled.noise_variance(row, variance)).collect();
-        let (explained, inverse) = match &mut self.exact {
-            None => (
-                noise.iter().map(|noise| noise.recip()).collect::<Col<f64>>().as_diagonal()
-                    * self.compiled.columns.to_matrix()
-                    * root,
-                None,
-            ),
+        let (explained, (diagonal, inverse)) = match &mut self.exact {
+            None => {
+                let precisions: Vec<f64> = noise.iter().map(|noise| noise.recip()).collect();
+                (
+                    ColRef::from_slice(&precisions).as_diagonal() * self.compiled.columns.to_matrix() * root,
+                    (precisions, None),
+                )
+            }
             Some(exact) => {
                 let mut explained = &exact.whitened * root;
                 exact.space.finish_solve(explained.as_mut());
-                (explained, Some(exact.space.invert()))
+                (explained, exact.space.invert())
             }
         };
         let quadratic_form = misfit + self.posterior.penalty(prior, Role::Normal);
-        Ok(Residuals { alpha, noise, inverse, explained, quadratic_form, log_evidence: evidence.log_value, is_stable })
+        // With no noise at the flat limit, a fold's block of the precision is singular to rounding.
+        let has_blocks =
+            self.data.matrix.is_none() || inverse.is_some() && !(is_stable && self.compiled.design.is_noiseless());
+        Ok(Residuals {
+            alpha,
+            noise,
+            diagonal,
+            inverse,
+            has_blocks,
+            explained,
+            quadratic_form,
+            log_evidence: evidence.log_value,
+        })
     }
 
     /// Writes an exact draw of the weights, and of σ in the Student-t process.
@@ -274,16 +298,33 @@ impl EvidenceSolver for GaussianSolver<'_> {
             },
             Some(exact) => {
                 exact.finish_alpha(&self.shift);
-                let sensitivity = exact.add_slopes(&self.posterior, &self.map.prior, evidence.precision, slopes);
-                let counts = training.observations.sizes();
-                let between: f64 = counts.iter().enumerate().map(|(row, count)| sensitivity[(row, row)] / count).sum();
-                variance * between + training.within_squares / variance - (design.row_count - counts.len()) as f64
+                let (counts, repeats) =
+                    (training.observations.sizes(), (design.row_count - training.row_count()) as f64);
+                if let Some(parameters) = &self.informed {
+                    let mut information = exact.information(
+                        values,
+                        parameters,
+                        |row| 2.0 * variance / counts[row],
+                        &fitted_root(&self.posterior, &self.map.prior),
+                    );
+                    if let Some(k) = parameters.iter().position(|&own| Some(own) == self.sigma) {
+                        information[(k, k)] += 2.0 * training.within_squares / variance;
+                    }
+                    self.information = Some(information);
+                }
+                let by_noise = exact.add_slopes(&self.posterior, &self.map.prior, evidence.precision, slopes);
+                let between: f64 = by_noise.iter().zip(counts).map(|(slope, count)| slope / count).sum();
+                variance * between + training.within_squares / variance - repeats
             }
         };
         if let Some(sigma) = self.sigma {
             slopes[sigma] = by_log_sigma;
         }
         Ok(objective)
+    }
+
+    fn take_information(&mut self) -> Option<Mat<f64>> {
+        self.information.take()
     }
 
     fn condition(&mut self, values: &[f64]) -> Result<Conditional, Breakdown> {

@@ -21,6 +21,11 @@ pub(crate) trait EvidenceSolver: Send {
     /// each free coefficient, and by the logarithm of each positive parameter.
     fn log_evidence(&mut self, values: &[f64], slopes: &mut [f64]) -> Result<f64, Breakdown>;
 
+    /// If the last evidence came with one, an estimate of minus its Hessian by the logarithm of each free parameter.
+    fn take_information(&mut self) -> Option<Mat<f64>> {
+        None
+    }
+
     /// The posterior of the weights.
     fn condition(&mut self, values: &[f64]) -> Result<Conditional, Breakdown>;
 }

@@ -1,5 +1,7 @@
 //! A model with its data, ready for an optimiser or a sampler.
 
+mod pilots;
+
 use std::sync::Arc;
 
 use faer::Mat;
@@ -127,11 +129,6 @@ impl Compiled {
         });
         sigma
             .is_some_and(|sigma| self.coordinates.values(position)[sigma] < 1e-5 * self.design.parameters[sigma].unit())
-    }
-
-    /// The number of points at which exact terms have a kernel matrix.
-    pub fn exact_points(&self) -> usize {
-        self.design.exact_sum(|_| self.design.is_collapsed).map_or(self.latent_count(), |_| self.row_count())
     }
 
     /// The value of each named parameter that has a coordinate.

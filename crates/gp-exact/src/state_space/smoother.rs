@@ -1,0 +1,116 @@
+//! The process between the rows: what the rows on each side pass to it, and draws.
+
+use std::array::from_fn;
+
+use super::dynamics::{Square, Vector, dot, plus, times};
+use super::kalman::Kalman;
+use super::{Messages, Query};
+
+impl<const D: usize> Kalman<D> {
+    /// For each row, Σ A PH α over it and the rows before, and Σ AᵀH α over it and those after.
+    pub fn mean_messages(&self, alpha: &[f64]) -> Messages {
+        let (mut messages, mut sum) = (Messages::new(alpha.len() * D), [0.0; D]);
+        for ((row, transition, _), out) in self.rows().zip(messages.earlier.as_chunks_mut().0) {
+            sum = plus(&transition.forward(&sum), alpha[row], &self.dynamics.cross);
+            *out = sum;
+        }
+        sum = [0.0; D];
+        for ((row, transition, _), out) in self.rows().zip(messages.later.as_chunks_mut().0).rev() {
+            *out = plus(&sum, alpha[row], &self.dynamics.observed);
+            sum = transition.backward(out);
+        }
+        messages
+    }
+
+    /// For each row, Δ and N with that row counted.
+    pub fn variance_messages(&self) -> Messages {
+        let mut messages = Messages::new(self.timeline.times.len() * D * D);
+        let mut earlier = messages.earlier.chunks_mut(D * D);
+        self.for_each_explained(|_, after| {
+            earlier.next().into_iter().for_each(|out| out.copy_from_slice(after.as_flattened()))
+        });
+        self.for_each_curvature(|t, _, _, _, curvature| {
+            messages.later[t * D * D..][..D * D].copy_from_slice(curvature.as_flattened())
+        });
+        messages
+    }
+
+    /// The places of the rows on each side of `x`, with the distances to them.
+    fn neighbours(&self, x: f64) -> [Option<(usize, f64)>; 2] {
+        let times = &self.timeline.times;
+        let next = times.partition_point(|&time| time <= x);
+        [next.checked_sub(1).map(|t| (t, x - times[t])), times.get(next).map(|time| (next, time - x))]
+    }
+
+    /// Adds k(x)ᵀα at each target.
+    pub fn add_means(&self, messages: &Messages, query: Query<'_>, means: &mut [f64]) {
+        let functional = self.dynamics.functional(query.selected, query.is_derivative);
+        let (cross, [earlier, later]) = (
+            times(&self.dynamics.stationary, &functional),
+            [&messages.earlier, &messages.later].map(|own| own.as_chunks::<D>().0),
+        );
+        for (mean, &x) in means.iter_mut().zip(query.x) {
+            let [before, after] = self.neighbours(x);
+            *mean +=
+                before.map_or(0.0, |(t, gap)| dot(&functional, &self.dynamics.transition(gap).forward(&earlier[t])));
+            *mean += after.map_or(0.0, |(t, gap)| dot(&later[t], &self.dynamics.transition(gap).forward(&cross)));
+        }
+    }
+
+    /// Each target's variance given the earlier rows, and given all.
+    pub fn variances(&self, messages: &Messages, query: Query<'_>) -> Vec<[f64; 2]> {
+        let functional = self.dynamics.functional(query.selected, query.is_derivative);
+        let [earlier, later] =
+            [&messages.earlier, &messages.later].map(|own| own.as_chunks::<D>().0.as_chunks::<D>().0);
+        let at = |&x: &f64| {
+            let [before, after] = self.neighbours(x);
+            let explained =
+                before.map_or([[0.0; D]; D], |(t, gap)| self.dynamics.transition(gap).forward_both(&earlier[t]));
+            let cross = plus(&times(&self.dynamics.stationary, &functional), -1.0, &times(&explained, &functional));
+            let by_later = after.map_or(0.0, |(t, gap)| {
+                let moved = self.dynamics.transition(gap).forward(&cross);
+                dot(&moved, &times(&later[t], &moved))
+            });
+            [dot(&functional, &cross), (dot(&functional, &cross) - by_later).max(0.0)]
+        };
+        query.x.iter().map(at).collect()
+    }
+
+    /// Adds one draw of the prior process to the `rows`, and the same draw's selected part to the `targets`.
+    pub fn add_prior_draw(
+        &self,
+        query: Query<'_>,
+        normal: &mut dyn FnMut() -> f64,
+        rows: &mut [f64],
+        targets: &mut [f64],
+    ) {
+        let functional = self.dynamics.functional(query.selected, query.is_derivative);
+        let of_rows = self.timeline.times.iter().enumerate().map(|(t, &time)| (time, self.timeline.row(t)));
+        let mut points: Vec<(f64, usize)> = of_rows.chain(query.x.iter().copied().zip(rows.len()..)).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (mut state, mut last) = ([0.0; D], f64::NEG_INFINITY);
+        for (time, index) in points {
+            let transition = self.dynamics.transition(time - std::mem::replace(&mut last, time));
+            let kept = transition.forward_both(&self.dynamics.stationary);
+            let innovation = from_fn(|i| plus(&self.dynamics.stationary[i], -1.0, &kept[i]));
+            state = plus(&transition.forward(&state), 1.0, &self.draw(innovation, normal));
+            match index.checked_sub(rows.len()) {
+                Some(target) => targets[target] += dot(&functional, &state),
+                None => rows[index] += dot(&self.dynamics.observed, &state),
+            }
+        }
+    }
+
+    /// A draw with this `covariance`. A short gap adds most to the last entries, and only rounding to the first.
+    fn draw(&self, mut covariance: Square<D>, normal: &mut dyn FnMut() -> f64) -> Vector<D> {
+        let mut draw = [0.0; D];
+        for k in (0..D).rev() {
+            let column = covariance[k];
+            if column[k] > 16.0 * f64::EPSILON * self.dynamics.stationary[k][k] {
+                draw = plus(&draw, normal() / column[k].sqrt(), &column);
+                covariance = from_fn(|i| plus(&covariance[i], -column[i] / column[k], &column));
+            }
+        }
+        draw
+    }
+}

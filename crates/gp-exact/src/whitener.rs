@@ -1,0 +1,189 @@
+//! The choice among the factorisations of C = K + diag(noise): the cheapest that is accurate.
+
+use faer::{Mat, MatMut, MatRef};
+use gp_kernels::Covariance;
+use gp_kernels::internal::Points;
+
+use crate::function_space::{FunctionSpace, MAX_POINTS, TOLERANCE, USELESS};
+use crate::linalg::{Singular, multiply};
+use crate::stable::Stable;
+use crate::state_space::StateSpace;
+
+/// Without noise, a variance near a point is far below any pivot. So few points can afford the stable route sooner.
+const FEW_POINTS: usize = 200;
+const NOISELESS_TOLERANCE: f64 = 1e-12;
+/// Monte Carlo error dwarfs this.
+const SAMPLING_TOLERANCE: f64 = 1e-6;
+/// With more points than this, a matrix is so much slower than a filter that the filter is kept for as long as it is of use.
+const AFFORDABLE_POINTS: usize = 2000;
+
+pub(crate) fn tolerance(rows: usize, is_noiseless: bool) -> f64 {
+    if is_noiseless && rows <= FEW_POINTS { NOISELESS_TOLERANCE } else { TOLERANCE }
+}
+
+pub(crate) fn keeps_state_space(rows: usize, error: f64, tolerance: f64) -> bool {
+    error
+        <= if rows <= AFFORDABLE_POINTS {
+            tolerance
+        } else if rows <= MAX_POINTS {
+            SAMPLING_TOLERANCE
+        } else {
+            USELESS
+        }
+}
+
+/// The stable factorisation, if Cholesky's has too large an `error` and this has a smaller one.
+pub(crate) fn improve(
+    covariance: &Covariance,
+    x: MatRef<'_, f64>,
+    noise: impl Fn(usize) -> f64,
+    error: f64,
+    limit: Option<f64>,
+) -> Option<Stable> {
+    if error <= limit.unwrap_or_else(|| tolerance(x.nrows(), (0..x.nrows()).all(|row| noise(row) == 0.0))) {
+        return None;
+    }
+    let noise: Vec<f64> = (0..x.nrows()).map(noise).collect();
+    Stable::new(covariance, x, &noise).filter(|stable| stable.error() < error.min(USELESS))
+}
+
+/// A W with WᵀW = C⁻¹, for one covariance at fixed points and changing parameters.
+pub struct Whitener {
+    state_space: Option<StateSpace>,
+    /// Empty until the state-space form fails, if there is one.
+    dense: FunctionSpace,
+    stable: Option<Box<Stable>>,
+    is_filtered: bool,
+    tolerance: Option<f64>,
+}
+
+/// The factorisation in use.
+#[allow(missing_docs)]
+pub enum Factored<'a> {
+    StateSpace(&'a StateSpace),
+    Cholesky(&'a FunctionSpace),
+    Stable(&'a Stable),
+}
+
+impl Whitener {
+    /// A model that `is_sampled` needs fewer digits.
+    pub fn new(covariance: &Covariance, points: &Points, is_sampled: bool) -> Self {
+        let (state_space, tolerance) =
+            (StateSpace::new(covariance, points.inputs()), is_sampled.then_some(SAMPLING_TOLERANCE));
+        Self { state_space, dense: FunctionSpace::new(0), stable: None, is_filtered: false, tolerance }
+    }
+
+    /// Factors C, given each point's noise variance.
+    pub fn factor(
+        &mut self,
+        covariance: &Covariance,
+        points: &Points,
+        noise: impl Fn(usize) -> f64,
+    ) -> Result<(), Singular> {
+        let rows = points.count();
+        if let Some(space) = &mut self.state_space {
+            let limit = self.tolerance.unwrap_or_else(|| tolerance(rows, (0..rows).all(|row| noise(row) == 0.0)));
+            let outcome = space.factor(covariance, &noise);
+            (self.is_filtered, self.stable) = (outcome.is_ok() && keeps_state_space(rows, space.error(), limit), None);
+            if self.is_filtered {
+                return Ok(());
+            } else if rows > MAX_POINTS {
+                return outcome.and(Err(Singular { row: 0 }));
+            }
+        }
+        let outcome = self.factor_by_cholesky(covariance, points, &noise);
+        self.stable = improve(covariance, points.inputs(), noise, self.dense.error(), self.tolerance).map(Box::new);
+        if self.stable.is_some() { Ok(()) } else { outcome }
+    }
+
+    /// The same, with no other route.
+    pub fn factor_by_cholesky(
+        &mut self,
+        covariance: &Covariance,
+        points: &Points,
+        noise: impl Fn(usize) -> f64,
+    ) -> Result<(), Singular> {
+        if self.dense.count() != points.count() {
+            self.dense = FunctionSpace::new(points.count());
+        }
+        (self.is_filtered, self.stable) = (false, None);
+        self.dense.factor(covariance, points, noise)
+    }
+
+    /// The route that the last factorisation took.
+    pub fn factored(&self) -> Factored<'_> {
+        match (&self.state_space, &self.stable) {
+            (Some(space), _) if self.is_filtered => Factored::StateSpace(space),
+            (_, Some(stable)) => Factored::Stable(stable),
+            _ => Factored::Cholesky(&self.dense),
+        }
+    }
+
+    /// The stable factorisation, if that is the one in use.
+    pub fn stable(&self) -> Option<&Stable> {
+        self.stable.as_deref()
+    }
+
+    /// Cholesky's, for the calls that overwrite it.
+    pub fn cholesky_mut(&mut self) -> &mut FunctionSpace {
+        &mut self.dense
+    }
+
+    /// About how large the relative rounding error of a result is.
+    pub fn error(&self) -> f64 {
+        match self.factored() {
+            Factored::StateSpace(own) => own.error(),
+            Factored::Cholesky(own) => own.error(),
+            Factored::Stable(own) => own.error(),
+        }
+    }
+
+    /// log det C.
+    pub fn log_determinant(&self) -> f64 {
+        match self.factored() {
+            Factored::StateSpace(own) => own.log_determinant(),
+            Factored::Cholesky(own) => own.log_determinant(),
+            Factored::Stable(own) => own.log_determinant(),
+        }
+    }
+
+    /// rhs ← W rhs.
+    pub fn whiten(&self, mut rhs: MatMut<'_, f64>) {
+        match self.factored() {
+            Factored::StateSpace(own) => own.whiten(rhs),
+            Factored::Cholesky(own) => own.whiten(rhs),
+            Factored::Stable(own) => {
+                own.balance(rhs.as_mut());
+                own.divide_by_rows(rhs, 0.0);
+            }
+        }
+    }
+
+    /// rhs ← Wᵀ rhs, so that after [`Self::whiten`] it is C⁻¹ rhs.
+    pub fn finish_solve(&self, rhs: MatMut<'_, f64>) {
+        match self.factored() {
+            Factored::StateSpace(own) => own.finish_solve(rhs),
+            Factored::Cholesky(own) => own.finish_solve(rhs),
+            Factored::Stable(own) => {
+                let mut scaled = rhs.to_owned();
+                own.divide_by_rows(scaled.as_mut(), 0.0);
+                multiply(rhs, own.balancer().transpose(), scaled.as_ref());
+            }
+        }
+    }
+
+    /// The diagonal of C⁻¹, and its lower triangle unless the route has no matrix. This uses up the factorisation.
+    pub fn invert(&mut self) -> (Vec<f64>, Option<&Mat<f64>>) {
+        let count = self.dense.count();
+        let inverse = match (&self.state_space, &self.stable) {
+            (Some(space), _) if self.is_filtered => return (space.inverse_diagonal(), None),
+            (_, Some(stable)) => {
+                let mut whitener = stable.balancer().clone();
+                stable.divide_by_rows(whitener.as_mut(), 0.0);
+                self.dense.overwrite_with_gram(whitener.as_ref())
+            }
+            _ => self.dense.invert(),
+        };
+        ((0..count).map(|row| inverse[(row, row)]).collect(), Some(inverse))
+    }
+}
