@@ -76,13 +76,14 @@ fn a_long_series_is_fitted_exactly_and_drawn_at_every_row() {
 #[test]
 fn a_large_matrix_reaches_the_same_optimum_from_its_pilots() {
     let mut errors = Vec::new();
-// Rows scattered over the range cannot see the second function's ripple.
+    // Rows scattered over the range cannot see the second function's ripple.
     for function in [|x: f64| (9.0 * x).sin(), |x: f64| 0.3 * (1000.0 * x).sin()] {
         let table = series(1100, function);
         let [filtered, dense] = ["gp", "one * gp"]
             .map(|term| optimize(&gaussian(&format!("y ~ {term}(x, kernel=matern52, solver=exact)"), &[]), &table));
         assert_close(dense.log_evidence(), filtered.log_evidence(), 1e-6);
-        errors.push([filtered, dense].map(|fit| fit.parameter("sigma").unwrap().standard_error().unwrap())); }
-// The two kinds of information agree where the model suits the data.
-assert_close(errors[0][1], errors[0][0], 0.01 * errors[0][0]);
+        errors.push([filtered, dense].map(|fit| fit.parameter("sigma").unwrap().standard_error().unwrap()));
+    }
+    // The two kinds of information agree where the model suits the data.
+    assert_close(errors[0][1], errors[0][0], 0.01 * errors[0][0]);
 }

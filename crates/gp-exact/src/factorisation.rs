@@ -77,12 +77,16 @@ impl Factorisation {
                     block[..count].copy_from_slice(&rest[..count]);
                     for (k, solved) in solved.iter().enumerate() {
                         let column = &self.matrix.col_as_slice(k)[first..][..LANES];
-                        (0..LANES).for_each(|lane| block[lane] -= column[lane] * solved);
+                        for lane in 0..LANES {
+                            block[lane] -= column[lane] * solved;
+                        }
                     }
                     for k in 0..count {
                         let column = &self.matrix.col_as_slice(first + k)[first..][..LANES];
                         rest[k] = block[k] * column[k].recip();
-                        (0..LANES).for_each(|lane| block[lane] -= column[lane] * rest[k]);
+                        for lane in 0..LANES {
+                            block[lane] -= column[lane] * rest[k];
+                        }
                     }
                 }
             },
@@ -105,7 +109,9 @@ impl Factorisation {
                     let mut block = [0.0; LANES];
                     for (k, value) in x.iter().enumerate().skip(first) {
                         let column = &self.inverse.col_as_slice(k)[first..][..LANES];
-                        (0..LANES).for_each(|lane| block[lane] += column[lane] * value);
+                        for lane in 0..LANES {
+                            block[lane] += column[lane] * value;
+                        }
                     }
                     x[first..].iter_mut().zip(block).for_each(|(x, value)| *x = value);
                 }

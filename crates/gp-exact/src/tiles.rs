@@ -2,8 +2,11 @@
 //!
 //! A sampler factors a matrix of some tens of rows at every step. There, faer's recursion costs several times the
 //! arithmetic, so these loops take over. Their matrices are padded to whole tiles, which spares them any masks.
+//!
+//! They use plain loops throughout: a closure that is not inlined loses the vector instructions, and spills the tile.
 
-use std::array::from_fn;
+#![allow(clippy::needless_range_loop)]
+
 use std::ops::Range;
 
 use faer::Mat;
@@ -26,46 +29,67 @@ pub fn padded(rows: usize, columns: usize) -> Mat<f64> {
 
 type Tile<S, const HEIGHT: usize> = [[<S as Simd>::f64s; HEIGHT]; WIDTH];
 
+/// The first `HEIGHT` registers of `values`.
 #[inline(always)]
-fn registers<S: Simd, const HEIGHT: usize>(matrix: &Mat<f64>, row: usize, column: usize) -> [S::f64s; HEIGHT] {
-    let registers = S::as_simd_f64s(&matrix.col_as_slice(column)[row..][..HEIGHT * S::F64_LANES]).0;
-    from_fn(|r| registers[r])
+fn registers<S: Simd, const HEIGHT: usize>(values: &[f64]) -> &[S::f64s] {
+    &S::as_simd_f64s(&values[..HEIGHT * S::F64_LANES]).0[..HEIGHT]
 }
 
 #[inline(always)]
 fn store<S: Simd, const HEIGHT: usize>(tile: Tile<S, HEIGHT>, matrix: &mut Mat<f64>, row: usize, column: usize) {
-    for (c, own) in tile.iter().enumerate() {
-        S::as_mut_simd_f64s(&mut matrix.col_as_slice_mut(column + c)[row..][..HEIGHT * S::F64_LANES])
-            .0
-            .copy_from_slice(own);
+    for c in 0..WIDTH {
+        let out = S::as_mut_simd_f64s(&mut matrix.col_as_slice_mut(column + c)[row..][..HEIGHT * S::F64_LANES]).0;
+        for r in 0..HEIGHT {
+            out[r] = tile[c][r];
+        }
     }
 }
 
-/// Σ_k a[row.., k] b(k) over the `depth`.
+/// Replaces a tile by the tile that `start` has in each column, less itself.
 #[inline(always)]
-fn accumulate<S: Simd, const HEIGHT: usize>(
+fn take_from<S: Simd, const HEIGHT: usize>(
     simd: S,
-    a: &Mat<f64>,
-    row: usize,
-    depth: Range<usize>,
-    b: impl Fn(usize) -> [f64; WIDTH],
+    start: [&[f64]; WIDTH],
+    mut tile: Tile<S, HEIGHT>,
 ) -> Tile<S, HEIGHT> {
-    let mut tile = [[simd.splat_f64s(0.0); HEIGHT]; WIDTH];
-    for k in depth {
-        let (a, b) = (registers::<S, HEIGHT>(a, row, k), b(k));
-        for c in 0..WIDTH {
-            for r in 0..HEIGHT {
-                tile[c][r] = simd.mul_add_e_f64s(a[r], simd.splat_f64s(b[c]), tile[c][r]);
-            }
+    for c in 0..WIDTH {
+        for r in 0..HEIGHT {
+            tile[c][r] = simd.sub_f64s(registers::<S, HEIGHT>(start[c])[r], tile[c][r]);
         }
     }
     tile
 }
 
 #[inline(always)]
-fn across(matrix: &Mat<f64>, row: usize, column: usize) -> [f64; WIDTH] {
-    let entries = &matrix.col_as_slice(column)[row..][..WIDTH];
-    from_fn(|c| entries[c])
+fn columns(matrix: &Mat<f64>, row: usize, column: usize) -> [&[f64]; WIDTH] {
+    let mut columns: [&[f64]; WIDTH] = [&[]; WIDTH];
+    for c in 0..WIDTH {
+        columns[c] = &matrix.col_as_slice(column + c)[row..];
+    }
+    columns
+}
+
+/// The tile at a `row` and a `column` of ab, or of abᵀ, summed over the `depth`.
+#[inline(always)]
+fn accumulate<S: Simd, const HEIGHT: usize, const TRANSPOSES: bool>(
+    simd: S,
+    (a, row): (&Mat<f64>, usize),
+    (b, column): (&Mat<f64>, usize),
+    depth: Range<usize>,
+) -> Tile<S, HEIGHT> {
+    let mut tile = [[simd.splat_f64s(0.0); HEIGHT]; WIDTH];
+    let down = if TRANSPOSES { [&[][..]; WIDTH] } else { columns(b, 0, column) };
+    for k in depth {
+        let own = registers::<S, HEIGHT>(&a.col_as_slice(k)[row..]);
+        let across = if TRANSPOSES { &b.col_as_slice(k)[column..][..WIDTH] } else { &[] };
+        for c in 0..WIDTH {
+            let factor = simd.splat_f64s(if TRANSPOSES { across[c] } else { down[c][k] });
+            for r in 0..HEIGHT {
+                tile[c][r] = simd.mul_add_e_f64s(own[r], factor, tile[c][r]);
+            }
+        }
+    }
+    tile
 }
 
 /// Runs `$body` for each tile over the `$rows`, two registers high while there are that many.
@@ -85,15 +109,14 @@ macro_rules! for_each_tile {
     }};
 }
 
-/// Replaces the lower triangle of A by L, and writes L⁻ᵀ to `inverse`. Both are zero in their other triangle.
+/// Replaces the lower triangle of A by L, and writes L⁻ᵀ to `inverse`. Entries of `matrix` just above the diagonal are spoilt.
 ///
 /// The column operations that turn A into L turn the identity into L⁻ᵀ, so one sweep does both.
 pub(crate) fn factor_and_invert(matrix: &mut Mat<f64>, inverse: &mut Mat<f64>, size: usize) -> Result<(), Singular> {
-    for j in 0..size.next_multiple_of(WIDTH) {
-        let column = matrix.col_as_slice_mut(j);
-        column[size..size.next_multiple_of(LANES)].fill(0.0);
-        if j >= size {
-            column[j] = 1.0;
+    // The rows and the columns that fill the last block are the identity's. Further rows of a register are never read.
+    for row in size..size.next_multiple_of(WIDTH) {
+        for column in 0..=row {
+            matrix[(row, column)] = f64::from(row == column);
         }
     }
     instructions().dispatch(Sweep { matrix, inverse, size: size.next_multiple_of(WIDTH) })
@@ -108,38 +131,31 @@ struct Sweep<'a> {
 /// The Cholesky factor of one block on the diagonal, with each pivot replaced by its reciprocal.
 type Corner = [[f64; WIDTH]; WIDTH];
 
-/// (`start` - `taken`) times the inverse of the corner's transpose.
+/// The tile times the inverse of the corner's transpose.
 #[inline(always)]
-fn finish<S: Simd, const HEIGHT: usize>(
-    simd: S,
-    start: Tile<S, HEIGHT>,
-    mut taken: Tile<S, HEIGHT>,
-    corner: &Corner,
-) -> Tile<S, HEIGHT> {
+fn divide<S: Simd, const HEIGHT: usize>(simd: S, mut tile: Tile<S, HEIGHT>, corner: &Corner) -> Tile<S, HEIGHT> {
     for c in 0..WIDTH {
         for r in 0..HEIGHT {
-            let mut value = simd.sub_f64s(start[c][r], taken[c][r]);
             for earlier in 0..c {
-                value = simd.mul_add_e_f64s(taken[earlier][r], simd.splat_f64s(-corner[c][earlier]), value);
+                tile[c][r] = simd.mul_add_e_f64s(tile[earlier][r], simd.splat_f64s(-corner[c][earlier]), tile[c][r]);
             }
-            taken[c][r] = simd.mul_f64s(value, simd.splat_f64s(corner[c][c]));
+            tile[c][r] = simd.mul_f64s(tile[c][r], simd.splat_f64s(corner[c][c]));
         }
     }
-    taken
+    tile
 }
 
 impl Sweep<'_> {
+    /// Factors the block at `j`, from which the earlier columns have been taken.
     #[inline(always)]
     fn corner(&self, j: usize) -> Result<Corner, Singular> {
-        let mut corner: Corner = from_fn(|c| across(self.matrix, j, j + c));
-        for k in 0..j {
-            let row = across(self.matrix, j, k);
-            (0..WIDTH).for_each(|c| (0..WIDTH).for_each(|r| corner[c][r] -= row[r] * row[c]));
-        }
-        let mut factor = [[0.0; WIDTH]; WIDTH];
+        let (block, mut factor) = (columns(self.matrix, j, j), [[0.0; WIDTH]; WIDTH]);
         for c in 0..WIDTH {
             for r in c..WIDTH {
-                let left = (0..c).fold(corner[c][r], |left, k| left - factor[r][k] * factor[c][k]);
+                let mut left = block[c][r];
+                for k in 0..c {
+                    left -= factor[r][k] * factor[c][k];
+                }
                 if r == c && !(left > 0.0 && left.is_finite()) {
                     return Err(Singular { row: j + c });
                 }
@@ -156,36 +172,27 @@ impl WithSimd for Sweep<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
         /// A run of the identity's column, for any place of its 1.
-        const UNIT: [f64; 8 * LANES] = {
+        static UNIT: [f64; 8 * LANES] = {
             let mut unit = [0.0; 8 * LANES];
             unit[4 * LANES] = 1.0;
             unit
         };
         for j in (0..self.size).step_by(WIDTH) {
-            let corner = self.corner(j)?;
             for_each_tile!(S, j..self.size, |row, HEIGHT| {
-                let taken = accumulate::<S, HEIGHT>(simd, self.matrix, row, 0..j, |k| across(self.matrix, j, k));
-                let start = from_fn(|c| registers::<S, HEIGHT>(self.matrix, row, j + c));
-                store::<S, HEIGHT>(finish(simd, start, taken, &corner), self.matrix, row, j)
+                let taken = accumulate::<S, HEIGHT, true>(simd, (self.matrix, row), (self.matrix, j), 0..j);
+                store::<S, HEIGHT>(take_from(simd, columns(self.matrix, row, j), taken), self.matrix, row, j)
             });
+            let corner = self.corner(j)?;
             for_each_tile!(S, 0..j + WIDTH, |row, HEIGHT| {
-                let taken = accumulate::<S, HEIGHT>(simd, self.inverse, row, row..j, |k| across(self.matrix, j, k));
-                let unit = |c: usize| {
-                    S::as_simd_f64s(&UNIT[(4 * LANES + row).saturating_sub(j + c)..][..HEIGHT * S::F64_LANES]).0
-                };
-                store::<S, HEIGHT>(
-                    finish(simd, from_fn(|c| from_fn(|r| unit(c)[r])), taken, &corner),
-                    self.inverse,
-                    row,
-                    j,
-                )
+                let taken = accumulate::<S, HEIGHT, true>(simd, (self.inverse, row), (self.matrix, j), row..j);
+                let first = (4 * LANES + row).saturating_sub(j).max(WIDTH);
+                let unit = [&UNIT[first..], &UNIT[first - 1..], &UNIT[first - 2..], &UNIT[first - 3..]];
+                store::<S, HEIGHT>(divide(simd, take_from(simd, unit, taken), &corner), self.inverse, row, j)
             });
-            for (c, row) in corner.iter().enumerate() {
-                // The pivots must be those that the columns were divided by, however much cancelled in them.
-                let column = self.matrix.col_as_slice_mut(j + c);
-                column[j / LANES * LANES..j].fill(0.0);
-                (0..WIDTH).for_each(|r| column[j + r] = if r == c { row[c].recip() } else { corner[r][c] });
-            }
+            for_each_tile!(S, j..self.size, |row, HEIGHT| {
+                let left = take_from(simd, columns(self.matrix, row, j), [[simd.splat_f64s(0.0); HEIGHT]; WIDTH]);
+                store::<S, HEIGHT>(divide(simd, left, &corner), self.matrix, row, j)
+            });
         }
         Ok(())
     }
@@ -234,34 +241,25 @@ impl WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self {
-            out: (out, wanted),
-            a: (a, of_a),
-            b: (b, of_b),
-            transposes,
-            shape: [rows, columns, depth],
-            subtracts,
-        } = self;
+        let Self { out: (out, wanted), a: (a, of_a), b: (b, of_b), transposes, shape: [rows, count, depth], subtracts } =
+            self;
         // The part of a line through a triangle that is not zero.
         let span = |part: Part, first: usize, count: usize| match part {
             Part::Full => 0..depth,
             Part::Lower => 0..depth.min(first + count),
             Part::Upper => first..depth,
         };
-        for j in (0..columns).step_by(WIDTH) {
+        for j in (0..count).step_by(WIDTH) {
             let down = span(of_b.transposed(), j, WIDTH);
             for_each_tile!(S, if matches!(wanted, Part::Lower) { j } else { 0 }..rows, |row, HEIGHT| {
                 let along = span(of_a, row, HEIGHT * S::F64_LANES);
                 let both = along.start.max(down.start)..along.end.min(down.end);
-                let mut tile = if transposes {
-                    accumulate::<S, HEIGHT>(simd, a, row, both, |k| across(b, j, k))
-                } else {
-                    let columns: [&[f64]; WIDTH] = from_fn(|c| &b.col_as_slice(j + c)[..both.end]);
-                    accumulate::<S, HEIGHT>(simd, a, row, both, |k| from_fn(|c| columns[c][k]))
+                let mut tile = match transposes {
+                    true => accumulate::<S, HEIGHT, true>(simd, (a, row), (b, j), both),
+                    false => accumulate::<S, HEIGHT, false>(simd, (a, row), (b, j), both),
                 };
                 if subtracts {
-                    tile =
-                        from_fn(|c| from_fn(|r| simd.sub_f64s(registers::<S, HEIGHT>(out, row, j + c)[r], tile[c][r])));
+                    tile = take_from(simd, columns(out, row, j), tile);
                 }
                 store::<S, HEIGHT>(tile, out, row, j)
             });

@@ -130,8 +130,8 @@ impl Stable {
         let log_rest = dense.map(|own| own.log_rest()).fold(f64::NEG_INFINITY, f64::max);
         let (log_floor, log_unit) = (least_noise.max(log_rest), log_noise.fold(log_rest, f64::max));
         // Two flat kernels have features that are equal to rounding and yet differ, and so have neighbouring gaps.
-let is_alone = expansions.iter().filter(|own| !own.log_scales().is_empty()).count() == 1;
-let may_drop = !plan.prefers_markov && (is_alone || !has_product);
+        let is_alone = expansions.iter().filter(|own| !own.log_scales().is_empty()).count() == 1;
+        let may_drop = !plan.prefers_markov && (is_alone || !has_product);
         let neighbours =
             if let [only] = &expansions[..] { only.subtract_neighbours(x, &mut features) } else { Vec::new() };
         let mut elimination = Elimination::new(features, &log_scales, log_floor, may_drop);

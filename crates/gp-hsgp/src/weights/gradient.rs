@@ -223,13 +223,17 @@ fn mix(y: &Mat<f64>, h: &[f64], z: &[f64], rows: usize, out: &mut Mat<f64>) {
         let [mut earlier, mut later] = [[0.0; LANES]; 2];
         for (i, h) in h.iter().enumerate() {
             let (y, out) = (&y.col_as_slice(i)[first..][..LANES], &mut out.col_as_slice_mut(i)[first..][..LANES]);
-            (0..LANES).for_each(|lane| earlier[lane] += y[lane] * h);
-            (0..LANES).for_each(|lane| out[lane] = y[lane] + z[i] * earlier[lane]);
+            for lane in 0..LANES {
+                earlier[lane] += y[lane] * h;
+                out[lane] = y[lane] + z[i] * earlier[lane];
+            }
         }
         for (i, h) in h.iter().enumerate().rev() {
             let (y, out) = (&y.col_as_slice(i)[first..][..LANES], &mut out.col_as_slice_mut(i)[first..][..LANES]);
-            (0..LANES).for_each(|lane| out[lane] += h * later[lane]);
-            (0..LANES).for_each(|lane| later[lane] += y[lane] * z[i]);
+            for lane in 0..LANES {
+                out[lane] += h * later[lane];
+                later[lane] += y[lane] * z[i];
+            }
         }
     }
 }

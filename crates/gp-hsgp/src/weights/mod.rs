@@ -10,7 +10,7 @@ mod prior;
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut};
 use gp_exact::internal::{Factorisation, Part, Product, Singular, multiply, padded};
-use gp_kernels::internal::{dot, vectorized};
+use gp_kernels::internal::{LANES, dot, vectorized};
 
 pub use gradient::PriorGradient;
 pub use prior::{Role, Root, WeightPrior};
@@ -43,11 +43,12 @@ impl Quadratic {
         vectorized(
             #[inline(always)]
             || {
-                for (j, &shift) in scratch.iter().enumerate().filter(|(_, shift)| **shift != 0.0) {
-                    slope
-                        .iter_mut()
-                        .zip(self.curvature.col_as_slice(j))
-                        .for_each(|(slope, curvature)| *slope -= shift * curvature);
+                for (j, &shift) in scratch.iter().enumerate() {
+                    if shift != 0.0 {
+                        for (slope, curvature) in slope.iter_mut().zip(self.curvature.col_as_slice(j)) {
+                            *slope -= shift * curvature;
+                        }
+                    }
                 }
             },
         );
@@ -150,19 +151,23 @@ impl WeightPosterior {
                 .chunk_by(|a, b| a + 1 == *b)
                 .scan(0, |first, run| Some((std::mem::replace(first, *first + run.len()), run.len()))),
         );
-        let write = |k: usize, top: usize, to: &mut [f64]| {
-            let (from, scale) =
-                (likelihood.curvature.col_as_slice(self.active[k]), self.precision * self.active_scales[k]);
+        // Writes some columns of the scaled curvature: whole, or from the diagonal down.
+        let write = |columns: std::ops::Range<usize>, is_whole: bool, out: &mut Mat<f64>| {
             vectorized(
                 #[inline(always)]
                 || {
-                    for &(first, length) in self.runs.iter().filter(|run| run.0 + run.1 > top) {
-                        let rows = first.max(top)..first + length;
-                        let sources = from[self.active[rows.start]..].iter().zip(&self.active_scales[rows.clone()]);
-                        to[rows]
-                            .iter_mut()
-                            .zip(sources)
-                            .for_each(|(to, (from, row_scale))| *to = scale * row_scale * from);
+                    for k in columns {
+                        let (from, to) = (likelihood.curvature.col_as_slice(self.active[k]), out.col_as_slice_mut(k));
+                        let (top, scale) =
+                            (if is_whole { 0 } else { k / LANES * LANES }, self.precision * self.active_scales[k]);
+                        for &(first, length) in self.runs.iter().filter(|run| run.0 + run.1 > top) {
+                            let rows = first.max(top)..first + length;
+                            let (from, scales) =
+                                (&from[self.active[rows.start]..][..rows.len()], &self.active_scales[rows.clone()]);
+                            for ((to, from), row_scale) in to[rows].iter_mut().zip(from).zip(scales) {
+                                *to = scale * from * row_scale;
+                            }
+                        }
                     }
                 },
             )
@@ -170,7 +175,7 @@ impl WeightPosterior {
         let matrix = &mut self.factor.matrix;
         if correlated > 0 {
             let [scaled, panel] = &mut self.panels;
-            (0..correlated).for_each(|k| write(k, 0, scaled.col_as_slice_mut(k)));
+            write(0..correlated, true, scaled);
             let (root, shape) = (&prior.root, [count, correlated, correlated]);
             Product {
                 out: (panel, Part::Full),
@@ -195,10 +200,8 @@ impl WeightPosterior {
                 matrix.col_as_slice_mut(k)[correlated..count].copy_from_slice(&panel.col_as_slice(k)[correlated..count])
             });
         }
+        write(correlated..count, false, matrix);
         for (k, &weight) in self.active.iter().enumerate() {
-            if k >= correlated {
-                write(k, k, matrix.col_as_slice_mut(k));
-            }
             matrix[(k, k)] += f64::from(prior.roles[weight].is_normal());
         }
     }

@@ -61,7 +61,7 @@ impl<const LOG: bool> Family for Normal<LOG> {
         let count = rows.responses.len();
         let ((eta, log_sigma), (by_eta, by_sigma)) = (predictors.split_at(count), slopes.split_at_mut(count));
         // The slopes hold 1/σ and z until the second loop.
-        by_sigma.iter_mut().zip(rows.iter()).for_each(|(y, row)| *y = self.rough_predictor(row));
+        by_sigma.copy_from_slice(if LOG { rows.logarithms() } else { &rows.responses });
         vectorized(
             #[inline(always)]
             || {

@@ -13,7 +13,7 @@ mod student_t;
 
 use std::any::Any;
 use std::fmt::Debug;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use binomial::{Bernoulli, Binomial};
 pub(crate) use categorical::{Categorical, draw_category, log_odds};
@@ -72,6 +72,7 @@ pub struct Observations {
     responses: Vec<f64>,
     sizes: Vec<f64>,
     censored: Vec<bool>,
+    logarithms: OnceLock<Vec<f64>>,
 }
 
 impl Observations {
@@ -85,6 +86,11 @@ impl Observations {
         &self.sizes
     }
 
+    /// The logarithm of each response, taken once.
+    fn logarithms(&self) -> &[f64] {
+        self.logarithms.get_or_init(|| self.responses.iter().map(|y| y.ln()).collect())
+    }
+
     /// The rows, in order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Observation> {
         let rows = self.responses.iter().zip(&self.sizes).zip(&self.censored);
@@ -96,7 +102,7 @@ impl FromIterator<Observation> for Observations {
     fn from_iter<I: IntoIterator<Item = Observation>>(rows: I) -> Self {
         let (responses, (sizes, censored)) =
             rows.into_iter().map(|row| (row.response, (row.size, row.censored))).unzip();
-        Self { responses, sizes, censored }
+        Self { responses, sizes, censored, logarithms: OnceLock::new() }
     }
 }
 
