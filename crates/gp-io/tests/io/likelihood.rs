@@ -141,3 +141,24 @@ fn a_fit_compared_with_itself_ties() {
     assert!((second.stacking_weight() - 0.5).abs() < 1e-12);
     assert_refused(Comparison::new([("a", loo)].into_iter().skip(1)), &["no fits"]);
 }
+
+#[test]
+fn stacking_finds_the_best_mixture_on_a_fine_grid() {
+    let table = simulated(60, |_| true);
+    // One fit's noise is too small and the other's too large, so that each has a share.
+    let loo = |sigma| sample(&model("gaussian", "y ~ x", &[sigma]), &table, 100).loo(&table).unwrap();
+    let comparison = Comparison::new([("narrow", loo("sigma=0.35")), ("wide", loo("sigma=0.9"))]).unwrap();
+    let [first, second] = [0, 1].map(|rank| comparison.fits()[rank].loo().pointwise());
+    let score = |weight: &f64| {
+        first
+            .iter()
+            .zip(second)
+            .map(|(a, b)| (weight * a.elpd().exp() + (1.0 - weight) * b.elpd().exp()).ln())
+            .sum::<f64>()
+    };
+    let best = (0..=1000).map(|k| f64::from(k) / 1e3).max_by(|a, b| score(a).total_cmp(&score(b))).unwrap();
+    assert!(
+        (0.1..0.9).contains(&best) && (comparison.fits()[0].stacking_weight() - best).abs() < 1e-3,
+        "{best}: {comparison}"
+    );
+}
