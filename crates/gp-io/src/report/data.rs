@@ -116,7 +116,9 @@ impl View<'_> {
         if let Some((split, names)) = split.and_then(|split| Some((split, levels(&outline.inputs[split])?))) {
             let is_at = |row: usize, level: usize| outline.inputs[split].values[row] == level as f64;
             for level in 0..names.len() {
-                figure = figure.layer("", Ink::Tint(level), points(&|row| is_at(row, level)));
+                // A crowd of points in full colour would hide the curves.
+                let ink = if shown.len() > 1000 { Ink::Tint(level) } else { Ink::Colour(level) };
+                figure = figure.layer("", ink, points(&|row| is_at(row, level)));
             }
             for (level, name) in names.iter().enumerate() {
                 let rows: Vec<usize> = all.iter().copied().filter(|&row| is_at(row, level)).collect();

@@ -19,6 +19,7 @@ fn in_plain_words(code: &str) -> &'static str {
         "not_converged" => "The search did not find a best fit.",
         "undetermined" => "The data do not pin down a parameter.",
         "flat_limit" => "A term is all but a polynomial, so its lengthscale is fragile.",
+        "rounding" => "The arithmetic lost digits, so the results are only roughly right.",
         "several_optima" => "Another, different fit explains the data about as well.",
         "unused_prior" => "A prior that you gave had no effect.",
         "basis_too_small" | "basis_capped" => "A term is too coarse to show all that its kernel would.",

@@ -82,11 +82,14 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
 
 /// A stray byte in UTF-8 is an error, as a code page would garble the letters around it.
 fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    if str::from_utf8(bytes).is_ok() {
+        return true;
+    }
     let tally = |chunk: std::str::Utf8Chunk<'_>| {
         (chunk.valid().bytes().filter(|&byte| byte >= 0xC0).count(), chunk.invalid().len())
     };
     let (letters, strays) = bytes.utf8_chunks().map(tally).fold((0, 0), |sum, own| (sum.0 + own.0, sum.1 + own.1));
-    strays == 0 || letters > 2 * strays
+    letters > 2 * strays
 }
 
 fn guess(bytes: &[u8]) -> &'static Encoding {

@@ -15,6 +15,8 @@ use crate::Error;
 const DELIMITERS: [u8; 4] = *b"\t;,|";
 /// The rows that are looked at.
 const SAMPLE: usize = 400;
+/// Those of them that may be the header.
+const HEAD: usize = 100;
 
 pub(super) struct Layout {
     /// `None` in a table of one column.
@@ -56,6 +58,7 @@ impl Layout {
         let candidates = stated.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref).iter();
         let parted = candidates
             .map(|&delimiter| Sample::new(text, origin, Some(delimiter)))
+            .filter(|sample| stated.is_some() || sample.rows.iter().any(|row| row.record.len() > 1))
             .filter_map(|sample| Some((header_of(&sample)?, sample)))
             .filter(|(header, sample)| stated.is_some() || sample.parts_the_header(*header))
             .min_by_key(|(header, sample)| Reverse(sample.support(*header)));
@@ -140,7 +143,8 @@ impl<'a> Sample<'a> {
             let place = if is_comment { self.rows.len() - index } else { index };
             (is_misfit, is_mostly_values, is_comment, Reverse(row.words().min(self.width)), place)
         };
-        let (mut index, _) = self.rows.iter().enumerate().filter(|(_, row)| is_wide(row)).min_by_key(rank)?;
+        let (mut index, _) =
+            self.rows.iter().enumerate().take(HEAD).filter(|(_, row)| is_wide(row)).min_by_key(rank)?;
         // A title with a comma can be as wide as the table. A gap or its spacing gives it away.
         while let [title, next, after, ..] = &self.rows[index..]
             && next.words() >= title.words().min(self.width)

@@ -99,7 +99,7 @@ fn read_rows(text: &str, layout: &Layout) -> Result<(Vec<TextColumn>, Option<War
     let (mut totals, mut rows, mut is_level) = (None, 0, false);
     while let Some(start) = records.read(&mut record) {
         records.check_quotes(start, &record)?;
-        let is_ragged = record.len() < required || cells(&record).skip(names.len()).any(|cell| !cell.is_empty());
+        let is_ragged = record.len() < required || record.iter().skip(names.len()).any(|cell| !cell.trim().is_empty());
         // In a table of one column, `""` is how programs write a missing value.
         let is_blank = cells(&record).all(str::is_empty) && !(names.len() == 1 && text[start..].starts_with('"'));
         if is_blank || is_ragged && text[start..].starts_with('#') {
@@ -124,6 +124,9 @@ fn read_rows(text: &str, layout: &Layout) -> Result<(Vec<TextColumn>, Option<War
 }
 
 fn is_totals(record: &StringRecord) -> bool {
+    if !record.as_slice().trim_start().starts_with(char::is_alphabetic) {
+        return false;
+    }
     let mut filled = cells(record).filter(|cell| !cell.is_empty());
     let is_label = |cell: &str| TOTALS.iter().any(|word| word.eq_ignore_ascii_case(cell.trim_end_matches(':')));
     filled.next().is_some_and(is_label) && filled.clone().next().is_some() && filled.all(is_number)

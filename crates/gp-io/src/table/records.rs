@@ -50,8 +50,9 @@ impl<'a> Records<'a> {
 /// A record's cells without the spaces around them, or the quotes that such a space hid from the parser.
 pub(super) fn cells(record: &StringRecord) -> impl Iterator<Item = &str> + Clone {
     record.iter().map(|cell| {
-        let quoted = cell.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-        quoted.filter(|_| cell.starts_with(' ')).unwrap_or(cell).trim()
+        let trimmed = cell.trim();
+        let quoted = cell.starts_with(' ').then(|| trimmed.strip_prefix('"')?.strip_suffix('"')).flatten();
+        quoted.map_or(trimmed, str::trim)
     })
 }
 

@@ -59,6 +59,11 @@ impl TextColumn {
         self.text.is_empty()
     }
 
+    /// Whether any cell has this character.
+    pub(super) fn contains(&self, symbol: char) -> bool {
+        self.text.contains(symbol)
+    }
+
     pub(super) fn cell(&self, row: usize) -> &str {
         &self.text[row.checked_sub(1).map_or(0, |last| self.ends[last])..self.ends[row]]
     }

@@ -85,9 +85,9 @@ impl<'a> DateColumn<'a> {
         self.check_century(order)?;
         let mut days = vec![None; self.cells.iter().count()];
         for &(row, stamp) in &self.stamps {
-            let how = stamp.open_orders().map_or(String::new(), |_| format!(" when read as {}", order.initials()));
+            let how = || stamp.open_orders().map_or(String::new(), |_| format!(" when read as {}", order.initials()));
             days[row] =
-                Some(stamp.days(order).ok_or_else(|| self.fault(row, &format!("is not in the calendar{how}")))?);
+                Some(stamp.days(order).ok_or_else(|| self.fault(row, &format!("is not in the calendar{}", how())))?);
         }
         let has_dates = self.stamps.iter().any(|(_, stamp)| stamp.has_date());
         Ok((days, if has_dates { Spelling::Dates(settled) } else { Spelling::Times }))

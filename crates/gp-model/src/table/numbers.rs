@@ -95,7 +95,9 @@ pub(crate) struct NumberStyle {
 impl NumberStyle {
     /// The style of a column that was read with `mark`, unless it has neither a point nor a comma.
     pub(super) fn of(column: &TextColumn, mark: DecimalMark) -> Option<Self> {
-        let has = |own: DecimalMark| column.present().any(|(_, cell)| cell.contains(own.symbol()));
+        let has = |own: DecimalMark| {
+            column.contains(own.symbol()) && column.present().any(|(_, cell)| cell.contains(own.symbol()))
+        };
         let is_grouped = has(mark.other());
         (is_grouped || has(mark)).then_some(Self { mark, is_grouped })
     }

@@ -148,10 +148,19 @@ impl Table {
     /// among numbers do not make a category, however many rows have them.
     pub(crate) fn is_text(&self, name: &str) -> Result<bool, Error> {
         let Cells::Text(column) = self.cells(name, None)? else { return Ok(false) };
-        let vote = |cell: &str| if is_value(cell) { -1 } else { 1_i64 };
+
         let cells = column.present().map(|(_, cell)| cell);
-        Ok(cells.clone().map(vote).sum::<i64>() > 0
-            && cells.collect::<HashSet<_>>().into_iter().map(vote).sum::<i64>() > 0)
+        // Numbers in half the rows settle it, and most columns are numbers.
+        let values = cells
+            .clone()
+            .filter(|cell| cell.parse::<f64>().is_ok() || is_value(cell))
+            .take(self.row_count().div_ceil(2))
+            .count();
+        if 2 * values >= self.row_count() || 2 * values >= cells.clone().count() {
+            return Ok(false);
+        }
+        let distinct: HashSet<&str> = cells.collect();
+        Ok(2 * distinct.iter().filter(|cell| is_value(cell)).count() < distinct.len())
     }
 }
 
