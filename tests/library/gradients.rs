@@ -34,7 +34,7 @@ fn check(label: &str, position: &[f64], mut evaluate: impl FnMut(&[f64], &mut [f
 fn check_every_purpose(label: &str, model: &Model) {
     let table = simulated(30);
     for purpose in [Purpose::Ml, Purpose::Reml, Purpose::Map, Purpose::Sample] {
-        let compiled = Compiled::new(model, &table, purpose).expect(label).0;
+        let compiled = Compiled::new(model, (&table).into(), purpose).expect(label).0;
         let start = compiled.start(0, 0);
         let moved = |length: usize| {
             (0..length).map(|k| start.get(k).unwrap_or(&0.0) + 0.2 * (1.0 + k as f64).sin()).collect::<Vec<_>>()

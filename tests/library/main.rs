@@ -8,6 +8,7 @@ mod gradients;
 mod hazards;
 mod ill_posed;
 mod kernels_and_noise;
+mod large_data;
 mod point_estimates;
 mod prediction;
 mod sampling;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use gp_hyper::{EmpiricalBayes, Method};
 use gp_io::{Error, Fit, parse_formula, parse_predictor, parse_prior};
 use gp_mcmc::{Nuts, Progress};
-use gp_model::{Model, Table, Warning};
+use gp_model::{Model, Rows, Warning};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::arguments::{FitArguments, ModelArguments, NUTS};
@@ -16,7 +16,12 @@ use crate::output::{print_summary, warn};
 
 pub fn run(arguments: &FitArguments, threads: Option<usize>) -> Result<(), Error> {
     let data = &arguments.model.data;
-    let (model, table) = (model(&arguments.model)?, arguments.table.read(data)?);
+    let (model, method) =
+        (model(&arguments.model)?, Method::ALL.iter().copied().find(|method| method.name() == arguments.method));
+    let chunks = matches!(method, None | Some(Method::Ml | Method::Reml | Method::Map))
+        .then(|| arguments.table.chunks(data, &model))
+        .flatten();
+    let table = chunks.is_none().then(|| arguments.table.read(data)).transpose()?;
     arguments.out.iter().try_for_each(|out| check_output(out, &[(data, "data file")]))?;
     warn(&unused_options(arguments));
     // indicatif draws nothing unless standard error is a terminal.
@@ -24,9 +29,17 @@ pub fn run(arguments: &FitArguments, threads: Option<usize>) -> Result<(), Error
     if !bar.is_hidden() {
         bar.enable_steady_tick(Duration::from_millis(100));
     }
-    let fit = match Method::ALL.iter().find(|method| method.name() == arguments.method) {
-        Some(&method) => optimize(arguments, threads, method, &model, &table),
-        None => sample(arguments, threads, &model, &table, &bar),
+    let fit_to = |rows: Rows<'_>| match method {
+        Some(method) => optimize(arguments, threads, method, &model, rows),
+        None => sample(arguments, threads, &model, rows, &bar),
+    };
+    let fit = match (chunks.map(|chunks| fit_to((&chunks).into())), table) {
+        (_, Some(table)) => fit_to((&table).into()),
+        // The whole file may settle what one block leaves open, and otherwise gives the fault's own line.
+        (None | Some(Err(Error::Model(gp_model::Error::Chunk { .. } | gp_model::Error::Cell { .. }))), _) => {
+            arguments.table.read(data).and_then(|table| fit_to((&table).into()))
+        }
+        (Some(fit), _) => fit,
     };
     bar.finish_and_clear();
     let fit = fit?;
@@ -69,20 +82,20 @@ fn optimize(
     threads: Option<usize>,
     method: Method,
     model: &Model,
-    table: &Table,
+    rows: Rows<'_>,
 ) -> Result<Fit, Error> {
     let mut settings = EmpiricalBayes::new().method(method).seed(arguments.seed);
     settings = arguments.starts.into_iter().fold(settings, EmpiricalBayes::starts);
     settings = arguments.folds.into_iter().fold(settings, EmpiricalBayes::folds);
     settings = threads.into_iter().fold(settings, EmpiricalBayes::threads);
-    Ok(settings.optimize(model, table)?.into())
+    Ok(settings.optimize(model, rows)?.into())
 }
 
 fn sample(
     arguments: &FitArguments,
     threads: Option<usize>,
     model: &Model,
-    table: &Table,
+    rows: Rows<'_>,
     bar: &ProgressBar,
 ) -> Result<Fit, Error> {
     let mut nuts = Nuts::new().seed(arguments.seed);
@@ -105,5 +118,5 @@ fn sample(
         if interrupt::is_requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
     interrupt::listen();
-    Ok(nuts.sample_with_progress(model, table, show)?.into())
+    Ok(nuts.sample_with_progress(model, rows, show)?.into())
 }

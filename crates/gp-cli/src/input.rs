@@ -8,9 +8,12 @@ use clap::{Args, ValueEnum};
 use gp_io::internal::check_writable;
 use gp_io::{Error, Fit, TableReader};
 use gp_mcmc::SampledFit;
-use gp_model::{DateOrder, DecimalMark, Table};
+use gp_model::{Chunks, DateOrder, DecimalMark, Model, Table};
 
 use crate::output::warn;
+
+/// The bytes beyond which a file is read in passes.
+const LARGE_FILE: u64 = 16 << 20;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "The table, where the file itself leaves a doubt")]
@@ -59,10 +62,20 @@ impl TableOptions {
         Ok(table)
     }
 
-    pub fn read_quietly(&self, path: &Path) -> Result<Table, Error> {
+    fn reader(&self) -> TableReader {
         let mut reader = self.encoding.as_deref().into_iter().fold(TableReader::new(), TableReader::encoding);
         reader = self.delimiter.into_iter().fold(reader, TableReader::delimiter);
-        reader = self.skip.into_iter().fold(reader, TableReader::skip);
+        self.skip.into_iter().fold(reader, TableReader::skip)
+    }
+
+    /// The file as chunks, if it is large and can be read so.
+    pub fn chunks(&self, path: &Path, model: &Model) -> Option<Chunks> {
+        let is_large = fs::metadata(path).is_ok_and(|own| own.is_file() && own.len() > LARGE_FILE);
+        (is_large && model.suits_chunks()).then(|| self.reader().chunks(path, model, self.settings()).ok()).flatten()
+    }
+
+    pub fn read_quietly(&self, path: &Path) -> Result<Table, Error> {
+        let reader = self.reader();
         let table = if path == "-" {
             let mut bytes = Vec::new();
             io::stdin().read_to_end(&mut bytes).map_err(|cause| Error::File {
@@ -74,6 +87,10 @@ impl TableOptions {
         } else {
             reader.read(path)
         }?;
+        Ok(self.settings()(table))
+    }
+
+    fn settings(&self) -> impl Fn(Table) -> Table + Send + Sync + use<> {
         let order = self.date_order.map(|order| match order {
             Order::Dmy => DateOrder::DayMonthYear,
             Order::Mdy => DateOrder::MonthDayYear,
@@ -83,7 +100,7 @@ impl TableOptions {
             Mark::Point => DecimalMark::Point,
             Mark::Comma => DecimalMark::Comma,
         });
-        Ok(mark.into_iter().fold(order.into_iter().fold(table, Table::date_order), Table::decimal_mark))
+        move |table| mark.into_iter().fold(order.into_iter().fold(table, Table::date_order), Table::decimal_mark)
     }
 }
 

@@ -39,9 +39,7 @@ fn registers<S: Simd, const HEIGHT: usize>(values: &[f64]) -> &[S::f64s] {
 fn store<S: Simd, const HEIGHT: usize>(tile: Tile<S, HEIGHT>, matrix: &mut Mat<f64>, row: usize, column: usize) {
     for c in 0..WIDTH {
         let out = S::as_mut_simd_f64s(&mut matrix.col_as_slice_mut(column + c)[row..][..HEIGHT * S::F64_LANES]).0;
-        for r in 0..HEIGHT {
-            out[r] = tile[c][r];
-        }
+        out.copy_from_slice(&tile[c]);
     }
 }
 

@@ -1,5 +1,5 @@
 use gp_model::internal::{Compiled, Criterion, Purpose, with_threads};
-use gp_model::{Error, Model, Table};
+use gp_model::{Error, Model, Rows, Table, Warning};
 
 use crate::search::{DEFAULT_STARTS, Search};
 use crate::verdict::{self, WIDEST_SD};
@@ -84,7 +84,7 @@ impl EmpiricalBayes {
 
     /// Estimates the free parameters, and conditions on the data there. With none free, it
     /// only evaluates the criterion and conditions.
-    pub fn optimize(&self, model: &Model, table: &Table) -> Result<PointFit, Error> {
+    pub fn optimize<'a>(&self, model: &Model, rows: impl Into<Rows<'a>>) -> Result<PointFit, Error> {
         if !(1..=MAX_STARTS).contains(&self.starts) {
             return Err(Error::Setting {
                 setting: "the number of starts",
@@ -92,12 +92,23 @@ impl EmpiricalBayes {
                 value: self.starts as f64,
             });
         }
+        let rows = rows.into();
+        with_threads(self.threads, usize::MAX, || {
+            let (compiled, mut warnings) = self.compile(model, rows)?;
+            let found = Search { starts: self.starts, seed: self.seed }.run(compiled)?;
+            let solution = found.compiled.solve_at(&found.peak.optimum.position, &found.peak.root(WIDEST_SD))?;
+            warnings.extend(found.compiled.stream_warning().into_iter().chain(verdict::warnings(&found, self.method)));
+            PointFit::new(self.method, &found, solution, warnings)
+        })?
+    }
+
+    fn compile(&self, model: &Model, rows: Rows<'_>) -> Result<(Compiled, Vec<Warning>), Error> {
         let (by_evidence, by_criterion) = (
-            |purpose| Compiled::new(model, table, purpose),
-            |criterion| Compiled::for_criterion(model, table, criterion),
+            |purpose| Compiled::new(model, rows, purpose),
+            |criterion| Compiled::for_criterion(model, rows, criterion),
         );
         let power = |with_data| Criterion::Power { with_data, points: self.points.clone(), norm: self.norm };
-        let (compiled, mut warnings) = match self.method {
+        match self.method {
             Method::Ml => by_evidence(Purpose::Ml),
             Method::Reml => by_evidence(Purpose::Reml),
             Method::Map => by_evidence(Purpose::Map),
@@ -109,13 +120,7 @@ impl EmpiricalBayes {
             Method::Sure => by_criterion(Criterion::Sure),
             Method::Power => by_criterion(power(false)),
             Method::GolombWeinberger => by_criterion(power(true)),
-        }?;
-        with_threads(self.threads, self.starts, || {
-            let found = Search { starts: self.starts, seed: self.seed }.run(compiled)?;
-            let solution = found.compiled.solve_at(&found.peak.optimum.position, &found.peak.root(WIDEST_SD))?;
-            warnings.extend(verdict::warnings(&found, self.method));
-            PointFit::new(self.method, &found, solution, warnings)
-        })?
+        }
     }
 }
 

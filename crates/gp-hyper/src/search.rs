@@ -48,6 +48,17 @@ struct Explored {
 impl Search {
     /// Fits, revises the bases at the fit, and fits again until they hold.
     pub fn run(self, compiled: Compiled) -> Result<Found, Error> {
+        let found = self.run_in_memory(compiled)?;
+        if !found.compiled.awaits_rows() {
+            return Ok(found);
+        }
+        let compiled = found.compiled.read_rows()?;
+        let starts = std::iter::once(found.peak.optimum).chain(found.rivals).map(|own| own.position).collect();
+        let fresh = if compiled.weight_count() <= CHEAP_WEIGHTS { self.starts } else { 0 };
+        self.settle(self.explore(compiled, starts, fresh)?, Stage::Grow)
+    }
+
+    fn run_in_memory(self, compiled: Compiled) -> Result<Found, Error> {
         let mut explored = self.explore(compiled, Vec::new(), self.starts)?;
         if !explored.compiled.is_automatic() {
             return refine(explored);
@@ -67,13 +78,13 @@ impl Search {
                 break;
             }
         }
-        self.settle(explored)
+        self.settle(explored, Stage::Choose)
     }
 
-    /// Chooses each basis afresh at the optimum, and grows it for as long as the optimum then moves.
-    fn settle(self, mut explored: Explored) -> Result<Found, Error> {
+    /// Revises each basis at the optimum, and grows it for as long as the optimum then moves.
+    fn settle(self, mut explored: Explored, first: Stage) -> Result<Found, Error> {
         let is_sampled = explored.compiled.purpose() == Purpose::Sample;
-        for stage in [Stage::Choose].into_iter().chain([Stage::Grow; MAX_REVISIONS]) {
+        for stage in [first].into_iter().chain([Stage::Grow; MAX_REVISIONS]) {
             let Explored { compiled, best, .. } = &explored;
             let plausible = if is_sampled { plausible_positions(compiled, best)? } else { Vec::new() };
             let review = compiled.review_reined(&best.position, &plausible)?;

@@ -123,7 +123,8 @@ fn term(own: &TermInfo) -> Value {
     json!({
         "kernel": own.kernel(),
         "solver": own.solver().name(),
-        "basis_size": own.basis_size(),
+        "state_space": own.is_state_space(),
+    "basis_size": own.basis_size(),
         "m": own.m(),
         "c": own.c(),
         "box": own.bounding_box(),

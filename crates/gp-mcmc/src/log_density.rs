@@ -21,7 +21,7 @@ pub struct Workspace<'a> {
 impl LogDensity {
     /// Finds the mode, chooses any automatic basis and whitens the weights there, on one thread.
     pub fn new(model: &Model, table: &Table) -> Result<Self, Error> {
-        let compiled = Compiled::new(model, table, Purpose::Sample)?.0;
+        let compiled = Compiled::new(model, table.into(), Purpose::Sample)?.0;
         let found = with_threads(Some(1), 1, || Search { starts: DEFAULT_STARTS, seed: 0 }.run(compiled))??;
         let mut mode = found.peak.optimum.position;
         let target = Target::new(found.compiled, &mode)?;

@@ -1,7 +1,7 @@
 use std::ops::ControlFlow;
 
 use gp_model::internal::{Compiled, Purpose, with_threads};
-use gp_model::{Error, Model, Table};
+use gp_model::{Error, Model, Rows};
 
 use crate::diagnostics::FEWEST_DRAWS;
 use crate::{SampledFit, run};
@@ -86,22 +86,25 @@ impl Nuts {
     }
 
     /// Draws from the posterior.
-    pub fn sample(&self, model: &Model, table: &Table) -> Result<SampledFit, Error> {
-        self.sample_with_progress(model, table, |_| ControlFlow::Continue(()))
+    pub fn sample<'a>(&self, model: &Model, rows: impl Into<Rows<'a>>) -> Result<SampledFit, Error> {
+        self.sample_with_progress(model, rows, |_| ControlFlow::Continue(()))
     }
 
     /// As [`Self::sample`], calling `on_progress` from each chain's thread after every transition.
     ///
     /// If that breaks, sampling stops, and the fit has the draws so far and the warning `incomplete`.
-    pub fn sample_with_progress(
+    pub fn sample_with_progress<'a>(
         &self,
         model: &Model,
-        table: &Table,
+        rows: impl Into<Rows<'a>>,
         on_progress: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<SampledFit, Error> {
         self.check()?;
-        let (compiled, warnings) = Compiled::new(model, table, Purpose::Sample)?;
-        with_threads(self.threads, usize::MAX, || run::sample(self, compiled, warnings, &on_progress))?
+        let rows = rows.into();
+        with_threads(self.threads, usize::MAX, || {
+            let (compiled, warnings) = Compiled::new(model, rows, Purpose::Sample)?;
+            run::sample(self, compiled, warnings, &on_progress)
+        })?
     }
 
     fn check(&self) -> Result<(), Error> {

@@ -66,7 +66,7 @@ pub(crate) fn sample(
             }
             warnings.extend(review.report(&mut posterior)?);
         }
-        warnings.extend(compiled.rounding_warning(&frames[0].centre));
+        warnings.extend(compiled.stream_warning().into_iter().chain(compiled.rounding_warning(&frames[0].centre)));
         if !is_complete {
             let message = format!(
                 "sampling was stopped early, and the fit has {count} of its {} draws",

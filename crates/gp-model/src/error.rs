@@ -39,6 +39,8 @@ pub enum Error {
          fix the lengthscale, fix sigma above zero, or use `map` or `nuts` with a light-tailed prior such as the default"
     )]
     IllPosed { parameter: String, cause: String },
+    #[error("the chunk at index {index} cannot be read: {problem}")]
+    Chunk { index: usize, problem: String },
     #[error("the model is too large: {problem}")]
     TooLarge { problem: String },
     #[error(transparent)]

@@ -1,5 +1,6 @@
 //! Tables as people save them: bytes to text, text to a layout, and the rows under its header.
 
+mod blocks;
 mod encoding;
 mod layout;
 mod records;

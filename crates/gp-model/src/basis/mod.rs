@@ -123,7 +123,8 @@ impl Compiled {
                 .iter()
                 .enumerate()
                 .map(|(row, curvature)| curvature * Smooth::multiplier(smooth, training.inputs.as_ref(), row).powi(2));
-            let information: f64 = weighted.sum();
+            let information =
+                weighted.sum::<f64>() * self.stream.as_ref().map_or(1.0, |stream| stream.rows_per_pilot_row);
             let at =
                 |values: &[f64]| information * sigma.map_or(1.0, |sigma| (scenarios[0][sigma] / values[sigma]).powi(2));
             (index, Needs::new(smooth, &scenarios, at))

@@ -1,7 +1,9 @@
 //! A model with its data, ready for an optimiser or a sampler.
 
 mod pilots;
+mod streaming;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use faer::Mat;
@@ -12,12 +14,14 @@ use crate::coordinates::Coordinates;
 use crate::criteria::{Criterion, Prepared};
 use crate::design::{Design, Meaning, ParameterInfo, Purpose, Treatment};
 use crate::feasibility::{check_identified, check_noise, check_size};
+use crate::large::{Source, refuse};
 use crate::objective::{Maximised, Objective};
 use crate::posterior::Posterior;
 use crate::sites::Sites;
 use crate::solver::{Conditional, EvidenceSolver, GaussianData, GaussianSolver, LaplaceSolver};
 use crate::training::Training;
-use crate::{Breakdown, Error, Model, Table, Warning};
+use crate::{Breakdown, Error, Model, Rows, Warning};
+use streaming::Stream;
 
 /// A model whose solvers and bases are settled. Threads share it, and each makes its own [`Objective`].
 pub struct Compiled {
@@ -29,6 +33,7 @@ pub struct Compiled {
     pub(crate) columns: Columns,
     pub(crate) gaussian: Option<GaussianData>,
     pub(crate) criterion: Option<Arc<Prepared>>,
+    pub(crate) stream: Option<Stream>,
 }
 
 /// One coordinate of a position.
@@ -57,37 +62,58 @@ pub struct PointSolution {
 }
 
 impl Compiled {
-    /// Checks `model` against `table`, and gives each smooth term a first solver and basis.
-    pub fn new(model: &Model, table: &Table, purpose: Purpose) -> Result<(Self, Vec<Warning>), Error> {
-        Self::build(model, table, purpose, None)
+    /// Checks `model` against the `rows`, and gives each smooth term a first solver and basis.
+    /// Chunks are read once for their pilot, on the current thread pool.
+    pub fn new(model: &Model, rows: Rows<'_>, purpose: Purpose) -> Result<(Self, Vec<Warning>), Error> {
+        Self::build(model, rows, purpose, None)
     }
 
     /// The same, to be optimised by a criterion in place of the evidence.
-    pub fn for_criterion(model: &Model, table: &Table, criterion: Criterion) -> Result<(Self, Vec<Warning>), Error> {
-        Self::build(model, table, criterion.purpose(), Some(criterion))
+    pub fn for_criterion(model: &Model, rows: Rows<'_>, criterion: Criterion) -> Result<(Self, Vec<Warning>), Error> {
+        if !matches!(rows.0, Source::Table(_)) {
+            return refuse("takes the methods `nuts`, `ml`, `reml` and `map`");
+        }
+        Self::build(model, rows, criterion.purpose(), Some(criterion))
     }
 
     fn build(
         model: &Model,
-        table: &Table,
+        Rows(source): Rows<'_>,
         purpose: Purpose,
         criterion: Option<Criterion>,
     ) -> Result<(Self, Vec<Warning>), Error> {
-        let (mut design, training, warnings) = Design::build(model, table, purpose, criterion.as_ref())?;
+        let (table, stream) = match source {
+            Source::Table(table) | Source::Summary(table, _) => (Cow::Borrowed(table), None),
+            Source::Chunks(chunks) => {
+                let (pilot, rows) = chunks.pilot(model)?;
+                let stream = Stream::awaiting(chunks, rows as f64 / pilot.row_count() as f64);
+                (Cow::Owned(pilot), Some(stream))
+            }
+        };
+        let (mut design, training, mut warnings) = Design::build(model, &table, purpose, criterion.as_ref())?;
+        if !matches!(source, Source::Table(_)) {
+            design.require_bases()?;
+            warnings.retain(|warning| warning.code() != "missing_rows");
+        }
         let criterion = criterion
             .map(|criterion| Prepared::new(criterion, &mut design, training.row_count()))
             .transpose()?
             .map(Arc::new);
         choose_first_bases(&mut design, &training, purpose)?;
         check_noise(&design)?;
-        let compiled = Self::assemble(design, Arc::new(training), purpose)?;
+        let compiled = Self { criterion, stream, ..Self::assemble(design, Arc::new(training), purpose)? };
         check_identified(&compiled.design, &compiled.training)?;
-        Ok((Self { criterion, ..compiled }, warnings))
+        match source {
+            Source::Summary(..) if compiled.is_automatic() => refuse("needs the bases that the summary was made on"),
+            Source::Summary(_, summary) => Ok((compiled.with_summary(summary, None)?, warnings)),
+            _ => Ok((compiled, warnings)),
+        }
     }
 
     /// The same data and inference, on other solvers and bases.
     pub(crate) fn redesigned(&self, design: Design) -> Result<Self, Error> {
-        Ok(Self { criterion: self.criterion.clone(), ..Self::assemble(design, self.training.clone(), self.purpose)? })
+        Self { criterion: self.criterion.clone(), ..Self::assemble(design, self.training.clone(), self.purpose)? }
+            .following(self)
     }
 
     pub(crate) fn assemble(design: Design, training: Arc<Training>, purpose: Purpose) -> Result<Self, Error> {
@@ -109,6 +135,7 @@ impl Compiled {
             columns,
             gaussian,
             criterion: None,
+            stream: None,
         })
     }
 

@@ -21,6 +21,7 @@ use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use build::input_columns;
 pub(crate) use component::{Component, Feature, Kind, Selection};
 pub(crate) use describe::as_option;
 pub use describe::{ParameterInfo, TermInfo};
@@ -31,6 +32,7 @@ pub(crate) use parameter::{Meaning, Parameter, Treatment};
 pub(crate) use polynomial::Monomials;
 pub(crate) use smooth::{Smooth, SmoothFactor, SmoothInput};
 use source::Source;
+pub(crate) use source::fingerprint;
 pub(crate) use variable::{Variable, Variables, missing_rows_warning};
 
 use crate::family::SIGMA;

@@ -20,7 +20,7 @@ impl Model {
     /// Every prior must be proper. A term whose basis is automatic is drawn as the GP that the
     /// basis stands for, whatever its lengthscale.
     pub fn draw_prior(&self, table: &Table, request: Predict, count: usize, seed: u64) -> Result<Curves, Error> {
-        let (compiled, warnings) = Compiled::new(self, table, Purpose::Sample)?;
+        let (compiled, warnings) = Compiled::new(self, table.into(), Purpose::Sample)?;
         Ok(Curves { warnings, ..compiled.design.draw_prior(table, &request, count, seed)? })
     }
 }

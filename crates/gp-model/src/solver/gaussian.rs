@@ -17,36 +17,42 @@ use crate::compiled::Compiled;
 use crate::criteria::Residuals;
 use crate::design::{Design, Kind, Treatment};
 use crate::training::Training;
-use crate::{Breakdown, Error, Random};
+use crate::{Breakdown, DataSummary, Error, Random};
 
 /// Beyond this sum of squares, in units of σ², rounding would swamp the residual.
 const LARGEST_SQUARES: f64 = 1e14;
 
 /// What the solvers of one model share.
 pub(crate) struct GaussianData {
-    /// The log likelihood at σ = 1, around weights that take the data's level out of the residuals.
+    /// The log likelihood at σ = 1, around the [`anchor`].
     unit: Quadratic,
     residuals: Vec<f64>,
     squares: f64,
+    log_constant: f64,
     /// Φ itself, where there are exact terms.
     matrix: Option<Mat<f64>>,
 }
 
+/// Weights that take the data's level out of the residuals.
+pub(crate) fn anchor(design: &Design) -> Vec<f64> {
+    let mut anchor = vec![0.0; design.weight_count(0)];
+    for (component, weights) in design.layout(0) {
+        match component.kind {
+            Kind::Coefficient { parameter, .. } => {
+                let parameter = &design.parameters[parameter];
+                anchor[weights.start] =
+                    if let Treatment::Fixed(value) = parameter.treatment { value } else { parameter.centre };
+            }
+            Kind::Offset { .. } => anchor[weights.start] = 1.0,
+            _ => {}
+        }
+    }
+    anchor
+}
+
 impl GaussianData {
     pub fn new(design: &Design, training: &Training, columns: &Columns) -> Self {
-        let size = design.weight_count(0);
-        let mut unit = Quadratic::zeros(size);
-        for (component, weights) in design.layout(0) {
-            match component.kind {
-                Kind::Coefficient { parameter, .. } => {
-                    let parameter = &design.parameters[parameter];
-                    unit.anchor[weights.start] =
-                        if let Treatment::Fixed(value) = parameter.treatment { value } else { parameter.centre };
-                }
-                Kind::Offset { .. } => unit.anchor[weights.start] = 1.0,
-                _ => {}
-            }
-        }
+        let mut unit = Quadratic { anchor: anchor(design), ..Quadratic::zeros(design.weight_count(0)) };
         let counts = training.observations.sizes();
         let residuals = residuals(training, columns, &unit.anchor);
         let weighted: Vec<f64> = residuals.iter().zip(counts).map(|(residual, count)| residual * count).collect();
@@ -57,7 +63,12 @@ impl GaussianData {
             columns.project(&weighted, &mut scratch, &mut unit.slope);
             columns.gram(counts, &mut scratch, &mut unit.curvature);
         }
-        Self { unit, residuals, squares, matrix }
+        Self { unit, residuals, squares, log_constant: training.log_constant, matrix }
+    }
+
+    /// Takes the likelihood from a summary of all the rows. The residuals stay those of the pilot.
+    pub fn adopt(&mut self, unit: Quadratic, summary: &DataSummary) {
+        (self.unit, self.squares, self.log_constant) = (unit, summary.squares, summary.log_constant);
     }
 }
 
@@ -171,7 +182,7 @@ impl<'a> GaussianSolver<'a> {
             log_determinant + self.posterior.log_determinant(prior),
             misfit + self.posterior.penalty(prior, Role::Normal),
         );
-        evidence.log_value += training.log_constant;
+        evidence.log_value += self.data.log_constant;
         if evidence.log_value.is_finite() {
             Ok(Solved { evidence, variance, precision, misfit })
         } else {

@@ -9,7 +9,7 @@ mod whitened;
 
 use faer::Mat;
 
-pub(crate) use gaussian::{GaussianData, GaussianSolver};
+pub(crate) use gaussian::{GaussianData, GaussianSolver, anchor};
 pub(crate) use laplace::LaplaceSolver;
 pub(crate) use whitened::{Frozen, WhitenedSolver};
 

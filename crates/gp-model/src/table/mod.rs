@@ -6,6 +6,7 @@ mod dates;
 mod names;
 mod numbers;
 mod reading;
+mod rows;
 mod stamp;
 
 use std::borrow::{Borrow, Cow};

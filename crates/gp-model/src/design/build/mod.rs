@@ -69,10 +69,8 @@ impl Design {
         check_family(model)?;
         let family = &*model.family;
         let mut variables = Variables::new(table);
-        for piece in std::iter::once(&model.mean).chain(&model.sigma).flat_map(pieces) {
-            for (column, as_levels) in columns_of(piece, table)? {
-                variables.require(column, as_levels)?;
-            }
+        for (column, as_levels) in input_columns(model, table)? {
+            variables.require(column, as_levels)?;
         }
         let known_noise = model.known_noise.as_ref().map(|(column, _)| variables.require(column, false)).transpose()?;
         let input_count = variables.count();
@@ -200,7 +198,16 @@ fn pieces(formula: &Predictor) -> impl Iterator<Item = &Piece> {
     formula.terms.iter().flat_map(|term| &term.0)
 }
 
-/// The columns that a piece reads, and whether each holds levels.
+/// The columns that the terms read, each once, and whether each holds levels.
+pub(crate) fn input_columns<'a>(model: &'a Model, table: &Table) -> Result<Vec<(&'a str, bool)>, Error> {
+    let (mut columns, mut seen) = (Vec::new(), HashSet::new());
+    for piece in std::iter::once(&model.mean).chain(&model.sigma).flat_map(pieces) {
+        columns.extend(columns_of(piece, table)?.into_iter().filter(|&own| seen.insert(own)));
+    }
+    Ok(columns)
+}
+
+/// The same for one piece.
 fn columns_of<'a>(piece: &'a Piece, table: &Table) -> Result<Vec<(&'a str, bool)>, Error> {
     Ok(match piece {
         Piece::Linear(column) => vec![(column, table.is_text(column)?)],

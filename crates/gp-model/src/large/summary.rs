@@ -1,0 +1,206 @@
+use std::collections::BTreeSet;
+use std::f64::consts::TAU;
+
+use faer::Mat;
+use gp_hsgp::internal::Quadratic;
+use serde::{Deserialize, Serialize};
+
+use super::{Chunks, refuse};
+use crate::basis::choose_first_bases;
+use crate::columns::{Columns, Scratch};
+use crate::design::{Design, Purpose, fingerprint, missing_rows_warning};
+use crate::solver::anchor;
+use crate::{Error, Model, Table, Warning};
+
+/// Rows whose columns are formed at once.
+const PANEL_ROWS: usize = 4096;
+
+/// All that a Gaussian model with bases needs of some rows, in a size that does not grow with them.
+///
+/// It implements serde's traits, so that it can be sent between machines in any format.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct DataSummary {
+    /// What tells apart the summaries of different columns.
+    key: u64,
+    rows: usize,
+    dropped: usize,
+    columns_with_gaps: BTreeSet<String>,
+    pub(crate) fingerprint: u64,
+    /// ΦᵀΦ, Φᵀr and rᵀr, for the residuals r about a rough fit.
+    curvature: Vec<f64>,
+    slope: Vec<f64>,
+    pub(crate) squares: f64,
+    pub(crate) log_constant: f64,
+}
+
+/// Summarises chunks of rows, on any thread or machine.
+///
+/// ```
+/// use gp_model::{Gp, Model, Summariser, Table};
+///
+/// let chunk = |x: [f64; 3]| Table::new().column("x", x).column("y", x.map(f64::sin));
+/// let model = Model::gaussian("y").term(Gp::on(["x"]).m([20]).bounding_box([(-5.0, 10.0)]));
+/// let summariser = Summariser::new(&model, &chunk([0.0, 2.0, 5.0]))?;
+/// let mut summary = summariser.summarise(&chunk([0.0, 1.0, 2.0]))?;
+/// summary.merge(&summariser.summarise(&chunk([3.0, 4.0, 5.0]))?)?;
+/// assert_eq!(summary.row_count(), 6);
+/// # Ok::<(), gp_model::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Summariser {
+    design: Design,
+    anchor: Vec<f64>,
+    key: u64,
+}
+
+impl Summariser {
+    /// The `pilot` is a sample of the rows with every level. It sets the ranges and the default priors, and is not
+    /// itself counted. Each smooth term needs its `m`, and its `c` or its box.
+    pub fn new(model: &Model, pilot: &Table) -> Result<Self, Error> {
+        let (mut design, training, _) = Design::build(model, pilot, Purpose::Sample, None)?;
+        design.require_bases()?;
+        if design.smooths().any(|(_, smooth)| smooth.is_automatic()) {
+            return refuse(
+                "cannot choose a basis unless it can read the chunks again; give each smooth term `m`, and `c` or `box`",
+            );
+        }
+        choose_first_bases(&mut design, &training, Purpose::Sample)?;
+        Ok(Self::of(&design))
+    }
+
+    pub(crate) fn of(design: &Design) -> Self {
+        // Two designs are alike if their columns agree at one odd point, and so do their labels and their rough fit.
+        let (anchor, variables) = (anchor(design), &design.variables);
+        let point = Mat::from_fn(1, variables.len(), |_, d| match variables[d].levels {
+            None => variables[d].lowest + 0.3 * (variables[d].highest - variables[d].lowest),
+            Some(_) => 0.0,
+        });
+        let columns = Columns::new(design, point.as_ref(), &[], 1).to_matrix();
+        let labels =
+            variables.iter().flat_map(|own| own.levels.iter().flatten().chain([&own.column])).chain([&design.response]);
+        let text = labels.flat_map(|label| label.bytes()).chain(design.family.name().bytes()).map(f64::from);
+        // Machines may differ in the last bits of a sine.
+        let numbers: Vec<f64> = columns
+            .row(0)
+            .iter()
+            .map(|&value| f64::from(value as f32))
+            .chain(anchor.iter().copied())
+            .chain(text)
+            .collect();
+        Self { design: design.clone(), key: fingerprint(&Mat::from_fn(1, numbers.len(), |_, k| numbers[k])), anchor }
+    }
+
+    fn empty(&self) -> DataSummary {
+        let size = self.anchor.len();
+        let (curvature, slope, columns_with_gaps) = (vec![0.0; size * size], vec![0.0; size], BTreeSet::new());
+        DataSummary {
+            key: self.key,
+            rows: 0,
+            dropped: 0,
+            columns_with_gaps,
+            fingerprint: 0,
+            curvature,
+            slope,
+            squares: 0.0,
+            log_constant: 0.0,
+        }
+    }
+
+    /// The summary of a chunk. Its rows must lie within each box, and have only the pilot's levels.
+    pub fn summarise(&self, chunk: &Table) -> Result<DataSummary, Error> {
+        let (design, size, mut summary) = (&self.design, self.anchor.len(), self.empty());
+        let encoded = match design.encode(chunk, &[&design.response]) {
+            Err(Error::NoRows { .. }) => None,
+            outcome => Some(outcome?),
+        };
+        summary.rows = encoded.as_ref().map_or(0, |own| own.rows.len());
+        summary.dropped = chunk.row_count() - summary.rows;
+        if summary.dropped > 0 {
+            for variable in &design.variables {
+                summary
+                    .columns_with_gaps
+                    .extend(design.read_variable(variable, chunk)?.contains(&None).then(|| variable.column.clone()));
+            }
+            summary
+                .columns_with_gaps
+                .extend(design.read_numbers(&design.response, chunk)?.contains(&None).then(|| design.response.clone()));
+        }
+        let Some(encoded) = encoded else { return Ok(summary) };
+        summary.fingerprint = fingerprint(&encoded.values);
+
+        let (mut panel, mut scratch, mut residuals) = (Quadratic::zeros(size), Scratch::default(), Vec::new());
+        let (observations, ones) = (design.read_uncensored(&encoded)?, vec![1.0; PANEL_ROWS]);
+        for (first, rows) in (0..).step_by(PANEL_ROWS).zip(observations.chunks(PANEL_ROWS)) {
+            let columns =
+                Columns::new(design, encoded.values.submatrix(first, 0, rows.len(), design.variables.len()), &[], 1);
+            residuals.resize(rows.len(), 0.0);
+            columns.multiply(&self.anchor, &mut residuals);
+            for (residual, &row) in residuals.iter_mut().zip(rows) {
+                *residual = design.family.rough_predictor(row) - *residual;
+                // The solver has the normal's constant, which leaves the Jacobian of the response's transform.
+                summary.log_constant += design.family.log_constant(row) + 0.5 * TAU.ln();
+            }
+            summary.squares += residuals.iter().map(|residual| residual * residual).sum::<f64>();
+            columns.project(&residuals, &mut scratch, &mut panel.slope);
+            columns.gram(&ones, &mut scratch, &mut panel.curvature);
+            add(&mut summary.slope, &panel.slope);
+            summary
+                .curvature
+                .chunks_mut(size)
+                .enumerate()
+                .for_each(|(j, column)| add(column, panel.curvature.col_as_slice(j)));
+        }
+        Ok(summary)
+    }
+
+    /// One pass over all the `chunks`.
+    pub(crate) fn summarise_all(&self, chunks: &Chunks) -> Result<DataSummary, Error> {
+        let mut total = self.empty();
+        chunks.pass(|_, chunk| self.summarise(chunk), |part| total.merge(&part))?;
+        Ok(total)
+    }
+
+    /// The log likelihood at σ = 1, from a summary that must be one of this design's.
+    pub(crate) fn likelihood(&self, summary: &DataSummary) -> Result<Quadratic, Error> {
+        self.empty().merge(summary)?;
+        if summary.rows == 0 {
+            return Err(Error::NoRows { rows: summary.dropped });
+        }
+        let size = self.anchor.len();
+        let curvature = Mat::from_fn(size, size, |i, j| summary.curvature[j * size + i]);
+        Ok(Quadratic { anchor: self.anchor.clone(), slope: summary.slope.clone(), curvature })
+    }
+}
+
+fn add(sums: &mut [f64], more: &[f64]) {
+    sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
+}
+
+impl DataSummary {
+    /// Adds the rows of another summary, made for the same model and pilot.
+    pub fn merge(&mut self, other: &Self) -> Result<(), Error> {
+        if (self.key, self.slope.len(), self.curvature.len()) != (other.key, other.slope.len(), other.curvature.len()) {
+            return refuse("needs all its summaries to come from one model and one pilot");
+        }
+        (self.rows, self.dropped) = (self.rows.saturating_add(other.rows), self.dropped.saturating_add(other.dropped));
+        self.columns_with_gaps.extend(other.columns_with_gaps.iter().cloned());
+        self.fingerprint = self.fingerprint.wrapping_add(other.fingerprint);
+        (self.squares, self.log_constant) = (self.squares + other.squares, self.log_constant + other.log_constant);
+        add(&mut self.curvature, &other.curvature);
+        add(&mut self.slope, &other.slope);
+        Ok(())
+    }
+
+    /// The number of rows that it counts. Those with a missing value are left out.
+    pub fn row_count(&self) -> usize {
+        self.rows
+    }
+
+    pub(crate) fn warning(&self) -> Option<Warning> {
+        missing_rows_warning(
+            self.dropped,
+            self.rows.saturating_add(self.dropped),
+            self.columns_with_gaps.iter().map(String::as_str),
+        )
+    }
+}
