@@ -121,9 +121,14 @@ fn stable_route(criterion: &mut Criterion) {
     }
 }
 
+fn brief() -> Criterion {
+    let (warm_up, measurement) = (Duration::from_millis(200), Duration::from_secs(1));
+    Criterion::default().sample_size(10).warm_up_time(warm_up).measurement_time(measurement)
+}
+
 criterion_group! {
     name = benches;
-    config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(200)).measurement_time(Duration::from_secs(1));
+    config = brief();
     targets = gradient, whole_fit, choice, exact_overhead, stable_route
 }
 criterion_main!(benches);

@@ -1,38 +1,10 @@
 //! What allocates, seen through a counting allocator. One test, as the counts are the process's.
 
-#![allow(unsafe_code, reason = "an allocator cannot be written without it")]
+mod counting;
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
+use counting::{CALLS, with_peak};
 use eigenfield::mcmc::LogDensity;
 use eigenfield::prelude::*;
-
-static LIVE: AtomicUsize = AtomicUsize::new(0);
-static PEAK: AtomicUsize = AtomicUsize::new(0);
-
-thread_local! {
-    static CALLS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
-}
-
-struct Counting;
-
-// SAFETY: every call goes to the system allocator unchanged.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        CALLS.set(CALLS.get() + 1);
-        PEAK.fetch_max(LIVE.fetch_add(layout.size(), Relaxed) + layout.size(), Relaxed);
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        LIVE.fetch_sub(layout.size(), Relaxed);
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
 
 fn table(rows: u32) -> Table {
     let x = || (0..rows).map(move |i| f64::from(i) / f64::from(rows));
@@ -64,11 +36,10 @@ fn variances_at_many_points_need_no_full_covariance() {
     for solver in ["exact", "hsgp"] {
         let model = parse_formula(&format!("y ~ gp(x, solver={solver})"), "gaussian").unwrap();
         let fit = EmpiricalBayes::new().optimize(&model, &table(200)).unwrap();
-        let before = LIVE.load(Relaxed);
-        PEAK.store(before, Relaxed);
-        assert_eq!(fit.predict(&many, Predict::latent()).unwrap().values().len(), 50_000);
+        let (prediction, peak) = with_peak(|| fit.predict(&many, Predict::latent()).unwrap());
+        assert_eq!(prediction.values().len(), 50_000);
         // Even the covariance with the 200 training rows would take 1,600 bytes a point.
-        assert!(PEAK.load(Relaxed) - before < 500 * 50_000, "{solver}");
+        assert!(peak < 500 * 50_000, "{solver}");
     }
 }
 
@@ -76,10 +47,8 @@ fn an_exact_fit_holds_at_most_three_matrices() {
     let (data, model) =
         (table(1100), parse_formula("y ~ gp(x, solver=exact) + gp(g, solver=exact)", "gaussian").unwrap());
     let model = model.fix("gp1.lengthscale", 0.2).fix("gp2.lengthscale", 1.0).fix("gp2.sd", 0.1).fix("gp1.sd", 2.0);
-    let before = LIVE.load(Relaxed);
-    PEAK.store(before, Relaxed);
-    EmpiricalBayes::new().starts(2).optimize(&model, &data).unwrap();
-    assert!(PEAK.load(Relaxed) - before < 3 * 8 * 1100 * 1100);
+    let (_, peak) = with_peak(|| EmpiricalBayes::new().starts(2).optimize(&model, &data).unwrap());
+    assert!(peak < 3 * 8 * 1100 * 1100);
 }
 
 #[test]
