@@ -1,0 +1,109 @@
+//! Simulation-based calibration: if the truth is drawn from the prior and the data from the truth, the truth's rank
+//! among the posterior's draws is uniform.
+
+mod world;
+
+use eigenfield::model::Random;
+use eigenfield::prelude::*;
+use rayon::prelude::*;
+use world::{Jacobian, Process, Replication};
+
+use crate::support::*;
+
+/// The draws that a truth is ranked among, and the transitions between two of them.
+const KEPT: usize = 49;
+const THINNING: usize = 5;
+/// For each quantity. The whole run has about 150, so it fails a correct sampler for one seed in 70.
+const LEVEL: f64 = 1e-4;
+
+const RESPONSES: [&str; 11] = [
+    "gaussian",
+    "censored",
+    "varying noise",
+    "student-t process",
+    "lognormal",
+    "student_t",
+    "poisson",
+    "negative_binomial",
+    "binomial",
+    "bernoulli",
+    "categorical",
+];
+
+/// Neyman's smooth test that the values are uniform on (0, 1). Its four Legendre polynomials see a shift, a wrong
+/// spread, skew and wrong tails, and their squared means add up to a χ² with four degrees of freedom.
+fn p_value(values: &[f64]) -> f64 {
+    let mut sums = [0.0; 4];
+    for t in values.iter().map(|value| 2.0 * value - 1.0) {
+        let legendre = [t, 1.5 * t * t - 0.5, (2.5 * t * t - 1.5) * t, (4.375 * t * t - 3.75) * t * t + 0.375];
+        sums.iter_mut().zip(legendre).for_each(|(sum, value)| *sum += value);
+    }
+    let statistic = sums.iter().zip([3.0, 5.0, 7.0, 9.0]).map(|(sum, norm)| norm * sum * sum).sum::<f64>();
+    let half = 0.5 * statistic / values.len() as f64;
+    (1.0 + half) * (-half).exp()
+}
+
+/// Each quantity's rank, spread evenly over its share of (0, 1).
+fn ranks(replication: &Replication, seed: u64) -> Vec<(String, f64)> {
+    let Replication { model, table, parameters, latent, request } = replication;
+    let nuts = Nuts::new().chains(1).draws(KEPT * THINNING).seed(seed).threads(1);
+    let fit = nuts.sample(model, table).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+    let mut random = Random::new(seed, u64::MAX);
+    let mut rank = |name: &str, truth: f64, draws: Vec<f64>| {
+        let below = draws.iter().step_by(THINNING).filter(|&&draw| draw < truth).count();
+        (name.to_string(), (below as f64 + random.uniform()) / (KEPT + 1) as f64)
+    };
+    let mut ranks: Vec<_> =
+        parameters.iter().map(|(name, truth)| rank(name, *truth, fit.draws(name).unwrap())).collect();
+
+    // A sampler that ignored the data would pass on all else, but not on a quantity that depends on them.
+    let y = table.numbers("y").unwrap();
+    let alignment = |curve: &[f64]| curve.iter().zip(&y).map(|(eta, y)| eta * y).sum::<f64>();
+    let curves = fit.draw_curves(table, request.clone().threads(1), KEPT * THINNING, seed).unwrap();
+    ranks.push(rank("the first row", latent[0], curves.iter().map(|curve| curve[0]).collect()));
+    ranks.push(rank("the curve times the response", alignment(latent), curves.iter().map(alignment).collect()));
+    ranks
+}
+
+/// The least p-value of any quantity.
+fn calibrate(response: &str, process: Process, jacobian: Jacobian, replications: u64) -> f64 {
+    let of_seed = |seed| ranks(&Replication::draw(response, process, jacobian, seed), seed);
+    let all: Vec<_> = (0..replications).into_par_iter().map(of_seed).collect();
+    let of_quantity = |k: usize| (p_value(&all.iter().map(|ranks| ranks[k].1).collect::<Vec<_>>()), &all[0][k].0);
+    let (least, name) = (0..all[0].len()).map(of_quantity).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
+    println!("| {response} | {process:?} | {jacobian:?} | {} | {least:.1e} | {name} |", all[0].len());
+    least
+}
+
+#[test]
+fn the_test_of_uniformity_has_its_level_and_sees_a_wrong_spread() {
+    let mut random = Random::new(1, 0);
+    let mut of = |draw: fn(&mut Random) -> f64| p_value(&(0..500).map(|_| draw(&mut random)).collect::<Vec<_>>());
+    assert_close((0..2000).filter(|_| of(Random::uniform) < 0.05).count() as f64, 100.0, 30.0);
+    assert!(of(|random| 0.1 + 0.8 * random.uniform()) < LEVEL);
+}
+
+#[test]
+fn a_quick_part_is_calibrated_and_a_forgotten_jacobian_is_not() {
+    for (response, process) in [("gaussian", Process::Basis), ("poisson", Process::Exact)] {
+        assert!(calibrate(response, process, Jacobian::Kept, 100) > LEVEL);
+        assert!(calibrate(response, process, Jacobian::Forgotten, 100) < LEVEL);
+    }
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_whole_is_calibrated() {
+    let on_both =
+        RESPONSES.into_iter().flat_map(|response| [Process::Exact, Process::Basis].map(|own| (response, own)));
+    let others = [
+        ("gaussian", Process::StateSpace),
+        ("student-t process", Process::StateSpace),
+        ("gaussian", Process::Flat),
+        ("gaussian", Process::Sum),
+        ("poisson", Process::Sum),
+    ];
+    let is_wrong = |&(response, process): &(&str, Process)| calibrate(response, process, Jacobian::Kept, 500) <= LEVEL;
+    assert_eq!(on_both.chain(others).filter(is_wrong).collect::<Vec<_>>(), []);
+    assert!(calibrate("gaussian", Process::Basis, Jacobian::Forgotten, 500) < LEVEL);
+}
