@@ -1,0 +1,13 @@
+//! Any text is a formula, or an error that points into it.
+
+#![no_main]
+
+use eigenfield::io::{Error, parse_formula, parse_predictor};
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    for error in [parse_formula(text, "gaussian").err(), parse_predictor(text).err()].into_iter().flatten() {
+        let message = error.to_string();
+        let Error::Syntax { position, .. } = error else { panic!("{message}") };
+        assert!((1..=text.chars().count() + 1).contains(&position), "{message}");
+    }
+});
