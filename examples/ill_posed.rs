@@ -2,7 +2,7 @@
 
 mod figures;
 
-use eigenfield::hyper::FlatLimit;
+use eigenfield::hyper::ConstantLimit;
 use eigenfield::prelude::*;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -35,7 +35,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             if lengthscale.is_determined() { format!("{:.2}", lengthscale.estimate()) } else { "undetermined".into() };
         println!("with {remedy}: lengthscale {lengthscale}, f(3) = {:.3} ± {:.3}", new.mean(), new.sd());
     }
-    let limit = FlatLimit::new(&interpolating, &constant)?.predict(&beyond, Predict::latent())?.values()[0];
+    let limit = ConstantLimit::new(&interpolating, &constant)?.predict(&beyond, Predict::latent())?.values()[0];
     println!("in the flat limit: f(3) = {:.3} ± {:.3}", limit.mean(), limit.sd());
 
     println!("\nmiddle response  Hellinger distance at x = 3 after noise of 0.001");

@@ -1,13 +1,15 @@
 //! With its degrees of freedom held, a Gaussian process becomes a polynomial or a spline as its lengthscale grows.
 
-use eigenfield::exact::{Covariance, Error, ExactGp, Factor};
+mod figures;
+
+use eigenfield::exact::{Covariance, ExactGp, Factor};
 use eigenfield::faer::Mat;
 use eigenfield::model::Random;
 use eigenfield::prelude::*;
 
 const STRETCHES: [f64; 6] = [1.0, 10.0, 100.0, 1e3, 1e4, 1e6];
 
-fn main() -> Result<(), Error> {
+fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut random = Random::new(1, 0);
     let x = Mat::from_fn(40, 1, |_, _| random.uniform());
     let y: Vec<f64> = x.col(0).iter().map(|x| (5.0 * x).sin() + 0.1 * random.normal()).collect();
@@ -24,6 +26,13 @@ fn main() -> Result<(), Error> {
                 curve(gp)?.iter().zip(curve(&limit)?).map(|(a, b)| (a.mean() - b.mean()).abs()).fold(0.0, f64::max);
             println!("{:11}  {:8.1e}  {distance:.1e}", gp.parameters()[1], gp.parameters()[0]);
         }
+        let data = x.col(0).iter().copied().zip(y.iter().copied());
+        let mut figure = Figure::new(&format!("{name} with 5.5 degrees of freedom"), "x", "y").points("data", data);
+        for (label, gp) in [("lengthscale 0.2", &processes[0]), ("lengthscale 2", &processes[1]), ("the limit", &limit)]
+        {
+            figure = figure.line(label, grid.col(0).iter().zip(curve(gp)?).map(|(&x, own)| (x, own.mean())));
+        }
+        figures::save(&format!("{name}.svg"), &figure)?;
         println!();
     }
     Ok(())

@@ -2,6 +2,8 @@
 //!
 //! It is close to the process among the data, and leaves it outside them.
 
+mod figures;
+
 use eigenfield::exact::{Covariance, ExactGp, Factor};
 use eigenfield::faer::Mat;
 use eigenfield::prelude::*;
@@ -26,9 +28,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
                 pairs.map(|(a, b)| (a.mean() - b.mean()).abs()).fold(0.0, f64::max)
             );
         }
+        let mut figure = Figure::new(&format!("The smoother of {name}"), "rank", "eigenvalue");
         for (name, posterior) in [("process", original), ("matched", matched)] {
-            println!("  smoother's eigenvalues, {name}: {:.2?}", &posterior.smoother_eigenvalues()?[5..16]);
+            let eigenvalues = posterior.smoother_eigenvalues()?;
+            println!("  smoother's eigenvalues, {name}: {:.2?}", &eigenvalues[5..16]);
+            figure = figure.line(name, (1..).map(f64::from).zip(eigenvalues));
         }
+        figures::save(&format!("{name}.svg"), &figure)?;
     }
     Ok(())
 }

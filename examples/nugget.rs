@@ -1,6 +1,8 @@
 //! A nugget hides the optimum: the jitter that makes Cholesky's method work also caps how far the sd can outgrow
 //! the noise, and so the degrees of freedom at a long lengthscale.
 
+mod figures;
+
 use eigenfield::exact::{Covariance, ExactGp, Factor};
 use eigenfield::faer::Mat;
 use eigenfield::model::Random;
@@ -29,13 +31,15 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         Ok::<_, eigenfield::exact::Error>(best)
     };
     println!("The least leave-one-out error over the sd\nlengthscale  with a nugget   without");
+    let (mut jittered, mut exact) = (Vec::new(), Vec::new());
     for lengthscale in [0.1, 0.3, 1.0, 3.0, 10.0, 100.0, 1e4] {
-        println!(
-            "{lengthscale:11}  {:13.5}  {:8.5}",
-            best_loo_mse(lengthscale, NUGGET)?,
-            best_loo_mse(lengthscale, 0.0)?
-        );
+        let (with, without) = (best_loo_mse(lengthscale, NUGGET)?, best_loo_mse(lengthscale, 0.0)?);
+        println!("{lengthscale:11}  {with:13.5}  {without:8.5}");
+        jittered.push((lengthscale, with));
+        exact.push((lengthscale, without));
     }
+    let figure = Figure::new("What a nugget hides", "lengthscale", "leave-one-out error").log_x().log_y();
+    figures::save("nugget.svg", &figure.line("with a nugget", jittered).line("without", exact))?;
 
     let model = Model::gaussian("y").without_intercept().term(Gp::on(["x"])).fix("sigma", SIGMA);
     let fit = EmpiricalBayes::new()

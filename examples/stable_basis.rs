@@ -2,6 +2,8 @@
 //!
 //! Once that matrix is singular to rounding, the plain solve's errors and criteria are noise.
 
+mod figures;
+
 use eigenfield::exact::{Covariance, ExactGp, Factor};
 use eigenfield::faer::linalg::solvers::DenseSolveCore;
 use eigenfield::faer::{Col, Mat};
@@ -24,6 +26,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     println!("{POINTS} Chebyshev points. Each pair is stable, then plain.");
     println!("lengthscale{:>20}{:>20}{:>20}{:>20}", "true error", "leave-one-out", "profile deviance", "largest power");
+    let mut errors = Vec::new();
     for lengthscale in [0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0, 10.0, 100.0] {
         let covariance = Covariance::new(1.0, Factor::new(SquaredExponential, &[lengthscale]));
         let posterior = ExactGp::new(covariance.clone(), 0.0).condition(x.as_ref(), &responses)?;
@@ -57,6 +60,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let pairs: Vec<String> =
             stable.iter().zip(plain).map(|(stable, plain)| format!("{stable:11.1e}{plain:9.1e}")).collect();
         println!("{lengthscale:11}{}", pairs.concat());
+        errors.push([(lengthscale, stable[0]), (lengthscale, plain[0])]);
     }
-    Ok(())
+    let figure = Figure::new("Interpolating Runge's function", "lengthscale", "true error").log_x().log_y();
+    let figure = figure.line("stable", errors.iter().map(|own| own[0])).line("plain", errors.iter().map(|own| own[1]));
+    figures::save("error.svg", &figure)
 }

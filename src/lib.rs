@@ -17,3 +17,10 @@ pub mod prelude {
     pub use gp_mcmc::{Comparison, Nuts, SampledFit};
     pub use gp_model::{Gp, Model, Periodic, Polynomial, Predict, Predictor, Prior, Solver, Spline, Table, Term};
 }
+
+/// Runs the manual's Rust as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/tutorial.md")]
+#[doc = include_str!("../docs/back-end.md")]
+#[doc = include_str!("../docs/large-data.md")]
+mod manual {}

@@ -5,6 +5,8 @@ mod exports;
 mod fitting;
 #[cfg(unix)]
 mod interrupt;
+#[cfg(unix)]
+mod manual;
 mod report;
 mod saved;
 mod support;

@@ -6,8 +6,8 @@ use crate::saved::KINDS;
 use crate::support::*;
 
 /// Every element that a page or a figure may have.
-const ELEMENTS: &str = "!DOCTYPE html head meta link title style body h1 h2 nav a section p strong small code pre div figure footer \
-                        svg rect line polyline polygon circle text";
+const ELEMENTS: &str = "!DOCTYPE html head meta link title style body h1 h2 nav a section p strong small code pre div \
+                        figure footer svg rect line polyline polygon circle text";
 
 #[track_caller]
 fn assert_inert(markup: &str) {
@@ -42,8 +42,8 @@ fn the_page_has_every_section_and_its_figures_are_also_files() {
     folder.run("report fit data.csv --out page.html --figures figures", 0);
     let (page, names) = (folder.read("page.html"), figures(&folder));
     assert_inert(&page);
-    let expected = "fit-date fit-x term-gp1 term-gp2-mean term-gp2-sd term-g prior-sigma trace-sigma rank-gp1-lengthscale predictive-check \
-                    observed-and-fitted pareto-k basis-gp1-date basis-gp2-s";
+    let expected = "fit-date fit-x term-gp1 term-gp2-mean term-gp2-sd term-g prior-sigma trace-sigma \
+                    rank-gp1-lengthscale predictive-check observed-and-fitted pareto-k basis-gp1-date basis-gp2-s";
     for name in expected.split(' ') {
         assert!(
             names.contains(&format!("{name}.svg")) && page.contains(&format!("id=\"figure-{name}\"><svg")),
@@ -86,7 +86,11 @@ fn text_that_looks_like_markup_stays_text() {
         .replace(",a\n", ",<img src=x onerror=alert(1)>\n")
         .replace(",b\n", ",]]></svg>\u{1b}\u{ffff}\n");
     let folder = Folder::new(&table);
-    folder.run("fit data.csv `</title><b>y`~gp(`<script>alert(1)</script>`,m=4,c=2,name=`<i>`)+`../../g&lt;` --draws 10 --out fit", 0);
+    folder.run(
+        "fit data.csv `</title><b>y`~gp(`<script>alert(1)</script>`,m=4,c=2,name=`<i>`)+`../../g&lt;` --draws 10 \
+         --out fit",
+        0,
+    );
     folder.run("report fit data.csv --out page.html --figures figures", 0);
     let page = folder.read("page.html");
     assert_inert(&page);
