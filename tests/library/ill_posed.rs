@@ -1,6 +1,6 @@
 //! Data on which the lengthscale has no finite estimate, and the remedies.
 
-use eigenfield::hyper::FlatLimit;
+use eigenfield::hyper::ConstantLimit;
 use eigenfield::model::Error;
 use eigenfield::prelude::*;
 
@@ -77,14 +77,14 @@ fn noise_keeps_the_variance_although_the_lengthscale_runs_away() {
 #[test]
 fn the_flat_limit_is_the_mean_plus_the_shift() {
     let model = gaussian(&format!("y ~ x + {TERM}"), &["sigma=0"]);
-    let limit = FlatLimit::new(&model, &three(X.map(|x| 5.0 - 2.0 * x)))
+    let limit = ConstantLimit::new(&model, &three(X.map(|x| 5.0 - 2.0 * x)))
         .unwrap()
         .predict(&at("x", &[10.0]), Predict::response())
         .unwrap()
         .values()[0];
     assert_close(limit.mean(), -15.0, 1e-12);
     assert_eq!(limit.sd(), 0.0);
-    assert_refused(FlatLimit::new(&model, &three([1.0, 2.0, 1.0])), &["constant shift"]);
+    assert_refused(ConstantLimit::new(&model, &three([1.0, 2.0, 1.0])), &["constant shift"]);
 }
 
 #[test]

@@ -15,7 +15,9 @@ fn chunk(index: usize) -> Table {
     let x: Vec<f64> = (0..ROWS).map(|row| (index * ROWS + row) as f64 / 20_000.0).collect();
     let w: Vec<f64> = (0..ROWS).map(|_| random.normal()).collect();
     let y = (0..ROWS).map(|i| {
-        50.0 + (9.0 * x[i]).sin() + (i % 3) as f64 + 0.3 * (20.944 * x[i]).cos() + 0.5 * w[i] + 0.2 * random.normal()
+        // One harmonic alone would have no estimate of its lengthscale.
+        let season = 0.1 * (2.0 * (20.944 * x[i]).cos()).exp();
+        50.0 + (9.0 * x[i]).sin() + (i % 3) as f64 + season + 0.5 * w[i] + 0.2 * random.normal()
     });
     let table =
         Table::new().text_column("y", y.zip(0..).map(|(y, i)| if i == 7 { "NA".into() } else { y.to_string() }));

@@ -18,7 +18,8 @@ fn values(fit: &PointFit, table: &Table, request: Predict) -> Vec<Predicted> {
 fn the_terms_add_up_to_the_whole() {
     for (family, response) in [("gaussian", "y"), ("poisson", "count")] {
         let formula = format!(
-            "{response} ~ w + offset(z) + (1 | g) + gp(x, solver=exact) + gp(z, solver=exact) + periodic(x, period=3, m=4)"
+            "{response} ~ w + offset(z) + (1 | g) + gp(x, solver=exact) + gp(z, solver=exact) + periodic(x, period=3, \
+             m=4)"
         );
         let fit =
             EmpiricalBayes::new().method(Method::Map).optimize(&model(family, &formula, &[]), &simulated(40)).unwrap();
@@ -130,7 +131,7 @@ fn joint_draws_have_the_marginals_and_stay_in_their_band() {
         let (model, table) = (model(family, formula, &[]), simulated(20));
         for fit in [Fit::from(optimize(&model, &table)), sample(&model, &table).into()] {
             let curves = fit.draw_curves(&grid, Predict::latent(), 3000, 1).unwrap();
-            let band = fit.predict(&grid, Predict::latent().level(0.8).simultaneous()).unwrap();
+            let band = fit.predict(&grid, Predict::latent().level(0.8).band()).unwrap();
             for value in band.values().iter().step_by(17) {
                 let mean_square =
                     curves.iter().map(|curve| (curve[value.row()] - value.mean()).powi(2)).sum::<f64>() / 3000.0;

@@ -72,7 +72,8 @@ fn a_long_series_is_fitted_exactly_and_drawn_at_every_row() {
     assert!(curves.iter().flatten().zip(x).all(|(value, x)| (value - (300.0 * x).sin()).abs() < 0.15));
 }
 
-/// The filter searches from every start and differences its gradient, so it checks the pilots and the average information.
+/// The filter searches from every start and differences its gradient, so it checks the pilots and the average
+/// information.
 #[test]
 fn a_large_matrix_reaches_the_same_optimum_from_its_pilots() {
     let mut errors = Vec::new();

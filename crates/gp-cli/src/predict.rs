@@ -33,7 +33,7 @@ pub fn run(arguments: &PredictArguments, threads: Option<usize>) -> Result<(), E
     request = match arguments.interval {
         Interval::Equal => request,
         Interval::Hdi => request.highest_density(),
-        Interval::Band => request.simultaneous(),
+        Interval::Band => request.band(),
     };
     let prediction = fit.predict(&table, request.level(arguments.level))?;
     warn(prediction.warnings());

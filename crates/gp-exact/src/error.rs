@@ -9,8 +9,8 @@ pub enum Error {
     #[error(transparent)]
     Input(#[from] gp_kernels::Error),
     #[error(
-        "the covariance matrix is singular to rounding at row index {row}: the inputs repeat, \
-         or the lengthscale is too long for so little noise"
+        "the covariance matrix is singular to rounding at row index {row}: the inputs repeat, or the lengthscale is \
+         too long for so little noise"
     )]
     Singular { row: usize },
     #[error("an exact GP takes at most {MAX_POINTS} points, but there are {points}; use a basis approximation (HSGP)")]
@@ -22,24 +22,26 @@ pub enum Error {
     #[error("{name} must be from 1 to {most}, but is {value}")]
     Count { name: &'static str, value: usize, most: usize },
     #[error(
-        "the observations do not determine the {monomials} coefficients of the trend; lower its degree, or spread them out"
+        "the observations do not determine the {monomials} coefficients of the trend; lower its degree, or spread \
+         them out"
     )]
     UndeterminedTrend { monomials: usize },
     #[error("a process with a free trend has no proper prior")]
     ImproperPrior,
     #[error(
-        "a constant, plus any trend, explains the data exactly, so the best lengthscale is infinite; \
-         fix the lengthscale, give it a prior with a light tail, or take the flat limit"
+        "a constant, plus any trend, explains the data exactly, so the best lengthscale is infinite; fix the \
+         lengthscale, give it a prior with a light tail, or take the constant limit"
     )]
     IllPosed,
-    #[error("no constant, plus any trend, explains the data exactly, so their flat limit is not such a function")]
+    #[error("no constant, plus any trend, explains the data exactly, so they have no constant limit")]
     NotConstant,
     #[error("at so long a lengthscale only values can be predicted accurately, not derivatives or sums")]
     ValuesOnly,
     #[error("the observation at index {row} cannot be left out, as the trend needs it")]
     NeededRow { row: usize },
     #[error(
-        "no scale gives {value} degrees of freedom: there must be noise, and they lie between the trend's and the number of points"
+        "no scale gives {value} degrees of freedom: there must be noise, and they lie between the trend's and the \
+         number of points"
     )]
     Freedom { value: f64 },
     #[error("the flat limit is known only for one squared exponential or half-integer Matérn kernel on all the inputs")]

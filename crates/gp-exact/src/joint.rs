@@ -79,9 +79,10 @@ pub(crate) fn draw_scale(degrees_of_freedom: f64, random: &mut ChaCha8Rng) -> f6
 
 /// How many scales from its centre every row stays, in a share `level` of the columns of `draws`.
 pub fn band_multiple(draws: MatRef<'_, f64>, centres: &[(f64, f64)], level: f64) -> f64 {
+    // Rounding is all that moves a value with next to no scale: a variance is good to ε times the largest.
+    let least = 1e-7 * centres.iter().map(|(_, scale)| *scale).fold(0.0, f64::max);
     let furthest = |draw: faer::ColRef<'_, f64>| {
-        // Rounding is all that moves a value with next to no scale.
-        let moving = draw.iter().zip(centres).filter(|(_, (mean, scale))| *scale > 1e-14 * mean.abs());
+        let moving = draw.iter().zip(centres).filter(|(_, (mean, scale))| *scale > least.max(1e-14 * mean.abs()));
         moving.map(|(value, (mean, scale))| (value - mean).abs() / scale).fold(0.0, f64::max)
     };
     let mut distances: Vec<f64> = draws.col_iter().map(furthest).collect();

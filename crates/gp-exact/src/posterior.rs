@@ -21,8 +21,8 @@ const TARGETS_AT_ONCE: usize = 512;
 
 /// An [`ExactGp`] conditioned on data.
 ///
-/// Values of Matérn 1/2, 3/2 and 5/2 kernels and their sums, on one input, take linear time and have no limit on their number.
-/// Where Cholesky's method would lose accuracy, values of the squared exponential and the half-integer Matérn
+/// Values of Matérn 1/2, 3/2 and 5/2 kernels and their sums, on one input, take linear time and have no limit on their
+/// number. Where Cholesky's method would lose accuracy, values of the squared exponential and the half-integer Matérn
 /// kernels are conditioned on by a stable route. Nothing is ever added to the diagonal.
 #[derive(Debug, Clone)]
 pub struct ExactPosterior {

@@ -77,7 +77,7 @@ impl ExactGp {
 
     /// On data that [`Self::check_well_posed`] refuses, the limit of the `targets`' means as the
     /// lengthscale grows and the noise vanishes. Their variances tend to zero.
-    pub fn flat_limit(&self, data: &Data, targets: &Functionals) -> Result<Vec<f64>, Error> {
+    pub fn constant_limit(&self, data: &Data, targets: &Functionals) -> Result<Vec<f64>, Error> {
         check_length("input columns", data.functionals.inputs(), targets.inputs())?;
         let (monomials, coefficients) = self.exact_polynomial(data)?.ok_or(Error::NotConstant)?;
         Ok((monomials.apply(targets) * coefficients).iter().copied().collect())

@@ -76,7 +76,8 @@ impl StateSpaceRoute {
         (0..self.basis.ncols()).map(|k| self.solved(self.basis.col_as_slice(k)))
     }
 
-    /// The targets' inputs, their variances given the trend, and their means with a root of the covariance that the trend adds.
+    /// The targets' inputs, their variances given the trend, and their means with a root of the covariance that the
+    /// trend adds.
     fn predict(&self, targets: &Functionals) -> Result<(Vec<f64>, Vec<f64>, Centred), Error> {
         check_length("input columns", self.data.functionals.inputs(), targets.inputs())?;
         let x: Vec<f64> = targets.points().col(self.space.column()).iter().copied().collect();

@@ -107,7 +107,8 @@ macro_rules! for_each_tile {
     }};
 }
 
-/// Replaces the lower triangle of A by L, and writes L⁻ᵀ to `inverse`. Entries of `matrix` just above the diagonal are spoilt.
+/// Replaces the lower triangle of A by L, and writes L⁻ᵀ to `inverse`. Entries of `matrix` just above the diagonal are
+/// spoilt.
 ///
 /// The column operations that turn A into L turn the identity into L⁻ᵀ, so one sweep does both.
 pub(crate) fn factor_and_invert(matrix: &mut Mat<f64>, inverse: &mut Mat<f64>, size: usize) -> Result<(), Singular> {

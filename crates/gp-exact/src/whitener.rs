@@ -14,7 +14,8 @@ const FEW_POINTS: usize = 200;
 const NOISELESS_TOLERANCE: f64 = 1e-12;
 /// Monte Carlo error dwarfs this.
 const SAMPLING_TOLERANCE: f64 = 1e-6;
-/// With more points than this, a matrix is so much slower than a filter that the filter is kept for as long as it is of use.
+/// With more points than this, a matrix is so much slower than a filter that the filter is kept for as long as it is of
+/// use.
 const AFFORDABLE_POINTS: usize = 2000;
 
 pub(crate) fn tolerance(rows: usize, is_noiseless: bool) -> f64 {

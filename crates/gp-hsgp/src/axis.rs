@@ -49,6 +49,7 @@ impl Interval {
     }
 
     /// How far `x` is inside the nearer end: negative outside.
+    #[doc(hidden)]
     pub fn room(&self, x: f64) -> f64 {
         self.half_width - (x - self.centre).abs()
     }

@@ -160,7 +160,7 @@ impl PointFit {
         self.posterior.score(table)
     }
 
-    /// `count` joint draws of the latent function or the mean, at the rows of `table`.
+    /// `count` joint draws of the latent function, the mean or new responses, at the rows of `table`.
     pub fn draw_curves(&self, table: &Table, request: Predict, count: usize, seed: u64) -> Result<Curves, Error> {
         self.posterior.draw_curves(table, &request, count, seed)
     }

@@ -8,12 +8,12 @@ use crate::EmpiricalBayes;
 /// What a Gaussian model predicts in the limit of an infinite lengthscale, on data that
 /// [`Error::IllPosed`] refuses as a constant shift: its mean, its trend and that shift, with certainty.
 #[derive(Debug, Clone)]
-pub struct FlatLimit(Posterior);
+pub struct ConstantLimit(Posterior);
 
-impl FlatLimit {
+impl ConstantLimit {
     /// Refuses data that are not such a shift.
     pub fn new(model: &Model, table: &Table) -> Result<Self, Error> {
-        Posterior::flat_limit(model, table).map(Self)
+        Posterior::constant_limit(model, table).map(Self)
     }
 
     /// Predicts each row of `table`. Every sd is zero.

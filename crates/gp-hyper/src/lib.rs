@@ -26,7 +26,7 @@ mod verdict;
 
 pub use empirical_bayes::EmpiricalBayes;
 pub use fit::{Estimate, LocalOptimum, PointFit};
-pub use ill_posed::FlatLimit;
+pub use ill_posed::ConstantLimit;
 pub use method::Method;
 
 /// Shared with the other eigenfield crates, and not part of the stable API.

@@ -108,7 +108,8 @@ impl Search {
         for _ in 0..MAX_REVISIONS {
             let review = explored.compiled.review_reined(&explored.best.position, &[])?;
             let Some(revised) = review.revise(Stage::Search)? else { break };
-            // A fit that was reined in was an artefact of its basis, and the exact GP may show optima that no basis did.
+            // A fit that was reined in was an artefact of its basis, and the exact GP may show optima that no basis
+            // did.
             let fresh = if revised.has_basis() && review.centre() == explored.best.position { 0 } else { self.starts };
             explored = self.explore(revised, vec![review.centre().to_vec()], fresh)?;
         }

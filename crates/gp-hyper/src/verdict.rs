@@ -46,8 +46,9 @@ pub(crate) fn undetermined(Found { compiled, peak, .. }: &Found, method: Method)
 pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
     let mut warnings = Vec::new();
     if method == Method::Power && found.compiled.coordinates().any(|coordinate| coordinate.is_lengthscale) {
-        let message = "the power function falls for as long as the lengthscale grows, so this criterion runs to the flat limit, \
-                       and the value shown is only where the search stopped; `golomb-weinberger` also weighs the data";
+        let message = "the power function falls for as long as the lengthscale grows, so this criterion runs to the \
+                       flat limit, and the value shown is only where the search stopped; `golomb-weinberger` also \
+                       weighs the data";
         return vec![Warning::new("flat_limit", message.into())];
     }
     let others = if method == Method::Map {
@@ -59,7 +60,8 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
         let cause = if found.peak.has_curvature() {
             "the objective still rises there, but rounding or a singular covariance matrix stops the search"
         } else {
-            "the objective has no value just beside it, as when the noise vanishes, or heavy tails defeat the Laplace approximation"
+            "the objective has no value just beside it, as when the noise vanishes, or heavy tails defeat the Laplace \
+             approximation"
         };
         let message = format!(
             "the search stopped at a point that is not an optimum: {cause}; fix `sigma` or a lengthscale, or {others}"
@@ -72,15 +74,16 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
     if let Some((names, model)) = &limit {
         level.retain(|(name, _)| !names.contains(&name.as_str()));
         let message = format!(
-            "the best fit is at the flat limit, where the sd and the lengthscale are infinite and the values shown only stand for them: it equals {model}"
+            "the best fit is at the flat limit, where the sd and the lengthscale are infinite and the values shown \
+             only stand for them: it equals {model}"
         );
         warnings.push(Warning::new("flat_limit", message));
     }
     if !level.is_empty() {
         let runs = level.iter().map(|(name, is_up)| format!("`{name}` {}", if *is_up { "grows" } else { "shrinks" }));
         let message = format!(
-            "the criterion is level or still improves as {}, so the data give no estimate: a value shown is only where the search stopped; \
-             give it a fixed value, drop its term, or {others}",
+            "the criterion is level or still improves as {}, so the data give no estimate: a value shown is only \
+             where the search stopped; give it a fixed value, drop its term, or {others}",
             runs.collect::<Vec<_>>().join(" and ")
         );
         warnings.push(Warning::new("undetermined", message));
@@ -94,8 +97,9 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
             && level.iter().all(|(own, _)| *own != name)
         {
             let message = format!(
-                "`{name}` is {} times its input's range, near the flat limit: the data are almost constant or polynomial along it, \
-                 and a slight change in them can move the estimate and the intervals far; use a linear term, or a tighter prior",
+                "`{name}` is {} times its input's range, near the flat limit: the data are almost constant or \
+                 polynomial along it, and a slight change in them can move the estimate and the intervals far; use a \
+                 linear term, or a tighter prior",
                 significant(value / coordinate.unit, 2)
             );
             warnings.push(Warning::new("flat_limit", message));

@@ -79,7 +79,10 @@ fn warnings(warnings: &[Warning]) -> Value {
 }
 
 fn point_report(fit: &PointFit) -> Value {
-    let optimum = |own: &LocalOptimum| json!({ "gap": own.gap(), "parameters": own.parameters().iter().map(|(name, value)| (name.clone(), json!(value))).collect::<Map<_, _>>() });
+    let optimum = |own: &LocalOptimum| {
+        let parameters: Map<_, _> = own.parameters().iter().map(|(name, value)| (name.clone(), json!(value))).collect();
+        json!({ "gap": own.gap(), "parameters": parameters })
+    };
     json!({
         "method": fit.method().name(),
         "log_evidence": fit.log_evidence(),

@@ -100,7 +100,8 @@ impl Factor {
         Self { form: Form::Polynomial { degree }, ..Self::new(SquaredExponential, lengthscales) }
     }
 
-    /// (‖x‖ + ‖x′‖ - ‖x - x′‖)/2 on the first input: Brownian motion from zero, which for positive inputs is min(x, x′).
+    /// (‖x‖ + ‖x′‖ - ‖x - x′‖)/2 on the first input: Brownian motion from zero, which for positive inputs is
+    /// min(x, x′).
     pub fn brownian() -> Self {
         Self { form: Form::Brownian, ..Self::same_level() }
     }

@@ -32,7 +32,8 @@ pub fn instructions() -> Arch {
     }
 }
 
-/// Keeps the whole process to vectors of so many numbers, so that one machine can test every path. faer chooses its own.
+/// Keeps the whole process to vectors of so many numbers, so that one machine can test every path. faer chooses its
+/// own.
 pub fn limit_lanes(most: usize) {
     MOST_LANES.store(most, Ordering::Relaxed);
 }

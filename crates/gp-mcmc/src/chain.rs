@@ -226,5 +226,5 @@ fn start<'a>(
 }
 
 fn failure(error: impl std::fmt::Display) -> Error {
-    Error::Sampler { reason: format!("{error:#}") }
+    Error::Sampler { problem: format!("{error:#}") }
 }

@@ -90,16 +90,16 @@ fn check_comparable(fits: &[(String, Loo)]) -> Result<(), Error> {
         let (own, theirs) = (loo.pointwise(), reference.pointwise());
         if !own.iter().map(|row| row.row()).eq(theirs.iter().map(|row| row.row())) {
             return refuse(format!(
-                "`{first}` has {} rows and `{name}` has {}, and they are not the same rows; \
-                 remove those with a missing value in either model's columns, and fit both again",
+                "`{first}` has {} rows and `{name}` has {}, and they are not the same rows; remove those with a \
+                 missing value in either model's columns, and fit both again",
                 theirs.len(),
                 own.len()
             ));
         }
         if own.iter().zip(theirs).any(|(a, b)| a.response != b.response) {
             return refuse(format!(
-                "`{first}` and `{name}` model different responses, so their densities cannot be compared; \
-                 for a logarithm, use the lognormal family on the response itself"
+                "`{first}` and `{name}` model different responses, so their densities cannot be compared; for a \
+                 logarithm, use the lognormal family on the response itself"
             ));
         }
     }

@@ -18,6 +18,18 @@ pub struct Workspace<'a> {
     density: Density<'a>,
 }
 
+impl std::fmt::Debug for LogDensity {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("LogDensity").field("centre", &self.mode).finish_non_exhaustive()
+    }
+}
+
+impl std::fmt::Debug for Workspace<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Workspace").field("model", self.model).finish_non_exhaustive()
+    }
+}
+
 impl LogDensity {
     /// Finds the mode, chooses any automatic basis and whitens the weights there, on one thread.
     pub fn new(model: &Model, table: &Table) -> Result<Self, Error> {

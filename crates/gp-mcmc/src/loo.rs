@@ -151,7 +151,8 @@ impl Loo {
             _ => "check them for mistakes, try a family with heavier tails, or hold them out of a fit and predict them",
         };
         let message = format!(
-            "Pareto k is above {:.2} in {} of {} (worst first: {}{}), whose leave-one-out estimates are unreliable; {remedy}",
+            "Pareto k is above {:.2} in {} of {} (worst first: {}{}), whose leave-one-out estimates are unreliable; \
+             {remedy}",
             self.pareto_k_limit(),
             counted(rows.len(), "row"),
             self.pointwise.len(),
@@ -195,7 +196,8 @@ impl SampledFit {
     pub fn loo(&self, table: &Table) -> Result<Loo, Error> {
         if !self.posterior().was_fitted_to(table)? {
             let problem = format!(
-                "this table does not hold just the {} that the model was fitted to, and leave-one-out means nothing for others",
+                "this table does not hold just the {} that the model was fitted to, and leave-one-out means nothing \
+                 for others",
                 counted(self.posterior().row_count(), "row")
             );
             return Err(Error::Request { problem });

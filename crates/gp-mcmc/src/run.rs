@@ -39,9 +39,10 @@ pub(crate) fn sample(
     loop {
         check_memory(nuts, &found.compiled)?;
         if !found.peak.is_converged() && found.compiled.is_nearly_noiseless(&found.peak.optimum.position) {
-            let reason = "the data have next to no noise, so the posterior lies where the covariance matrix is singular to rounding; \
-                          fix sigma at a small value, such as 1e-4 of the response's spread, or use a rougher kernel";
-            return Err(Error::Sampler { reason: reason.into() });
+            let problem = "the data have next to no noise, so the posterior lies where the covariance matrix is \
+                          singular to rounding; fix sigma at a small value, such as 1e-4 of the response's spread, or \
+                          use a rougher kernel";
+            return Err(Error::Sampler { problem: problem.into() });
         }
         let frames = frames(&found, nuts.chains)?;
         let target = Target::new(found.compiled, &frames[0].centre)?;

@@ -18,14 +18,16 @@ pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions
     if divergent > 0 {
         let raise = if nuts.target_accept < Some(0.99) { "raise the target acceptance to 0.99, or " } else { "" };
         let message = format!(
-            "{} of {total} diverged, so part of the posterior may be missed; {raise}tighten the priors on sds and lengthscales",
+            "{} of {total} diverged, so part of the posterior may be missed; {raise}tighten the priors on sds and \
+             lengthscales",
             counted(divergent, "transition")
         );
         warnings.push(Warning::new("divergences", message));
     }
     if cut_short * 100 > total {
         let message = format!(
-            "{cut_short} of {total} trajectories reached the longest length, so mixing is slow; lengthen the warm-up, or drop a redundant term"
+            "{cut_short} of {total} trajectories reached the longest length, so mixing is slow; lengthen the warm-up, \
+             or drop a redundant term"
         );
         warnings.push(Warning::new("max_depth", message));
     }
@@ -38,8 +40,8 @@ pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions
     };
     if let Some((name, rhat)) = worst(Diagnostics::rhat).filter(|&(_, rhat)| rhat > LARGEST_RHAT) {
         let message = format!(
-            "the chains disagree: `{name}` has R-hat {rhat:.3}, above {LARGEST_RHAT}; take more draws, and if that does not help, \
-             the posterior has several modes, which priors that set the terms apart would settle"
+            "the chains disagree: `{name}` has R-hat {rhat:.3}, above {LARGEST_RHAT}; take more draws, and if that \
+             does not help, the posterior has several modes, which priors that set the terms apart would settle"
         );
         warnings.push(Warning::new("rhat", message));
     }

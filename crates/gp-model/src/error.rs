@@ -26,8 +26,8 @@ pub enum Error {
     #[error("{setting} must be {expected}, but is {value}")]
     Setting { setting: &'static str, expected: String, value: f64 },
     #[error(
-        "row {row}, column `{column}`: {value} is outside the box ({lower}, {upper}) of term `{term}`; \
-         refit with a `range` that covers it, a larger `c`, or `solver=exact`"
+        "row {row}, column `{column}`: {value} is outside the box ({lower}, {upper}) of term `{term}`; refit with a \
+         `range` that covers it, a larger `c`, or `solver=exact`"
     )]
     OutsideBox { row: usize, column: String, term: String, value: f64, lower: f64, upper: f64 },
     #[error("row {row}: the prediction overflows; check that the row's inputs are in the training data's units")]
@@ -36,7 +36,8 @@ pub enum Error {
     Request { problem: String },
     #[error(
         "{cause}, so the best lengthscale `{parameter}` is infinite and every prediction along it would be certain; \
-         fix the lengthscale, fix sigma above zero, or use `map` or `nuts` with a light-tailed prior such as the default"
+         fix the lengthscale, fix sigma above zero, or use `map` or `nuts` with a light-tailed prior such as the \
+         default"
     )]
     IllPosed { parameter: String, cause: String },
     #[error("the chunk at index {index} cannot be read: {problem}")]
@@ -45,12 +46,12 @@ pub enum Error {
     TooLarge { problem: String },
     #[error(transparent)]
     Numerical(#[from] Breakdown),
-    #[error("the sampler failed: {reason}")]
-    Sampler { reason: String },
+    #[error("the sampler failed: {problem}")]
+    Sampler { problem: String },
     #[error("sampling was stopped before any chain had enough draws to keep")]
     Cancelled,
-    #[error("could not start the worker threads: {reason}")]
-    Threads { reason: String },
+    #[error("could not start the worker threads: {problem}")]
+    Threads { problem: String },
 }
 
 /// Why a log density has no value at one point. A sampler or an optimiser can go on elsewhere.
@@ -59,15 +60,15 @@ pub enum Error {
 #[allow(missing_docs, reason = "the messages describe the variants")]
 pub enum Breakdown {
     #[error(
-        "the covariance matrix is singular to rounding: the noise is too small for so long a lengthscale; \
-         allow more noise, or use a shorter lengthscale or a rougher kernel"
+        "the covariance matrix is singular to rounding: the noise is too small for so long a lengthscale; allow more \
+         noise, or use a shorter lengthscale or a rougher kernel"
     )]
     Singular,
     #[error("the log density or its gradient is not finite; check the scale of the data, priors and fixed values")]
     NotFinite,
     #[error(
-        "no mode of the latent function was found: if the data separate perfectly, give the coefficients proper priors; \
-         if they have wild values, give priors on the scale of the rest"
+        "no mode of the latent function was found: if the data separate perfectly, give the coefficients proper \
+         priors; if they have wild values, give priors on the scale of the rest"
     )]
     NoMode,
     #[error(

@@ -90,7 +90,8 @@ pub(crate) fn check_identified(design: &Design, training: &Training) -> Result<(
             let &Kind::Coefficient { parameter, .. } = kind else {
                 return Err(Error::term(
                     name,
-                    "the data do not determine its free polynomial; lower its order or degree, or drop a linear term that it repeats",
+                    "the data do not determine its free polynomial; lower its order or degree, or drop a linear term \
+                     that it repeats",
                 ));
             };
             let problem = "its column is constant or a combination of earlier ones, so the data cannot determine it; \

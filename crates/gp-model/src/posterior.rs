@@ -88,11 +88,13 @@ impl Posterior {
 
     /// What a Gaussian model tends to as its lengthscales grow, on data that are a constant shift
     /// from its mean and its free trend.
-    pub fn flat_limit(model: &Model, table: &Table) -> Result<Self, Error> {
+    pub fn constant_limit(model: &Model, table: &Table) -> Result<Self, Error> {
         let (design, rows, observations, _) = Design::resolve(model, table)?;
         let inputs = rows.values.subcols(0, design.variables.len());
-        let problem = "the flat limit is known only for a Gaussian response that is a constant shift from its mean and any free trend".into();
-        let (design, weights) = design.flat_limit(inputs, &observations).ok_or(Error::Request { problem })?;
+        let problem = "the constant limit needs a Gaussian response that is a constant shift from its mean \
+                       and any free trend"
+            .into();
+        let (design, weights) = design.constant_limit(inputs, &observations).ok_or(Error::Request { problem })?;
         let form = Form::Point { columns: 1, degrees_of_freedom: f64::INFINITY };
         Ok(Self { values: vec![0.0; design.parameters.len()], design, supports: Vec::new(), form, weights })
     }

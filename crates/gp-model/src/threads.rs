@@ -10,5 +10,5 @@ pub fn with_threads<R: Send>(threads: Option<usize>, jobs: usize, work: impl FnO
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(cores).min(cores).min(jobs).max(1)).build();
-    Ok(pool.map_err(|error| Error::Threads { reason: error.to_string() })?.install(work))
+    Ok(pool.map_err(|error| Error::Threads { problem: error.to_string() })?.install(work))
 }

@@ -10,7 +10,8 @@ use crate::linalg::multiply_add;
 /// A column that cancels to this share of its size is a combination of earlier ones, as on a grid with holes.
 pub(super) const DEPENDENT: f64 = 1e-12;
 
-/// PF = LU, where P subtracts some neighbouring rows and then sorts them. L is unit lower triangular, and is the identity beyond its first columns, one for each pivot.
+/// PF = LU, where P subtracts some neighbouring rows and then sorts them. L is unit lower triangular, and is the
+/// identity beyond its first columns, one for each pivot.
 #[derive(Debug)]
 pub(super) struct Elimination {
     /// The rows, in their new order.
@@ -30,7 +31,8 @@ pub(super) struct Elimination {
 impl Elimination {
     /// Pivots until all that is left is below exp(`log_floor`).
     ///
-    /// A column is brought up to date only when it may hold the next pivot. Unless `may_drop`, none counts as dependent.
+    /// A column is brought up to date only when it may hold the next pivot. Unless `may_drop`, none counts as
+    /// dependent.
     pub fn new(features: Mat<f64>, log_scales: &[f64], log_floor: f64, may_drop: bool) -> Self {
         let (rows, columns) = features.shape();
         let log_sizes: Vec<f64> =

@@ -47,7 +47,8 @@ pub struct Stable {
     log_rows: Vec<f64>,
     /// D⁻¹U, with the features' scales put back.
     graded: Mat<f64>,
-    /// The rests and the noise are in units of twice this logarithm. Of L⁻¹ P (rests + noise) Pᵀ L⁻ᵀ, the pivots' columns.
+    /// The rests and the noise are in units of twice this logarithm. Of L⁻¹ P (rests + noise) Pᵀ L⁻ᵀ, the pivots'
+    /// columns.
     log_unit: f64,
     small: Mat<f64>,
     /// T, and D T D⁻¹, which is bounded because D falls.

@@ -1,7 +1,8 @@
 //! The Markov state of a sum of half-integer Matérn processes in one input.
 //!
 //! In units of ℓ/√(2ν), a summand's state holds (D + 1)ᵃ f for each a < ν + 1/2. Over a gap h it is multiplied by
-//! A = exp(h (N - I)), where N shifts each entry to the place before it. Its stationary covariance P does not depend on ℓ.
+//! A = exp(h (N - I)), where N shifts each entry to the place before it. Its stationary covariance P does not depend on
+//! ℓ.
 
 use std::array::from_fn;
 
@@ -80,7 +81,8 @@ impl<const D: usize> Dynamics<D> {
         self.cross = times(&self.stationary, &self.observed);
     }
 
-    /// The functional that gives the sum of the `selected` summands, or of all if that is empty, or else its derivative.
+    /// The functional that gives the sum of the `selected` summands, or of all if that is empty, or else its
+    /// derivative.
     pub fn functional(&self, selected: &[bool], is_derivative: bool) -> Vector<D> {
         from_fn(|i| match self.places.get(i).filter(|place| selected.get(place.0).is_none_or(|&is| is)) {
             Some((_, 0)) => {

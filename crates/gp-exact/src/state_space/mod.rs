@@ -219,7 +219,9 @@ impl StateSpace {
     /// The diagonal of C⁻¹.
     pub fn inverse_diagonal(&self) -> Vec<f64> {
         let mut diagonal = vec![0.0; self.noise.len()];
-        each_size!(&self.filter, filter => filter.for_each_curvature(|t, _, own, _, _| diagonal[filter.timeline.row(t)] = own));
+        each_size!(&self.filter, filter => {
+            filter.for_each_curvature(|t, _, own, _, _| diagonal[filter.timeline.row(t)] = own)
+        });
         diagonal
     }
 

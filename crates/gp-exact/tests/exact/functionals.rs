@@ -209,8 +209,8 @@ fn constant_data_are_ill_posed_with_derivatives_too() {
 
     let (sloping, target) =
         (Data::new(x.as_ref(), &[3.0, 3.4, 5.0]).unwrap(), Functionals::values(mat![[4.0]].as_ref()).unwrap());
-    assert_eq!(gp(1.0).flat_limit(&sloping, &target), Err(Error::NotConstant));
-    assert!((gp(1.0).trend(1).flat_limit(&sloping, &target).unwrap()[0] - 9.0).abs() < 1e-12);
+    assert_eq!(gp(1.0).constant_limit(&sloping, &target), Err(Error::NotConstant));
+    assert!((gp(1.0).trend(1).constant_limit(&sloping, &target).unwrap()[0] - 9.0).abs() < 1e-12);
     let near_limit = gp(100.0).condition_on(&with_slope(0.0)).unwrap().predict(&target).unwrap()[0];
-    assert!((near_limit.mean() - gp(1.0).flat_limit(&with_slope(0.0), &target).unwrap()[0]).abs() < 1e-4);
+    assert!((near_limit.mean() - gp(1.0).constant_limit(&with_slope(0.0), &target).unwrap()[0]).abs() < 1e-4);
 }

@@ -126,7 +126,8 @@ impl WeightPosterior {
         }
     }
 
-    /// For some rows m of L⁻ᵀ from the `first`: ‖m‖², and 2 mᵀΨ(hzᵀ)m by running sums, as Ψ is the triangle of a rank-one matrix.
+    /// For some rows m of L⁻ᵀ from the `first`: ‖m‖², and 2 mᵀΨ(hzᵀ)m by running sums, as Ψ is the triangle of a
+    /// rank-one matrix.
     #[inline(always)]
     fn row_sums<const WHITENED: bool>(&self, first: usize) -> [[f64; LANES]; 2] {
         let [mut variances, mut forms, mut earlier] = [[0.0; LANES]; 3];
@@ -144,7 +145,8 @@ impl WeightPosterior {
         [variances, forms]
     }
 
-    /// Writes the symmetric part of R⁻ᵀ U R⁻¹/2. With Y = R⁻ᵀL⁻ᵀ, twice that is Y (I + Ψ + Ψᵀ) Yᵀ - R⁻ᵀR⁻¹ and terms of rank one.
+    /// Writes the symmetric part of R⁻ᵀ U R⁻¹/2. With Y = R⁻ᵀL⁻ᵀ, twice that is Y (I + Ψ + Ψᵀ) Yᵀ - R⁻ᵀR⁻¹ and terms of
+    /// rank one.
     fn fill_covariance_gradient<const WHITENED: bool>(
         &mut self,
         prior: &WeightPrior,

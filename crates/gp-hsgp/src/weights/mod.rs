@@ -18,6 +18,9 @@ pub use prior::{Role, Root, WeightPrior};
 /// A weight whose information is below rounding keeps its prior and stays out of A.
 const NEGLIGIBLE: f64 = 1e-16;
 
+/// A pivot below this share of its diagonal entry is mostly rounding error, which a search would mistake for a gain.
+const LOST_PIVOT: f64 = 1e-14;
+
 /// A log likelihood up to a constant: slopeᵀδ - δᵀ curvature δ/2, with δ = w - anchor.
 #[derive(Debug, Clone)]
 #[allow(missing_docs)]
@@ -118,13 +121,22 @@ impl WeightPosterior {
         self.select_active(prior, likelihood);
         self.assemble(prior, likelihood);
         let count = self.active.len();
-        self.factor.factor(count).map_err(|Singular { row }| Singular { row: self.active[row] })?;
+        self.factorise().map_err(|Singular { row }| Singular { row: self.active[row] })?;
         let mode = &mut self.standard_mode[..count];
         prior.pull(&self.active, &self.slope, mode);
         self.factor.forward(mode);
         self.factor.back(mode);
         self.standard[..count].copy_from_slice(mode);
         Ok(())
+    }
+
+    fn factorise(&mut self) -> Result<(), Singular> {
+        let diagonal = &mut self.scratch[..self.active.len()];
+        diagonal.iter_mut().enumerate().for_each(|(k, entry)| *entry = self.factor.matrix[(k, k)]);
+        self.factor.factor(diagonal.len())?;
+        let lower = self.factor.lower();
+        let lost = (0..diagonal.len()).find(|&k| lower[(k, k)].powi(2) < LOST_PIVOT * diagonal[k]);
+        lost.map_or(Ok(()), |row| Err(Singular { row }))
     }
 
     fn select_active(&mut self, prior: &WeightPrior, likelihood: &Quadratic) {

@@ -68,7 +68,8 @@ pub fn write_curves(table: &Table, curves: &Curves, out: impl Write) -> Result<(
     Ok(sheet.finish()?)
 }
 
-/// Writes the columns of the `table`, and then `elpd_loo`, `p_loo` and `pareto_k`, which are empty in a row that was not fitted.
+/// Writes the columns of the `table`, and then `elpd_loo`, `p_loo` and `pareto_k`, which are empty in a row that was
+/// not fitted.
 pub fn write_loo(table: &Table, loo: &Loo, out: impl Write) -> Result<(), Error> {
     let results = ["elpd_loo", "p_loo", "pareto_k"];
     let (mut sheet, mut rows) = (beside(table, &results, out)?, loo.pointwise().iter().peekable());

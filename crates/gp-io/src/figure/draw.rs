@@ -31,7 +31,8 @@ pub(super) fn svg(figure: &Figure, is_document: bool) -> Result<String, Error> {
     let namespace = if is_document { r#" xmlns="http://www.w3.org/2000/svg""# } else { "" };
     let title = maud::html! { title { (fitted(&figure.title, 200)) } }.into_string();
     Ok(format!(
-        "<svg{namespace} width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {} {}\" role=\"img\" stroke-linejoin=\"round\">\n{title}\n{}",
+        "<svg{namespace} width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {} {}\" role=\"img\" \
+         stroke-linejoin=\"round\">\n{title}\n{}",
         UNITS * width,
         UNITS * height,
         body.replace("<rect ", "<rect shape-rendering=\"crispEdges\" "),

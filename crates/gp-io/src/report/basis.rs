@@ -13,8 +13,9 @@ pub(super) fn section(fit: &Fit, outline: &Outline<'_>) -> Section {
     if checks.is_empty() {
         return Section::new("Basis check", "No term uses a basis, so there is no approximation to check.");
     }
-    let text = "A basis stands in for the exact GP. At the fitted lengthscales, the correlation that it gives should lie \
-                on the kernel's. Too few functions blunt its peak, and too narrow a box pulls it down at the data's edge.";
+    let text = "A basis stands in for the exact GP. At the fitted lengthscales, the correlation that it gives should \
+                lie on the kernel's. Too few functions blunt its peak, and too narrow a box pulls it down at the \
+                data's edge.";
     let mut section = Section::new("Basis check", text);
     section.say(match fit.warnings().iter().any(|warning| FAULTS.contains(&warning.code())) {
         true => "A basis falls short here: the warnings say which, and what to use instead.",

@@ -14,8 +14,8 @@ const RANK_BINS: usize = 20;
 
 pub(super) fn section(fit: &Fit, outline: &Outline<'_>) -> Result<Section, Error> {
     let Fit::Sampled(fit) = fit else { return Ok(Section::new("Chains", "A point fit has no chains to check.")) };
-    let text = "The traces should overlap and show no drift. Each chain's ranks among all the draws should be \
-                level with its line: a hump or a slope is a chain that keeps to one part of the posterior.";
+    let text = "The traces should overlap and show no drift. Each chain's ranks among all the draws should be level \
+                with its line: a hump or a slope is a chain that keeps to one part of the posterior.";
     let mut section = Section::new("Chains", text);
     let mut free: Vec<_> =
         fit.parameters().iter().zip(fit.posterior().parameters()).filter(|(own, _)| !own.is_fixed()).collect();

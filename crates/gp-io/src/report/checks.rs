@@ -145,8 +145,8 @@ pub(super) fn cross_validation(
     warnings: &mut Vec<Warning>,
 ) -> Option<Section> {
     let Fit::Sampled(fit) = fit else { return None };
-    let text = "elpd_loo is how well the model predicts each row from all the others, and higher is better. A row whose \
-                Pareto k is above the line sways the fit so much that its part in that cannot be trusted.";
+    let text = "elpd_loo is how well the model predicts each row from all the others, and higher is better. A row \
+                whose Pareto k is above the line sways the fit so much that its part in that cannot be trusted.";
     let mut section = Section::new("Cross-validation", text);
     match fit.loo(table) {
         Ok(loo) => {

@@ -24,7 +24,10 @@ pub(super) fn response_label(outline: &Outline<'_>) -> String {
 pub(super) fn section(fit: &Fit, outline: &Outline<'_>) -> Result<Section, Error> {
     let mut section = Section::new("Data and fit", "The line is the fitted mean, and the bands hold 95%.");
     if outline.inputs.len() > 1 {
-        section.say("An input that is not shown is held at its median or its commonest level, so points that differ in it lie off the line.");
+        section.say(
+            "An input that is not shown is held at its median or its commonest level, so points that differ in it lie \
+             off the line.",
+        );
     }
     let family = fit.posterior().family();
     if family == "lognormal" {

@@ -21,7 +21,10 @@ pub(super) fn section(fit: &Fit, outline: &Outline<'_>) -> Result<Option<Section
                 level trades off against the intercept, so its band can be much wider than that of the fit.";
     let (mut section, typical) = (Section::new("Terms", text), Setting::typical(outline));
     if let Fit::Point(_) = fit {
-        section.say("A point fit holds its estimates fixed, so the intervals leave out their uncertainty, and an estimated coefficient has none.");
+        section.say(
+            "A point fit holds its estimates fixed, so the intervals leave out their uncertainty, and an estimated \
+             coefficient has none.",
+        );
     }
     section.note_omitted(outline.terms.len(), MOST_FIGURES, "terms");
     for term in outline.terms.iter().take(MOST_FIGURES) {

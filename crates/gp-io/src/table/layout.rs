@@ -138,7 +138,8 @@ impl<'a> Sample<'a> {
         let rank = |&(index, row): &(usize, &Row)| {
             let (is_comment, is_mostly_values) =
                 (self.text[row.start..].starts_with('#'), 2 * row.words() <= row.filled());
-            // A comment is the header only if it fits and nothing else does, as in a file from NumPy. Then it is the last.
+            // A comment is the header only if it fits and nothing else does, as in a file from NumPy. Then it is the
+            // last.
             let is_misfit = is_comment && row.record.len() > self.width;
             let place = if is_comment { self.rows.len() - index } else { index };
             (is_misfit, is_mostly_values, is_comment, Reverse(row.words().min(self.width)), place)

@@ -34,7 +34,8 @@ impl<'a> Records<'a> {
         self.reader.read_record(record).unwrap_or(false).then_some(start)
     }
 
-    /// The parser lets a stray quote swallow the rows after it, so a cell of several lines must be quoted to the letter.
+    /// The parser lets a stray quote swallow the rows after it, so a cell of several lines must be quoted to the
+    /// letter.
     pub fn check_quotes(&self, start: usize, record: &StringRecord) -> Result<(), Error> {
         let is_sound = |cell: &str| {
             !cell.contains('\n')

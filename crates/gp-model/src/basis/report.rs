@@ -39,8 +39,9 @@ impl Review<'_> {
         if is_wide && !is_large && !smooth.has_given_count() {
             let ratio = share * self.largest_variance_ratio(index, smooth)?;
             let message = format!(
-                "term `{name}` reached the cap on its basis at {} functions, and leaves out {share:.1e} of its variance, which is {}% \
-                 of the smallest posterior variance; use `solver=exact`, a smoother kernel, or a larger `m`",
+                "term `{name}` reached the cap on its basis at {} functions, and leaves out {share:.1e} of its \
+                 variance, which is {}% of the smallest posterior variance; use `solver=exact`, a smoother kernel, or \
+                 a larger `m`",
                 basis.size(),
                 trimmed(significant(100.0 * ratio, 2))
             );
@@ -68,8 +69,8 @@ impl Review<'_> {
         let detail =
             self.find_detail(index, smooth, 1.0 / finest as f64).filter(|detail| detail.score > WORTH_A_WARNING)?;
         let message = format!(
-            "the residuals along term `{}` are correlated within 1/{} of its range, which is finer than its basis can show; \
-             leave the basis to be chosen, or add a term for that detail",
+            "the residuals along term `{}` are correlated within 1/{} of its range, which is finer than its basis can \
+             show; leave the basis to be chosen, or add a term for that detail",
             self.compiled.design.components[index].name,
             detail.share.recip()
         );

@@ -137,7 +137,8 @@ impl Prepared {
         if matches!(prepared.criterion, Criterion::Profile) && has_free_scale && !is_scale_free {
             return Err(Error::parameter(
                 "sigma",
-                "`profile` finds the common scale of the sds and sigma, which a fixed value or a prior sets here; use `ml`",
+                "`profile` finds the common scale of the sds and sigma, which a fixed value or a prior sets here; use \
+                 `ml`",
             ));
         }
         Ok(prepared)

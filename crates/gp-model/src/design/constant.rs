@@ -102,7 +102,7 @@ impl Design {
 
     /// What the model tends to on constant data: its linear terms and one more constant, with
     /// no uncertainty. Returns it with its weights.
-    pub fn flat_limit(mut self, inputs: MatRef<'_, f64>, rows: &[Observation]) -> Option<(Self, Vec<f64>)> {
+    pub fn constant_limit(mut self, inputs: MatRef<'_, f64>, rows: &[Observation]) -> Option<(Self, Vec<f64>)> {
         let (constant, coefficients) = self.exact_fit(inputs, rows).filter(|_| self.is_collapsed)?;
         self.components
             .retain(|component| !matches!(component.kind, Kind::Smooth(_) | Kind::Group { .. } | Kind::Monomials(_)));

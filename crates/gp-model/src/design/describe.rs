@@ -193,7 +193,10 @@ impl Design {
     }
 
     fn is_centred_intercept(&self, index: usize) -> bool {
-        let is_own = |kind: &Kind| matches!(kind, &Kind::Coefficient { parameter, feature: Feature::Constant, .. } if parameter == index);
+        let is_own = |kind: &Kind| match kind {
+            Kind::Coefficient { parameter, feature: Feature::Constant, .. } => *parameter == index,
+            _ => false,
+        };
         self.components.iter().find(|component| is_own(&component.kind)).is_some_and(|own| {
             let siblings = self.components.iter().filter(|other| other.predictor == own.predictor);
             siblings.into_iter().any(|other| matches!(other.kind, Kind::Coefficient { centre, .. } if centre != 0.0))

@@ -44,7 +44,8 @@ impl Chunks {
             .unwrap_or(Err(Error::NoRows { rows: 0 }))
     }
 
-    /// Maps the chunks that have rows in parallel, and joins the results in order, so that threads do not change the outcome.
+    /// Maps the chunks that have rows in parallel, and joins the results in order, so that threads do not change the
+    /// outcome.
     pub(super) fn pass<T: Send>(
         &self,
         map: impl Fn(usize, &Table) -> Result<T, Error> + Sync,

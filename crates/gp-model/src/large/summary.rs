@@ -61,7 +61,8 @@ impl Summariser {
         design.require_bases()?;
         if design.smooths().any(|(_, smooth)| smooth.is_automatic()) {
             return refuse(
-                "cannot choose a basis unless it can read the chunks again; give each smooth term `m`, and `c` or `box`",
+                "cannot choose a basis unless it can read the chunks again; give each smooth term `m`, and `c` or \
+                 `box`",
             );
         }
         choose_first_bases(&mut design, &training, Purpose::Sample)?;

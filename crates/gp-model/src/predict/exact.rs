@@ -64,7 +64,6 @@ impl<'a> Conditioner<'a> {
             support,
             mask,
             derivative: selection.derivative,
-
             selected: with_points(selected)?,
             others,
             space: Whitener::new(&all.0.covariance, &all.1, posterior.shape().0 > 1),

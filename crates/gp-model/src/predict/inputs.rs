@@ -101,7 +101,8 @@ impl NewRows {
             _ => {
                 let (rows, column, term) = (counted(unseen.len(), "row"), &data.column, &component.name);
                 let message = format!(
-                    "in {rows}, `{column}` has a level that the training data lack, so term `{term}` is drawn from its prior"
+                    "in {rows}, `{column}` has a level that the training data lack, so term `{term}` is drawn from \
+                     its prior"
                 );
                 self.warnings.push(Warning::new("new_level", message));
             }
@@ -152,7 +153,8 @@ impl NewRows {
                 (near.clone().count(), near.fold(input.range, |(a, b), &x| (a.min(x), b.max(x))));
             if count > 0 {
                 let message = format!(
-                    "in {}, `{column}` is near the wall of term `{term}`, which pulls it to zero; refit with {} for that input",
+                    "in {}, `{column}` is near the wall of term `{term}`, which pulls it to zero; refit with {} for \
+                     that input",
                     counted(count, "row"),
                     range(lowest, highest)
                 );

@@ -26,7 +26,7 @@ pub use prediction::{Predicted, Prediction};
 pub(crate) use predictors::Evaluator;
 pub use request::Predict;
 use request::{Bounds, Quantity};
-use summary::Summariser;
+use summary::Digest;
 
 use crate::design::{Component, Feature, Kind, Selection, Treatment};
 use crate::family::SIGMA;
@@ -44,7 +44,7 @@ impl Posterior {
                 value: request.level,
             });
         }
-        if request.bounds == Bounds::Simultaneous {
+        if request.bounds == Bounds::Band {
             return self.predict_band(table, request);
         }
         let (predictors, selection) = self.select(request)?;
@@ -56,7 +56,7 @@ impl Posterior {
 
     fn predict_rows(&self, new: &NewRows, request: &Predict) -> Result<Vec<Predicted>, Error> {
         let (predictors, selection) = self.select(request)?;
-        let summariser = Summariser::new(self, request, predictors.clone())?;
+        let digest = Digest::new(self, request, predictors.clone())?;
         let values = with_threads(request.threads, usize::MAX, || {
             let mut evaluators = predictors
                 .map(|predictor| Evaluator::new(self, predictor, selection))
@@ -66,8 +66,7 @@ impl Posterior {
                 let inputs = new.inputs.subrows(first, rows.len());
                 let evaluated =
                     evaluators.iter_mut().map(|evaluator| evaluator.evaluate(inputs)).collect::<Result<Vec<_>, _>>()?;
-                let summarise =
-                    |(i, &row): (usize, &usize)| summariser.summarise(&evaluated, i, row, new.sizes[first + i]);
+                let summarise = |(i, &row): (usize, &usize)| digest.summarise(&evaluated, i, row, new.sizes[first + i]);
                 values.par_extend(rows.par_iter().enumerate().flat_map_iter(summarise));
             }
             Ok::<_, Error>(values)

@@ -31,7 +31,8 @@ impl Posterior {
         self.design.draw_prior(table, request, count, seed)
     }
 
-    /// All parameters in each of the draws that [`Self::draw_prior`] makes with this seed. One whose prior is improper is NaN.
+    /// All parameters in each of the draws that [`Self::draw_prior`] makes with this seed. One whose prior is improper
+    /// is NaN.
     pub fn draw_prior_parameters(&self, count: usize, seed: u64) -> Vec<Vec<f64>> {
         let of_draw = |draw: usize| {
             let mut values = self.design.draw_parameters(&mut Random::new(seed, draw as u64));
@@ -68,7 +69,8 @@ impl Design {
         if let Some(component) = self.components.iter().find(|own| is_free(&own.kind)) {
             return Err(Error::term(
                 &component.name,
-                "it leaves a polynomial free under a flat prior, so nothing can be drawn from its prior; a `gp` term has a proper one",
+                "it leaves a polynomial free under a flat prior, so nothing can be drawn from its prior; a `gp` term \
+                 has a proper one",
             ));
         }
         let values = self.draw_parameters(&mut Random::new(0, 0));
@@ -87,7 +89,8 @@ impl Design {
             || request.derivative.is_some()
             || self.family.is_categorical() && quantity != Quantity::Response
         {
-            let problem = "prior draws are of the whole predictor, its mean or the response, and only of the response if that is categorical";
+            let problem = "prior draws are of the whole predictor, its mean or the response, and only of the response \
+                           if that is categorical";
             return Err(Error::Request { problem: problem.into() });
         }
         self.check_proper()?;

@@ -105,7 +105,8 @@ impl<'a> Process<'a> {
         let count = self.points.nrows();
         if count > MAX_EXACT_ROWS {
             let problem = format!(
-                "its prior needs the exact GP, which can be drawn at {MAX_EXACT_ROWS} distinct rows; use fewer, or give `m`"
+                "its prior needs the exact GP, which can be drawn at {MAX_EXACT_ROWS} distinct rows; use fewer, or \
+                 give `m`"
             );
             return Err(Error::term(&self.component.name, problem));
         }

@@ -9,7 +9,7 @@ pub(super) enum Quantity {
 pub(super) enum Bounds {
     EqualTailed,
     HighestDensity,
-    Simultaneous,
+    Band,
 }
 
 /// What to predict. Intervals are equal-tailed and hold 95%, unless that is changed.
@@ -61,8 +61,8 @@ impl Predict {
     /// Makes the intervals a band that holds the function at all rows at once. On the latent scale
     /// each is the same multiple of its sd, which is found from 4,000 joint draws.
     #[must_use]
-    pub fn simultaneous(self) -> Self {
-        Self { bounds: Bounds::Simultaneous, ..self }
+    pub fn band(self) -> Self {
+        Self { bounds: Bounds::Band, ..self }
     }
 
     /// Keeps one term of the latent predictor. The name `sigma` gives all of log σ.

@@ -17,7 +17,7 @@ use crate::{Error, Family, Random};
 /// The stratified draws that stand in for a point fit's normal posterior where no closed form does.
 const STRATA: usize = 8192;
 
-pub(super) struct Summariser<'a> {
+pub(super) struct Digest<'a> {
     posterior: &'a Posterior,
     family: &'a dyn Family,
     quantity: Quantity,
@@ -38,7 +38,7 @@ struct Summary {
     ends: [f64; 2],
 }
 
-impl<'a> Summariser<'a> {
+impl<'a> Digest<'a> {
     pub fn new(posterior: &'a Posterior, request: &Predict, predictors: Range<usize>) -> Result<Self, Error> {
         let tail = 0.5 * (1.0 - request.level);
         let (count, standard) = match posterior.form {

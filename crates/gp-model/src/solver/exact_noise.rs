@@ -114,7 +114,8 @@ impl<'a> ExactNoise<'a> {
         0.5 * (changes.transpose() * &changes - explained.transpose() * &explained)
     }
 
-    /// Adds the evidence's `slopes` by the exact terms' parameters, and returns twice its derivative by each row's noise.
+    /// Adds the evidence's `slopes` by the exact terms' parameters, and returns twice its derivative by each row's
+    /// noise.
     pub fn add_slopes(
         &mut self,
         posterior: &WeightPosterior,

@@ -51,7 +51,8 @@ impl Conditional {
     /// Warns if the rounding error is above `tolerance`.
     pub fn rounding_warning(&self, tolerance: f64) -> Option<Warning> {
         let message = format!(
-            "rounding may leave only {:.0} correct digits, as there is so little noise for so long a lengthscale; allow more noise, or use a shorter lengthscale or a rougher kernel",
+            "rounding may leave only {:.0} correct digits, as there is so little noise for so long a lengthscale; \
+             allow more noise, or use a shorter lengthscale or a rougher kernel",
             (-self.rounding_error.log10()).floor().max(0.0)
         );
         (self.rounding_error > tolerance).then(|| Warning::new("rounding", message))

@@ -111,7 +111,8 @@ impl<'a> DateColumn<'a> {
         let flags: Vec<String> =
             orders.iter().map(|(order, _)| format!("`--date-order {}`", order.initials())).collect();
         let problem = format!(
-            "is ambiguous, as no row shows which number is the day and which the month; give {} (in Rust, `Table::date_order`)",
+            "is ambiguous, as no row shows which number is the day and which the month; give {} (in Rust, \
+             `Table::date_order`)",
             flags.join(" or ")
         );
         Err(self.fault(row, &problem))

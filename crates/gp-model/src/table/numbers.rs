@@ -179,8 +179,8 @@ impl Table {
         };
         settled.ok_or_else(|| {
             let problem = format!(
-                "the {} in `{}` could mark decimals or thousands, and the table does not settle it; \
-                 give `--decimal point` or `--decimal comma` (in Rust, `Table::decimal_mark`)",
+                "the {} in `{}` could mark decimals or thousands, and the table does not settle it; give `--decimal \
+                 point` or `--decimal comma` (in Rust, `Table::decimal_mark`)",
                 written.name(),
                 column.cell(row)
             );

@@ -23,13 +23,15 @@ pub(super) fn check_family(model: &Model) -> Result<(), Error> {
         && (!family.is_gaussian() || model.sigma.is_some() || model.censored.is_some() || model.conjugate.is_some())
     {
         return refuse(
-            "takes no known noise here: that needs the gaussian or lognormal family, with no censoring, formula for sigma or conjugate prior",
+            "takes no known noise here: that needs the gaussian or lognormal family, with no censoring, formula for \
+             sigma or conjugate prior",
         );
     }
     if let Some((shape, rate)) = model.conjugate {
         if !(family.is_gaussian() && family.has_identity_link()) || model.sigma.is_some() || model.censored.is_some() {
             return refuse(
-                "has no conjugate prior here: the Student-t process needs the gaussian family, with no censoring and no formula for sigma",
+                "has no conjugate prior here: the Student-t process needs the gaussian family, with no censoring and \
+                 no formula for sigma",
             );
         }
         for (setting, value) in [("the conjugate prior's shape", shape), ("the conjugate prior's rate", rate)] {
