@@ -48,7 +48,7 @@ fn ranks(replication: &Replication, seed: u64) -> Vec<(String, f64)> {
     let Replication { model, table, parameters, latent, request } = replication;
     let nuts = Nuts::new().chains(1).draws(KEPT * THINNING).seed(seed).threads(1);
     let fit = nuts.sample(model, table).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
-    let mut random = Random::new(seed, u64::MAX);
+    let mut random = Random::new(!seed, 1);
     let mut rank = |name: &str, truth: f64, draws: Vec<f64>| {
         let below = draws.iter().step_by(THINNING).filter(|&&draw| draw < truth).count();
         (name.to_string(), (below as f64 + random.uniform()) / (KEPT + 1) as f64)
@@ -68,7 +68,10 @@ fn ranks(replication: &Replication, seed: u64) -> Vec<(String, f64)> {
 /// The least p-value of any quantity.
 fn calibrate(response: &str, process: Process, jacobian: Jacobian, replications: u64) -> f64 {
     let of_seed = |seed| ranks(&Replication::draw(response, process, jacobian, seed), seed);
-    let all: Vec<_> = (0..replications).into_par_iter().map(of_seed).collect();
+    // Cases that shared their seeds would share their flukes.
+    let name = format!("{response}{process:?}");
+    let first = name.bytes().fold(0_u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into()));
+    let all: Vec<_> = (u64::from(first)..u64::from(first) + replications).into_par_iter().map(of_seed).collect();
     let of_quantity = |k: usize| (p_value(&all.iter().map(|ranks| ranks[k].1).collect::<Vec<_>>()), &all[0][k].0);
     let (least, name) = (0..all[0].len()).map(of_quantity).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
     println!("| {response} | {process:?} | {jacobian:?} | {} | {least:.1e} | {name} |", all[0].len());

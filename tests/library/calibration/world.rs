@@ -196,7 +196,8 @@ impl Replication {
     /// Responses that lack a category, or are all alike, are drawn again. A choice by the data alone leaves ranks
     /// uniform.
     pub fn draw(response: &str, process: Process, jacobian: Jacobian, seed: u64) -> Self {
-        let mut world = World { random: Random::new(seed, 1 << 32), jacobian, parameters: Vec::new() };
+        // The complement shares no stream with the sampler, which is given the seed itself.
+        let mut world = World { random: Random::new(!seed, 0), jacobian, parameters: Vec::new() };
         let (model, y, latent, request) = loop {
             world.parameters.clear();
             let drawn = world.draw(response, process);
