@@ -45,11 +45,13 @@ fn check_every_purpose(label: &str, model: &Model) {
         });
         drop(objective);
         if purpose == Purpose::Sample {
-            let target = Target::new(compiled, &start).expect(label);
-            let mut density = target.density().unwrap();
-            check(&format!("{label}, sampled"), &moved(density.dimension()), |position, gradient| {
-                density.evaluate(position, gradient)
-            });
+            let mut target = Target::new(compiled, &start).expect(label);
+            for probes in [vec![], vec![start.clone()]] {
+                target.spare_weak_weights(&probes).unwrap();
+                let mut density = target.density().unwrap();
+                let label = format!("{label}, sampled with {} probes", probes.len());
+                check(&label, &moved(density.dimension()), |position, gradient| density.evaluate(position, gradient));
+            }
         }
     }
 }

@@ -3,6 +3,7 @@
 //! Both sin kθ and cos kθ follow t_{k+1} = 2 cos θ · t_k - t_{k-1}, which runs in registers.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use faer::MatMut;
 use gp_kernels::internal::{LANES, instructions};
@@ -28,7 +29,7 @@ pub struct Sums {
 #[derive(Debug, Clone)]
 pub struct SineColumns {
     half_width: f64,
-    twice_cos: Vec<f64>,
+    twice_cos: Arc<Vec<f64>>,
     /// φ_1 = sin θ/√L.
     first: Vec<f64>,
 }
@@ -40,7 +41,14 @@ impl SineColumns {
         let of_row = |&x: &f64| (2.0 * interval.angle(x).cos(), interval.angle(x).sin() / half_width.sqrt());
         let padding = std::iter::repeat((0.0, 0.0));
         let (twice_cos, first) = x.iter().map(of_row).chain(padding).take(x.len().next_multiple_of(BLOCK)).unzip();
-        Self { half_width, twice_cos, first }
+        Self { half_width, twice_cos: Arc::new(twice_cos), first }
+    }
+
+    /// These sines with each row scaled, so that the first column is `first`. Only [`Self::gram`] ignores the scaling.
+    pub fn starting_from(&self, first: &[f64]) -> Self {
+        let mut first = first.to_vec();
+        first.resize(self.first.len(), 0.0);
+        Self { half_width: self.half_width, twice_cos: self.twice_cos.clone(), first }
     }
 
     /// out += Φ weights, by Clenshaw's recurrence.

@@ -38,13 +38,20 @@ pub fn limit_lanes(most: usize) {
     MOST_LANES.store(most, Ordering::Relaxed);
 }
 
+/// Horner's rule is one long chain of waits, so all but the first two terms run as four strands in x⁴.
 #[inline(always)]
 fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
-    let mut value = coefficients[N - 1];
-    for k in (0..N - 1).rev() {
-        value = value.mul_add(x, coefficients[k]);
+    const { assert!(N % 4 == 2) };
+    let square = x * x;
+    let (fourth, mut strands) = (square * square, [0.0; 4]);
+    strands.copy_from_slice(&coefficients[N - 4..]);
+    for group in (0..N / 4 - 1).rev() {
+        for k in 0..4 {
+            strands[k] = strands[k].mul_add(fourth, coefficients[2 + 4 * group + k]);
+        }
     }
-    value
+    let rest = strands[3].mul_add(x, strands[2]).mul_add(square, strands[1].mul_add(x, strands[0]));
+    rest.mul_add(x, coefficients[1]).mul_add(x, coefficients[0])
 }
 
 /// eˣ to two units in the last place; zero below -708, where it would be subnormal.
@@ -74,8 +81,8 @@ pub fn exp(x: f64) -> f64 {
 /// ln(1 + x) for x in [0, 1], as 2 atanh(x / (2 + x)).
 #[inline(always)]
 pub fn ln_1p_unit(x: f64) -> f64 {
-    const SERIES: [f64; 16] = {
-        let mut terms = [0.0; 16];
+    const SERIES: [f64; 18] = {
+        let mut terms = [0.0; 18];
         let mut k = 0;
         while k < terms.len() {
             terms[k] = 2.0 / (2 * k + 1) as f64;

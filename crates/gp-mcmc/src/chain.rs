@@ -83,6 +83,18 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
+    /// The likeliest points at which one coordinate is so many `sds` from the centre.
+    pub fn tails(&self, sds: f64) -> impl Iterator<Item = Vec<f64>> {
+        self.root.row_iter().flat_map(move |row| {
+            [-sds, sds].map(|sds| {
+                let x: Vec<f64> = row.iter().map(|entry| sds * entry / row.norm_l2()).collect();
+                let mut position = x.clone();
+                self.place(&x, &mut position);
+                position
+            })
+        })
+    }
+
     fn place(&self, x: &[f64], position: &mut [f64]) {
         let own = self.centre.len();
         position[..own].copy_from_slice(&self.centre);

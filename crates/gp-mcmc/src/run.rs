@@ -45,8 +45,12 @@ pub(crate) fn sample(
             return Err(Error::Sampler { problem: problem.into() });
         }
         let frames = frames(&found, nuts.chains)?;
-        let target = Target::new(found.compiled, &frames[0].centre)?;
+        let mut target = Target::new(found.compiled, &frames[0].centre)?;
         let (chains, draws) = loop {
+            // Where a divergence would bring no further run, the weights must be weak further out.
+            let sds = if nuts.target_accept.is_none() { 2.0 } else { 3.0 };
+            let probes = frames.iter().flat_map(|frame| frame.tails(sds).chain([frame.centre.clone()]));
+            target.spare_weak_weights(&probes.collect::<Vec<_>>())?;
             match run_chains(nuts, &target, &frames, on_progress)? {
                 Some(outcome) => break outcome,
                 None => nuts.target_accept = Some(CAREFUL_ACCEPTANCE),

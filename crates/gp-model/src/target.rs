@@ -35,6 +35,13 @@ impl Target {
         Ok(Self { compiled, likelihood })
     }
 
+    /// Leaves unwhitened the weights that the data hardly see at any of the coordinates `probes`. That changes the
+    /// cost of a gradient, but not the posterior.
+    pub fn spare_weak_weights(&mut self, probes: &[Vec<f64>]) -> Result<(), Error> {
+        let values = probes.iter().map(|probe| self.compiled.coordinates.values(probe));
+        self.likelihood.as_mut().map_or(Ok(()), |frozen| frozen.find_weak(&self.compiled, values))
+    }
+
     /// The model.
     pub fn compiled(&self) -> &Compiled {
         &self.compiled

@@ -65,6 +65,7 @@ impl Quadratic {
 pub struct WeightPosterior {
     active: Vec<usize>,
     integrated: usize,
+    is_excluded: Vec<bool>,
     active_scales: Vec<f64>,
     precision: f64,
     /// The first place and the length of each run of consecutive active weights.
@@ -94,6 +95,7 @@ impl WeightPosterior {
         Self {
             active: Vec::with_capacity(size),
             integrated: 0,
+            is_excluded: vec![false; size],
             active_scales: Vec::with_capacity(size),
             precision: 1.0,
             runs: Vec::with_capacity(size),
@@ -109,6 +111,12 @@ impl WeightPosterior {
             images: [(); 3].map(|()| vec![0.0; prior.correlated()]),
             panels: [(); 2].map(|()| if prior.correlated() > 0 { padded(size, size) } else { Mat::new() }),
         }
+    }
+
+    /// Keeps these independent normal `weights` out of A, as if the likelihood said nothing about them. Only
+    /// [`Self::transform`] and its gradient stay exact.
+    pub fn exclude(&mut self, weights: &[usize]) {
+        weights.iter().for_each(|&j| self.is_excluded[j] = true);
     }
 
     /// Factors A and finds û, for the log likelihood `precision` × `likelihood`.
@@ -143,7 +151,7 @@ impl WeightPosterior {
         let matters = |j: usize| {
             let information = self.precision * likelihood.curvature[(j, j)].abs() + self.slope[j].powi(2);
             let is_negligible = prior.scale[j].powi(2) * information < NEGLIGIBLE;
-            j < prior.correlated() || prior.roles[j] != Role::Normal || !is_negligible
+            j < prior.correlated() || prior.roles[j] != Role::Normal || !(is_negligible || self.is_excluded[j])
         };
         self.active.clear();
         self.active.extend((0..prior.size()).filter(|&j| !prior.roles[j].is_profiled() && matters(j)));

@@ -82,6 +82,7 @@ impl<'a> LaplaceSolver<'a> {
         Ok(Frozen {
             likelihood: self.likelihood,
             sigma: self.compiled.design.sigma().map(|sigma| (sigma, values[sigma])),
+            weak: Vec::new(),
         })
     }
 

@@ -5,7 +5,7 @@
 //! log p(y | w) - ‖u‖²/2 - log det L uses the true likelihood, so the posterior is exact, and
 //! z is nearly independent of θ however informative the data are.
 
-use gp_hsgp::internal::{PriorGradient, Quadratic, WeightPosterior};
+use gp_hsgp::internal::{PriorGradient, Quadratic, Role, WeightPosterior};
 
 use super::prior_map::PriorMap;
 use crate::columns::Scratch;
@@ -17,6 +17,45 @@ pub(crate) struct Frozen {
     pub likelihood: Quadratic,
     /// The noise scale and its central value. The expansion is rescaled as that moves.
     pub sigma: Option<(usize, f64)>,
+    /// Weights that are only scaled by their prior, which spares their rows of the factorisation.
+    pub weak: Vec<usize>,
+}
+
+/// The most information that the weak weights may have together. It bounds the curvature that they add to z's unit one.
+const WEAK_INFORMATION: f64 = 0.5;
+
+impl Frozen {
+    fn precision(&self, values: &[f64]) -> f64 {
+        self.sigma.map_or(1.0, |(sigma, central)| (central / values[sigma]).powi(2))
+    }
+
+    /// Finds the weights that the data hardly see at any of the `probes`, which are values of the parameters.
+    pub fn find_weak(&mut self, compiled: &Compiled, probes: impl Iterator<Item = Vec<f64>>) -> Result<(), Error> {
+        self.weak.clear();
+        let (mut map, mut informations) = (PriorMap::new(compiled)?, Vec::new());
+        for values in probes {
+            if map.update(&values).is_err() {
+                return Ok(());
+            }
+            let (scales, precision) = (map.prior.scale.iter(), self.precision(&values));
+            let curvatures = self.likelihood.curvature.diagonal().column_vector().iter();
+            informations.push(scales.zip(curvatures).map(|(s, h)| precision * s * s * h.abs()).collect::<Vec<_>>());
+        }
+        let most = |j: usize| informations.iter().map(|own| own[j]).fold(0.0, f64::max);
+        let mut order = map.random_weights();
+        order.retain(|&j| j >= map.prior.correlated() && map.prior.roles[j] == Role::Normal);
+        order.sort_by(|&a, &b| most(a).total_cmp(&most(b)));
+        let affordable = |own: &Vec<f64>| {
+            let totals = order.iter().scan(0.0, |total, &j| {
+                *total += own[j];
+                Some(*total)
+            });
+            totals.take_while(|&total| total < WEAK_INFORMATION).count()
+        };
+        order.truncate(informations.iter().map(affordable).min().unwrap_or(0));
+        self.weak = order;
+        Ok(())
+    }
 }
 
 pub(crate) struct WhitenedSolver<'a> {
@@ -41,8 +80,9 @@ impl<'a> WhitenedSolver<'a> {
         let map = PriorMap::new(compiled)?;
         let [z, by_z, weights, by_weight] = [(); 4].map(|()| vec![0.0; map.prior.size()]);
         let [eta, by_eta] = [(); 2].map(|()| vec![0.0; compiled.design.predictors * compiled.training.row_count()]);
-        let (posterior, gradient, random) =
+        let (mut posterior, gradient, random) =
             (WeightPosterior::new(&map.prior), PriorGradient::new(&map.prior), map.random_weights());
+        posterior.exclude(&frozen.weak);
         Ok(Self {
             compiled,
             frozen,
@@ -68,8 +108,7 @@ impl<'a> WhitenedSolver<'a> {
     /// Finds the weights, and returns ‖u‖².
     fn transform(&mut self, values: &[f64], z: &[f64]) -> Result<f64, Breakdown> {
         self.map.update(values)?;
-        let precision = self.frozen.sigma.map_or(1.0, |(sigma, central)| (central / values[sigma]).powi(2));
-        self.posterior.update(&self.map.prior, &self.frozen.likelihood, precision)?;
+        self.posterior.update(&self.map.prior, &self.frozen.likelihood, self.frozen.precision(values))?;
         self.random.iter().zip(z).for_each(|(&j, &z)| self.z[j] = z);
         Ok(self.posterior.transform(&self.map.prior, &self.z, &mut self.weights))
     }

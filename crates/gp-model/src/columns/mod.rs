@@ -1,5 +1,7 @@
 //! The matrix Φ that maps weights to predictors, with each block in its cheapest form.
 
+mod series;
+
 use std::ops::Range;
 
 use faer::reborrow::ReborrowMut;
@@ -24,6 +26,8 @@ struct Block {
     predictor: usize,
     weights: Range<usize>,
     storage: Storage,
+    /// A stored block again, if it is series of sines end to end: a recurrence is faster than reading it.
+    series: Vec<(Range<usize>, SineColumns)>,
 }
 
 /// A vector over predictors holds all rows of the first predictor, then all of the next.
@@ -51,23 +55,26 @@ impl Columns {
             predictor: sites.predictor,
             weights: sites.weights(),
             storage: Storage::Indicators(sites.of_row.clone()),
+            series: Vec::new(),
         };
         let mut blocks: Vec<Block> = sites.iter().map(latent).collect();
         let first = sites.last().map_or(0, |sites| sites.weights().end);
         for (component, weights) in design.layout(first).filter(|(component, _)| component.predictor < predictors) {
             let Some(storage) = Storage::new(design, component, inputs) else { continue };
+            let series = series::of(component, inputs, &storage, weights.start).unwrap_or_default();
             match (blocks.last_mut(), storage) {
                 // One product serves neighbouring stored blocks.
                 (
-                    Some(Block { predictor, weights: earlier, storage: Storage::Stored(joined) }),
+                    Some(Block { predictor, weights: earlier, storage: Storage::Stored(joined), series: own }),
                     Storage::Stored(more),
-                ) if *predictor == component.predictor => {
+                ) if *predictor == component.predictor && own.is_empty() == series.is_empty() => {
                     joined.resize_with(inputs.nrows(), earlier.len() + weights.len(), |i, j| {
                         more[(i, j - earlier.len())]
                     });
                     earlier.end = weights.end;
+                    own.extend(series);
                 }
-                (_, storage) => blocks.push(Block { predictor: component.predictor, weights, storage }),
+                (_, storage) => blocks.push(Block { predictor: component.predictor, weights, storage, series }),
             }
         }
         Self { rows: inputs.nrows(), size: design.weight_count(first), predictors, varying: design.varying, blocks }
@@ -79,6 +86,11 @@ impl Columns {
         out.fill(0.0);
         for block in &self.blocks {
             let first_row = block.predictor * self.rows;
+            if count == 1 && !block.series.is_empty() {
+                let out = &mut out[first_row..][..self.rows];
+                block.series.iter().for_each(|(own, sines)| sines.add_product(&weights[own.clone()], out));
+                continue;
+            }
             if let Storage::Stored(matrix) = &block.storage {
                 let weights = MatRef::from_column_major_slice(weights, self.size, count)
                     .subrows(block.weights.start, block.weights.len());
@@ -109,11 +121,13 @@ impl Columns {
     /// out = Φᵀ values.
     pub fn project(&self, values: &[f64], scratch: &mut Scratch, out: &mut [f64]) {
         for block in &self.blocks {
-            block.storage.project(
-                &values[block.predictor * self.rows..][..self.rows],
-                &mut scratch.sums,
-                &mut out[block.weights.clone()],
-            );
+            let values = &values[block.predictor * self.rows..][..self.rows];
+            if block.series.is_empty() {
+                block.storage.project(values, &mut scratch.sums, &mut out[block.weights.clone()]);
+            }
+            for (own, sines) in &block.series {
+                sines.project(values, &mut scratch.sums, &mut out[own.clone()]);
+            }
         }
     }
 
