@@ -90,7 +90,7 @@ fn the_test_of_uniformity_has_its_level_and_sees_a_wrong_spread() {
 fn a_quick_part_is_calibrated_and_a_forgotten_jacobian_is_not() {
     for (response, process) in [("gaussian", Process::Basis), ("poisson", Process::Exact)] {
         assert!(calibrate(response, process, Jacobian::Kept, 100) > LEVEL);
-        assert!(calibrate(response, process, Jacobian::Forgotten, 100) < LEVEL);
+        assert!(calibrate(response, process, Jacobian::Forgotten, 300) < LEVEL);
     }
 }
 
