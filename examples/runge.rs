@@ -27,7 +27,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             .log_y();
     for count in [9, 15, 25] {
         let data = Table::new().column("x", grid(count)).column("y", grid(count).into_iter().map(runge));
-        // The scan ends where the kernel matrix is singular to rounding.
         let scan =
             EmpiricalBayes::new().scan(&model.clone().fix("gp1.sd", 1.0), &data, "gp1.lengthscale", &lengthscales);
         let errors = scan
@@ -55,12 +54,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         ] {
             let fit = EmpiricalBayes::new().method(method).folds(3).optimize(&model, &data)?;
             let codes: Vec<&str> = fit.warnings().iter().map(|warning| warning.code()).collect();
-            println!(
-                "  {method:18} {:6.3}  {:9.2} times the best  {}",
-                fit.parameter("gp1.lengthscale")?.estimate(),
-                error(&fit)? / least,
-                codes.join(", ")
-            );
+            let lengthscale = fit.parameter("gp1.lengthscale")?;
+            let shown =
+                if lengthscale.is_determined() { format!("{:.3}", lengthscale.estimate()) } else { "none".into() };
+            println!("  {method:18} {shown:>6}  {:9.2} times the best  {}", error(&fit)? / least, codes.join(", "));
         }
     }
     figures::save("errors.svg", &figure)
