@@ -30,9 +30,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
     let data = table(&plots).text_column("use", plots.iter().map(observe));
 
-    // Two curves in three inputs are costly, so the basis is a small one, for features as large as these.
-    let space = Gp::on(["east", "north"]).isotropic().m([9]).c([4.0]).name("space");
-    let mut model = Model::categorical("use").term(space * Gp::on(["year"]).m([4]).c([12.0]).name("time"));
+    // Two curves in three inputs are costly, so the lengthscales are fixed at the size of these features.
+    let space = Gp::on(["east", "north"]).isotropic().solver(Solver::Hsgp).name("space");
+    let mut model = Model::categorical("use").term(space * Gp::on(["year"]).name("time"));
     for category in &USES[1..] {
         model =
             model.fix(&format!("{category}.space.lengthscale"), 0.6).fix(&format!("{category}.time.lengthscale"), 36.0);
