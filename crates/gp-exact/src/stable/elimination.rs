@@ -1,8 +1,11 @@
 //! Gaussian elimination with complete pivoting, on columns whose scales are kept apart as logarithms.
 
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+
 use faer::linalg::triangular_solve::{solve_unit_lower_triangular_in_place, solve_unit_upper_triangular_in_place};
 use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Mat, MatMut, Par};
+use faer::{ColRef, Mat, MatMut, Par};
 use gp_kernels::internal::vectorized;
 
 use crate::linalg::multiply_add;
@@ -28,6 +31,24 @@ pub(super) struct Elimination {
     log_sizes: Vec<f64>,
 }
 
+/// The logarithm of a column's largest true entry when it was last brought up to date, and the column.
+#[derive(PartialEq)]
+struct Bound(f64, usize);
+
+impl Eq for Bound {}
+
+impl Ord for Bound {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.0.total_cmp(&other.0).then(self.1.cmp(&other.1))
+    }
+}
+
+impl PartialOrd for Bound {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
 impl Elimination {
     /// Pivots until all that is left is below exp(`log_floor`).
     ///
@@ -37,7 +58,8 @@ impl Elimination {
         let (rows, columns) = features.shape();
         let log_sizes: Vec<f64> =
             features.col_iter().zip(log_scales).map(|(column, scale)| column.norm_max().ln() + scale).collect();
-        let (mut bounds, mut applied) = (log_sizes.clone(), vec![0; columns]);
+        let mut bounds: BinaryHeap<Bound> = log_sizes.iter().enumerate().map(|(j, &size)| Bound(size, j)).collect();
+        let mut applied = vec![0; columns];
         let (order, lower) = ((0..rows).collect(), Mat::zeros(rows, 0));
         let mut this = Self {
             order,
@@ -49,27 +71,26 @@ impl Elimination {
             log_sizes,
         };
         let mut settled = vec![false; columns];
-        while let Some(j) = (0..columns).max_by(|&a, &b| bounds[a].total_cmp(&bounds[b])) {
+        while let Some(Bound(bound, j)) = bounds.pop() {
             let step = this.pivots.len();
-            if step == rows || bounds[j] <= log_floor {
+            if step == rows || bound <= log_floor {
                 break;
             }
             this.catch_up(j, std::mem::replace(&mut applied[j], step));
             let column = &mut this.upper.col_as_slice_mut(j)[step..];
-            let Some(row) = (0..column.len()).max_by(|&a, &b| column[a].abs().total_cmp(&column[b].abs())) else {
-                break;
-            };
-            let log_size = column[row].abs().ln() + log_scales[j];
+            let largest = ColRef::from_slice(column).norm_max();
+            let log_size = largest.ln() + log_scales[j];
             if may_drop && log_size < this.log_sizes[j] + DEPENDENT.ln() {
                 column.fill(0.0);
                 this.dependent.push(j);
-            } else if log_size > bounds[j] - 0.1 {
+            } else if log_size > bound - 0.1 {
+                let row = column.iter().rposition(|value| value.abs() == largest).unwrap_or(0);
                 this.pivot(step + row, j, log_size);
             } else {
-                bounds[j] = log_size;
+                bounds.push(Bound(log_size, j));
                 continue;
             }
-            (bounds[j], settled[j]) = (f64::NEG_INFINITY, true);
+            settled[j] = true;
         }
         (0..columns).filter(|&j| !settled[j]).for_each(|j| this.catch_up(j, applied[j]));
         this
@@ -121,7 +142,7 @@ impl Elimination {
         for mut column in rhs.rb_mut().col_iter_mut() {
             self.neighbours.iter().for_each(|&(row, neighbour)| column[row] -= column[neighbour]);
             sorted.iter_mut().zip(&self.order).for_each(|(value, &row)| *value = column[row]);
-            column.copy_from(faer::ColRef::from_slice(&sorted));
+            column.copy_from(ColRef::from_slice(&sorted));
         }
         let ((corner, below), (mut top, bottom)) =
             (self.lower.split_at_row(self.pivots.len()), rhs.split_at_row_mut(self.pivots.len()));

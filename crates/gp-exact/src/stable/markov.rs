@@ -4,7 +4,7 @@
 //! (D + 1)ᵃ f for each a < r. The features are the state at the first input, and what each gap adds to it.
 //! Close inputs then cost only the root of the digits that they cost a covariance matrix.
 
-use faer::{Col, Mat, MatRef, Side};
+use faer::{Col, ColRef, Mat, MatRef, Side};
 use gp_kernels::internal::Radial;
 
 use super::expansion::{Expansion, Monomial, distinct};
@@ -75,10 +75,11 @@ impl Markov {
         })
     }
 
-    /// Component `a` of a `state`, after it has moved on by `length` with no more noise.
-    fn moved(&self, state: faer::ColRef<'_, f64>, a: usize, length: f64) -> f64 {
+    /// Gives component `a` of a state, after it has moved on by `length` with no more noise.
+    fn mover(&self, length: f64) -> impl Fn(ColRef<'_, f64>, usize) -> f64 {
         let length = length.min(1e3);
-        (-length).exp() * (a..self.order).rev().fold(0.0, |sum, b| state[b] + sum * length / (b + 1 - a) as f64)
+        let decay = (-length).exp();
+        move |state, a| decay * (a..self.order).rev().fold(0.0, |sum, b| state[b] + sum * (length / (b + 1 - a) as f64))
     }
 
     fn place(&self, x: f64) -> Place {
@@ -93,7 +94,7 @@ impl Markov {
             return Col::zeros(self.order);
         }
         let own = self.innovation(offset);
-        let mut features = Col::from_fn(self.order, |a| self.moved(own.col(0), a, (self.knots[gap] - x) * self.rate));
+        let mut features = Col::from_fn(self.order, |a| self.mover((self.knots[gap] - x) * self.rate)(own.col(0), a));
         solve_lower(self.roots[gap].as_ref(), features.as_mat_mut());
         features
     }
@@ -141,19 +142,20 @@ impl Expansion for Markov {
     }
 
     fn features(&self, x: MatRef<'_, f64>) -> Mat<f64> {
-        let mut features = Mat::zeros(x.nrows(), self.log_scales.len());
-        for (row, &x) in x.col(self.column).iter().enumerate() {
-            let gap = self.place(x).gap;
-            for j in 0..gap.max(1) * self.order {
-                let (knot, a) = (j / self.order, j % self.order);
-                // The process is reversible, and the first state's features are even and odd in turn.
-                let sign = if gap == 0 && a == 1 { -1.0 } else { 1.0 };
-                features[(row, j)] =
-                    sign * self.moved(self.roots[knot].col(a), 0, (x - self.knots[knot]).abs() * self.rate);
+        let (x, mut features) = (x.col(self.column), Mat::zeros(x.nrows(), self.log_scales.len()));
+        let gaps: Vec<usize> = x.iter().map(|&x| self.place(x).gap).collect();
+        for (index, (knot, root)) in self.knots.iter().zip(&self.roots).enumerate() {
+            for (row, &gap) in gaps.iter().enumerate().filter(|&(_, &gap)| index < gap.max(1)) {
+                let moved = self.mover((x[row] - knot).abs() * self.rate);
+                for a in 0..self.order {
+                    // The process is reversible, and the first state's features are even and odd in turn.
+                    let sign = if gap == 0 && a == 1 { -1.0 } else { 1.0 };
+                    features[(row, index * self.order + a)] = sign * moved(root.col(a), 0);
+                }
             }
-            if (1..self.knots.len()).contains(&gap) {
-                features.row_mut(row).subcols_mut(gap * self.order, self.order).copy_from(self.within(x).transpose());
-            }
+        }
+        for (row, &gap) in gaps.iter().enumerate().filter(|&(_, gap)| (1..self.knots.len()).contains(gap)) {
+            features.row_mut(row).subcols_mut(gap * self.order, self.order).copy_from(self.within(x[row]).transpose());
         }
         features
     }
@@ -170,7 +172,7 @@ impl Expansion for Markov {
                 return 0.0;
             }
             let shared = self.innovation(first.offset.min(second.offset));
-            self.moved(shared.col(0), 0, (x - y).abs() * self.rate) - self.within(x).transpose() * self.within(y)
+            self.mover((x - y).abs() * self.rate)(shared.col(0), 0) - self.within(x).transpose() * self.within(y)
         })
     }
 
@@ -180,13 +182,16 @@ impl Expansion for Markov {
         let close = (0.25 * (x[rows[0]] - x[rows[rows.len() - 1]]) / rows.len() as f64).min(0.1 / self.rate);
         let pairs: Vec<(usize, usize)> =
             rows.windows(2).map(|pair| (pair[0], pair[1])).filter(|&(a, b)| x[a] - x[b] < close).collect();
+        let mut state = Col::zeros(self.order);
         for &(row, neighbour) in &pairs {
             let step = (x[row] - x[neighbour]) * self.rate;
-            for j in 0..self.place(x[neighbour]).gap * self.order {
-                let (knot, root) = (self.knots[j / self.order], self.roots[j / self.order].col(j % self.order));
-                let mut state = Col::from_fn(self.order, |a| self.moved(root, a, (x[neighbour] - knot) * self.rate));
-                let own = std::mem::take(&mut state[0]);
-                features[(row, j)] = own * (-step).exp_m1() + self.moved(state.as_ref(), 0, step);
+            let (loss, stepped) = ((-step).exp_m1(), self.mover(step));
+            for index in 0..self.place(x[neighbour]).gap {
+                let moved = self.mover((x[neighbour] - self.knots[index]) * self.rate);
+                for (j, root) in (index * self.order..).zip(self.roots[index].col_iter()) {
+                    (1..self.order).for_each(|a| state[a] = moved(root, a));
+                    features[(row, j)] = moved(root, 0) * loss + stepped(state.as_ref(), 0);
+                }
             }
         }
         pairs
