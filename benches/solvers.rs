@@ -61,21 +61,23 @@ fn whole_fit(criterion: &mut Criterion) {
     }
 }
 
-/// A NUTS fit that chooses its basis, and one that is given the basis that the first chose.
+/// NUTS fits that choose their basis, and fits that are given the basis that the first chose.
 fn choice(criterion: &mut Criterion) {
     for (family, rows) in [("gaussian", 200), ("gaussian", 20_000), ("poisson", 200), ("poisson", 3000)] {
         let mut group = criterion.benchmark_group(format!("choice/{family}/{rows}"));
         group.sampling_mode(SamplingMode::Flat);
         let (automatic, table) = (model(family, "solver=hsgp"), simulate(rows));
-        let fit = |model: &Model| Nuts::new().sample(model, &table).unwrap();
+        let fit = |model: &Model, seed: u64| Nuts::new().seed(seed).sample(model, &table).unwrap();
+        // A divergence restarts a fit, so one seed would time luck.
+        let fit_many = |model: &Model| (0..8).map(|seed| fit(model, seed)).collect::<Vec<_>>();
         let given = std::cell::LazyCell::new(|| {
-            let term = fit(&automatic).terms().remove(0);
+            let term = fit(&automatic, 0).terms().remove(0);
             model(family, &format!("m={}, c={}", term.m()[0], term.c()[0]))
         });
-        group.bench_function("automatic", |bencher| bencher.iter(|| fit(&automatic)));
+        group.bench_function("automatic", |bencher| bencher.iter(|| fit_many(&automatic)));
         group.bench_function("given", |bencher| {
             let given = &*given;
-            bencher.iter(|| fit(given));
+            bencher.iter(|| fit_many(given));
         });
     }
 }
@@ -97,14 +99,15 @@ fn exact_overhead(criterion: &mut Criterion) {
     group.bench_function("faer", |bencher| bencher.iter(|| matrix.llt(Side::Lower).unwrap().inverse()));
 }
 
-/// The stable route beside Cholesky's, on 500 noisy rows: the same kernel at a long and at an ordinary lengthscale.
+/// The stable route beside the ordinary one, on 500 noisy rows: the same kernel at a long and at an ordinary lengthscale.
+/// In one input the ordinary route of a Matérn kernel is the state-space filter.
 fn stable_route(criterion: &mut Criterion) {
     let mut random = Random::new(1, 0);
     let y: Vec<f64> = (0..500).map(|_| random.normal()).collect();
     for (name, inputs) in ["se", "matern52"].into_iter().flat_map(|name| [1, 2, 3].map(|inputs| (name, inputs))) {
         let x = Mat::from_fn(y.len(), inputs, |_, _| random.uniform());
         let mut group = criterion.benchmark_group(format!("route/{name}/{inputs}"));
-        for (route, sd, lengthscale) in [("cholesky", 1.0, 0.3), ("stable", 1e9, 100.0)] {
+        for (route, sd, lengthscale) in [("ordinary", 1.0, 0.3), ("stable", 1e9, 100.0)] {
             let lengthscales = vec![lengthscale; inputs];
             let factor = if name == "se" {
                 Factor::new(SquaredExponential, &lengthscales)
