@@ -1,9 +1,10 @@
 //! Which functions a basis needs: index tuples in order of the information that they carry.
 
-use std::cmp::Ordering;
+use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashSet};
 
 use gp_kernels::internal::log_harmonic_variances;
+use ordered_float::OrderedFloat;
 
 use crate::Basis;
 use crate::axis::Axis;
@@ -29,32 +30,14 @@ pub struct Ranking {
     tail: f64,
 }
 
+/// The greatest has the highest score, and then the lowest tuple.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Candidate {
-    score: f64,
-    tuple: Vec<u32>,
+    score: OrderedFloat<f64>,
+    tuple: Reverse<Vec<u32>>,
     /// Its successors differ on this axis or a later one, so that each tuple is met once.
     first_axis: usize,
 }
-
-impl Ord for Candidate {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.score.total_cmp(&other.score).then_with(|| other.tuple.cmp(&self.tuple))
-    }
-}
-
-impl PartialOrd for Candidate {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Candidate {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Candidate {}
 
 impl Ranking {
     /// Ranks at least `fewest` functions, and goes on until the rest score well under `tolerance`
@@ -69,20 +52,20 @@ impl Ranking {
         let mut scorers: Vec<Scorer<'_>> = demands.iter().map(|demand| Scorer::new(&axes, shapes, demand)).collect();
         let mut candidate = |tuple: Vec<u32>, first_axis| {
             let score = scorers.iter_mut().map(|scorer| scorer.score(&tuple)).fold(0.0, f64::max);
-            Candidate { score, tuple, first_axis }
+            Candidate { score: OrderedFloat(score), tuple: Reverse(tuple), first_axis }
         };
         let mut frontier = BinaryHeap::from([candidate(vec![0; axes.len()], 0)]);
         let (mut indices, mut scores, mut goal) = (Vec::new(), Vec::new(), fewest.max(16));
         let ceiling: f64 = demands.iter().map(|demand| demand.information).sum();
         let mut tail = ceiling;
-        while let Some(best) = frontier.pop() {
-            for axis in best.first_axis..axes.len() {
-                let mut tuple = best.tuple.clone();
+        while let Some(Candidate { score: OrderedFloat(score), tuple: Reverse(best), first_axis }) = frontier.pop() {
+            for axis in first_axis..axes.len() {
+                let mut tuple = best.clone();
                 tuple[axis] += 1;
                 frontier.push(candidate(tuple, axis));
             }
-            indices.extend(best.tuple);
-            scores.push(best.score);
+            indices.extend(best);
+            scores.push(score);
             if scores.len() == goal {
                 tail = extrapolate(&scores).min(ceiling);
                 if tail < 0.25 * tolerance || goal >= most {

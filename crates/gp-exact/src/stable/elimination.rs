@@ -1,12 +1,12 @@
 //! Gaussian elimination with complete pivoting, on columns whose scales are kept apart as logarithms.
 
-use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use faer::linalg::triangular_solve::{solve_unit_lower_triangular_in_place, solve_unit_upper_triangular_in_place};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{ColRef, Mat, MatMut, Par};
 use gp_kernels::internal::vectorized;
+use ordered_float::OrderedFloat;
 
 use crate::linalg::multiply_add;
 
@@ -31,24 +31,6 @@ pub(super) struct Elimination {
     log_sizes: Vec<f64>,
 }
 
-/// The logarithm of a column's largest true entry when it was last brought up to date, and the column.
-#[derive(PartialEq)]
-struct Bound(f64, usize);
-
-impl Eq for Bound {}
-
-impl Ord for Bound {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.0.total_cmp(&other.0).then(self.1.cmp(&other.1))
-    }
-}
-
-impl PartialOrd for Bound {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
 impl Elimination {
     /// Pivots until all that is left is below exp(`log_floor`).
     ///
@@ -58,7 +40,8 @@ impl Elimination {
         let (rows, columns) = features.shape();
         let log_sizes: Vec<f64> =
             features.col_iter().zip(log_scales).map(|(column, scale)| column.norm_max().ln() + scale).collect();
-        let mut bounds: BinaryHeap<Bound> = log_sizes.iter().enumerate().map(|(j, &size)| Bound(size, j)).collect();
+        // The columns that are still open, by their size when they were last brought up to date.
+        let mut bounds: BinaryHeap<_> = log_sizes.iter().map(|&size| OrderedFloat(size)).zip(0..columns).collect();
         let mut applied = vec![0; columns];
         let (order, lower) = ((0..rows).collect(), Mat::zeros(rows, 0));
         let mut this = Self {
@@ -70,12 +53,12 @@ impl Elimination {
             dependent: Vec::new(),
             log_sizes,
         };
-        let mut settled = vec![false; columns];
-        while let Some(Bound(bound, j)) = bounds.pop() {
+        while let Some(&(OrderedFloat(bound), j)) = bounds.peek() {
             let step = this.pivots.len();
             if step == rows || bound <= log_floor {
                 break;
             }
+            bounds.pop();
             this.catch_up(j, std::mem::replace(&mut applied[j], step));
             let column = &mut this.upper.col_as_slice_mut(j)[step..];
             let largest = ColRef::from_slice(column).norm_max();
@@ -87,12 +70,10 @@ impl Elimination {
                 let row = column.iter().rposition(|value| value.abs() == largest).unwrap_or(0);
                 this.pivot(step + row, j, log_size);
             } else {
-                bounds.push(Bound(log_size, j));
-                continue;
+                bounds.push((OrderedFloat(log_size), j));
             }
-            settled[j] = true;
         }
-        (0..columns).filter(|&j| !settled[j]).for_each(|j| this.catch_up(j, applied[j]));
+        bounds.into_iter().for_each(|(_, j)| this.catch_up(j, applied[j]));
         this
     }
 

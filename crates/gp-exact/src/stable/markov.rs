@@ -93,8 +93,8 @@ impl Markov {
         if gap == 0 || gap == self.knots.len() || offset == 0.0 {
             return Col::zeros(self.order);
         }
-        let own = self.innovation(offset);
-        let mut features = Col::from_fn(self.order, |a| self.mover((self.knots[gap] - x) * self.rate)(own.col(0), a));
+        let (own, moved) = (self.innovation(offset), self.mover((self.knots[gap] - x) * self.rate));
+        let mut features = Col::from_fn(self.order, |a| moved(own.col(0), a));
         solve_lower(self.roots[gap].as_ref(), features.as_mat_mut());
         features
     }
@@ -182,6 +182,7 @@ impl Expansion for Markov {
         let close = (0.25 * (x[rows[0]] - x[rows[rows.len() - 1]]) / rows.len() as f64).min(0.1 / self.rate);
         let pairs: Vec<(usize, usize)> =
             rows.windows(2).map(|pair| (pair[0], pair[1])).filter(|&(a, b)| x[a] - x[b] < close).collect();
+        // Its first component stays zero, as that one changes by `loss`, which does not cancel.
         let mut state = Col::zeros(self.order);
         for &(row, neighbour) in &pairs {
             let step = (x[row] - x[neighbour]) * self.rate;
