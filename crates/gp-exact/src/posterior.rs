@@ -113,7 +113,8 @@ impl ExactPosterior {
     /// An estimate of the relative rounding error in what this posterior gives.
     ///
     /// It is large where the matrix is ill-conditioned and has no stable route, and where responses with no noise
-    /// are so smooth that their last digit matters.
+    /// are so smooth that their last digit matters. Where Cholesky's method is accurate enough to be kept, a
+    /// predicted variance also has an absolute error of about 1e-16 of the prior's.
     pub fn rounding_error(&self) -> f64 {
         self.best.summary().error
     }

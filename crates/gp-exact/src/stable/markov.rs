@@ -2,13 +2,17 @@
 //!
 //! In units of ℓ/√(2ν), and with r = ν + 1/2, the process is white noise filtered by τ^(r-1) e^-τ. Its state holds
 //! (D + 1)ᵃ f for each a < r. The features are the state at the first input, and what each gap adds to it.
-//! Close inputs then cost only the root of the digits that they cost a covariance matrix.
+//! Close inputs then cost only the root of the digits that they cost a covariance matrix. Under noise a gap may
+//! span several inputs, and what its ends leave open of the process between them is the rest.
 
 use faer::{Col, ColRef, Mat, MatRef, Side};
 use gp_kernels::internal::Radial;
 
 use super::expansion::{Expansion, Monomial, distinct};
 use crate::linalg::solve_lower;
+
+/// The rest at the data may be this many times the noise, which costs twice as many digits.
+const REST_OVER_NOISE: f64 = 10.0;
 
 #[derive(Debug)]
 pub(super) struct Markov {
@@ -19,6 +23,8 @@ pub(super) struct Markov {
     /// The Cholesky factor of the first state's covariance, and then of each innovation's.
     roots: Vec<Mat<f64>>,
     log_scales: Vec<f64>,
+    /// The logarithm of a bound on the rest at the data, unless every input is a knot.
+    log_between: Option<f64>,
 }
 
 /// Where a point is: after so many knots, and how far beyond the last of them, or else before the first.
@@ -26,6 +32,15 @@ pub(super) struct Markov {
 struct Place {
     gap: usize,
     offset: f64,
+}
+
+/// What the rest needs to know of a point.
+struct Interior {
+    x: f64,
+    place: Place,
+    /// The covariance of the state with the value, in what has been added since the knot.
+    added: Col<f64>,
+    within: Col<f64>,
 }
 
 fn factorial(count: usize) -> f64 {
@@ -46,6 +61,14 @@ fn incomplete_gamma(power: usize, end: f64) -> f64 {
     sum
 }
 
+/// The covariance of what a gap of this `length` adds to the state.
+fn innovation(order: usize, length: f64) -> Mat<f64> {
+    Mat::from_fn(order, order, |a, b| {
+        let (a, b) = (order - 1 - a, order - 1 - b);
+        incomplete_gamma(a + b, 2.0 * length) / (2_f64.powi((a + b + 1) as i32) * factorial(a) * factorial(b))
+    })
+}
+
 /// The coefficients of (D + `shift`) times a polynomial.
 fn differentiate(polynomial: &[f64], shift: f64) -> Vec<f64> {
     (0..polynomial.len())
@@ -53,26 +76,40 @@ fn differentiate(polynomial: &[f64], shift: f64) -> Vec<f64> {
         .collect()
 }
 
+/// The fewest of the rising `values` that keep both ends, and leave the others in gaps no longer than `reach`.
+fn thinned(values: &[f64], reach: f64) -> Vec<f64> {
+    let mut knots = Vec::new();
+    for (index, &value) in values.iter().enumerate() {
+        if knots.last().zip(values.get(index + 1)).is_none_or(|(knot, next)| next - knot > reach) {
+            knots.push(value);
+        }
+    }
+    knots
+}
+
 impl Markov {
-    /// Unless there are several inputs, or more than `most` features.
-    pub fn new(radial: &Radial, order: usize, x: MatRef<'_, f64>, most: usize) -> Option<Self> {
+    /// Unless there are several inputs, or more than `most` features. No row's noise sd is below exp(`log_noise`).
+    pub fn new(radial: &Radial, order: usize, x: MatRef<'_, f64>, log_noise: f64, most: usize) -> Option<Self> {
         let &[(column, lengthscale)] = &radial.inputs[..] else { return None };
-        let (knots, rate) = (distinct(x, column), ((2 * order - 1) as f64).sqrt() / lengthscale);
-        let mut markov = Self { order, column, rate, knots, roots: Vec::new(), log_scales: Vec::new() };
-        let gaps = std::iter::once(f64::INFINITY).chain(markov.knots.windows(2).map(|pair| (pair[1] - pair[0]) * rate));
-        markov.roots = gaps
-            .map(|gap| Some(markov.innovation(gap).llt(Side::Lower).ok()?.L().to_owned()))
+        let power = (2 * order - 1) as f64;
+        let (values, rate) = (distinct(x, column), power.sqrt() / lengthscale);
+        let log_scale = radial.sd.ln() - 0.5 * innovation(order, f64::INFINITY)[(0, 0)].ln();
+        let log_between = log_scale.min(log_noise + REST_OVER_NOISE.ln());
+        // A gap of length h adds a variance below h^power / (power (r - 1)!²).
+        let reach = (power * (factorial(order - 1) * (log_between - log_scale).exp()).powi(2)).powf(power.recip());
+        let knots = thinned(&values, reach / rate);
+        let gaps = std::iter::once(f64::INFINITY).chain(knots.windows(2).map(|pair| (pair[1] - pair[0]) * rate));
+        let roots = gaps
+            .map(|gap| Some(innovation(order, gap).llt(Side::Lower).ok()?.L().to_owned()))
             .collect::<Option<_>>()?;
-        markov.log_scales = vec![(radial.sd / markov.roots[0][(0, 0)]).ln(); order * markov.knots.len()];
-        (markov.log_scales.len() <= most).then_some(markov)
+        let log_scales = vec![log_scale; order * knots.len()];
+        let log_between = (knots.len() < values.len()).then_some(log_between);
+        (log_scales.len() <= most).then_some(Self { order, column, rate, knots, roots, log_scales, log_between })
     }
 
-    /// The covariance of what a gap of this `length` adds to the state.
-    fn innovation(&self, length: f64) -> Mat<f64> {
-        Mat::from_fn(self.order, self.order, |a, b| {
-            let (a, b) = (self.order - 1 - a, self.order - 1 - b);
-            incomplete_gamma(a + b, 2.0 * length) / (2_f64.powi((a + b + 1) as i32) * factorial(a) * factorial(b))
-        })
+    /// The features' scale, in units of the rest's.
+    fn scale_over_rest(&self) -> f64 {
+        (self.log_scales[0] - self.log_rest()).exp()
     }
 
     /// Gives component `a` of a state, after it has moved on by `length` with no more noise.
@@ -93,10 +130,15 @@ impl Markov {
         if gap == 0 || gap == self.knots.len() || offset == 0.0 {
             return Col::zeros(self.order);
         }
-        let (own, moved) = (self.innovation(offset), self.mover((self.knots[gap] - x) * self.rate));
+        let (own, moved) = (innovation(self.order, offset), self.mover((self.knots[gap] - x) * self.rate));
         let mut features = Col::from_fn(self.order, |a| moved(own.col(0), a));
         solve_lower(self.roots[gap].as_ref(), features.as_mat_mut());
         features
+    }
+
+    fn interior(&self, x: f64) -> Interior {
+        let place = self.place(x);
+        Interior { x, place, added: innovation(self.order, place.offset).col(0).to_owned(), within: self.within(x) }
     }
 
     /// A monomial's Taylor coefficients at `x`, in the scaled input or in its mirror image.
@@ -161,18 +203,20 @@ impl Expansion for Markov {
     }
 
     fn log_rest(&self) -> f64 {
-        self.log_scales[0]
+        self.log_between.unwrap_or(self.log_scales[0])
     }
 
     fn rest(&self, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
-        Mat::from_fn(a.nrows(), b.nrows(), |i, j| {
-            let (x, y) = (a[(i, self.column)], b[(j, self.column)]);
-            let (first, second) = (self.place(x), self.place(y));
-            if first.gap != second.gap {
+        let [a, b] = [a, b].map(|x| x.col(self.column).iter().map(|&x| self.interior(x)).collect::<Vec<_>>());
+        let unit = self.scale_over_rest().powi(2);
+        Mat::from_fn(a.len(), b.len(), |i, j| {
+            let (first, second) = (&a[i], &b[j]);
+            if first.place.gap != second.place.gap {
                 return 0.0;
             }
-            let shared = self.innovation(first.offset.min(second.offset));
-            self.mover((x - y).abs() * self.rate)(shared.col(0), 0) - self.within(x).transpose() * self.within(y)
+            let nearer = if first.place.offset < second.place.offset { first } else { second };
+            let shared = self.mover((first.x - second.x).abs() * self.rate)(nearer.added.as_ref(), 0);
+            unit * (shared - first.within.transpose() * &second.within)
         })
     }
 
@@ -187,7 +231,11 @@ impl Expansion for Markov {
         for &(row, neighbour) in &pairs {
             let step = (x[row] - x[neighbour]) * self.rate;
             let (loss, stepped) = ((-step).exp_m1(), self.mover(step));
-            for index in 0..self.place(x[neighbour]).gap {
+            let gap = self.place(x[neighbour]).gap;
+            for (j, own) in (gap * self.order..features.ncols()).zip(self.within(x[neighbour]).iter()) {
+                features[(row, j)] -= own;
+            }
+            for index in 0..gap {
                 let moved = self.mover((x[neighbour] - self.knots[index]) * self.rate);
                 for (j, root) in (index * self.order..).zip(self.roots[index].col_iter()) {
                     (1..self.order).for_each(|a| state[a] = moved(root, a));
@@ -199,7 +247,7 @@ impl Expansion for Markov {
     }
 
     fn log_neglected(&self) -> Option<f64> {
-        Some(f64::NEG_INFINITY)
+        self.log_between.is_none().then_some(f64::NEG_INFINITY)
     }
 
     fn coordinates(&self, monomial: &Monomial) -> Option<Vec<f64>> {
@@ -212,7 +260,8 @@ impl Expansion for Markov {
         let at = |&x: &f64| {
             let Place { gap, offset } = self.place(x);
             let own = self.increment(self.taylor(monomial, x, if gap == 0 { -1.0 } else { 1.0 }), offset)[0];
-            own - self.within(x).transpose() * self.gap_coordinates(monomial, gap.min(self.knots.len() - 1))
+            let held = self.within(x).transpose() * self.gap_coordinates(monomial, gap.min(self.knots.len() - 1));
+            self.scale_over_rest() * (own - held)
         };
         x.col(self.column).iter().map(at).collect()
     }

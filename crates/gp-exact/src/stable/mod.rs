@@ -114,7 +114,8 @@ impl Stable {
                     has_product = true;
                     return Some(Box::new(product));
                 };
-                match plan.prefers_markov.then(|| Markov::new(&radial, order as usize, x, most)).flatten() {
+                match plan.prefers_markov.then(|| Markov::new(&radial, order as usize, x, least_noise, most)).flatten()
+                {
                     Some(markov) => Some(Box::new(markov)),
                     None => Some(Box::new(Series::new(&radial, order as usize, x)?)),
                 }

@@ -126,6 +126,22 @@ fn sixty_points_on_a_line_keep_their_digits_where_variances_underflow() {
 }
 
 #[test]
+fn clusters_of_rows_that_noise_cannot_tell_apart_match_the_oracle() {
+    let mut random = ChaCha8Rng::seed_from_u64(6);
+    for (twice_nu, sd) in [(1, 1e5), (3, 1e8), (5, 1e10), (5, 1e12)] {
+        for (width, trend) in [(1e-3, None), (1e-3, Some(1)), (1e-5, None), (1e-8, Some(0))] {
+            let centres = scattered(8, 1, &mut random);
+            let x = Mat::from_fn(40, 1, |row, _| centres[(row % 8, 0)] + width * random.random::<f64>());
+            let mut own = problem(Summand(twice_nu, sd, vec![100.0]), 0.1, x, &mut random);
+            own.targets[(0, 0)] = centres[(0, 0)] + 0.5 * width;
+            own.targets[(1, 0)] = own.x[(9, 0)];
+            own.targets[(2, 0)] = -300.0;
+            assert_matches(&Problem { trend, ..own });
+        }
+    }
+}
+
+#[test]
 fn trends_are_not_roughened_by_rounding() {
     let mut random = ChaCha8Rng::seed_from_u64(2);
     for (twice_nu, inputs, rows) in [(0, 1, 12), (0, 2, 17), (1, 2, 12), (3, 1, 12), (3, 2, 12), (5, 1, 40), (5, 2, 12)]
