@@ -158,10 +158,12 @@ impl<'a> Cursor<'a> {
 
     fn value(&mut self, depth: usize) -> Result<Value, Error> {
         if !self.is_next('(') {
-            return self
-                .date()
-                .or_else(|| self.number())
-                .map_or_else(|| self.name("a name or a number").map(Value::Word), |number| Ok(Value::Number(number)));
+            let start = self.offset;
+            return match self.date().or_else(|| self.number()) {
+                Some(number) if number.is_finite() => Ok(Value::Number(number)),
+                Some(_) => Err(self.error_at(start, "this number is too large: the limit is about 1.8e308")),
+                None => self.name("a name or a number").map(Value::Word),
+            };
         }
         if depth == MAX_DEPTH {
             return Err(self.error_at(self.offset, format!("lists can nest only {MAX_DEPTH} deep")));
