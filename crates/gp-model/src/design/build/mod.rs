@@ -1,5 +1,6 @@
 //! From a model and a table to a design.
 
+mod lengthscale;
 mod limit;
 mod predictor;
 mod response;

@@ -159,14 +159,6 @@ impl Builder<'_> {
         }
         Ok(())
     }
-
-    /// The tail of a lognormal is light enough to keep the posterior mode finite on any data.
-    fn add_lengthscale(&mut self, name: String, spec: &term::Smooth, range: f64) -> usize {
-        self.add_parameter(match spec.period {
-            Some(_) => Parameter::new(name, Meaning::PeriodicLengthscale, 1.0, Prior::lognormal(0.0, 0.75)),
-            None => Parameter::new(name, Meaning::Lengthscale, range, Prior::lognormal((0.25 * range).ln(), 1.0)),
-        })
-    }
 }
 
 /// The solver of a product, from that of its earlier factors and what the next one says.
