@@ -59,5 +59,5 @@ pub mod internal {
     pub use crate::stable::{Monomial, Stable, Targets};
     pub use crate::state_space::{Messages, Query, StateSpace, Variances};
     pub use crate::tiles::{Product, padded};
-    pub use crate::whitener::{Factored, Whitener};
+    pub use crate::whitener::{Factored, Whitener, Workload};
 }

@@ -13,7 +13,7 @@ use crate::route::{HeldOut, Route, Whitening};
 use crate::stable::{Stable, scale_rows};
 use crate::stable_route::StableRoute;
 use crate::state_space_route::StateSpaceRoute;
-use crate::whitener::{improve, keeps_state_space, tolerance};
+use crate::whitener::{Workload, improve, keeps_state_space, tolerance};
 use crate::{Data, Error, ExactGp, Functionals, Joint, Marginal};
 
 /// Targets predicted at once, which bounds the memory of a prediction.
@@ -40,7 +40,7 @@ pub(crate) fn check_size(points: usize) -> Result<(), Error> {
 fn find_stable(prior: &ExactGp, data: &Data, error: f64) -> Option<Stable> {
     let noise = |row: usize| prior.sigma.powi(2) + data.known_variances[row];
     let applies = data.functionals.are_values() && data.responses.len() <= MAX_POINTS;
-    applies.then(|| improve(&prior.covariance, data.functionals.points(), noise, error, None)).flatten()
+    applies.then(|| improve(&prior.covariance, data.functionals.points(), noise, error, Workload::Once)).flatten()
 }
 
 impl ExactPosterior {

@@ -10,6 +10,7 @@ use crate::noise::NoiseScale;
 use crate::route::{Route, Summary, Whitening};
 use crate::stable::{Stable, Targets, scale_rows};
 use crate::trend::Monomials;
+use crate::whitener::Workload;
 use crate::{Data, Error, ExactGp, Functionals};
 
 #[derive(Debug)]
@@ -94,8 +95,12 @@ impl Route for StableRoute {
                 .skip(index)
                 .take(1)
                 .for_each(|value| *value *= step.exp());
-            let stable =
-                Stable::new(&prior.covariance, self.data.functionals.points(), &self.data.noise_variances(prior.sigma));
+            let stable = Stable::new(
+                &prior.covariance,
+                self.data.functionals.points(),
+                &self.data.noise_variances(prior.sigma),
+                Workload::Once,
+            );
             Ok::<_, Error>(Self::new(prior, self.data.clone(), stable.ok_or(Error::Overflow)?)?.summary())
         };
         let summary = self.summary();

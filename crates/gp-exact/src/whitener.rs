@@ -17,6 +17,8 @@ const SAMPLING_TOLERANCE: f64 = 1e-6;
 /// With more points than this, a matrix is so much slower than a filter that the filter is kept for as long as it is of
 /// use.
 const AFFORDABLE_POINTS: usize = 2000;
+/// Features with this many entries take about a twentieth of a second to eliminate.
+const FEATURE_ENTRIES: usize = 2_000_000;
 
 pub(crate) fn tolerance(rows: usize, is_noiseless: bool) -> f64 {
     if is_noiseless && rows <= FEW_POINTS { NOISELESS_TOLERANCE } else { TOLERANCE }
@@ -33,19 +35,48 @@ pub(crate) fn keeps_state_space(rows: usize, error: f64, tolerance: f64) -> bool
         }
 }
 
-/// The stable factorisation, if Cholesky's has too large an `error` and this has a smaller one.
+/// How often a matrix will be factored, which bounds what one factorisation may cost.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Workload {
+    /// At one value of the parameters.
+    Once,
+    /// For hundreds of gradients.
+    Search,
+    /// For tens of thousands of gradients, or for thousands of draws.
+    Sampling,
+}
+
+impl Workload {
+    fn tolerance(self, rows: usize, noise: impl Fn(usize) -> f64) -> f64 {
+        match self {
+            Self::Sampling => SAMPLING_TOLERANCE,
+            Self::Once | Self::Search => tolerance(rows, (0..rows).all(|row| noise(row) == 0.0)),
+        }
+    }
+
+    /// The entries that one summand's features may have on the stable route. There a gradient takes two
+    /// factorisations for each parameter, and the features multiply with each input, so both count against it.
+    pub(crate) fn feature_entries(self, covariance: &Covariance) -> usize {
+        match self {
+            Self::Once => FEATURE_ENTRIES,
+            Self::Search | Self::Sampling => FEATURE_ENTRIES / covariance.parameter_count().pow(2),
+        }
+    }
+}
+
+/// The stable factorisation, if Cholesky's has too large an `error` and this has a smaller one at a bearable cost.
 pub(crate) fn improve(
     covariance: &Covariance,
     x: MatRef<'_, f64>,
     noise: impl Fn(usize) -> f64,
     error: f64,
-    limit: Option<f64>,
+    workload: Workload,
 ) -> Option<Stable> {
-    if error <= limit.unwrap_or_else(|| tolerance(x.nrows(), (0..x.nrows()).all(|row| noise(row) == 0.0))) {
+    if error <= workload.tolerance(x.nrows(), &noise) {
         return None;
     }
     let noise: Vec<f64> = (0..x.nrows()).map(noise).collect();
-    Stable::new(covariance, x, &noise).filter(|stable| stable.error() < error.min(USELESS))
+    Stable::new(covariance, x, &noise, workload).filter(|stable| stable.error() < error.min(USELESS))
 }
 
 /// A W with WᵀW = C⁻¹, for one covariance at fixed points and changing parameters.
@@ -55,7 +86,7 @@ pub struct Whitener {
     dense: FunctionSpace,
     stable: Option<Box<Stable>>,
     is_filtered: bool,
-    tolerance: Option<f64>,
+    workload: Workload,
 }
 
 /// The factorisation in use.
@@ -67,11 +98,10 @@ pub enum Factored<'a> {
 }
 
 impl Whitener {
-    /// A model that `is_sampled` needs fewer digits.
-    pub fn new(covariance: &Covariance, points: &Points, is_sampled: bool) -> Self {
-        let (state_space, tolerance) =
-            (StateSpace::new(covariance, points.inputs()), is_sampled.then_some(SAMPLING_TOLERANCE));
-        Self { state_space, dense: FunctionSpace::new(0), stable: None, is_filtered: false, tolerance }
+    /// Nothing is factored yet.
+    pub fn new(covariance: &Covariance, points: &Points, workload: Workload) -> Self {
+        let state_space = StateSpace::new(covariance, points.inputs());
+        Self { state_space, dense: FunctionSpace::new(0), stable: None, is_filtered: false, workload }
     }
 
     /// Factors C, given each point's noise variance.
@@ -83,7 +113,7 @@ impl Whitener {
     ) -> Result<(), Singular> {
         let rows = points.count();
         if let Some(space) = &mut self.state_space {
-            let limit = self.tolerance.unwrap_or_else(|| tolerance(rows, (0..rows).all(|row| noise(row) == 0.0)));
+            let limit = self.workload.tolerance(rows, &noise);
             let outcome = space.factor(covariance, &noise);
             (self.is_filtered, self.stable) = (outcome.is_ok() && keeps_state_space(rows, space.error(), limit), None);
             if self.is_filtered {
@@ -93,7 +123,7 @@ impl Whitener {
             }
         }
         let outcome = self.factor_by_cholesky(covariance, points, &noise);
-        self.stable = improve(covariance, points.inputs(), noise, self.dense.error(), self.tolerance).map(Box::new);
+        self.stable = improve(covariance, points.inputs(), noise, self.dense.error(), self.workload).map(Box::new);
         if self.stable.is_some() { Ok(()) } else { outcome }
     }
 

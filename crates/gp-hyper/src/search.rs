@@ -15,7 +15,12 @@ pub const DEFAULT_STARTS: usize = 4;
 /// The gain below which a search among starts and bases stops.
 const ROUGH: f64 = 1e-4;
 const MAX_REVISIONS: usize = 8;
-const MAX_PROBES: usize = 3;
+const MAX_PROBE_ROUNDS: usize = 3;
+
+/// Fits on different bases differ a little by those alone, so a smaller gain than this is none.
+const CLEAR_GAIN: f64 = 1.0;
+/// An optimum this far below the best may still hold a twentieth of the posterior.
+const CLOSE_RIVAL: f64 = 3.0;
 
 /// With more weights than this, a new basis is climbed from the last optimum alone.
 const CHEAP_WEIGHTS: usize = 300;
@@ -45,6 +50,34 @@ struct Explored {
     rivals: Vec<Optimum>,
 }
 
+impl Explored {
+    /// Keeps the distinct ones among the `optima`, if there are any.
+    fn new(compiled: Compiled, mut optima: Vec<Optimum>) -> Option<Self> {
+        rank(&mut optima);
+        (!optima.is_empty()).then(|| Self { compiled, best: optima.remove(0), rivals: optima })
+    }
+
+    /// Climbs from further `starts`.
+    fn add(&mut self, starts: Vec<Vec<f64>>) {
+        self.rivals.insert(0, self.best.clone());
+        self.rivals.extend(climb_from_each(&self.compiled, starts).into_iter().flatten());
+        rank(&mut self.rivals);
+        self.best = self.rivals.remove(0);
+    }
+
+    fn rivals_the_best_of(&self, other: &Self) -> bool {
+        self.best.value > other.best.value - CLOSE_RIVAL && is_distinct(&self.best, &other.best)
+    }
+
+    /// The positions of the optima that are about as good as the best.
+    fn close_rivals(&self) -> impl Iterator<Item = Vec<f64>> {
+        self.rivals
+            .iter()
+            .filter(|rival| rival.value > self.best.value - CLOSE_RIVAL)
+            .map(|rival| rival.position.clone())
+    }
+}
+
 impl Search {
     /// Fits, revises the bases at the fit, and fits again until they hold.
     pub fn run(self, compiled: Compiled) -> Result<Found, Error> {
@@ -60,25 +93,40 @@ impl Search {
 
     fn run_in_memory(self, compiled: Compiled) -> Result<Found, Error> {
         let mut explored = self.explore(compiled, Vec::new(), self.starts)?;
-        if !explored.compiled.is_automatic() {
-            return refine(explored);
-        }
         explored = self.mend(explored)?;
-        for _ in 0..MAX_PROBES {
-            let mut has_improved = false;
-            for (compiled, start) in explored.compiled.review(&explored.best.position, &[])?.probes()? {
-                let candidate = self.explore(compiled, vec![start], 0).and_then(|candidate| self.mend(candidate));
-                if let Some(better) =
-                    candidate.ok().filter(|candidate| candidate.best.value > explored.best.value + 1.0)
-                {
-                    (explored, has_improved) = (better, true);
-                }
-            }
-            if !has_improved {
+        for round in 0..MAX_PROBE_ROUNDS {
+            let before = explored.best.value;
+            explored = self.probe(explored, round == 0)?;
+            if explored.best.value < before + CLEAR_GAIN {
                 break;
             }
         }
-        self.settle(explored, Stage::Choose)
+        if explored.compiled.is_automatic() { self.settle(explored, Stage::Choose) } else { refine(explored) }
+    }
+
+    /// Climbs from the scales that the search has not reached. A probe that fails is only a lead that led nowhere.
+    fn probe(self, mut explored: Explored, is_first: bool) -> Result<Explored, Error> {
+        let (mut starts, mut challenger) = (Vec::new(), None::<Explored>);
+        for probe in explored.compiled.review(&explored.best.position, &[])?.probes(is_first)? {
+            let start = probe.start.clone();
+            let Some(model) = probe.model(&explored.compiled).transpose() else {
+                starts.push(start);
+                continue;
+            };
+            let candidate = model.and_then(|model| self.explore(model, vec![start], 0)).and_then(|own| self.mend(own));
+            challenger = challenger.into_iter().chain(candidate).max_by(|a, b| a.best.value.total_cmp(&b.best.value));
+        }
+        explored.add(starts);
+        match challenger {
+            Some(better) if better.best.value > explored.best.value + CLOSE_RIVAL => Ok(better),
+            // The exact GP shows every scale, so there the two can be weighed against each other.
+            Some(mut close) if !close.compiled.has_basis() && close.rivals_the_best_of(&explored) => {
+                close.add(vec![explored.best.position]);
+                Ok(close)
+            }
+            Some(better) if better.best.value > explored.best.value + CLEAR_GAIN => Ok(better),
+            _ => Ok(explored),
+        }
     }
 
     /// Revises each basis at the optimum, and grows it for as long as the optimum then moves.
@@ -86,7 +134,11 @@ impl Search {
         let is_sampled = explored.compiled.purpose() == Purpose::Sample;
         for stage in [first].into_iter().chain([Stage::Grow; MAX_REVISIONS]) {
             let Explored { compiled, best, .. } = &explored;
-            let plausible = if is_sampled { plausible_positions(compiled, best)? } else { Vec::new() };
+            let plausible: Vec<Vec<f64>> = if is_sampled {
+                plausible_positions(compiled, best)?.into_iter().chain(explored.close_rivals()).collect()
+            } else {
+                Vec::new()
+            };
             let review = compiled.review_reined(&best.position, &plausible)?;
             let Some(revised) = review.revise(stage)? else { break };
             // The exact GP stood in because it is cheaper, and its optimum is the one that the basis is after.
@@ -94,7 +146,8 @@ impl Search {
                 return Ok(Found { compiled: revised, ..refine(explored)? });
             }
             let fresh = if stage == Stage::Choose && revised.weight_count() <= CHEAP_WEIGHTS { self.starts } else { 0 };
-            explored = self.explore(revised, vec![review.centre().to_vec()], fresh)?;
+            let starts = std::iter::once(review.centre().to_vec()).chain(explored.close_rivals()).collect();
+            explored = self.explore(revised, starts, fresh)?;
         }
         refine(explored)
     }
@@ -105,7 +158,8 @@ impl Search {
     }
 
     fn mend(self, mut explored: Explored) -> Result<Explored, Error> {
-        for _ in 0..MAX_REVISIONS {
+        let is_automatic = explored.compiled.is_automatic();
+        for _ in (0..MAX_REVISIONS).filter(|_| is_automatic) {
             let review = explored.compiled.review_reined(&explored.best.position, &[])?;
             let Some(revised) = review.revise(Stage::Search)? else { break };
             // A fit that was reined in was an artefact of its basis, and the exact GP may show optima that no basis
@@ -124,14 +178,7 @@ impl Search {
                 given.push(start);
             }
         }
-        let from = |start: Vec<f64>| {
-            let mut objective = compiled.objective()?;
-            let start = first_value(&compiled, &mut objective, start)?;
-            Ok(climb(&mut objective, start, ROUGH))
-        };
-        let at_once = if compiled.has_large_matrix() { given.len().max(1) } else { 1 };
-        let outcomes: Vec<Result<Optimum, Error>> =
-            given.into_par_iter().with_min_len(at_once).with_max_len(at_once).map(from).collect();
+        let outcomes = climb_from_each(&compiled, given);
         let failure = outcomes.iter().find_map(|outcome| outcome.as_ref().err().cloned());
         let mut optima: Vec<Optimum> = outcomes.into_iter().flatten().collect();
         if !pilots.is_empty() {
@@ -139,19 +186,37 @@ impl Search {
             let leads = explored.flat_map(|own| pilot::leads(own.best, own.rivals)).collect::<Vec<_>>();
             for lead in leads {
                 if pilot::is_worth_climbing(&compiled, &lead, &optima) {
-                    optima.extend(from(lead).ok());
+                    optima.extend(climb_from(&compiled, lead).ok());
                 }
             }
             if optima.is_empty() {
-                optima.push(from(compiled.start(0, self.seed))?);
+                optima.push(climb_from(&compiled, compiled.start(0, self.seed))?);
             }
         }
-        optima.sort_by(|a, b| b.value.total_cmp(&a.value));
-        optima.dedup_by(|lower, higher| !is_distinct(lower, higher));
-        let mut optima = optima.into_iter();
-        let best = optima.next().ok_or_else(|| failure.unwrap_or(Breakdown::NotFinite.into()))?;
-        Ok(Explored { compiled, best, rivals: optima.collect() })
+        Explored::new(compiled, optima).ok_or_else(|| failure.unwrap_or(Breakdown::NotFinite.into()))
     }
+}
+
+fn climb_from(compiled: &Compiled, start: Vec<f64>) -> Result<Optimum, Error> {
+    let mut objective = compiled.objective()?;
+    let start = first_value(compiled, &mut objective, start)?;
+    Ok(climb(&mut objective, start, ROUGH))
+}
+
+fn climb_from_each(compiled: &Compiled, starts: Vec<Vec<f64>>) -> Vec<Result<Optimum, Error>> {
+    let in_turn = if compiled.has_large_matrix() { starts.len().max(1) } else { 1 };
+    starts
+        .into_par_iter()
+        .with_min_len(in_turn)
+        .with_max_len(in_turn)
+        .map(|start| climb_from(compiled, start))
+        .collect()
+}
+
+/// Sorts the `optima` from the best down, and drops the repeats.
+fn rank(optima: &mut Vec<Optimum>) {
+    optima.sort_by(|a, b| b.value.total_cmp(&a.value));
+    optima.dedup_by(|lower, higher| !is_distinct(lower, higher));
 }
 
 /// Two ends of one level ridge are one optimum, and so are two rough stops on one hill.

@@ -59,18 +59,16 @@ pub(crate) fn sample(
         let (compiled, count) = (target.compiled(), draws.transitions.len());
         let is_complete = count == nuts.chains * nuts.draws;
         let mut posterior = Posterior::from_draws(compiled, count, draws.values, draws.weights);
-        if compiled.has_basis() {
-            let (centre, others) = bulk(compiled, &draws.positions, count);
-            let review = compiled.review(&centre, &others).or_else(|_| compiled.review(&frames[0].centre, &others))?;
-            if is_complete
-                && reruns < MAX_RERUNS
-                && let Some(revised) = review.revise(Stage::Grow)?
-            {
-                (found, reruns) = (search.resume(revised, frames[0].centre.clone())?, reruns + 1);
-                continue;
-            }
-            warnings.extend(review.report(&mut posterior)?);
+        let (centre, others) = bulk(compiled, &draws.positions, count);
+        let review = compiled.review(&centre, &others).or_else(|_| compiled.review(&frames[0].centre, &others))?;
+        if is_complete
+            && reruns < MAX_RERUNS
+            && let Some(revised) = review.revise(Stage::Grow)?
+        {
+            (found, reruns) = (search.resume(revised, frames[0].centre.clone())?, reruns + 1);
+            continue;
         }
+        warnings.extend(review.report(&mut posterior)?);
         warnings.extend(compiled.stream_warning().into_iter().chain(compiled.rounding_warning(&frames[0].centre)));
         if !is_complete {
             let message = format!(

@@ -1,8 +1,8 @@
 //! Unconstrained coordinates for the free parameters, and their priors.
 
-use crate::design::{Design, Meaning, Parameter, Purpose, Treatment};
+use crate::Prior;
+use crate::design::{Design, Parameter, Purpose, Treatment};
 use crate::prior::Density;
-use crate::{Prior, Random};
 
 #[derive(Debug, Clone, Copy)]
 enum Transform {
@@ -86,6 +86,11 @@ impl Coordinates {
         values
     }
 
+    /// The position at which each free parameter has about the value that `value_of` gives for its index.
+    pub fn position(&self, mut value_of: impl FnMut(usize) -> f64) -> Vec<f64> {
+        self.free.iter().map(|&(index, transform)| transform.invert(value_of(index))).collect()
+    }
+
     /// Moves `position` so that a parameter, if it is free, has about this value.
     pub fn set(&self, position: &mut [f64], parameter: usize, value: f64) {
         if let Some(coordinate) = self.free.iter().position(|&(index, _)| index == parameter) {
@@ -114,49 +119,5 @@ impl Coordinates {
             }
         }
         total
-    }
-
-    /// The `number`th place to start a search.
-    ///
-    /// The first is in the bulk of the priors. The next three run through short and long
-    /// lengthscales with little and much noise, and later ones are drawn from the seed.
-    pub fn start(&self, number: usize, seed: u64) -> Vec<f64> {
-        const LADDER: [(f64, f64); 4] = [(0.25, 0.4), (0.05, 0.15), (0.012, 0.1), (1.0, 0.6)];
-        let mut random = Random::new(seed, number as u64);
-        let mut previous_term = "";
-        let mut terms = 0;
-        let start = |&(index, transform): &(usize, Transform)| {
-            let parameter = &self.parameters[index];
-            if parameter.meaning == Meaning::Lengthscale {
-                let term = parameter.name.split(".lengthscale").next().unwrap_or_default();
-                terms += i32::from(std::mem::replace(&mut previous_term, term) != term);
-            }
-            let (length, noise) = LADDER
-                .get(number)
-                .copied()
-                .unwrap_or_else(|| (0.005 * 400f64.powf(random.uniform()), 0.02 * 40f64.powf(random.uniform())));
-            let share = match parameter.meaning {
-                // Terms on one input would be twins at equal lengthscales, so they start apart.
-                Meaning::Lengthscale => {
-                    length * if number.is_multiple_of(3) { 0.2_f64 } else { 5.0 }.powi((terms - 1) % 3)
-                }
-                Meaning::PeriodicLengthscale => 1.6 * length.sqrt(),
-                Meaning::Sigma => noise,
-                _ => 1.0,
-            };
-            let from_prior = parameter.prior.and_then(|prior| prior.typical());
-            let from_data = if parameter.is_positive() { share * parameter.unit() } else { parameter.centre };
-            let value = match from_prior {
-                Some(typical)
-                    if !parameter.has_default_prior
-                        && (number == 0 || parameter.scale == 0.0 || !parameter.is_positive()) =>
-                {
-                    typical
-                }
-                _ => from_data,
-            };
-            transform.invert(value)
-        };
-        self.free.iter().map(start).collect()
     }
 }

@@ -6,7 +6,6 @@ use gp_exact::internal::{Cholesky, MAX_POINTS, add_outer_lower};
 use crate::columns::is_stored;
 use crate::design::{Component, Design, Kind, Selection, Smooth, Treatment};
 use crate::prior::Density;
-use crate::sites::Sites;
 use crate::training::Training;
 use crate::{Error, Solver};
 
@@ -16,9 +15,9 @@ pub(crate) const MAX_WEIGHTS: usize = 10_000;
 /// The most entries of Φ that are stored: 4 GB.
 pub(crate) const MAX_STORED: usize = 500_000_000;
 
-pub(crate) fn check_size(design: &Design, training: &Training, sites: &[Sites]) -> Result<(), Error> {
+/// Refuses a model of so many distinct `rows` and `latent` values if it is beyond the limits on any machine.
+pub(crate) fn check_size(design: &Design, rows: usize, latent: usize) -> Result<(), Error> {
     let refuse = |problem: String| Err(Error::TooLarge { problem });
-    let (rows, latent) = (training.row_count(), sites.last().map_or(0, |sites| sites.weights().end));
     let is_dense = design.is_collapsed && design.exact_sum(|_| true).is_some();
     for (points, most) in [(if design.needs_matrix() { rows } else { 0 }, MAX_POINTS), (latent, MAX_WEIGHTS)] {
         if points > most {

@@ -30,6 +30,8 @@ mod posterior;
 mod predict;
 mod prior;
 mod random;
+mod scales;
+mod sequence;
 mod sites;
 mod solver;
 mod soundness;
@@ -59,7 +61,7 @@ pub use warning::Warning;
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::basis::{Review, Stage};
+    pub use crate::basis::{Probe, Review, Stage};
     pub use crate::compiled::{Compiled, Coordinate, PointSolution};
     pub use crate::criteria::Criterion;
     pub use crate::design::{ParameterInfo, Purpose};

@@ -1,5 +1,7 @@
 //! The posterior density that a sampler explores.
 
+use gp_exact::internal::Workload;
+
 use crate::compiled::Compiled;
 use crate::objective::if_finite;
 use crate::solver::{EvidenceSolver, Frozen, GaussianSolver, LaplaceSolver, WhitenedSolver};
@@ -51,7 +53,7 @@ impl Target {
     pub fn density(&self) -> Result<Density<'_>, Error> {
         let compiled = &self.compiled;
         let solver = match (&compiled.gaussian, &self.likelihood) {
-            (Some(data), _) => Solver::Collapsed(Box::new(GaussianSolver::new(compiled, data)?)),
+            (Some(data), _) => Solver::Collapsed(Box::new(GaussianSolver::new(compiled, data, Workload::Sampling)?)),
             (None, frozen) => {
                 Solver::Whitened(Box::new(WhitenedSolver::new(compiled, frozen.as_ref().ok_or(Breakdown::NoMode)?)?))
             }

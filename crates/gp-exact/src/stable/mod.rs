@@ -21,6 +21,7 @@ use gp_kernels::Covariance;
 use gp_kernels::internal::Regularity;
 
 use crate::linalg::{Cholesky, add_outer_lower, inverse_norm, log_determinant, solve_lower, solve_lower_transposed};
+use crate::whitener::Workload;
 use elimination::Elimination;
 pub use expansion::Monomial;
 use expansion::{Expansion, Unexpanded, monomial_at};
@@ -31,8 +32,7 @@ pub use targets::Targets;
 
 /// An error at which no other expansion is tried.
 const GOOD_ENOUGH: f64 = 1e-11;
-/// The features of one summand may have this many entries at the data, or else be this many for each row.
-const FEATURE_ENTRIES: usize = 2_000_000;
+/// Whatever the workload, a summand may have this many features for each row, as they then cost a few Cholesky factors.
 const FEATURES_PER_ROW: usize = 3;
 
 /// The stable factorisation of one covariance at fixed points.
@@ -64,6 +64,8 @@ struct Plan {
     /// A degenerate design needs more features than rows to reach full rank.
     ranks_per_row: usize,
     prefers_markov: bool,
+    /// The most features of one summand.
+    most: usize,
 }
 
 /// `value` times exp(`log_scale`), which may overflow where the value is zero.
@@ -81,16 +83,19 @@ pub(crate) fn scale_rows(matrix: MatMut<'_, f64>, log_scale: impl Fn(usize) -> f
 
 impl Stable {
     /// The most accurate factorisation at the rows of `x`, if any summand has an expansion and C is not singular.
-    pub fn new(covariance: &Covariance, x: MatRef<'_, f64>, noise: &[f64]) -> Option<Self> {
+    pub fn new(covariance: &Covariance, x: MatRef<'_, f64>, noise: &[f64], workload: Workload) -> Option<Self> {
         let radials: Vec<_> = covariance.summands().filter_map(|(_, radial)| radial).collect();
         if radials.is_empty() || covariance.free_degree().is_some() {
             return None;
         }
         let has_series = radials.iter().any(|own| own.regularity != Regularity::Infinite && own.inputs.len() == 1);
         let has_product = radials.iter().any(|own| own.regularity == Regularity::Infinite && own.inputs.len() > 1);
+        let most = (workload.feature_entries(covariance) / x.nrows()).max(FEATURES_PER_ROW * x.nrows());
         let deepen = |prefers_markov| {
             let mut ranks = [1, 3, 10].into_iter().take(if has_product { 3 } else { 1 });
-            ranks.find_map(|ranks_per_row| Self::attempt(covariance, x, noise, Plan { ranks_per_row, prefers_markov }))
+            ranks.find_map(|ranks_per_row| {
+                Self::attempt(covariance, x, noise, Plan { ranks_per_row, prefers_markov, most })
+            })
         };
         match deepen(false) {
             Some(first) if first.error <= GOOD_ENOUGH => Some(first),
@@ -105,16 +110,18 @@ impl Stable {
         let rows = x.nrows();
         let log_noise = noise.iter().map(|variance| 0.5 * variance.ln());
         let least_noise = log_noise.clone().fold(f64::INFINITY, f64::min);
-        let most = (FEATURE_ENTRIES / rows).max(FEATURES_PER_ROW * rows);
         let (mut expansions, mut has_product) = (Vec::<Box<dyn Expansion>>::new(), false);
         for (summand, radial) in covariance.summands() {
             let expansion = radial.and_then(|radial| -> Option<Box<dyn Expansion>> {
                 let Regularity::Finite(order) = radial.regularity else {
-                    let product = Product::new(&radial, x, least_noise, plan.ranks_per_row * rows, most)?;
+                    let product = Product::new(&radial, x, least_noise, plan.ranks_per_row * rows, plan.most)?;
                     has_product = true;
                     return Some(Box::new(product));
                 };
-                match plan.prefers_markov.then(|| Markov::new(&radial, order as usize, x, least_noise, most)).flatten()
+                match plan
+                    .prefers_markov
+                    .then(|| Markov::new(&radial, order as usize, x, least_noise, plan.most))
+                    .flatten()
                 {
                     Some(markov) => Some(Box::new(markov)),
                     None => Some(Box::new(Series::new(&radial, order as usize, x)?)),

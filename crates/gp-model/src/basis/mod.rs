@@ -4,24 +4,32 @@
 //! it fits, asks for a [`Review`], and fits again whatever that revises.
 
 mod cost;
-mod detail;
 mod needs;
+mod probes;
 mod report;
 
-use cost::{basis_cap, exact_is_cheaper, needs_stable_route};
+use cost::Costs;
 use gp_hsgp::Basis;
 use gp_hsgp::internal::Axis;
 use needs::Needs;
+pub use probes::Probe;
 
 use crate::compiled::Compiled;
 use crate::coordinates::Coordinates;
-use crate::design::{Design, Purpose, Smooth, Treatment};
+use crate::design::{Design, Kind, Purpose, Smooth, Treatment};
+use crate::scales::start;
 use crate::solver::Conditional;
 use crate::training::Training;
 use crate::{Error, Solver};
 
 /// The largest basis of a search, which only has to find the right neighbourhood.
 const SEARCH_CAP: usize = 600;
+
+/// A fit on a basis that leaves out this share of the prior variance says nothing of the exact GP's.
+const HOPELESS_SHARE: f64 = 0.5;
+/// In place of such a first basis, the exact solver takes up to this many points. With more, it is worth trying whether
+/// a few of the inputs are all that matter.
+const FIRST_POINTS: usize = 2000;
 
 /// What a revision may do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -47,7 +55,7 @@ pub struct Review<'a> {
 /// unless the modeller gave one, or the exact solver is cheaper.
 pub(crate) fn choose_first_bases(design: &mut Design, training: &Training, purpose: Purpose) -> Result<(), Error> {
     let coordinates = Coordinates::new(design, purpose);
-    let starts = [0, 1].map(|number| coordinates.values(&coordinates.start(number, 0)));
+    let starts = [0, 1].map(|number| coordinates.values(&start(design, &coordinates, number, 0)));
     let undecided: Vec<usize> =
         design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(|(index, _)| index).collect();
     let categories = design.categories.len().max(2) - 1;
@@ -59,14 +67,18 @@ pub(crate) fn choose_first_bases(design: &mut Design, training: &Training, purpo
             Some(Needs::first(smooth, &starts).choose(None, cap).map_err(|error| Error::term(&name, error))?);
     }
     for index in undecided {
-        let is_exact = design.smooths().any(|(own, smooth)| {
-            own == index
-                && smooth.is_wholly_automatic()
-                && (design.is_noiseless()
-                    || needs_stable_route(design, training, smooth, &starts[0])
-                    || exact_is_cheaper(design, training, purpose, index, 0))
-        });
-        design.smooth_mut(index).filter(|_| is_exact).into_iter().for_each(|smooth| smooth.basis = None);
+        let Kind::Smooth(smooth) = &design.components[index].kind else { continue };
+        let costs = Costs::new(design, training, purpose, index, smooth);
+        let is_hopeless = |basis| Needs::first(smooth, &starts).omitted_share(basis) > HOPELESS_SHARE;
+        let is_exact = design.is_noiseless()
+            || costs.needs_stable_route(&starts[0])
+            || costs.exact_is_cheaper(0)
+            || (costs.exact_is_affordable()
+                && costs.points <= FIRST_POINTS
+                && smooth.basis.as_ref().is_some_and(is_hopeless));
+        if smooth.is_wholly_automatic() && is_exact {
+            design.set_basis(index, None);
+        }
     }
     Ok(())
 }
@@ -142,15 +154,30 @@ impl Review<'_> {
 
     /// The model with better solvers and bases, if any should change.
     pub fn revise(&self, stage: Stage) -> Result<Option<Compiled>, Error> {
-        let (mut design, mut has_changed) = (self.compiled.design.clone(), false);
-        for (index, needs) in self.needs.iter().filter(|(_, needs)| needs.smooth.is_automatic()) {
+        let mut design = self.compiled.design.clone();
+        let open = || self.needs.iter().filter(|(_, needs)| needs.smooth.is_automatic());
+        for (index, needs) in open() {
             let basis = self.revise_term(&design, *index, needs, stage)?;
-            has_changed |= basis != needs.smooth.basis;
-            design.smooth_mut(*index).into_iter().for_each(|smooth| smooth.basis = basis.clone());
+            design.set_basis(*index, basis);
         }
+        // A term may have brought a kernel matrix that an earlier one can join at no cost.
+        for (index, needs) in open().filter(|(_, needs)| needs.smooth.solver == Solver::Auto) {
+            let costs = self.costs(&design, *index, needs.smooth);
+            if costs.points > 0 && costs.exact_is_cheaper(0) {
+                design.set_basis(*index, None);
+            }
+        }
+        let has_changed =
+            design.smooths().zip(self.compiled.design.smooths()).any(|(new, old)| new.1.basis != old.1.basis);
         has_changed.then(|| self.compiled.redesigned(design)).transpose()
     }
 
+    fn costs<'b>(&'b self, design: &'b Design, index: usize, smooth: &'b Smooth) -> Costs<'b> {
+        Costs::new(design, &self.compiled.training, self.compiled.purpose, index, smooth)
+    }
+
+    /// The cheapest form of a term that is accurate: a basis within its cap or the exact GP, and failing those a dearer
+    /// one of either. Only if none serves does the basis stay at its cap.
     fn revise_term(
         &self,
         design: &Design,
@@ -158,35 +185,41 @@ impl Review<'_> {
         needs: &Needs<'_>,
         stage: Stage,
     ) -> Result<Option<Basis>, Error> {
-        let (Compiled { training, purpose, .. }, smooth) = (self.compiled, needs.smooth);
-        let full_cap = basis_cap(design, training, *purpose, smooth);
-        let cap = if stage == Stage::Search { full_cap.min(SEARCH_CAP) } else { full_cap };
+        let (smooth, costs) = (needs.smooth, self.costs(design, index, needs.smooth));
+        let cap = if stage == Stage::Search { costs.cap().min(SEARCH_CAP) } else { costs.cap() };
+        let choose = |cap: usize| {
+            let floor = smooth.basis.as_ref().filter(|_| stage == Stage::Grow);
+            needs.choose(floor, cap).map_err(|error| Error::term(&design.components[index].name, error))
+        };
         let sound = smooth.basis.as_ref().filter(|basis| needs.is_wide_enough(basis, false));
         let is_met = sound.is_some_and(|basis| smooth.has_given_count() || needs.is_large_enough(basis));
-        let is_kept = is_met || smooth.basis.is_none() || sound.is_some_and(|basis| basis.size() >= cap);
-        let may_be_exact = smooth.solver == Solver::Auto || (stage == Stage::Search && smooth.is_wholly_automatic());
-        let is_flat = needs_stable_route(design, training, smooth, &self.compiled.coordinates.values(&self.centre));
-        let is_exact = |size: usize| {
-            may_be_exact
-                && (design.is_noiseless() || is_flat || exact_is_cheaper(design, training, *purpose, index, size))
-        };
-        if stage != Stage::Choose && is_kept {
+        if stage != Stage::Choose && (is_met || smooth.basis.is_none()) {
             return Ok(smooth.basis.clone());
         }
-        if is_exact(0) {
+        let may_be_exact = smooth.solver == Solver::Auto || (stage == Stage::Search && smooth.is_wholly_automatic());
+        let is_flat = costs.needs_stable_route(&self.compiled.coordinates.values(&self.centre));
+        if may_be_exact && (design.is_noiseless() || is_flat || costs.exact_is_cheaper(0)) {
             return Ok(None);
         }
-        let growth =
-            smooth.basis.as_ref().filter(|_| stage == Stage::Search).map_or(cap, |basis| (4 * basis.size()).max(60));
-        let floor = smooth.basis.as_ref().filter(|_| stage == Stage::Grow);
-        let chosen =
-            needs.choose(floor, cap.min(growth)).map_err(|error| Error::term(&design.components[index].name, error))?;
-        // A basis that outgrows the search is judged by the size that it would end at.
-        let size = if cap < full_cap && chosen.size() >= cap {
-            needs.choose(None, full_cap).map_or(cap, |basis| basis.size())
-        } else {
-            chosen.size()
+
+        let basis = match (sound, &smooth.basis) {
+            (Some(basis), _) if stage != Stage::Choose && basis.size() >= cap => basis.clone(),
+            // A search's estimates are rough, so its basis grows by steps.
+            (_, Some(basis)) if stage == Stage::Search => choose(cap.min((4 * basis.size()).max(60)))?,
+            _ => choose(cap)?,
         };
-        Ok((!is_exact(size)).then_some(chosen))
+        // A basis that outgrows the search is judged by the one that it would end as.
+        let last = if cap < costs.cap() && basis.size() >= cap { &choose(costs.cap())? } else { &basis };
+        if may_be_exact && costs.exact_is_cheaper(last.size()) {
+            return Ok(None);
+        }
+        if last.size() < costs.cap() || smooth.has_given_count() || self.serves_at_cap(index, needs, last)? {
+            return Ok(Some(basis));
+        }
+        let larger = Some(choose(costs.last_cap())?).filter(|larger| larger.size() < costs.last_cap());
+        let is_exact = smooth.solver == Solver::Auto
+            && costs.exact_is_affordable()
+            && larger.as_ref().is_none_or(|larger| costs.exact_is_cheaper(larger.size()));
+        Ok((!is_exact).then(|| larger.filter(|_| stage != Stage::Search).unwrap_or(basis)))
     }
 }

@@ -2,6 +2,7 @@
 
 use gp_hsgp::internal::{Axis, Demand, MAX_FUNCTIONS, Ranking, WallTolerance};
 use gp_hsgp::{Basis, Error, Interval};
+use gp_kernels::SquaredExponential;
 
 use crate::design::{Smooth, SmoothFactor, SmoothInput};
 
@@ -14,6 +15,9 @@ const LEAST_INFORMATION: f64 = 10.0;
 /// A new basis beats the checks by a margin, so that a small change of the estimates does not undo it.
 const CHOSEN_INFORMATION: f64 = 0.5 * OMITTED_INFORMATION;
 const CHOSEN_WALL: WallTolerance = WallTolerance { edge: 1e-3, centre: 2e-3 };
+/// Precise data extrapolate far, so they feel a wall from further off. Beyond this information the wall's correlation
+/// with their edge must fall in proportion, which kept forecasts within a tenth of an sd of the exact GP's.
+const PRECISE_INFORMATION: f64 = 5000.0;
 const LEAST_C: f64 = 1.2;
 
 pub(super) struct Needs<'a> {
@@ -39,12 +43,15 @@ impl<'a> Needs<'a> {
         Self::new(smooth, scenarios, |values| 100.0 / values[smooth.sd()].powi(2))
     }
 
-    /// The same term at other lengthscales.
-    pub fn shortened(&self, lengthscales: Vec<f64>) -> Self {
-        Self {
-            smooth: self.smooth,
-            demands: vec![Demand { lengthscales, information: self.demands[0].information.min(1e3) }],
-        }
+    /// For a trial fit from these `values`, at which the data's information is not yet known.
+    pub fn trial(smooth: &'a Smooth, values: &[f64], information: f64) -> Self {
+        let lengthscales = smooth.axes().map(|(_, input)| values[input.lengthscale]).collect();
+        Self { smooth, demands: vec![Demand { lengthscales, information: information.min(1e3) }] }
+    }
+
+    /// sd² Σ_i W_i at the centre.
+    pub fn information(&self) -> f64 {
+        self.demands[0].information
     }
 
     /// The least half-width along an axis that is not periodic, about the middle of its range.
@@ -58,6 +65,12 @@ impl<'a> Needs<'a> {
                 longest,
             )
         })
+    }
+
+    /// The room that precise data need. It is the squared exponential's, as rougher kernels extrapolate less far.
+    fn room_to_forecast(&self, axis: usize) -> f64 {
+        let edge = CHOSEN_WALL.edge * (PRECISE_INFORMATION / self.information()).min(1.0);
+        WallTolerance { edge, ..CHOSEN_WALL }.room(&SquaredExponential, self.demands[0].lengthscales[axis])
     }
 
     fn is_wide_along(&self, axis: usize, interval: &Interval) -> bool {
@@ -77,6 +90,11 @@ impl<'a> Needs<'a> {
         self.omitted(basis, &self.demands, OMITTED_INFORMATION) < OMITTED_INFORMATION
     }
 
+    /// The variance that `basis` leaves out at the centre, in units of what the data can see.
+    pub fn omitted_information(&self, basis: &Basis) -> f64 {
+        self.omitted(basis, &self.demands[..1], OMITTED_INFORMATION)
+    }
+
     /// The share of the prior variance that `basis` leaves out, at the centre.
     pub fn omitted_share(&self, basis: &Basis) -> f64 {
         self.omitted(basis, &[Demand { information: 1.0, ..self.demands[0].clone() }], 0.1).min(1.0)
@@ -94,8 +112,11 @@ impl<'a> Needs<'a> {
                 return Ok(Axis::Harmonics { period });
             }
             let (lowest, highest) = input.range;
-            let (middle, half_width) =
-                (lowest.midpoint(highest), self.half_width(index, CHOSEN_WALL).max(LEAST_C * 0.5 * (highest - lowest)));
+            let (middle, half_range) = (lowest.midpoint(highest), 0.5 * (highest - lowest));
+            let half_width = self
+                .half_width(index, CHOSEN_WALL)
+                .max(half_range + self.room_to_forecast(index))
+                .max(LEAST_C * half_range);
             let ideal = Interval::new(middle - half_width, middle + half_width)?;
             Ok(Axis::Sines(keep(index, ideal).unwrap_or(ideal)))
         };

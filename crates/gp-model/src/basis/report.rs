@@ -10,6 +10,7 @@ use crate::compiled::Compiled;
 use crate::design::{Selection, Smooth, SmoothFactor, as_option};
 use crate::posterior::Posterior;
 use crate::predict::Evaluator;
+use crate::scales::find_details;
 use crate::text::{significant, trimmed};
 use crate::{Error, Warning};
 
@@ -27,10 +28,27 @@ impl Review<'_> {
         for (index, needs) in &self.needs {
             let Some(basis) = &needs.smooth.basis else { continue };
             let share = needs.omitted_share(basis);
-            posterior.design.smooth_mut(*index).into_iter().for_each(|smooth| smooth.omitted_variance = Some(share));
+            if let Some(smooth) = posterior.design.smooth_mut(*index) {
+                (smooth.omitted_variance, smooth.information) = (Some(share), Some(needs.information()));
+            }
             warnings.extend(self.judge(*index, needs, basis, share)?);
         }
+        if warnings.is_empty() {
+            warnings.extend(self.warn_of_missed_detail()?);
+        }
         Ok(warnings)
+    }
+
+    /// Whether a basis at its cap is accurate all the same. That is measured if the model was fitted on it. Otherwise
+    /// it is given the benefit of the doubt: a posterior variance is at most what each function adds, if all count.
+    pub(super) fn serves_at_cap(&self, index: usize, needs: &Needs<'_>, basis: &Basis) -> Result<bool, Error> {
+        let ratio = match &needs.smooth.basis {
+            Some(own) if own == basis => {
+                needs.omitted_share(basis) * self.largest_variance_ratio(index, needs.smooth)?
+            }
+            _ => needs.omitted_information(basis) / basis.size() as f64,
+        };
+        Ok(ratio <= TOLERATED_AT_CAP)
     }
 
     fn judge(&self, index: usize, needs: &Needs<'_>, basis: &Basis, share: f64) -> Result<Option<Warning>, Error> {
@@ -66,13 +84,15 @@ impl Review<'_> {
     /// An automatic basis has been probed already.
     fn warn_of_detail(&self, index: usize, smooth: &Smooth, basis: &Basis) -> Option<Warning> {
         let finest = basis.extents().into_iter().max().filter(|_| smooth.has_given_count())?;
-        let detail =
-            self.find_detail(index, smooth, 1.0 / finest as f64).filter(|detail| detail.score > WORTH_A_WARNING)?;
+        let details = find_details(self.compiled, &self.conditional, index, smooth).swap_remove(0);
+        let hidden =
+            details.into_iter().filter(|detail| 1 << detail.halvings >= finest && detail.score > WORTH_A_WARNING);
+        let detail = hidden.max_by(|a, b| a.score.total_cmp(&b.score))?;
         let message = format!(
             "the residuals along term `{}` are correlated within 1/{} of its range, which is finer than its basis can \
              show; leave the basis to be chosen, or add a term for that detail",
             self.compiled.design.components[index].name,
-            detail.share.recip()
+            1_u64 << detail.halvings
         );
         Some(Warning::new("hidden_detail", message))
     }

@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use faer::Mat;
+use gp_exact::internal::Workload;
 
 use crate::basis::choose_first_bases;
 use crate::columns::Columns;
@@ -17,6 +18,7 @@ use crate::feasibility::{check_identified, check_noise, check_size};
 use crate::large::{Source, refuse};
 use crate::objective::{Maximised, Objective};
 use crate::posterior::Posterior;
+use crate::scales::{start, stray_warnings};
 use crate::sites::Sites;
 use crate::solver::{Conditional, EvidenceSolver, GaussianData, GaussianSolver, LaplaceSolver};
 use crate::training::Training;
@@ -95,6 +97,7 @@ impl Compiled {
             design.require_bases()?;
             warnings.retain(|warning| warning.code() != "missing_rows");
         }
+        warnings.extend(stray_warnings(&design, &training, matches!(source, Source::Table(_)).then_some(&table)));
         let criterion = criterion
             .map(|criterion| Prepared::new(criterion, &mut design, training.row_count()))
             .transpose()?
@@ -118,7 +121,8 @@ impl Compiled {
 
     pub(crate) fn assemble(design: Design, training: Arc<Training>, purpose: Purpose) -> Result<Self, Error> {
         let sites = Sites::find(&design, &training);
-        check_size(&design, &training, &sites)?;
+        let latent = sites.last().map_or(0, |sites| sites.weights().end);
+        check_size(&design, training.row_count(), latent)?;
         let columns = Columns::new(
             &design,
             training.inputs.as_ref(),
@@ -211,39 +215,48 @@ impl Compiled {
 
     /// The `number`th place to start a search.
     pub fn start(&self, number: usize, seed: u64) -> Vec<f64> {
-        self.coordinates.start(number, seed)
+        start(&self.design, &self.coordinates, number, seed)
     }
 
-    fn solver(&self) -> Result<Box<dyn EvidenceSolver + '_>, Error> {
+    /// The workload of a solver that `is_searching`, and otherwise is used at one position.
+    fn workload(&self, is_searching: bool) -> Workload {
+        match self.purpose {
+            Purpose::Sample => Workload::Sampling,
+            _ if is_searching && self.coordinates.dimension() > 0 => Workload::Search,
+            _ => Workload::Once,
+        }
+    }
+
+    fn solver(&self, is_searching: bool) -> Result<Box<dyn EvidenceSolver + '_>, Error> {
         Ok(match &self.gaussian {
-            Some(data) => Box::new(GaussianSolver::new(self, data)?),
+            Some(data) => Box::new(GaussianSolver::new(self, data, self.workload(is_searching))?),
             None => Box::new(LaplaceSolver::new(self)?),
         })
     }
 
-    pub(crate) fn gaussian_solver(&self) -> Result<GaussianSolver<'_>, Error> {
-        GaussianSolver::new(self, self.gaussian.as_ref().ok_or(Breakdown::NotFinite)?)
+    pub(crate) fn gaussian_solver(&self, is_searching: bool) -> Result<GaussianSolver<'_>, Error> {
+        GaussianSolver::new(self, self.gaussian.as_ref().ok_or(Breakdown::NotFinite)?, self.workload(is_searching))
     }
 
     /// The value at `position` of the criterion that the model was compiled for, if any.
     pub fn criterion_value(&self, position: &[f64]) -> Result<Option<f64>, Error> {
         self.criterion
             .as_ref()
-            .map(|criterion| Ok(criterion.evaluate(self, &mut self.gaussian_solver()?, position)?.0))
+            .map(|criterion| Ok(criterion.evaluate(self, &mut self.gaussian_solver(false)?, position)?.0))
             .transpose()
     }
 
     /// The function to maximise, with its own workspace.
     pub fn objective(&self) -> Result<Objective<'_>, Error> {
         let solver = match &self.criterion {
-            Some(criterion) => Maximised::Criterion(criterion, Box::new(self.gaussian_solver()?)),
-            None => Maximised::Evidence(self.solver()?),
+            Some(criterion) => Maximised::Criterion(criterion, Box::new(self.gaussian_solver(true)?)),
+            None => Maximised::Evidence(self.solver(true)?),
         };
         Ok(Objective::new(self, solver))
     }
 
     pub(crate) fn condition(&self, position: &[f64]) -> Result<Conditional, Error> {
-        Ok(self.solver()?.condition(&self.coordinates.values(position))?)
+        Ok(self.solver(false)?.condition(&self.coordinates.values(position))?)
     }
 
     /// Warns if rounding at `position` is large enough to show in draws.

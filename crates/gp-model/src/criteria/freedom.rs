@@ -76,7 +76,7 @@ impl FlatTerm<'_> {
 
     /// The smoother's trace at `position`.
     pub fn freedom(&self, position: &[f64]) -> Option<f64> {
-        let mut solver = self.compiled.gaussian_solver().ok()?;
+        let mut solver = self.compiled.gaussian_solver(true).ok()?;
         Some(solver.residuals(&self.compiled.coordinates.values(position)).ok()?.degrees_of_freedom())
             .filter(|dof| dof.is_finite())
     }

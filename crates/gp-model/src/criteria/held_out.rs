@@ -22,9 +22,9 @@ pub(crate) struct Residuals<'a> {
     /// Whether [`Self::kfold_mse`] holds.
     pub has_blocks: bool,
     pub explained: Mat<f64>,
-    /// yᵀPy, and the evidence that goes with it.
+    /// yᵀPy, and the rest of the log evidence. They are kept apart as the first can be 1e40 times the second.
     pub quadratic_form: f64,
-    pub log_evidence: f64,
+    pub log_normaliser: f64,
 }
 
 impl Residuals<'_> {

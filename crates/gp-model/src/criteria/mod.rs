@@ -156,7 +156,7 @@ impl Prepared {
         let (count, scale) = (residuals.count(), residuals.quadratic_form / residuals.count());
         let of_error = |error: f64| (error, -0.5 * count * error.ln());
         let (value, objective) = match &self.criterion {
-            Criterion::Profile => [residuals.log_evidence + 0.5 * count * (scale - 1.0 - scale.ln()); 2].into(),
+            Criterion::Profile => [residuals.log_normaliser - 0.5 * count * (1.0 + scale.ln()); 2].into(),
             Criterion::LooMse => of_error(residuals.loo_mse()),
             Criterion::Kfold { .. } if !residuals.has_blocks => {
                 of_error(refit::kfold_mse(compiled, position, &self.folds).map_err(|_| Breakdown::Singular)?)

@@ -6,20 +6,19 @@ use crate::compiled::Compiled;
 use crate::design::{Design, Selection};
 use crate::posterior::Posterior;
 use crate::predict::Evaluator;
+use crate::sequence::even_shares;
 use crate::solver::Conditional;
 use crate::{Error, Table};
 
 const SPACE_FILLING: usize = 1024;
 
-/// The corners of the data's bounding box, where the power function tends to be largest, and an
-/// additive recurrence on the generalised golden ratio, which fills the box evenly.
+/// The corners of the data's bounding box, where the power function tends to be largest, and points that fill it.
 pub(super) fn space_filling(design: &Design) -> Mat<f64> {
     let inputs = design.variables.len();
-    let ratio = (0..40).fold(2.0_f64, |ratio, _| (1.0 + ratio).powf(1.0 / (inputs as f64 + 1.0)));
+    let shares = even_shares(inputs);
     let corners = if inputs <= 8 { 1 << inputs } else { 0 };
     Mat::from_fn(corners + SPACE_FILLING, inputs, |point, d| {
-        let share =
-            if point < corners { (point >> d & 1) as f64 } else { (point as f64 / ratio.powi(d as i32 + 1)).fract() };
+        let share = if point < corners { (point >> d & 1) as f64 } else { shares(point, d) };
         let variable = &design.variables[d];
         let value = variable.lowest + share * (variable.highest - variable.lowest);
         if variable.levels.is_some() { value.round() } else { value }

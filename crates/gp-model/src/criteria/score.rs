@@ -57,14 +57,9 @@ impl Posterior {
         let rows = design.encode(table, &[&design.response].into_iter().chain(&design.censored).collect::<Vec<_>>())?;
         let observations = design.read_uncensored(&rows)?;
         design.row_count = observations.len();
-        let training = Training::new(
-            &design,
-            rows.values.subcols(0, design.variables.len()),
-            &observations,
-            &rows.rows,
-            1.0,
-            false,
-        )?;
+        let inputs = rows.values.subcols(0, design.variables.len());
+        self.terms_outrun_by(inputs).into_iter().for_each(|term| design.set_basis(term, None));
+        let training = Training::new(&design, inputs, &observations, &rows.rows, 1.0, false)?;
         let compiled = Compiled::assemble(design, Arc::new(training), Purpose::Ml)?;
 
         let mut values = self.values(0).to_vec();
@@ -75,7 +70,7 @@ impl Posterior {
             .zip(&mut values)
             .filter(|(own, _)| own.treatment == Treatment::Conjugate)
             .for_each(|(_, value)| *value = 1.0);
-        let mut solver = compiled.gaussian_solver()?;
+        let mut solver = compiled.gaussian_solver(false)?;
         let residuals = solver.residuals(&values)?;
         let loo_nll = match (compiled.design.conjugate, self.degrees_of_freedom()) {
             (Some((_, rate)), fitted) => {

@@ -4,7 +4,7 @@ use faer::Mat;
 use gp_hsgp::internal::Axis;
 
 use super::variable::{CompleteRows, encode_labels};
-use super::{Design, Variable, missing_rows_warning};
+use super::{Design, SmoothInput, Variable, missing_rows_warning};
 use crate::family::{Bernoulli, Family, Observation, check_count};
 use crate::table::Spelling;
 use crate::{Error, Table, Warning};
@@ -46,7 +46,7 @@ impl Design {
     }
 
     /// The rows that have every variable and then every one of the `others`. They must lie within
-    /// the training levels, and within every box.
+    /// the training levels, and within every box that the modeller gave.
     pub fn encode(&self, table: &Table, others: &[&String]) -> Result<CompleteRows, Error> {
         let own = self.variables.iter().map(|variable| Ok((&variable.column, self.read_variable(variable, table)?)));
         let other = |name: &String| match self.family.is_categorical() && *name == self.response {
@@ -61,29 +61,41 @@ impl Design {
             return Err(Error::NoRows { rows: table.row_count() });
         }
         let values = Mat::from_fn(rows.len(), columns.len(), |i, k| columns[k].1[rows[i]].unwrap_or_default() + 0.0);
-        let refuse = |variable: usize, problem: &str, is_bad: &dyn Fn(f64) -> bool| match values
-            .col_as_slice(variable)
-            .iter()
-            .position(|&value| is_bad(value))
-        {
-            Some(i) => Err(Error::cell(rows[i], &self.variables[variable].column, problem)),
-            None => Ok(()),
-        };
-        for (index, variable) in self.variables.iter().enumerate().filter(|(_, variable)| variable.levels.is_some()) {
-            refuse(index, "the training data do not have this level", &|code| code as usize == variable.level_count())?;
-        }
-        for (_, smooth) in self.smooths() {
-            for (axis, (_, input)) in smooth.basis.iter().flat_map(|basis| basis.axes()).zip(smooth.axes()) {
-                refuse(
-                    input.variable,
-                    "it is outside the box of a basis",
-                    &|x| matches!(axis, Axis::Sines(interval) if interval.room(x) < 0.0),
-                )?;
-            }
-        }
         let with_gaps = columns.iter().filter(|(_, cells)| cells.contains(&None)).map(|(name, _)| name.as_str());
         let warning = missing_rows_warning(table.row_count() - rows.len(), table.row_count(), with_gaps);
-        Ok(CompleteRows { variables: self.variables.clone(), values, rows, warning, source: self.source.clone() })
+        let rows =
+            CompleteRows { variables: self.variables.clone(), values, rows, warning, source: self.source.clone() };
+        for (index, variable) in self.variables.iter().enumerate().filter(|(_, variable)| variable.levels.is_some()) {
+            let is_unseen = |code| code as usize == variable.level_count();
+            self.refuse(&rows, index, "the training data do not have this level", is_unseen)?;
+        }
+        self.check_boxes(&rows, |input| input.interval.is_some())?;
+        Ok(rows)
+    }
+
+    /// Refuses a row that lies outside a basis's box along one of the inputs that `are_checked`.
+    pub fn check_boxes(&self, rows: &CompleteRows, are_checked: impl Fn(&SmoothInput) -> bool) -> Result<(), Error> {
+        for (_, smooth) in self.smooths() {
+            for (axis, (_, input)) in smooth.basis.iter().flat_map(|basis| basis.axes()).zip(smooth.axes()) {
+                if let (Axis::Sines(interval), true) = (axis, are_checked(input)) {
+                    self.refuse(rows, input.variable, "it is outside the box of a basis", |x| interval.room(x) < 0.0)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn refuse(
+        &self,
+        rows: &CompleteRows,
+        variable: usize,
+        problem: &str,
+        is_bad: impl Fn(f64) -> bool,
+    ) -> Result<(), Error> {
+        match rows.values.col_as_slice(variable).iter().position(|&value| is_bad(value)) {
+            Some(i) => Err(Error::cell(rows.rows[i], &self.variables[variable].column, problem)),
+            None => Ok(()),
+        }
     }
 
     /// The rows that have every variable and a response.

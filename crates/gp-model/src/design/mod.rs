@@ -15,13 +15,14 @@ mod variable;
 
 use std::ops::Range;
 
-use faer::MatRef;
+use faer::{Mat, MatRef};
 use gp_exact::internal::{NoiseScale, StateSpace};
+use gp_hsgp::Basis;
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use build::input_columns;
+pub(crate) use build::{input_columns, lengthscale_growth};
 pub(crate) use component::{Component, Feature, Kind, Selection};
 pub(crate) use describe::as_option;
 pub use describe::{ParameterInfo, TermInfo};
@@ -75,6 +76,30 @@ pub(crate) struct ExactSum {
 }
 
 impl ExactSum {
+    /// One term alone, whatever its solver.
+    pub fn of(smooth: &Smooth) -> Option<Self> {
+        let (parameters, variables) = (smooth.parameters.clone(), smooth.variables().collect());
+        Some(Self { covariance: smooth.add_to(None)?, parameters, variables })
+    }
+
+    /// The covariance of the `observed` values with the `new` ones, or with their `derivative` by a variable.
+    pub fn cross(&self, observed: &Points, new: &Points, derivative: Option<usize>) -> Mat<f64> {
+        let mut cross = Mat::new();
+        self.fill_cross(observed, new, derivative, &mut cross);
+        cross
+    }
+
+    /// As [`Self::cross`], into a matrix that is used again.
+    pub fn fill_cross(&self, observed: &Points, new: &Points, derivative: Option<usize>, cross: &mut Mat<f64>) {
+        if derivative.is_some() {
+            let entry = |i, j| self.covariance.between((observed, i, None), (new, j, derivative));
+            *cross = Mat::from_fn(observed.count(), new.count(), entry);
+        } else {
+            cross.resize_with(observed.count(), new.count(), |_, _| 0.0);
+            self.covariance.fill(observed, new, cross);
+        }
+    }
+
     pub fn points(&self, inputs: MatRef<'_, f64>) -> Result<Points, Error> {
         self.covariance.points(inputs).map_err(|_| Breakdown::NotFinite.into())
     }
@@ -108,6 +133,13 @@ impl Design {
 
     pub fn smooth_mut(&mut self, component: usize) -> Option<&mut Smooth> {
         if let Kind::Smooth(smooth) = &mut self.components[component].kind { Some(smooth) } else { None }
+    }
+
+    /// Puts a smooth term on a basis, or makes it exact.
+    pub fn set_basis(&mut self, component: usize, basis: Option<Basis>) {
+        if let Some(smooth) = self.smooth_mut(component) {
+            smooth.basis = basis;
+        }
     }
 
     /// The sum of the exact terms that are `included`, if there are any.

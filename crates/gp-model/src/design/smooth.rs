@@ -25,6 +25,9 @@ pub(crate) struct Smooth {
     pub basis: Option<Basis>,
     /// The share of the variance that the basis leaves out, at the fitted hyperparameters.
     pub omitted_variance: Option<f64>,
+    /// The term's variance over that of a mean of all the rows, at the fitted hyperparameters. Early fits lack it.
+    #[serde(default)]
+    pub information: Option<f64>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -53,6 +56,16 @@ impl Smooth {
     /// The factor and the input of each axis.
     pub fn axes(&self) -> impl Iterator<Item = (&SmoothFactor, &SmoothInput)> {
         self.factors.iter().flat_map(|factor| factor.inputs.iter().map(move |input| (factor, input)))
+    }
+
+    /// The inputs of the factors that are not periodic.
+    pub fn aperiodic_inputs(&self) -> impl Iterator<Item = &SmoothInput> {
+        self.axes().filter(|(factor, _)| factor.period.is_none()).map(|(_, input)| input)
+    }
+
+    /// Whether both terms vary along some input, other than periodically.
+    pub fn shares_an_input(&self, other: &Self) -> bool {
+        self.aperiodic_inputs().any(|own| other.aperiodic_inputs().any(|theirs| theirs.variable == own.variable))
     }
 
     pub fn variables(&self) -> impl Iterator<Item = usize> {

@@ -114,6 +114,7 @@ impl Summariser {
             Err(Error::NoRows { .. }) => None,
             outcome => Some(outcome?),
         };
+        encoded.iter().try_for_each(|rows| design.check_boxes(rows, |_| true))?;
         summary.rows = encoded.as_ref().map_or(0, |own| own.rows.len());
         summary.dropped = chunk.row_count() - summary.rows;
         if summary.dropped > 0 {

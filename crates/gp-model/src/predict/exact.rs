@@ -5,7 +5,9 @@
 //! the two nearest rows.
 
 use faer::{Mat, MatMut, MatRef};
-use gp_exact::internal::{Factored, Messages, Query, Targets, Variances, Whitener, multiply_add, semidefinite_root};
+use gp_exact::internal::{
+    Factored, Messages, Query, Targets, Variances, Whitener, Workload, multiply_add, semidefinite_root,
+};
 use gp_kernels::internal::Points;
 
 use super::predictors::{add_weighted, selected_columns};
@@ -66,7 +68,11 @@ impl<'a> Conditioner<'a> {
             derivative: selection.derivative,
             selected: with_points(selected)?,
             others,
-            space: Whitener::new(&all.0.covariance, &all.1, posterior.shape().0 > 1),
+            space: Whitener::new(
+                &all.0.covariance,
+                &all.1,
+                if posterior.shape().0 > 1 { Workload::Sampling } else { Workload::Once },
+            ),
             all,
             variances: None,
             messages: Vec::new(),
@@ -234,16 +240,8 @@ impl<'a> Conditioner<'a> {
     }
 
     fn fill_cross(&self, new: &Points, cross: &mut Mat<f64>) {
-        let (ExactSum { covariance, .. }, observed) = &self.selected;
-        cross.resize_with(observed.count(), new.count(), |_, _| 0.0);
-        match self.derivative {
-            None => covariance.fill(observed, new, cross),
-            by => {
-                *cross = Mat::from_fn(cross.nrows(), cross.ncols(), |i, j| {
-                    covariance.between((observed, i, None), (new, j, by))
-                })
-            }
-        }
+        let (sum, observed) = &self.selected;
+        sum.fill_cross(observed, new, self.derivative, cross);
     }
 
     fn move_to(&mut self, set: usize) -> Result<(), Error> {

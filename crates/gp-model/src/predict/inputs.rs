@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use faer::Mat;
-use gp_hsgp::internal::{Axis, WallTolerance};
+use gp_hsgp::internal::WallTolerance;
 
 use crate::design::{Component, Feature, Kind, Selection, Smooth, missing_rows_warning};
 use crate::family::check_count;
@@ -110,10 +110,10 @@ impl NewRows {
         Ok(())
     }
 
+    /// Only a box that the modeller gave limits the rows.
     fn check_box(&mut self, posterior: &Posterior, term: &str, smooth: &Smooth) -> Result<(), Error> {
-        let axes = smooth.basis.iter().flat_map(|basis| basis.axes());
-        for (axis, (factor, input)) in axes.zip(smooth.axes()) {
-            let Axis::Sines(interval) = axis else { continue };
+        for (factor, input) in smooth.axes().filter(|_| smooth.basis.is_some()) {
+            let Some(interval) = input.interval else { continue };
             let (column, values) =
                 (&posterior.design.variables[input.variable].column, self.inputs.col_as_slice(input.variable));
             let are_dates = matches!(posterior.design.spelling(column), Some(Spelling::Dates(_)));

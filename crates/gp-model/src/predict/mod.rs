@@ -1,5 +1,6 @@
 //! Predictions at new rows.
 
+mod continuation;
 mod exact;
 mod held_out;
 mod inputs;
@@ -10,6 +11,7 @@ mod prediction;
 mod predictors;
 mod prior;
 mod prior_process;
+mod reach;
 mod request;
 mod summary;
 

@@ -78,7 +78,7 @@ pub struct BasisCheck {
 }
 
 impl<'a> Outline<'a> {
-    /// The rows of `table` must be within the training levels and every box.
+    /// The rows of `table` must be within the training levels and every box that the modeller gave.
     pub fn new(posterior: &'a Posterior, table: &Table) -> Result<Self, Error> {
         let (design, observed) = (&posterior.design, posterior.design.observe(table)?);
         let inputs = design.variables.iter().enumerate().map(|(index, variable)| Input {

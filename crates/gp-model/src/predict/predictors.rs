@@ -4,13 +4,14 @@ use faer::{ColRef, Mat, MatMut, MatRef};
 use gp_exact::internal::multiply_add;
 use rayon::prelude::*;
 
+use super::continuation::Continuation;
 use super::exact::Conditioner;
 use crate::Error;
 use crate::design::{Component, Kind, Selection, Smooth};
 use crate::posterior::Posterior;
 
-/// Given a set of values and its weights, a predictor is normal. Only exact terms and unseen
-/// levels give it any variance.
+/// Given a set of values and its weights, a predictor is normal. Only exact terms, continued terms and
+/// unseen levels give it any variance.
 pub(crate) struct Evaluated {
     rows: usize,
     /// Every row, for one column of weights after another.
@@ -45,6 +46,7 @@ pub(crate) struct Evaluator<'a> {
     selection: Selection<'a>,
     /// One for each thread, if exact terms are selected.
     conditioners: Vec<Conditioner<'a>>,
+    continuations: Vec<Continuation<'a>>,
 }
 
 /// out += Φw, for the selected components of a predictor.
@@ -90,7 +92,8 @@ impl<'a> Evaluator<'a> {
         let conditioners = (0..threads)
             .filter_map(|_| Conditioner::new(posterior, predictor, selection).transpose())
             .collect::<Result<_, _>>()?;
-        Ok(Self { posterior, predictor, selection, conditioners })
+        let continuations = Continuation::of_terms(posterior, predictor, selection);
+        Ok(Self { posterior, predictor, selection, conditioners, continuations })
     }
 
     pub fn evaluate(&mut self, inputs: MatRef<'_, f64>) -> Result<Evaluated, Error> {
@@ -112,6 +115,7 @@ impl<'a> Evaluator<'a> {
                 conditioner.add(inputs, index * share, means, variances)
             })?;
         }
+        self.continuations.iter_mut().try_for_each(|own| own.correct(inputs, &mut means, &mut variances))?;
         let selected = self
             .posterior
             .design
@@ -137,9 +141,16 @@ impl<'a> Evaluator<'a> {
         for (set, label) in sets {
             let mut joined = Mat::zeros(inputs.nrows(), width);
             add_weighted(self.posterior, &columns, set * width, 1.0, joined.as_mut());
+            let mut roots = Vec::new();
             if let Some(conditioner) = self.conditioners.first_mut() {
-                let root = conditioner.add_joint(inputs, set, joined.as_mut())?;
-                joined.resize_with(inputs.nrows(), width + root.ncols(), |i, j| root[(i, j - width)]);
+                roots.push(conditioner.add_joint(inputs, set, joined.as_mut())?);
+            }
+            for continuation in &mut self.continuations {
+                roots.push(continuation.correct_joint(inputs, set, joined.as_mut())?);
+            }
+            for root in roots {
+                let first = joined.ncols();
+                joined.resize_with(inputs.nrows(), first + root.ncols(), |i, j| root[(i, j - first)]);
             }
             visit(label, joined.col(0), joined.subcols(1, joined.ncols() - 1), self.conditioners.first());
         }

@@ -2,12 +2,12 @@
 
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{ColRef, Mat};
-use gp_exact::internal::{Factored, Whitener, column, column_mut, multiply, multiply_add};
+use gp_exact::internal::{Factored, Whitener, Workload, column, column_mut, multiply, multiply_add};
 use gp_hsgp::internal::{Quadratic, WeightPosterior, WeightPrior};
 use gp_kernels::internal::Points;
 
 use crate::compiled::Compiled;
-use crate::design::{ExactSum, Purpose};
+use crate::design::ExactSum;
 use crate::{Breakdown, Error};
 
 pub(super) struct ExactNoise<'a> {
@@ -30,13 +30,18 @@ pub(super) struct ExactNoise<'a> {
 
 impl<'a> ExactNoise<'a> {
     /// `matrix` is Φ, and `likelihood` brings the anchor of the weights.
-    pub fn new(sum: ExactSum, compiled: &Compiled, matrix: &'a Mat<f64>, likelihood: Quadratic) -> Result<Self, Error> {
+    pub fn new(
+        sum: ExactSum,
+        compiled: &Compiled,
+        matrix: &'a Mat<f64>,
+        likelihood: Quadratic,
+        workload: Workload,
+    ) -> Result<Self, Error> {
         let ((rows, size), points) = (matrix.shape(), sum.points(compiled.training.inputs.as_ref())?);
         Ok(Self {
             matrix,
-
             polynomials: compiled.design.polynomial_columns(),
-            space: Whitener::new(&sum.covariance, &points, compiled.purpose == Purpose::Sample),
+            space: Whitener::new(&sum.covariance, &points, workload),
             points,
             diagonal: vec![0.0; rows],
             scratch: Vec::new(),

@@ -5,7 +5,7 @@
 //! C = K + σ²I = LLᵀ, and the same algebra runs on L⁻¹Φ.
 
 use faer::{ColRef, Mat};
-use gp_exact::internal::{Evidence, squared_norm};
+use gp_exact::internal::{Evidence, NoiseScale, Workload, squared_norm};
 use gp_hsgp::internal::{PriorGradient, Quadratic, Role, WeightPosterior, WeightPrior};
 
 use super::exact_noise::ExactNoise;
@@ -107,6 +107,8 @@ pub(crate) struct GaussianSolver<'a> {
 /// The outcome of one factorisation.
 struct Solved {
     evidence: Evidence,
+    /// The log evidence at a known scale, without its quadratic form.
+    log_normaliser: f64,
     variance: f64,
     /// What scales the quadratic log likelihood.
     precision: f64,
@@ -115,11 +117,11 @@ struct Solved {
 }
 
 impl<'a> GaussianSolver<'a> {
-    pub fn new(compiled: &'a Compiled, data: &'a GaussianData) -> Result<Self, Error> {
+    pub fn new(compiled: &'a Compiled, data: &'a GaussianData, workload: Workload) -> Result<Self, Error> {
         let map = PriorMap::new(compiled)?;
         let (rows, size) = (data.residuals.len(), map.prior.size());
         let exact = match (compiled.design.exact_sum(|_| true), &data.matrix) {
-            (Some(sum), Some(matrix)) => Some(ExactNoise::new(sum, compiled, matrix, data.unit.clone())?),
+            (Some(sum), Some(matrix)) => Some(ExactNoise::new(sum, compiled, matrix, data.unit.clone(), workload)?),
             _ => None,
         };
         let (posterior, gradient) = (WeightPosterior::new(&map.prior), PriorGradient::new(&map.prior));
@@ -177,14 +179,14 @@ impl<'a> GaussianSolver<'a> {
         self.posterior.mode(prior, &mut self.mode);
         // The sum of misfit and penalty is least at the mode, so the solve's error is squared.
         let misfit = squares - 2.0 * precision * likelihood.evaluate(&self.mode, &mut self.shift, &mut self.slope);
-        let mut evidence = design.noise_scale().evidence(
-            count - self.map.flat_count(),
-            log_determinant + self.posterior.log_determinant(prior),
-            misfit + self.posterior.penalty(prior, Role::Normal),
-        );
+        let (count, log_determinant) =
+            (count - self.map.flat_count(), log_determinant + self.posterior.log_determinant(prior));
+        let quadratic_form = misfit + self.posterior.penalty(prior, Role::Normal);
+        let mut evidence = design.noise_scale().evidence(count, log_determinant, quadratic_form);
         evidence.log_value += self.data.log_constant;
+        let log_normaliser = NoiseScale::Known.evidence(count, log_determinant, 0.0).log_value + self.data.log_constant;
         if evidence.log_value.is_finite() {
-            Ok(Solved { evidence, variance, precision, misfit })
+            Ok(Solved { evidence, log_normaliser, variance, precision, misfit })
         } else {
             Err(Breakdown::NotFinite)
         }
@@ -235,7 +237,7 @@ impl<'a> GaussianSolver<'a> {
 
     /// What cross-validation needs. Profiled coefficients count as fitted too.
     pub fn residuals(&mut self, values: &[f64]) -> Result<Residuals<'_>, Breakdown> {
-        let Solved { evidence, variance, misfit, .. } = self.solve(values)?;
+        let Solved { log_normaliser, variance, misfit, .. } = self.solve(values)?;
         let (alpha, is_stable, prior) = (self.alpha(variance), self.is_stable(), &self.map.prior);
         self.posterior.invert();
         let root = fitted_root(&self.posterior, prior);
@@ -258,16 +260,7 @@ impl<'a> GaussianSolver<'a> {
         // With no noise at the flat limit, a fold's block of the precision is singular to rounding.
         let has_blocks =
             self.data.matrix.is_none() || inverse.is_some() && !(is_stable && self.compiled.design.is_noiseless());
-        Ok(Residuals {
-            alpha,
-            noise,
-            diagonal,
-            inverse,
-            has_blocks,
-            explained,
-            quadratic_form,
-            log_evidence: evidence.log_value,
-        })
+        Ok(Residuals { alpha, noise, diagonal, inverse, has_blocks, explained, quadratic_form, log_normaliser })
     }
 
     /// Writes an exact draw of the weights, and of σ in the Student-t process.
@@ -286,7 +279,7 @@ impl<'a> GaussianSolver<'a> {
 
 impl EvidenceSolver for GaussianSolver<'_> {
     fn log_evidence(&mut self, values: &[f64], slopes: &mut [f64]) -> Result<f64, Breakdown> {
-        let Solved { evidence, variance, precision, misfit } = self.solve(values)?;
+        let Solved { evidence, variance, precision, misfit, .. } = self.solve(values)?;
         let Compiled { design, training, .. } = self.compiled;
         self.posterior.invert();
         self.posterior.evidence_gradient(&self.map.prior, evidence.precision, &mut self.gradient);

@@ -10,6 +10,7 @@ use std::collections::HashSet;
 
 use faer::MatRef;
 
+pub(crate) use lengthscale::lengthscale_growth;
 use predictor::Builder;
 use response::{check_family, read_observations};
 

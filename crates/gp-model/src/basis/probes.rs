@@ -1,0 +1,179 @@
+//! Further starts for a search, at the scales that its first starts and its bases could not reach.
+
+use super::cost::FEW_POINTS;
+use super::needs::Needs;
+use super::{HOPELESS_SHARE, Review, SEARCH_CAP};
+use crate::compiled::Compiled;
+use crate::design::{Design, Smooth, Treatment};
+use crate::scales::{Detail, find_details};
+use crate::text::significant;
+use crate::{Error, Solver, Warning};
+
+/// Gains in log likelihood, which are those of 3 and of 6 standard errors. A false alarm costs a fit that is thrown
+/// away, so more is asked before a large kernel matrix is taken on, or a warning is given.
+const WORTH_A_FIT: f64 = 4.5;
+const BEYOND_DOUBT: f64 = 18.0;
+const CHEAP_POINTS: usize = 1000;
+
+/// The fixed starts end at about the sixth halving of the range. A climb finds a lengthscale from within a factor of
+/// three or so, so further rungs are three halvings apart.
+const FIRST_RUNG: usize = 6;
+const RUNG_STEP: usize = 3;
+const MOST_RUNGS: usize = 6;
+
+/// Neighbours that differ by under half of what `sigma` says have this share of its variance.
+const FAR_BELOW_SIGMA: f64 = 0.25;
+/// Residuals that are correlated by less than a fifth leave this share, and change little.
+const NOTICEABLY_BELOW: f64 = 0.8;
+
+/// A model on the forms that can show some scale, and a start there.
+pub struct Probe {
+    /// `None` if the model's own forms can.
+    design: Option<Design>,
+    /// The position to climb from.
+    pub start: Vec<f64>,
+}
+
+impl Probe {
+    /// The model to climb on, if that is not the `reviewed` one itself.
+    pub fn model(self, reviewed: &Compiled) -> Result<Option<Compiled>, Error> {
+        self.design.map(|design| reviewed.redesigned(design)).transpose()
+    }
+}
+
+fn is_beyond_doubt(detail: &Detail) -> bool {
+    detail.gain() > BEYOND_DOUBT && (detail.is_common() || detail.gain() > detail.gain_by_differences())
+}
+
+impl Review<'_> {
+    /// Starts for each term where its residuals show detail. In the `first` round, a small table also gets one at each
+    /// scale of its inputs, as so few residuals can hide much. Whichever fit has the higher evidence is right.
+    pub fn probes(&self, is_first: bool) -> Result<Vec<Probe>, Error> {
+        let mut probes: Vec<Probe> = Vec::new();
+        for (index, smooth) in self.searched_terms() {
+            let series = find_details(self.compiled, &self.conditional, index, smooth);
+            let is_small = self.compiled.training.row_count() <= FEW_POINTS;
+            let rungs = series.iter().filter(|_| is_first && is_small).flat_map(|details| rungs(details));
+            for detail in suspects(&series).into_iter().chain(rungs.take(MOST_RUNGS)) {
+                let start = self.start_at(smooth, detail);
+                // The climb on an exact term has been through the scales near its own.
+                let is_new = (smooth.basis.is_some() || self.lengthscales_differ(&start, &self.centre))
+                    && probes.iter().all(|probe| self.lengthscales_differ(&start, &probe.start));
+                if is_new {
+                    probes.extend(self.probe(index, smooth, detail, start)?);
+                }
+            }
+        }
+        Ok(probes)
+    }
+
+    /// The terms that have a lengthscale to estimate, and no basis size from the modeller.
+    fn searched_terms(&self) -> impl Iterator<Item = (usize, &Smooth)> {
+        let design = &self.compiled.design;
+        design.smooths().filter(|(_, smooth)| {
+            !smooth.has_given_count()
+                && smooth.axes().any(|(_, input)| design.parameters[input.lengthscale].treatment == Treatment::Free)
+        })
+    }
+
+    fn lengthscales_differ(&self, a: &[f64], b: &[f64]) -> bool {
+        self.compiled.coordinates().zip(a.iter().zip(b)).any(|(own, (a, b))| own.is_lengthscale && (a - b).abs() > 1.0)
+    }
+
+    /// The centre, but with the term as large as the data and as fine as the `detail`, and with less noise.
+    fn start_at(&self, smooth: &Smooth, detail: &Detail) -> Vec<f64> {
+        let Compiled { design, coordinates, .. } = self.compiled;
+        let (values, typical) = (coordinates.values(&self.centre), coordinates.values(&self.compiled.start(0, 0)));
+        let mut start = self.centre.clone();
+        for ((_, input), side) in smooth.axes().zip(&detail.sides) {
+            let longest = if side.is_finite() { 0.7 * side } else { typical[input.lengthscale] };
+            coordinates.set(&mut start, input.lengthscale, longest.min(values[input.lengthscale]));
+        }
+        coordinates.set(&mut start, smooth.sd(), design.parameters[smooth.sd()].unit());
+        if let Some(sigma) = design.sigma() {
+            coordinates.set(&mut start, sigma, values[sigma] * detail.noise_share.sqrt().clamp(0.1, 0.5));
+        }
+        start
+    }
+
+    /// The probe from `start` on the cheapest form that can show it, if one can be afforded.
+    fn probe(&self, index: usize, smooth: &Smooth, detail: &Detail, start: Vec<f64>) -> Result<Option<Probe>, Error> {
+        let Compiled { design, coordinates, .. } = self.compiled;
+        let Some((_, own)) = self.needs.iter().find(|(own, _)| *own == index && smooth.basis.is_some()) else {
+            return Ok(Some(Probe { design: None, start }));
+        };
+        let (needs, costs) =
+            (Needs::trial(smooth, &coordinates.values(&start), own.information()), self.costs(design, index, smooth));
+        let basis = needs
+            .choose(None, costs.last_cap().min(2 * SEARCH_CAP))
+            .map_err(|error| Error::term(&design.components[index].name, error))?;
+        let is_hopeless = needs.omitted_share(&basis) > HOPELESS_SHARE;
+        let is_worth_it = costs.exact_is_affordable() && (costs.points <= CHEAP_POINTS || is_beyond_doubt(detail));
+        let is_exact = smooth.is_wholly_automatic()
+            && (costs.exact_is_cheaper(basis.size()) || (is_hopeless && is_worth_it && smooth.solver == Solver::Auto));
+        let mut design = design.clone();
+        design.set_basis(index, (!is_exact).then_some(basis));
+        Ok((is_exact || !is_hopeless).then_some(Probe { design: Some(design), start }))
+    }
+
+    /// Checks the final fit against its residuals alone, whatever the search found.
+    pub(super) fn warn_of_missed_detail(&self) -> Result<Option<Warning>, Error> {
+        let design = &self.compiled.design;
+        let has_noise =
+            design.sigma().is_some_and(|sigma| !matches!(design.parameters[sigma].treatment, Treatment::Fixed(_)))
+                && !self.compiled.is_nearly_noiseless(&self.centre);
+        for (index, smooth) in self.searched_terms() {
+            let details = find_details(self.compiled, &self.conditional, index, smooth).concat();
+            let plain = details.iter().filter(|detail| detail.is_common() && is_beyond_doubt(detail));
+            let Some(detail) = plain.min_by(|a, b| a.noise_share.total_cmp(&b.noise_share)) else { continue };
+            let is_out_of_reach = detail.noise_share < NOTICEABLY_BELOW
+                && self.probe(index, smooth, detail, self.start_at(smooth, detail))?.is_none();
+            let (name, near) = (&design.components[index].name, self.describe_cell(smooth, detail));
+            let remedy = if is_out_of_reach {
+                "no form of it that can be afforded shows so short a lengthscale; use `solver=exact`, fewer rows, or for \
+                 a Gaussian series a Matérn kernel"
+            } else {
+                "add a second term for that scale, use a rougher kernel, or widen the lengthscale's prior"
+            };
+            if has_noise && detail.noise_share < FAR_BELOW_SIGMA && detail.gain_by_differences() > BEYOND_DOUBT {
+                let message = format!(
+                    "rows within {near} of each other differ by only {} of what `sigma` implies, so term `{name}` \
+                     takes real structure for noise; {remedy}",
+                    significant(detail.noise_share.sqrt(), 2)
+                );
+                return Ok(Some(Warning::new("sigma_too_large", message)));
+            }
+            if is_out_of_reach {
+                let message = format!("the residuals along term `{name}` are correlated within {near}, and {remedy}");
+                return Ok(Some(Warning::new("hidden_detail", message)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A cell's sides, in the inputs' own units.
+    fn describe_cell(&self, smooth: &Smooth, detail: &Detail) -> String {
+        let cut = smooth.axes().zip(&detail.sides).filter(|(_, side)| side.is_finite());
+        let words = cut.map(|((factor, input), side)| {
+            let side = side * factor.period.map_or(1.0, |period| period / std::f64::consts::TAU);
+            format!("{} in `{}`", significant(side, 2), self.compiled.design.variables[input.variable].column)
+        });
+        words.collect::<Vec<_>>().join(" and ")
+    }
+}
+
+/// The detail with the highest score, and the one whose differences are least like noise, if they are worth a fit.
+fn suspects(series: &[Vec<Detail>]) -> Vec<&Detail> {
+    let best = |by: fn(&Detail) -> f64| series.iter().flatten().max_by(|a, b| by(a).total_cmp(&by(b)));
+    let by_differences = best(Detail::gain_by_differences).filter(|own| own.gain_by_differences() > WORTH_A_FIT);
+    best(|own| own.score).filter(|own| own.gain() > WORTH_A_FIT).into_iter().chain(by_differences).collect()
+}
+
+/// Cell sizes from the last fixed start down to the typical gap, below which under a third of the points have a
+/// neighbour. A size is skipped if the next one parts no points, as the inputs then have no such scale.
+fn rungs(details: &[Detail]) -> impl Iterator<Item = &Detail> {
+    let parts_points =
+        |own: &&Detail| details.get(own.halvings - 1 + RUNG_STEP).is_none_or(|finer| finer.contrasts < own.contrasts);
+    let steps = details.iter().skip(FIRST_RUNG - 1).step_by(RUNG_STEP);
+    steps.take_while(|own| 3 * own.contrasts >= own.points).filter(parts_points)
+}
