@@ -52,8 +52,9 @@ impl Review<'_> {
         let mut probes: Vec<Probe> = Vec::new();
         for (index, smooth) in self.searched_terms() {
             let series = find_details(self.compiled, &self.conditional, index, smooth);
-            let is_small = self.compiled.training.row_count() <= FEW_POINTS;
-            let rungs = series.iter().filter(|_| is_first && is_small).flat_map(|details| rungs(details));
+            let rows = self.compiled.training.row_count();
+            let is_cheap = |rung: &&Detail| rows <= FEW_POINTS || (rows <= CHEAP_POINTS && rung.is_in_clusters());
+            let rungs = series.iter().filter(|_| is_first).flat_map(|details| rungs(details)).filter(is_cheap);
             for detail in suspects(&series).into_iter().chain(rungs.take(MOST_RUNGS)) {
                 let start = self.start_at(smooth, detail);
                 // The climb on an exact term has been through the scales near its own.

@@ -49,6 +49,13 @@ impl Detail {
         0.5 * self.contrasts as f64 * (share - 1.0 - share.ln())
     }
 
+    /// Whether so many points share a cell that they must come in clusters. Were they spread evenly over eight times as
+    /// many cells, only one in sixteen would.
+    pub fn is_in_clusters(&self) -> bool {
+        let cut = self.sides.iter().filter(|side| side.is_finite()).count();
+        2_f64.powi((self.halvings * cut) as i32) >= 8.0 * self.points as f64 && 3 * self.contrasts >= self.points
+    }
+
     /// Whether so many points have a neighbour this close that rounded responses cannot explain their agreement.
     pub fn is_common(&self) -> bool {
         self.contrasts >= (self.points / 10).max(10)
