@@ -215,7 +215,7 @@ pub struct CompareArguments {
 
 #[derive(Debug, Args)]
 pub struct ReportArguments {
-    /// Write the page to this file
+    /// Write the page to this file, or to standard output for -
     #[arg(long, value_name = "PAGE.html", required_unless_present = "figures")]
     pub out: Option<PathBuf>,
     /// Write each figure to this folder, as SVG
@@ -227,7 +227,7 @@ pub struct ReportArguments {
 
 #[derive(Debug, Args)]
 pub struct ExportArguments {
-    /// Write to this file, in place of standard output
+    /// Write to this file [default: -, which is standard output]
     #[arg(long, value_name = "FILE")]
     pub out: Option<PathBuf>,
     /// What to write [default: as the file's name ends, or else arviz]

@@ -1,19 +1,25 @@
 //! The commands that take a fit back to its data: `score`, `compare`, `report` and `export`.
 
-use std::io;
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::path::Path;
 
-use gp_io::internal::{comparison_json, loo_json, score_json};
+use gp_io::internal::{check_export, comparison_json, loo_json, score_json};
 use gp_io::{Error, Export, ExportFormat, Fit, Report, write_loo};
 use gp_mcmc::Comparison;
 
 use crate::arguments::{CompareArguments, ExportArguments, FitAndData, Format, ReportArguments, ScoreArguments};
-use crate::input::{check_output, has_no_draws, open_sampled};
+use crate::destination::{DATA_FILE, check_file, check_folder, is_standard_stream};
+use crate::input::{has_no_draws, open_sampled};
 use crate::output::{print, warn, warn_if_incomplete};
 
 impl FitAndData {
-    fn check_output(&self, out: Option<&PathBuf>) -> Result<(), Error> {
-        out.map_or(Ok(()), |out| check_output(out, &[(&self.data, "data file"), (&self.fit, "fit")]))
+    fn check_output(&self, out: &Path) -> Result<(), Error> {
+        check_file(out, &[(&self.data, DATA_FILE), (&self.fit, "fit")])
+    }
+
+    /// The file that `--out` names, once it is known to be writable. `-` names none.
+    fn output_file<'a>(&self, out: Option<&'a Path>) -> Result<Option<&'a Path>, Error> {
+        out.filter(|out| !is_standard_stream(out)).map(|file| self.check_output(file).map(|()| file)).transpose()
     }
 }
 
@@ -51,19 +57,30 @@ pub fn compare(arguments: &CompareArguments) -> Result<(), Error> {
 }
 
 pub fn report(ReportArguments { out, figures, input }: &ReportArguments) -> Result<(), Error> {
-    input.check_output(out.as_ref())?;
-    let (fit, table) = (Fit::open(&input.fit)?, input.table.read_quietly(&input.data)?);
+    let page = input.output_file(out.as_deref())?;
+    figures.iter().try_for_each(|folder| check_folder(folder, page))?;
+    let (fit, table) = (Fit::open(&input.fit)?, input.table.read_quietly(&input.data, page)?);
     let report = Report::new(&fit, &table).inspect_err(|_| warn(table.warnings()))?;
     warn(report.warnings());
-    out.iter().try_for_each(|out| report.save(out))?;
-    figures.iter().try_for_each(|folder| report.save_figures(folder))
+    if let Some(folder) = figures {
+        // Only the report knows the names of its figures.
+        let files = report.figures().map(|(name, _)| folder.join(format!("{name}.svg")));
+        files.filter(|file| file.exists()).try_for_each(|file| input.check_output(&file))?;
+        report.save_figures(folder)?;
+    }
+    match page {
+        Some(page) => report.save(page),
+        None if out.is_some() => Ok(io::stdout().write_all(report.to_html()?.as_bytes())?),
+        None => Ok(()),
+    }
 }
 
 pub fn export(arguments: &ExportArguments) -> Result<(), Error> {
     let ExportArguments { out, seed, input, .. } = arguments;
-    let format = format(arguments.format, out.as_deref())?;
-    input.check_output(out.as_ref())?;
-    let (fit, table) = (open_sampled(&input.fit)?, input.table.read(&input.data)?);
+    let out = input.output_file(out.as_deref())?;
+    let format = format(arguments.format, out)?;
+    let (fit, table) = (open_sampled(&input.fit)?, input.table.read_before_writing(&input.data, out)?);
+    check_export(&fit, &table, arguments.predictive, arguments.prior)?;
     let mut export = Export::new(&fit, &table)?;
     if arguments.predictive {
         export = export.with_posterior_predictive(*seed)?;

@@ -10,19 +10,19 @@ use gp_model::{Model, Rows, Warning};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::arguments::{FitArguments, ModelArguments, NUTS};
-use crate::input::check_output;
+use crate::destination::{DATA_FILE, check_file};
 use crate::interrupt;
 use crate::output::{print_summary, warn};
 
 pub fn run(arguments: &FitArguments, threads: Option<usize>) -> Result<(), Error> {
-    let data = &arguments.model.data;
+    let (data, out) = (&arguments.model.data, arguments.out.as_deref());
+    out.iter().try_for_each(|out| check_file(out, &[(data, DATA_FILE)]))?;
     let (model, method) =
         (model(&arguments.model)?, Method::ALL.iter().copied().find(|method| method.name() == arguments.method));
     let chunks = matches!(method, None | Some(Method::Ml | Method::Reml | Method::Map))
         .then(|| arguments.table.chunks(data, &model))
         .flatten();
-    let table = chunks.is_none().then(|| arguments.table.read(data)).transpose()?;
-    arguments.out.iter().try_for_each(|out| check_output(out, &[(data, "data file")]))?;
+    let table = chunks.is_none().then(|| arguments.table.read_before_writing(data, out)).transpose()?;
     warn(&unused_options(arguments));
     // indicatif draws nothing unless standard error is a terminal.
     let bar = ProgressBar::new_spinner().with_message("searching for the mode");

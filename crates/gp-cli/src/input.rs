@@ -2,14 +2,14 @@
 
 use std::fs;
 use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use clap::{Args, ValueEnum};
-use gp_io::internal::check_writable;
 use gp_io::{Error, Fit, TableReader};
 use gp_mcmc::SampledFit;
 use gp_model::{Chunks, DateOrder, DecimalMark, Model, Table};
 
+use crate::destination::{check_not_piped_from, is_standard_stream};
 use crate::output::warn;
 
 /// The bytes beyond which a file is read in passes.
@@ -57,9 +57,12 @@ fn delimiter(text: &str) -> Result<char, &'static str> {
 impl TableOptions {
     /// Reads a file, or standard input for `-`, and prints its warnings.
     pub fn read(&self, path: &Path) -> Result<Table, Error> {
-        let table = self.read_quietly(path)?;
-        warn(table.warnings());
-        Ok(table)
+        self.read_before_writing(path, None)
+    }
+
+    /// The same for a command that will replace `out`, which must not be where standard input came from.
+    pub fn read_before_writing(&self, path: &Path, out: Option<&Path>) -> Result<Table, Error> {
+        self.read_quietly(path, out).inspect(|table| warn(table.warnings()))
     }
 
     fn reader(&self) -> TableReader {
@@ -70,19 +73,21 @@ impl TableOptions {
 
     /// The file as chunks, if it is large and can be read so.
     pub fn chunks(&self, path: &Path, model: &Model) -> Option<Chunks> {
-        let is_large = fs::metadata(path).is_ok_and(|own| own.is_file() && own.len() > LARGE_FILE);
+        let is_large =
+            !is_standard_stream(path) && fs::metadata(path).is_ok_and(|own| own.is_file() && own.len() > LARGE_FILE);
         (is_large && model.suits_chunks()).then(|| self.reader().chunks(path, model, self.settings()).ok()).flatten()
     }
 
-    pub fn read_quietly(&self, path: &Path) -> Result<Table, Error> {
+    pub fn read_quietly(&self, path: &Path, out: Option<&Path>) -> Result<Table, Error> {
         let reader = self.reader();
-        let table = if path == "-" {
+        let table = if is_standard_stream(path) {
             let mut bytes = Vec::new();
             io::stdin().read_to_end(&mut bytes).map_err(|cause| Error::File {
                 action: "read",
                 path: path.into(),
                 cause,
             })?;
+            out.iter().try_for_each(|out| check_not_piped_from(out, &bytes))?;
             reader.parse(&bytes)
         } else {
             reader.read(path)
@@ -115,16 +120,4 @@ pub fn open_sampled(path: &Path) -> Result<SampledFit, Error> {
 pub fn has_no_draws(path: &Path) -> Error {
     let problem = format!("`{}` is a point estimate, which has no draws; refit with `--method nuts`", path.display());
     gp_model::Error::Request { problem }.into()
-}
-
-/// Fails, before any long work, if `out` cannot be written or is one of the `inputs`.
-pub fn check_output(out: &Path, inputs: &[(&PathBuf, &str)]) -> Result<(), Error> {
-    let is_out =
-        |input: &Path| fs::canonicalize(out).is_ok_and(|out| fs::canonicalize(input).is_ok_and(|own| own == out));
-    match inputs.iter().find(|(input, _)| is_out(input)) {
-        Some((_, what)) => {
-            Err(Error::File { action: "write", path: out.into(), cause: io::Error::other(format!("it is the {what}")) })
-        }
-        None => check_writable(out),
-    }
 }

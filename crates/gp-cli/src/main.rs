@@ -2,6 +2,7 @@
 
 mod arguments;
 mod check;
+mod destination;
 mod examples;
 mod fit;
 mod input;

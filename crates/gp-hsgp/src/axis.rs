@@ -1,16 +1,32 @@
 use std::f64::consts::{PI, TAU};
 
 use faer::ColRef;
-use gp_kernels::internal::check_finite;
-use serde::{Deserialize, Serialize};
+use gp_kernels::internal::{check_finite, check_positive};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::Error;
 
 /// One side of the box on which a basis of sines lives. The process is zero at its ends.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub struct Interval {
     centre: f64,
     half_width: f64,
+}
+
+/// The fields of a [`Interval`], before anything has checked them.
+#[derive(Deserialize)]
+#[serde(remote = "Interval", rename = "Interval")]
+struct UncheckedInterval {
+    centre: f64,
+    half_width: f64,
+}
+
+impl<'de> Deserialize<'de> for Interval {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Some(UncheckedInterval::deserialize(deserializer)?)
+            .filter(|own| own.half_width > 0.0 && own.half_width.is_finite() && own.centre.is_finite())
+            .ok_or_else(|| de::Error::custom("an interval needs a finite centre, and a positive and finite width"))
+    }
 }
 
 impl Interval {
@@ -67,7 +83,15 @@ pub enum Axis {
     Sines(Interval),
     /// 1, cos θ, sin θ, cos 2θ, sin 2θ, … with θ = 2πx/period.
     #[allow(missing_docs)]
-    Harmonics { period: f64 },
+    Harmonics {
+        #[serde(deserialize_with = "positive_period")]
+        period: f64,
+    },
+}
+
+fn positive_period<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    let period = f64::deserialize(deserializer)?;
+    check_positive("the period", period).map(|()| period).map_err(de::Error::custom)
 }
 
 impl Axis {

@@ -1,6 +1,6 @@
 use faer::{Mat, MatRef};
 use gp_kernels::internal::{check_finite, check_length, check_positive};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::axis::Axis;
 use crate::{Error, Interval};
@@ -9,11 +9,27 @@ use crate::{Error, Interval};
 pub const MAX_FUNCTIONS: usize = 10_000;
 
 /// Functions that are each a product of one sine or harmonic for every input.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Basis {
     axes: Vec<Axis>,
     /// Function by function, an index along each axis.
     indices: Vec<u32>,
+}
+
+/// The fields of a [`Basis`], before anything has checked them.
+#[derive(Deserialize)]
+#[serde(remote = "Basis", rename = "Basis")]
+struct UncheckedBasis {
+    axes: Vec<Axis>,
+    indices: Vec<u32>,
+}
+
+impl<'de> Deserialize<'de> for Basis {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Some(UncheckedBasis::deserialize(deserializer)?).filter(Self::is_well_formed).ok_or_else(|| {
+            de::Error::custom("a basis needs an axis, a function, and an index within bounds for each pair of them")
+        })
+    }
 }
 
 impl Basis {
@@ -49,6 +65,13 @@ impl Basis {
             return Err(gp_kernels::Error::MissingInput { input, columns: self.axes.len() }.into());
         }
         Ok(self.tabulate(x, Some(input)))
+    }
+
+    /// Harmonic k has the indices 2k - 1 and 2k, so an index may be twice the most functions.
+    fn is_well_formed(&self) -> bool {
+        !self.indices.is_empty()
+            && self.indices.len().checked_rem(self.axes.len()) == Some(0)
+            && self.indices.iter().all(|&index| index as usize <= 2 * MAX_FUNCTIONS)
     }
 
     fn check(&self, x: MatRef<'_, f64>) -> Result<(), Error> {

@@ -2,7 +2,7 @@ use std::fmt;
 
 use gp_model::internal::{PointSolution, Posterior, resolved, significant, write_table};
 use gp_model::{Curves, Error, Predict, Prediction, Score, Table, TermInfo, Warning};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::Method;
 use crate::climb::Optimum;
@@ -67,7 +67,7 @@ impl LocalOptimum {
 }
 
 /// A model conditioned on its data at one value of its hyperparameters.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize)]
 pub struct PointFit {
     posterior: Posterior,
     method: Method,
@@ -77,6 +77,28 @@ pub struct PointFit {
     other_optima: Vec<LocalOptimum>,
     is_converged: bool,
     warnings: Vec<Warning>,
+}
+
+/// The fields of a [`PointFit`], before anything has checked them.
+#[derive(Deserialize)]
+#[serde(remote = "PointFit", rename = "PointFit")]
+struct UncheckedPointFit {
+    posterior: Posterior,
+    method: Method,
+    estimates: Vec<Estimate>,
+    log_evidence: f64,
+    criterion: f64,
+    other_optima: Vec<LocalOptimum>,
+    is_converged: bool,
+    warnings: Vec<Warning>,
+}
+
+impl<'de> Deserialize<'de> for PointFit {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Some(UncheckedPointFit::deserialize(deserializer)?)
+            .filter(|fit| fit.is_consistent() && fit.posterior.is_sound())
+            .ok_or_else(|| de::Error::custom("the parts of the fit do not agree"))
+    }
 }
 
 impl PointFit {

@@ -1,20 +1,39 @@
 //! Writing a file whole or not at all.
 
+use std::ffi::OsStr;
 use std::fs;
-use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
 use crate::Error;
 
-/// A new file beside `path`, with the permissions that creating `path` would give it.
-fn draft(path: &Path) -> io::Result<NamedTempFile> {
-    if path.is_dir() {
-        return Err(io::ErrorKind::IsADirectory.into());
+/// A new file in `folder`, with the permissions that creating any file there would give it.
+fn draft_in(folder: &Path) -> io::Result<NamedTempFile> {
+    let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
+    tempfile::Builder::new().make_in(folder, |draft| fs::File::create_new(draft)).map_err(|error| match error.kind() {
+        ErrorKind::NotFound if !folder.exists() => {
+            io::Error::new(error.kind(), format!("there is no folder `{}`", folder.display()))
+        }
+        _ => error,
+    })
+}
+
+/// The file that `path` stands for, and a new one that can be renamed to it. A link stays a link, and its target is
+/// replaced.
+fn draft(path: &Path) -> io::Result<(PathBuf, NamedTempFile)> {
+    // `Path` reads `new/` and `new/.` as `new`, but the system takes both for a folder.
+    let ends_in = |name: &OsStr| path.as_os_str().as_encoded_bytes().ends_with(name.as_encoded_bytes());
+    if path.is_dir() || !path.file_name().is_some_and(ends_in) {
+        return Err(io::Error::new(ErrorKind::IsADirectory, "it names a directory; add the name of a file"));
     }
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    tempfile::Builder::new().make_in(folder, |draft| fs::File::create_new(draft))
+    let target = match fs::canonicalize(path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => path.into(),
+        outcome => outcome?,
+    };
+    let file = draft_in(target.parent().unwrap_or(&target))?;
+    Ok((target, file))
 }
 
 /// A device or a pipe, which must be written to and not replaced.
@@ -32,9 +51,7 @@ pub(crate) fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Res
         if is_stream(path) {
             return fill(&fs::File::create(path)?);
         }
-        // A link stays a link, and its target is replaced.
-        let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-        let file = draft(&path)?;
+        let (path, file) = draft(path)?;
         if let Ok(old) = fs::metadata(&path) {
             file.as_file().set_permissions(old.permissions())?;
         }
@@ -48,4 +65,11 @@ pub(crate) fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Res
 /// Fails as saving to `path` would, so that this is known before a long fit.
 pub fn check_writable(path: &Path) -> Result<(), Error> {
     if is_stream(path) { Ok(()) } else { draft(path).map(drop).map_err(Error::file("write", path)) }
+}
+
+/// Fails as making `folder` and saving files in it would, but makes nothing.
+pub fn check_writable_folder(folder: &Path) -> Result<(), Error> {
+    let is_absent = |own: &&Path| fs::symlink_metadata(own).is_err_and(|error| error.kind() == ErrorKind::NotFound);
+    let nearest = folder.ancestors().find(|own| !is_absent(own)).unwrap_or(Path::new("."));
+    draft_in(nearest).map(drop).map_err(Error::file("write", folder))
 }

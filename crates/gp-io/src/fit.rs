@@ -71,8 +71,4 @@ impl Fit {
     pub(crate) fn posterior(&self) -> &gp_model::internal::Posterior {
         either!(self, fit => fit.posterior())
     }
-
-    pub(crate) fn is_consistent(&self) -> bool {
-        either!(self, fit => fit.is_consistent()) && self.posterior().is_sound()
-    }
 }

@@ -34,6 +34,7 @@ pub use table::{TableReader, parse_csv, read_csv};
 /// Shared with the command line, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::files::check_writable;
+    pub use crate::export::check_export;
+    pub use crate::files::{check_writable, check_writable_folder};
     pub use crate::json::{comparison_json, loo_json, score_json};
 }

@@ -1,8 +1,10 @@
 //! The saved fit: a signature, the format version, the payload's length and CRC-32, and then the
 //! fit as MessagePack with named fields. Integers in the header are little-endian.
+//!
+//! A fit can fill most of the memory, so its bytes are streamed in both directions and never held.
 
-use std::fs;
-
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::path::Path;
 
 use crate::files::replace;
@@ -10,26 +12,58 @@ use crate::{Error, Fit};
 
 pub(crate) const SIGNATURE: &[u8] = b"eigenfield fit\r\n";
 const FORMAT_VERSION: u32 = 1;
+/// The signature, the version, the length and the checksum.
+const HEADER_BYTES: usize = SIGNATURE.len() + 4 + 8 + 4;
+const CUT_OFF: &str = "the file is cut off";
 
 impl Fit {
     /// Writes the fit to a file. Whatever was at `path` stays as it was unless this succeeds.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let payload = rmp_serde::to_vec_named(self).map_err(|error| Error::Unsavable { problem: error.to_string() })?;
-        let (length, checksum) = (payload.len() as u64, crc32fast::hash(&payload));
+        // The header describes the payload, and a pipe cannot be rewound to fill it in, so the fit is encoded twice.
+        let mut rehearsal = BufWriter::new(Measured::new(io::sink()));
+        rmp_serde::encode::write_named(&mut rehearsal, self)
+            .map_err(|error| Error::Unsavable { problem: error.to_string() })?;
+        rehearsal.flush()?;
+        let Digest { length, checksum } = rehearsal.get_ref().digest();
         let header =
             [SIGNATURE, &FORMAT_VERSION.to_le_bytes(), &length.to_le_bytes(), &checksum.to_le_bytes()].concat();
-        replace(path.as_ref(), |out| out.write_all(&header).and_then(|()| out.write_all(&payload)))
+        replace(path.as_ref(), |out| {
+            out.write_all(&header)?;
+            rmp_serde::encode::write_named(out, self).map_err(|error| match error {
+                rmp_serde::encode::Error::InvalidValueWrite(cause) => cause.into(),
+                other => io::Error::other(other),
+            })
+        })
     }
 
     /// Reads a fit that this or an earlier version saved.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let bytes = fs::read(&path).map_err(Error::file("read", path.as_ref()))?;
-        decode(&bytes).map_err(|problem| Error::SavedFit { path: path.as_ref().into(), problem })
+        let path = path.as_ref();
+        let (failed, refused) = (Error::file("read", path), |problem| Error::SavedFit { path: path.into(), problem });
+        let (file, mut header) = (File::open(path).map_err(&failed)?, Vec::new());
+        (&file).take(HEADER_BYTES as u64).read_to_end(&mut header).map_err(&failed)?;
+        let promised = read_header(&header).map_err(refused)?;
+
+        let mut payload = BufReader::new(Measured::new(file));
+        let decoded = rmp_serde::from_read(&mut payload);
+        // The decoder stops at the first fault, and the length and the checksum tell its cause better.
+        io::copy(&mut payload, &mut io::sink()).map_err(&failed)?;
+        match payload.get_ref().digest() {
+            found if found.length < promised.length => Err(refused(CUT_OFF.into())),
+            found if found != promised => Err(refused("the file is damaged: its checksum does not match".into())),
+            _ => decoded.map_err(|error| refused(format!("the file is damaged: {error}"))),
+        }
     }
 }
 
-fn decode(bytes: &[u8]) -> Result<Fit, String> {
-    const CUT_OFF: &str = "the file is cut off";
+/// What the header says of the payload.
+#[derive(PartialEq)]
+struct Digest {
+    length: u64,
+    checksum: u32,
+}
+
+fn read_header(bytes: &[u8]) -> Result<Digest, String> {
     let rest = bytes.strip_prefix(SIGNATURE).ok_or(if SIGNATURE.starts_with(bytes) {
         CUT_OFF
     } else {
@@ -46,14 +80,44 @@ fn decode(bytes: &[u8]) -> Result<Fit, String> {
         }
     }
     let (length, rest) = rest.split_first_chunk().ok_or(CUT_OFF)?;
-    let (checksum, payload) = rest.split_first_chunk().ok_or(CUT_OFF)?;
-    if (payload.len() as u64) < u64::from_le_bytes(*length) {
-        return Err(CUT_OFF.into());
+    let checksum = rest.first_chunk().ok_or(CUT_OFF)?;
+    Ok(Digest { length: u64::from_le_bytes(*length), checksum: u32::from_le_bytes(*checksum) })
+}
+
+/// A stream that keeps the digest of the bytes that pass through it.
+struct Measured<S> {
+    stream: S,
+    length: u64,
+    hasher: crc32fast::Hasher,
+}
+
+impl<S> Measured<S> {
+    fn new(stream: S) -> Self {
+        Self { stream, length: 0, hasher: crc32fast::Hasher::new() }
     }
-    if payload.len() as u64 != u64::from_le_bytes(*length) || crc32fast::hash(payload) != u32::from_le_bytes(*checksum)
-    {
-        return Err("the file is damaged: its checksum does not match".into());
+
+    fn record(&mut self, bytes: &[u8]) {
+        self.length += bytes.len() as u64;
+        self.hasher.update(bytes);
     }
-    let fit: Fit = rmp_serde::from_slice(payload).map_err(|error| format!("the file is damaged: {error}"))?;
-    if fit.is_consistent() { Ok(fit) } else { Err("the file is damaged: its parts do not agree".into()) }
+
+    fn digest(&self) -> Digest {
+        Digest { length: self.length, checksum: self.hasher.clone().finalize() }
+    }
+}
+
+impl<S: Read> Read for Measured<S> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.stream.read(buffer).inspect(|&count| self.record(&buffer[..count]))
+    }
+}
+
+impl<S: Write> Write for Measured<S> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.stream.write(bytes).inspect(|&count| self.record(&bytes[..count]))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.stream.flush()
+    }
 }

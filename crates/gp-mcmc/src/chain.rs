@@ -45,7 +45,7 @@ impl Transition {
         self.energy
     }
 
-    /// The leapfrog step size.
+    /// The leapfrog step size that led to the draw.
     pub fn step_size(&self) -> f64 {
         self.step_size
     }
@@ -113,6 +113,30 @@ pub(crate) struct Draws {
     pub transitions: Vec<Transition>,
 }
 
+impl Draws {
+    /// Makes room for just so many more positions, values, weights and transitions. Growth by doubling could take twice
+    /// the memory that was checked for.
+    fn reserve(&mut self, [positions, values, weights, transitions]: [usize; 4]) -> Result<(), Error> {
+        let outcome = (self.positions.try_reserve_exact(positions))
+            .and(self.values.try_reserve_exact(values))
+            .and(self.weights.try_reserve_exact(weights))
+            .and(self.transitions.try_reserve_exact(transitions));
+        outcome.map_err(|_| Error::TooLarge { problem: "the memory cannot hold its draws; ask for fewer".into() })
+    }
+
+    /// Appends the first `length` draws of another chain.
+    pub fn append(&mut self, chain: Self, length: usize) -> Result<(), Error> {
+        let [positions, values, weights] = [&chain.positions, &chain.values, &chain.weights]
+            .map(|own| &own[..own.len() / chain.transitions.len() * length]);
+        self.reserve([positions.len(), values.len(), weights.len(), length])?;
+        self.positions.extend(positions);
+        self.values.extend(values);
+        self.weights.extend(weights);
+        self.transitions.extend(&chain.transitions[..length]);
+        Ok(())
+    }
+}
+
 struct Framed<'a> {
     density: Density<'a>,
     frame: &'a Frame,
@@ -174,6 +198,13 @@ pub(crate) fn run(
     let (mut values, mut weights) =
         (vec![0.0; target.compiled().parameter_count()], vec![0.0; target.compiled().weight_count()]);
     let mut draws = Draws::default();
+    draws.reserve([frame.centre.len(), values.len(), weights.len(), 1].map(|each| each * nuts.draws))?;
+    // nuts-rs reports a step size only after adapting and jittering it for the next transition. So each transition
+    // takes its step size from the one before, and at least one must precede the first that is kept.
+    let mut next_step_size = 0.0;
+    if let Some(chain) = chain.as_mut().filter(|_| nuts.warmup == 0) {
+        next_step_size = chain.draw().map_err(failure)?.1.step_size;
+    }
     for iteration in 0..nuts.warmup + nuts.draws {
         // With nothing left to sample, every draw is exact.
         let mut transition = Transition { acceptance: 1.0, ..Transition::default() };
@@ -183,7 +214,7 @@ pub(crate) fn run(
             transition = Transition {
                 log_density: stats.point.logp,
                 energy: stats.point.energy,
-                step_size: progress.step_size,
+                step_size: std::mem::replace(&mut next_step_size, progress.step_size),
                 acceptance: stats.adapt.step_size.mean_tree_accept,
                 gradients: progress.num_gradients,
                 depth: stats.depth,

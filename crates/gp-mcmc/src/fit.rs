@@ -3,7 +3,7 @@ use std::fmt;
 use gp_model::internal::{ParameterInfo, Posterior, counted, resolved, significant, write_table};
 use gp_model::{Curves, Error, Predict, Prediction, Table, TermInfo, Warning};
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::diagnostics::{mean_and_variance, quantile, sorted};
 use crate::{Diagnostics, Nuts, Transition, verdict};
@@ -52,7 +52,7 @@ impl ParameterSummary {
 }
 
 /// Draws from the posterior of a model. They are ordered chain by chain, without the warm-up.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize)]
 pub struct SampledFit {
     posterior: Posterior,
     chains: usize,
@@ -61,6 +61,27 @@ pub struct SampledFit {
     transitions: Vec<Transition>,
     summaries: Vec<ParameterSummary>,
     warnings: Vec<Warning>,
+}
+
+/// The fields of a [`SampledFit`], before anything has checked them.
+#[derive(Deserialize)]
+#[serde(remote = "SampledFit", rename = "SampledFit")]
+struct UncheckedSampledFit {
+    posterior: Posterior,
+    chains: usize,
+    warmup: usize,
+    seed: u64,
+    transitions: Vec<Transition>,
+    summaries: Vec<ParameterSummary>,
+    warnings: Vec<Warning>,
+}
+
+impl<'de> Deserialize<'de> for SampledFit {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Some(UncheckedSampledFit::deserialize(deserializer)?)
+            .filter(|fit| fit.is_consistent() && fit.posterior.is_sound())
+            .ok_or_else(|| de::Error::custom("the parts of the fit do not agree"))
+    }
 }
 
 fn draws_of(posterior: &Posterior, parameter: &ParameterInfo) -> Vec<f64> {

@@ -147,13 +147,7 @@ fn run_chains(
         .ok_or(Error::Cancelled)?;
     chains.retain(|chain| chain.transitions.len() >= length);
     let (count, mut all) = (chains.len(), Draws::default());
-    for chain in chains {
-        let head = |entries: usize| entries / chain.transitions.len() * length;
-        all.positions.extend(&chain.positions[..head(chain.positions.len())]);
-        all.values.extend(&chain.values[..head(chain.values.len())]);
-        all.weights.extend(&chain.weights[..head(chain.weights.len())]);
-        all.transitions.extend(&chain.transitions[..length]);
-    }
+    chains.into_iter().try_for_each(|chain| all.append(chain, length))?;
     Ok(Some((count, all)))
 }
 

@@ -76,3 +76,23 @@ fn text_that_looks_like_a_spreadsheet_formula_is_inert_in_csv() {
     }
     assert!(folder.run("predict fit data.csv", 0).0.contains("\n-1,'=A1,'=B1,'+cmd|a,"));
 }
+
+/// The sampler jitters its step size independently for each transition, and a longer step is accepted less often.
+#[test]
+fn a_draw_has_the_step_size_of_its_own_transition() {
+    let folder = Folder::new(TABLE);
+    folder.run("fit data.csv y~x --family poisson --chains 1 --draws 40000 --target-accept 0.7 --out fit", 0);
+    let draws = folder.run("draws fit", 0).0;
+    let [steps, accepted] = ["stepsize__", "accept_stat__"].map(|name| {
+        let values = column(&draws, name);
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        let norm = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>().sqrt();
+        values.iter().map(|value| (value - mean) / norm).collect::<Vec<_>>()
+    });
+    let correlation = |lag: usize| steps.iter().zip(&accepted[lag..]).map(|(a, b)| a * b).sum::<f64>();
+    // A correlation of 40,000 independent pairs has a standard error of 0.005.
+    assert!(correlation(0) < -0.05 && correlation(1).abs() < 0.02, "{} and {}", correlation(0), correlation(1));
+
+    folder.run("fit data.csv y~x --family poisson --warmup 0 --draws 4 --out fit", 0);
+    assert!(column(&folder.run("draws fit", 0).0, "stepsize__").iter().all(|&step| step > 0.0));
+}

@@ -1,6 +1,8 @@
 //! The `eigenfield` binary, as its users call it.
 
 mod checking;
+#[cfg(unix)]
+mod destinations;
 mod exports;
 mod fitting;
 #[cfg(unix)]

@@ -3,6 +3,7 @@
 mod arviz;
 mod posterior;
 mod sheet;
+mod size;
 mod tables;
 
 use std::io::Write;
@@ -13,6 +14,7 @@ use gp_model::{Curves, Predict, Table, Warning};
 
 use crate::Error;
 use crate::files::replace;
+pub use size::check_export;
 pub use tables::{write_curves, write_draws, write_loo, write_prediction};
 
 /// Something that the sampler reports of each draw, with the names that other programs know it by.

@@ -10,8 +10,12 @@ use super::sheet::Sheet;
 use crate::Error;
 
 /// A sheet with the header of a `table` and then the `results`, whose names its columns give way to.
-fn beside<W: Write>(table: &Table, results: &[impl AsRef<str>], out: W) -> io::Result<Sheet<W>> {
-    let is_result = |name: &str| results.iter().any(|own| own.as_ref() == name);
+fn beside<W: Write>(
+    table: &Table,
+    results: impl Iterator<Item = impl AsRef<str>> + Clone,
+    out: W,
+) -> io::Result<Sheet<W>> {
+    let is_result = |name: &str| results.clone().any(|own| own.as_ref() == name);
     let rename = |name: &str| {
         let mut names = std::iter::successors(Some(format!("input.{name}")), |name| Some(format!("input.{name}")));
         if is_result(name) {
@@ -35,7 +39,7 @@ fn beside<W: Write>(table: &Table, results: &[impl AsRef<str>], out: W) -> io::R
 pub fn write_prediction(table: &Table, prediction: &Prediction, out: impl Write) -> Result<(), Error> {
     let has_categories = prediction.values().first().is_some_and(|value| value.category().is_some());
     let results = &["category", "mean", "sd", "lower", "upper"][usize::from(!has_categories)..];
-    let (mut sheet, mut values) = (beside(table, results, out)?, prediction.values().iter().peekable());
+    let (mut sheet, mut values) = (beside(table, results.iter(), out)?, prediction.values().iter().peekable());
     for row in 0..table.row_count() {
         if values.peek().is_none_or(|value| value.row() != row) {
             sheet.text(table.row(row))?;
@@ -54,12 +58,12 @@ pub fn write_prediction(table: &Table, prediction: &Prediction, out: impl Write)
 
 /// Writes the columns of the `table`, and then `draw1`, `draw2`, … A row with a missing input has empty results.
 pub fn write_curves(table: &Table, curves: &Curves, out: impl Write) -> Result<(), Error> {
-    let names: Vec<String> = (1..=curves.iter().len()).map(|number| format!("draw{number}")).collect();
-    let mut sheet = beside(table, &names, out)?;
+    let count = curves.iter().len();
+    let mut sheet = beside(table, (1..=count).map(|number| format!("draw{number}")), out)?;
     for row in 0..table.row_count() {
         sheet.text(table.row(row))?;
         match (curves.rows().binary_search(&row), curves.categories()) {
-            (Err(_), _) => sheet.blanks(names.len())?,
+            (Err(_), _) => sheet.blanks(count)?,
             (Ok(index), []) => sheet.numbers(curves.iter().map(|curve| curve[index]))?,
             (Ok(index), categories) => sheet.text(curves.iter().map(|curve| &categories[curve[index] as usize]))?,
         }
@@ -72,7 +76,7 @@ pub fn write_curves(table: &Table, curves: &Curves, out: impl Write) -> Result<(
 /// not fitted.
 pub fn write_loo(table: &Table, loo: &Loo, out: impl Write) -> Result<(), Error> {
     let results = ["elpd_loo", "p_loo", "pareto_k"];
-    let (mut sheet, mut rows) = (beside(table, &results, out)?, loo.pointwise().iter().peekable());
+    let (mut sheet, mut rows) = (beside(table, results.iter(), out)?, loo.pointwise().iter().peekable());
     for row in 0..table.row_count() {
         sheet.text(table.row(row))?;
         match rows.next_if(|own| own.row() == row) {
@@ -88,15 +92,16 @@ pub fn write_loo(table: &Table, loo: &Loo, out: impl Write) -> Result<(), Error>
 /// statistics under the names that Stan gives them.
 pub fn write_draws(fit: &SampledFit, out: impl Write) -> Result<(), Error> {
     let names = fit.parameters().iter().map(|parameter| parameter.name());
-    let columns = names.clone().map(|name| fit.draws(name)).collect::<Result<Vec<_>, _>>()?;
+    let parameters = fit.posterior().parameters();
     let mut sheet = Sheet::new(out);
     sheet.text(["chain", "draw"].into_iter().chain(names).chain(STATISTICS.map(|own| own.in_stan)))?;
     sheet.end_row()?;
     for (index, transition) in fit.transitions().iter().enumerate() {
         sheet
             .numbers([index / fit.draws_per_chain(), index % fit.draws_per_chain()].map(|index| (index + 1) as f64))?;
-        sheet
-            .numbers(columns.iter().map(|column| column[index]).chain(STATISTICS.map(|own| (own.read)(transition))))?;
+        let values = fit.posterior().values(index);
+        sheet.numbers(parameters.iter().map(|own| own.fixed.unwrap_or(values[own.index])))?;
+        sheet.numbers(STATISTICS.map(|own| (own.read)(transition)))?;
         sheet.end_row()?;
     }
     Ok(sheet.finish()?)

@@ -3,5 +3,6 @@
 mod likelihood;
 mod predictive;
 mod properties;
+mod serialised;
 mod support;
 mod tables;

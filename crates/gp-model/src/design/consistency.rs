@@ -1,6 +1,5 @@
 //! Whether a design that was read from a file can be used without indexing out of bounds.
 
-use gp_hsgp::internal::MAX_FUNCTIONS;
 use gp_kernels::internal::monomials_below;
 
 use super::{Component, Design, Kind, Nonstationary, NonstationaryFactor, Smooth};
@@ -46,15 +45,11 @@ impl Design {
 
 fn is_whole(smooth: &Smooth) -> bool {
     let axes = smooth.axes().count();
-    let fits = |tuple: &[u32]| tuple.len() == axes && tuple.iter().all(|&index| index as usize <= 2 * MAX_FUNCTIONS);
     axes + smooth.nonstationary.len() > 0
         && !smooth.parameters.is_empty()
         && smooth.nonstationary.iter().all(is_pinned)
         && smooth.factors.iter().all(|factor| !factor.inputs.is_empty())
-        && smooth
-            .basis
-            .as_ref()
-            .is_none_or(|basis| axes > 0 && basis.axes().len() == axes && basis.size() > 0 && basis.tuples().all(fits))
+        && smooth.basis.as_ref().is_none_or(|basis| basis.axes().len() == axes)
 }
 
 fn is_pinned(factor: &NonstationaryFactor) -> bool {

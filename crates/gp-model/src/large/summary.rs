@@ -3,7 +3,7 @@ use std::f64::consts::TAU;
 
 use faer::Mat;
 use gp_hsgp::internal::Quadratic;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::{Chunks, refuse};
 use crate::basis::choose_first_bases;
@@ -18,7 +18,7 @@ const PANEL_ROWS: usize = 4096;
 /// All that a Gaussian model with bases needs of some rows, in a size that does not grow with them.
 ///
 /// It implements serde's traits, so that it can be sent between machines in any format.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct DataSummary {
     /// What tells apart the summaries of different columns.
     key: u64,
@@ -31,6 +31,29 @@ pub struct DataSummary {
     slope: Vec<f64>,
     pub(crate) squares: f64,
     pub(crate) log_constant: f64,
+}
+
+/// The fields of a [`DataSummary`], before anything has checked them.
+#[derive(Deserialize)]
+#[serde(remote = "DataSummary", rename = "DataSummary")]
+struct UncheckedDataSummary {
+    key: u64,
+    rows: usize,
+    dropped: usize,
+    columns_with_gaps: BTreeSet<String>,
+    fingerprint: u64,
+    curvature: Vec<f64>,
+    slope: Vec<f64>,
+    squares: f64,
+    log_constant: f64,
+}
+
+impl<'de> Deserialize<'de> for DataSummary {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Some(UncheckedDataSummary::deserialize(deserializer)?)
+            .filter(Self::is_well_formed)
+            .ok_or_else(|| de::Error::custom("the parts of the summary do not agree, or are not finite"))
+    }
 }
 
 /// Summarises chunks of rows, on any thread or machine.
@@ -195,6 +218,13 @@ impl DataSummary {
     /// The number of rows that it counts. Those with a missing value are left out.
     pub fn row_count(&self) -> usize {
         self.rows
+    }
+
+    fn is_well_formed(&self) -> bool {
+        let mut sums = self.curvature.iter().chain(&self.slope).chain([&self.squares, &self.log_constant]);
+        self.slope.len().checked_pow(2) == Some(self.curvature.len())
+            && self.squares >= 0.0
+            && sums.all(|sum| sum.is_finite())
     }
 
     pub(crate) fn warning(&self) -> Option<Warning> {

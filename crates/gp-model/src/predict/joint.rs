@@ -11,7 +11,7 @@ use crate::{Error, Random, Table, Warning};
 
 /// The most rows in a joint draw of an exact term, whose covariance then takes 0.8 GB.
 pub(super) const MAX_EXACT_ROWS: usize = 10_000;
-const MAX_ENTRIES: usize = 100_000_000;
+pub(super) const MAX_ENTRIES: usize = 100_000_000;
 
 /// Joint draws of a function, or of new responses, at the rows of a table.
 #[derive(Debug, Clone, PartialEq)]

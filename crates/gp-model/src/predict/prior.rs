@@ -1,10 +1,10 @@
 //! Draws from the prior: the parameters, then each term, then the responses.
 
-use faer::{ColRef, Mat, MatRef};
+use faer::{ColRef, Mat};
 use gp_exact::internal::{column, column_mut, multiply_add};
 use rayon::prelude::*;
 
-use super::joint::check_entries;
+use super::joint::{MAX_ENTRIES, check_entries};
 use super::prior_process::Process;
 use super::{Curves, Predict, Quantity};
 use crate::compiled::Compiled;
@@ -26,6 +26,9 @@ impl Model {
 }
 
 impl Posterior {
+    /// The most values in one set of joint draws, whether from the prior or from the posterior.
+    pub const MAX_DRAWN_VALUES: usize = MAX_ENTRIES;
+
     /// As [`Model::draw_prior`], with the priors of this fit.
     pub fn draw_prior(&self, table: &Table, request: &Predict, count: usize, seed: u64) -> Result<Curves, Error> {
         self.design.draw_prior(table, request, count, seed)
@@ -98,7 +101,7 @@ impl Design {
         check_entries(observed.rows.len(), count)?;
         let processes: Vec<Process<'_>> =
             self.smooths().map(|(index, smooth)| Process::new(self, index, smooth, &observed.inputs)).collect();
-        let mut values = vec![0.0; observed.rows.len() * count];
+        let mut values = Mat::zeros(observed.rows.len(), count);
         let fill = |(draw, curve): (usize, &mut [f64])| {
             let mut random = Random::new(seed, draw as u64);
             let predictors = self.draw_predictors(&observed, &processes, &mut random)?;
@@ -110,11 +113,10 @@ impl Design {
             }
             Ok::<_, Error>(())
         };
-        with_threads(request.threads, count, || {
-            values.par_chunks_mut(observed.rows.len()).enumerate().try_for_each(fill)
-        })??;
+        let curves: Vec<&mut [f64]> =
+            values.col_iter_mut().filter_map(|curve| Some(curve.try_as_col_major_mut()?.as_slice_mut())).collect();
+        with_threads(request.threads, count, || curves.into_par_iter().enumerate().try_for_each(fill))??;
         let ObservedRows { rows, warning, .. } = observed;
-        let values = MatRef::from_column_major_slice(&values, rows.len(), count).to_owned();
         let curves =
             Curves { rows, values, categories: self.categories_of(quantity), warnings: warning.into_iter().collect() };
         match curves.overflowing_row() {
