@@ -24,7 +24,7 @@ pub struct TableOptions {
     /// The decimal mark in numbers such as 1.234
     #[arg(long, value_name = "MARK")]
     decimal: Option<Mark>,
-    /// The character between cells, or `tab`
+    /// The character between cells, `tab` or `space`
     #[arg(long, value_name = "CHARACTER", value_parser = delimiter)]
     delimiter: Option<char>,
     /// The code page, such as windows-1250
@@ -51,7 +51,11 @@ enum Mark {
 }
 
 fn delimiter(text: &str) -> Result<char, &'static str> {
-    if matches!(text, "tab" | "\\t") { Ok('\t') } else { text.parse().map_err(|_| "expected one character, or `tab`") }
+    match text {
+        "tab" | "\\t" => Ok('\t'),
+        "space" => Ok(' '),
+        _ => text.parse().map_err(|_| "expected one character, `tab` or `space`"),
+    }
 }
 
 impl TableOptions {

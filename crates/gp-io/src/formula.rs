@@ -11,7 +11,7 @@ use gp_model::{Model, Predictor, Term};
 use crate::syntax::{Argument, Cursor};
 use crate::{Error, smooth};
 
-const FUNCTIONS: [&str; 5] = ["gp", "periodic", "spline", "polynomial", "offset"];
+const FUNCTIONS: [&str; 6] = ["gp", "periodic", "spline", "polynomial", "offset", "factor"];
 const ADDITIONS: [&str; 3] = ["trials", "cens", "se"];
 const MAX_TERMS: usize = 2000;
 /// Smooth terms each get a basis and a search of their own, so far fewer of them can be fitted.
@@ -141,18 +141,22 @@ fn factor(cursor: &mut Cursor<'_>, tally: &mut Tally) -> Result<Term, Error> {
                 cursor.expected("`|` (only intercepts vary by group; `gp(x, kernel=linear, by=g)` gives slopes)")
             );
         }
-        let group = cursor.name("the group's column")?;
+        let mut group = cursor.name("the group's column")?;
+        if group == "factor" && cursor.is_next('(') {
+            group = cursor.column_in_brackets()?;
+        }
         return cursor.expect(')').map(|()| Term::group(&group));
     }
     let (start, name) = (cursor.offset(), cursor.name("a term")?);
-    tally.calls += usize::from(cursor.is_next('(') && name != "offset");
+    tally.calls += usize::from(cursor.is_next('(') && !["offset", "factor"].contains(&&*name));
     match &*name {
         _ if !cursor.is_next('(') => Ok(Term::linear(&name)),
         "gp" => smooth::gp(cursor, start),
         "periodic" => smooth::periodic(cursor, start),
         "spline" => smooth::spline(cursor, start),
         "polynomial" => smooth::polynomial(cursor, start),
-        "offset" => Ok(Term::offset(&column_in_brackets(cursor)?)),
+        "offset" => Ok(Term::offset(&cursor.column_in_brackets()?)),
+        "factor" => Ok(Term::factor(&cursor.column_in_brackets()?)),
         _ => {
             let known = choices(&name, "functions", &FUNCTIONS);
             Err(cursor.error_at(
@@ -161,10 +165,4 @@ fn factor(cursor: &mut Cursor<'_>, tally: &mut Tally) -> Result<Term, Error> {
             ))
         }
     }
-}
-
-fn column_in_brackets(cursor: &mut Cursor<'_>) -> Result<String, Error> {
-    cursor.expect('(')?;
-    let column = cursor.name("a column")?;
-    cursor.expect(')').map(|()| column)
 }

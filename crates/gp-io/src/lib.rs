@@ -14,6 +14,7 @@ mod figure;
 mod files;
 mod fit;
 mod formula;
+mod guard;
 mod json;
 mod prior;
 mod report;

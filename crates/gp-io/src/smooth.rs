@@ -88,7 +88,9 @@ macro_rules! finish_term {
 
         term = set(term, call.take("solver", "auto, exact or hsgp", solver)?, |term, solver| term.solver(solver));
         term = set(term, call.take("iso", "true or false", Value::truth)?.filter(|&is| is), |term, _| term.isotropic());
-        term = set(term, call.take("by", "a column", word)?, |term, column| term.by(&column));
+        term = set(term, call.take("by", "a column, or `factor(column)`", by)?, |term, (column, is_factor)| {
+            if is_factor { term.by_factor(&column) } else { term.by(&column) }
+        });
         term = set(term, call.take("name", "a name", word)?, |term, name| term.name(&name));
         call.finish().map(|()| term.into())
     }};
@@ -96,6 +98,11 @@ macro_rules! finish_term {
 
 fn word(value: &Value) -> Option<String> {
     value.word().map(String::from)
+}
+
+/// A column, and whether it stands in `factor(…)`.
+fn by(value: &Value) -> Option<(String, bool)> {
+    if let Value::Factor(column) = value { Some((column.clone(), true)) } else { Some((word(value)?, false)) }
 }
 
 fn small_count(value: &Value) -> Option<u32> {

@@ -21,6 +21,8 @@ pub(crate) struct Cursor<'a> {
 pub(crate) enum Value {
     Number(f64),
     Word(String),
+    /// `factor(column)`.
+    Factor(String),
     List(Vec<Value>),
 }
 
@@ -120,6 +122,12 @@ impl<'a> Cursor<'a> {
         Ok(name.into())
     }
 
+    pub fn column_in_brackets(&mut self) -> Result<String, Error> {
+        self.expect('(')?;
+        let column = self.name("a column")?;
+        self.expect(')').map(|()| column)
+    }
+
     fn number(&mut self) -> Option<f64> {
         let rest = self.rest();
         let mut previous = 'e';
@@ -162,7 +170,10 @@ impl<'a> Cursor<'a> {
             return match self.date().or_else(|| self.number()) {
                 Some(number) if number.is_finite() => Ok(Value::Number(number)),
                 Some(_) => Err(self.error_at(start, "this number is too large: the limit is about 1.8e308")),
-                None => self.name("a name or a number").map(Value::Word),
+                None => match self.name("a name or a number")? {
+                    name if name == "factor" && self.is_next('(') => self.column_in_brackets().map(Value::Factor),
+                    name => Ok(Value::Word(name)),
+                },
             };
         }
         if depth == MAX_DEPTH {

@@ -67,7 +67,7 @@ pub mod internal {
     pub use crate::objective::Objective;
     pub use crate::posterior::Posterior;
     pub use crate::predict::{BasisCheck, Domain, Input, Outline, Pointwise, TermOutline};
-    pub use crate::table::{TextColumn, date_text, is_number, is_value, iso_days};
+    pub use crate::table::{TextColumn, date_text, is_missing_number, is_number, is_quantity, is_value, iso_days};
     pub use crate::target::{Density, Target};
     pub use crate::text::{choices, counted, resolved, significant, trimmed, write_table};
     pub use crate::threads::with_threads;

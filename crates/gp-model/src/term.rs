@@ -46,6 +46,7 @@ pub struct Term(pub(crate) Vec<Piece>);
 #[derive(Debug, Clone)]
 pub(crate) enum Piece {
     Linear(String),
+    Factor(String),
     Group(String),
     Offset(String),
     Smooth(Box<Smooth>),
@@ -61,7 +62,7 @@ pub(crate) struct Smooth {
     pub nonstationary: Option<Nonstationary>,
     pub period: Option<f64>,
     pub name: Option<String>,
-    pub by: Option<String>,
+    pub by: Option<By>,
     pub isotropic: bool,
     pub separable: bool,
     pub solver: Solver,
@@ -69,6 +70,13 @@ pub(crate) struct Smooth {
     pub c: Option<Vec<f64>>,
     pub bounds: Option<Vec<(f64, f64)>>,
     pub range: Option<Vec<(f64, f64)>>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct By {
+    pub column: String,
+    /// Whether the modeller said that its values are levels.
+    pub is_factor: bool,
 }
 
 impl Smooth {
@@ -187,10 +195,17 @@ macro_rules! smooth_term {
 
             /// Gives each level of `column` its own curve, with shared hyperparameters.
             ///
-            /// A column with fractional numbers has no levels: the curve is then its coefficient.
+            /// A column with fractional numbers has no levels: the curve is then its coefficient. Whole
+            /// numbers are levels, with a warning, since they could be meant either way.
             #[must_use]
             pub fn by(self, column: &str) -> Self {
-                Self(Smooth { by: Some(column.into()), ..self.0 })
+                Self(Smooth { by: Some(By { column: column.into(), is_factor: false }), ..self.0 })
+            }
+
+            /// As [`Self::by`], with every distinct value a level: `by=factor(g)` in a formula.
+            #[must_use]
+            pub fn by_factor(self, column: &str) -> Self {
+                Self(Smooth { by: Some(By { column: column.into(), is_factor: true }), ..self.0 })
             }
 
             /// Gives all inputs one lengthscale.
@@ -229,6 +244,11 @@ impl Term {
     /// A coefficient on a column of numbers, or one for each level but the first of a column of text.
     pub fn linear(column: &str) -> Self {
         Self(vec![Piece::Linear(column.into())])
+    }
+
+    /// A coefficient for each distinct value but the first, whatever the column holds: `factor(g)` in a formula.
+    pub fn factor(column: &str) -> Self {
+        Self(vec![Piece::Factor(column.into())])
     }
 
     /// A normal effect for each level of a column, with a shared sd: `(1 | g)` in a formula.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::io::{self, Write};
 
-use gp_model::internal::is_number;
+use crate::guard::guarded;
 
 /// A number with the fewest digits that read back exactly.
 pub(super) struct Number(pub f64);
@@ -20,14 +20,6 @@ pub(super) struct Sheet<W: Write> {
     digits: Vec<u8>,
 }
 
-/// Whether a spreadsheet would take the cell for a formula. A sign alone or before a number is none.
-fn is_formula(cell: &str) -> bool {
-    let cell = cell.trim_start_matches(|c: char| c.is_whitespace() || c.is_control());
-    cell.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
-        && !cell.chars().all(|c| c == '+' || c == '-')
-        && !is_number(cell)
-}
-
 /// Keeps the kind of an I/O error, so that a caller can tell a closed pipe.
 fn output_error(error: csv::Error) -> io::Error {
     let kind = if let csv::ErrorKind::Io(cause) = error.kind() { cause.kind() } else { io::ErrorKind::Other };
@@ -41,10 +33,7 @@ impl<W: Write> Sheet<W> {
 
     /// A cell that could be a formula gets an apostrophe before it, which marks it as text.
     pub fn text(&mut self, cells: impl IntoIterator<Item = impl AsRef<str>>) -> io::Result<()> {
-        let write = |cell: &str, writer: &mut csv::Writer<W>| {
-            if is_formula(cell) { writer.write_field(format!("'{cell}")) } else { writer.write_field(cell) }
-        };
-        cells.into_iter().try_for_each(|cell| write(cell.as_ref(), &mut self.writer)).map_err(output_error)
+        cells.into_iter().try_for_each(|cell| self.writer.write_field(&*guarded(cell.as_ref()))).map_err(output_error)
     }
 
     pub fn numbers(&mut self, values: impl IntoIterator<Item = f64>) -> io::Result<()> {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use gp_model::{Chunks, Model, Table};
 
 use super::layout::Layout;
+use super::summaries::{MOST_SUMMARIES, kept_summary_warning, remove_summaries};
 use super::{TableReader, read_rows};
 use crate::Error;
 
@@ -103,8 +104,10 @@ impl Blocks {
         if text.contains('"') && text.lines().any(|line| line.matches('"').count() % 2 == 1) {
             return Err(refuse("a cell spans lines, or has a stray quote"));
         }
-        let (columns, totals) = read_rows(&text, &self.layout)?;
-        if totals.is_some() {
+        let mut columns = read_rows(&text, &self.layout)?;
+        // The last block may hold nothing but summaries, which then end no data.
+        let is_short = columns.iter().all(|column| column.iter().len() <= MOST_SUMMARIES);
+        if remove_summaries(&mut columns).is_some() || is_short && kept_summary_warning(&columns).is_some() {
             return Err(refuse("a row looks like totals"));
         }
         Ok(Table::of_file(self.layout.names.iter().cloned().zip(columns).collect(), self.layout.delimiter, Vec::new()))

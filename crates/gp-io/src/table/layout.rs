@@ -9,18 +9,22 @@ use csv::StringRecord;
 use gp_model::internal::is_value;
 
 use super::records::{Records, cells, error_at};
+use super::spaced;
+use super::spacing::Spacing;
 use crate::Error;
 
 /// Where two fit equally well, the earlier is likelier, as it is rarer inside a cell.
-const DELIMITERS: [u8; 4] = *b"\t;,|";
+pub(super) const DELIMITERS: [u8; 4] = *b"\t;,|";
 /// The rows that are looked at.
 const SAMPLE: usize = 400;
 /// Those of them that may be the header.
-const HEAD: usize = 100;
+pub(super) const HEAD: usize = 100;
 
 pub(super) struct Layout {
     /// `None` in a table of one column.
     pub delimiter: Option<u8>,
+    /// How spaces part the cells, if they do.
+    pub spacing: Option<Spacing>,
     pub names: Vec<String>,
     /// Where the rows start.
     pub body: usize,
@@ -53,6 +57,11 @@ impl Layout {
         if let [b's', b'e', b'p', b'=', own] = *first_line.trim_end_matches('\n').trim_matches('"').as_bytes() {
             (origin, stated) = (origin + first_line.len(), stated.or(checked(own.into()).ok()));
         }
+        if matches!(stated, None | Some(b' '))
+            && let Some(layout) = spaced::find(text, origin, skip.is_some(), stated.is_some())
+        {
+            return Ok(layout);
+        }
         let header_of =
             |sample: &Sample<'_>| if skip.is_some() { sample.rows.first().map(|_| 0) } else { sample.header() };
         let candidates = stated.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref).iter();
@@ -67,7 +76,11 @@ impl Layout {
             None => {
                 let sample = Sample::new(text, origin, stated);
                 let first = sample.rows.first().ok_or_else(|| error_at(text, origin, "the table is empty"))?;
-                (header_of(&sample).ok_or_else(|| no_header(text, first))?, sample)
+                // A line of several numbers is no value as a whole, but it is no name either.
+                let is_named = |&header: &usize| {
+                    skip.is_some() || !sample.rows[header].record.as_slice().split_whitespace().all(is_value)
+                };
+                (header_of(&sample).filter(is_named).ok_or_else(|| no_header(text, first))?, sample)
             }
         };
         sample.layout(header, skip.is_some())
@@ -92,7 +105,7 @@ fn no_header(text: &str, row: &Row) -> Error {
 }
 
 /// Ties go to the larger, as a title is narrower than its table.
-fn commonest(counts: impl Iterator<Item = usize>) -> usize {
+pub(super) fn commonest(counts: impl Iterator<Item = usize>) -> usize {
     let mut counts: Vec<usize> = counts.collect();
     counts.sort_unstable();
     counts.chunk_by(|a, b| a == b).max_by_key(|run| run.len()).map_or(0, |run| run[0])
@@ -197,6 +210,6 @@ impl<'a> Sample<'a> {
         if self.has_row_names(header) {
             names.insert(0, String::new());
         }
-        Ok(Layout { delimiter: self.delimiter, names, body: row.end })
+        Ok(Layout { delimiter: self.delimiter, spacing: None, names, body: row.end })
     }
 }

@@ -2,7 +2,11 @@
 
 use csv::{Reader, ReaderBuilder, StringRecord};
 
+use super::spacing::{Spacing, is_comment, is_decoration};
 use crate::Error;
+use crate::guard::unguarded;
+
+const OPEN_QUOTE: &str = "a quote opens here and is not closed at the end of a cell";
 
 pub(super) struct Records<'a> {
     text: &'a str,
@@ -42,18 +46,40 @@ impl<'a> Records<'a> {
                 || self.text[start..self.offset()].contains(&format!("\"{}\"", cell.replace('"', "\"\"")))
         };
         if record.as_slice().contains('\n') && !record.iter().all(is_sound) {
-            return Err(error_at(self.text, start, "a quote opens here and is not closed at the end of a cell"));
+            return Err(error_at(self.text, start, OPEN_QUOTE));
         }
         Ok(())
     }
 }
 
-/// A record's cells without the spaces around them, or the quotes that such a space hid from the parser.
+/// Calls `take` with the start and the cells of each row from the byte `origin` on, in a table of this `width` whose cells
+/// are parted by spaces.
+pub(super) fn read_spaced(
+    text: &str,
+    origin: usize,
+    spacing: &Spacing,
+    width: usize,
+    mut take: impl FnMut(usize, &StringRecord) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let (mut start, mut record) = (origin, StringRecord::new());
+    for line in text[origin..].split('\n') {
+        if !is_decoration(line) && !is_comment(line) {
+            record.clear();
+            record.extend(spacing.cells(line, width).ok_or_else(|| error_at(text, start, OPEN_QUOTE))?);
+            take(start, &record)?;
+        }
+        start += line.len() + 1;
+    }
+    Ok(())
+}
+
+/// A record's cells without the spaces around them, the quotes that such a space hid from the parser, or the apostrophe
+/// that guards them in a spreadsheet.
 pub(super) fn cells(record: &StringRecord) -> impl Iterator<Item = &str> + Clone {
     record.iter().map(|cell| {
         let trimmed = cell.trim();
         let quoted = cell.starts_with(' ').then(|| trimmed.strip_prefix('"')?.strip_suffix('"')).flatten();
-        quoted.map_or(trimmed, str::trim)
+        unguarded(quoted.map_or(trimmed, str::trim))
     })
 }
 

@@ -95,8 +95,10 @@ fn no_bytes_make_the_table_reader_panic() {
     let files = [
         "Title\n\nt;é;g\n03/04/2020 1:30 PM;1.234,5;a\n13/04/2020 23:59:59,5;-2;\"b\nc\"\n",
         "t,y\n2020-04-03T18:00+05:30,1e3\n3 Apr 20,NA\n",
+        "     t   w        g\n1 Jan-19 1kg New York\n2 Feb-19 2kg     \"a\"\n3 Mar-19 3kg     Oslo\n",
+        "# t y\n2020-W02-3 $5\n20200403T0600Z $6\n2020-04-03 06:00 CET $7\nMax $7\n",
     ];
-    let text = ",|;|\t|\"|\n|\r|\0|#|# |sep=|.|:|-|+|/|9|99999|e|T|Z|pm|Q|−|，|年|\u{feff}|Total| |";
+    let text = ",|;|\t|\"|\n|\r|\0|#|# |sep=|.|:|-|+|/|9|99999|e|T|Z|pm|Q|−|，|年|\u{feff}|Total| |  |\\|W|%|é|";
     let pieces: Vec<&[u8]> = text.split('|').map(str::as_bytes).chain([&b"\xff\xfe"[..], b"\xe9", b"\xc3"]).collect();
     let mut read = 0;
     for seed in 0..20_000 {

@@ -1,9 +1,21 @@
 use std::fmt::Display;
 
 use gp_hyper::{EmpiricalBayes, Method, PointFit};
-use gp_io::{parse_formula, parse_predictor, parse_prior};
+use gp_io::{parse_csv, parse_formula, parse_predictor, parse_prior};
 use gp_mcmc::{Nuts, SampledFit};
-use gp_model::{Model, Random, Table};
+use gp_model::{Model, Random, Table, Warning};
+
+#[track_caller]
+pub fn table(text: &str) -> Table {
+    parse_csv(text.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{text}"))
+}
+
+/// The one warning has this `code` and these `words`.
+#[track_caller]
+pub fn assert_warned(warnings: &[Warning], code: &str, words: &[&str]) {
+    let is_expected = |own: &Warning| own.code() == code && words.iter().all(|word| own.message().contains(word));
+    assert!(matches!(warnings, [own] if is_expected(own)), "{warnings:?}");
+}
 
 /// An input `x` with repeats, noise sds `s`, and a response for each family, in the rows that are `kept`.
 pub fn simulated(rows: usize, kept: impl Fn(usize) -> bool) -> Table {

@@ -5,10 +5,6 @@ use gp_model::{DateOrder, DecimalMark, Predict, Table};
 
 use crate::support::*;
 
-fn table(text: &str) -> Table {
-    parse_csv(text.as_bytes()).unwrap()
-}
-
 #[test]
 fn the_header_is_found_under_whatever_is_above_it() {
     let files = [
@@ -123,8 +119,9 @@ fn a_name_matches_loosely_but_never_by_a_guess() {
 fn words_among_numbers_never_make_levels() {
     for cells in [
         ["1.5", "ND", "ND", "ND", "2.5", "ND"],
-        ["$1.5", "$2", "$3", "$4", "$5", "$6"],
-        ["5%", "6%", "7%", "8%", "9%", "1%"],
+        ["$1.5", "$2", "€3", "$4", "$5", "$6"],
+        ["5%", "6%", "0.07", "8%", "9%", "1%"],
+        ["5", "6", "7%", "8", "9", "1"],
     ] {
         let table = Table::new().text_column("x", cells).column("y", [1.0, 3.0, 2.0, 5.0, 4.0, 7.0]);
         assert_refused(

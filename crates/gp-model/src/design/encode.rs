@@ -6,7 +6,7 @@ use gp_hsgp::internal::Axis;
 use super::variable::{CompleteRows, encode_labels};
 use super::{Design, Variable, missing_rows_warning};
 use crate::family::{Bernoulli, Family, Observation, check_count};
-use crate::table::Spelling;
+use crate::table::{Spelling, Vocabulary};
 use crate::{Error, Table, Warning};
 
 /// The complete rows of a table, with their responses.
@@ -32,8 +32,12 @@ impl Design {
 
     pub fn read_numbers(&self, column: &str, table: &Table) -> Result<Vec<Option<f64>>, Error> {
         let is_binary = column == self.response && self.family.name() == Bernoulli.name();
-        let logical = is_binary || self.censored.as_deref() == Some(column);
-        Ok(table.read_numbers(column, logical, self.source.precedent(column, false))?.0)
+        let vocabulary = match is_binary {
+            true => Vocabulary::Logical,
+            false if self.censored.as_deref() == Some(column) => Vocabulary::Censoring,
+            false => Vocabulary::Numbers,
+        };
+        Ok(table.read_numbers(column, vocabulary, self.source.precedent(column, false))?.0)
     }
 
     fn read_codes(&self, column: &str, levels: &[String], table: &Table) -> Result<Vec<Option<f64>>, Error> {

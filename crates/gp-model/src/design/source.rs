@@ -23,11 +23,16 @@ impl Source {
         Self { precedents: columns.collect(), fingerprint: fingerprint(values) }
     }
 
-    pub fn precedent(&self, column: &str, as_levels: bool) -> Option<Precedent> {
+    pub fn precedent(&self, column: &str, as_levels: bool) -> Option<&Precedent> {
         self.precedents
             .iter()
             .find(|(name, own, _)| name == column && *own == as_levels)
-            .map(|&(.., precedent)| precedent)
+            .map(|(.., precedent)| precedent)
+    }
+
+    /// The columns that were read as numbers.
+    pub fn numeric_columns(&self) -> impl Iterator<Item = (&str, &Precedent)> {
+        self.precedents.iter().filter(|(_, as_levels, _)| !as_levels).map(|(name, _, own)| (name.as_str(), own))
     }
 
     /// Whether `values` are the training rows, in any order.

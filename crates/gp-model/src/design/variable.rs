@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 use super::Source;
-use crate::table::Precedent;
+use crate::table::{Precedent, Vocabulary};
 use crate::text::counted;
 use crate::{Error, Table, Warning};
 
@@ -27,8 +27,12 @@ impl Variable {
 }
 
 pub(super) fn encode_labels(levels: &[String], labels: &[Option<String>]) -> Vec<Option<f64>> {
-    let codes: HashMap<&String, usize> = levels.iter().zip(0..).collect();
-    labels.iter().map(|label| Some(*codes.get(label.as_ref()?).unwrap_or(&levels.len()) as f64)).collect()
+    // A level may have kept the apostrophe that guards it in a CSV file, and that the reader of such files takes off.
+    let unguarded = levels.iter().zip(0..).filter_map(|(level, code)| {
+        Some((level.strip_prefix('\'').filter(|rest| !rest.starts_with(char::is_alphanumeric))?, code))
+    });
+    let codes: HashMap<&str, usize> = unguarded.chain(levels.iter().map(String::as_str).zip(0..)).collect();
+    labels.iter().map(|label| Some(*codes.get(label.as_deref()?).unwrap_or(&levels.len()) as f64)).collect()
 }
 
 enum Cells {
@@ -62,16 +66,16 @@ impl<'a> Variables<'a> {
     pub fn require(&mut self, column: &str, as_levels: bool) -> Result<usize, Error> {
         let is_read =
             |(name, cells): &(String, Cells)| name == column && matches!(cells, Cells::Labels(_)) == as_levels;
-        self.columns.iter().position(is_read).map_or_else(|| self.read(column, as_levels, false), Ok)
+        self.columns.iter().position(is_read).map_or_else(|| self.read(column, as_levels, Vocabulary::Numbers), Ok)
     }
 
-    /// Reads a column even if it was read before. With `logical`, yes/no and true/false are numbers.
-    pub fn read(&mut self, column: &str, as_levels: bool, logical: bool) -> Result<usize, Error> {
+    /// Reads a column even if it was read before.
+    pub fn read(&mut self, column: &str, as_levels: bool, vocabulary: Vocabulary) -> Result<usize, Error> {
         let (cells, precedent) = if as_levels {
             self.table.read_labels(column, None).map(|(labels, precedent)| (Cells::Labels(labels), precedent))?
         } else {
             self.table
-                .read_numbers(column, logical, None)
+                .read_numbers(column, vocabulary, None)
                 .map(|(values, precedent)| (Cells::Numbers(values), precedent))?
         };
         self.precedents.push(precedent);

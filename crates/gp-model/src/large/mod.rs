@@ -91,6 +91,9 @@ impl Model {
     #[doc(hidden)]
     pub fn has_levels(&self) -> bool {
         let mut pieces = self.mean.terms.iter().flat_map(|term| &term.0);
-        pieces.any(|piece| matches!(piece, Piece::Group(_)) || matches!(piece, Piece::Smooth(own) if own.by.is_some()))
+        pieces.any(|piece| {
+            matches!(piece, Piece::Group(_) | Piece::Factor(_))
+                || matches!(piece, Piece::Smooth(own) if own.by.is_some())
+        })
     }
 }

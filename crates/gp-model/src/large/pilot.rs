@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::Chunks;
 use crate::design::{Variables, input_columns};
 use crate::feasibility::MAX_WEIGHTS;
+use crate::table::Vocabulary;
 use crate::{Error, Model, Table};
 
 const PILOT_ROWS: usize = 16_384;
@@ -29,7 +30,9 @@ struct Draft {
 impl Draft {
     fn of(table: &Table, columns: &[(&str, bool)], count: usize) -> Result<Self, Error> {
         let mut variables = Variables::new(table);
-        columns.iter().try_for_each(|&(column, as_levels)| variables.read(column, as_levels, false).map(drop))?;
+        columns
+            .iter()
+            .try_for_each(|&(column, as_levels)| variables.read(column, as_levels, Vocabulary::Numbers).map(drop))?;
         let complete = match variables.complete_rows() {
             Err(Error::NoRows { .. }) => return Ok(Self::default()),
             Err(Error::Column { problem, .. }) if problem.contains("only missing values") => return Ok(Self::default()),

@@ -5,6 +5,9 @@ use std::borrow::Cow;
 use super::numbers::is_number;
 use super::stamp::Stamp;
 
+/// The cells whose majority says whether a column holds dates, or numbers with a unit.
+pub(super) const VOTERS: usize = 101;
+
 /// Missing in any column.
 const MISSING: [&str; 12] = ["", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "null", "\\N"];
 
@@ -54,6 +57,12 @@ impl TextColumn {
         self.ends.push(self.text.len());
     }
 
+    /// Keeps only the first `rows`.
+    pub fn truncate(&mut self, rows: usize) {
+        self.ends.truncate(rows);
+        self.text.truncate(self.ends.last().copied().unwrap_or(0));
+    }
+
     /// Whether no cell holds anything.
     pub fn is_blank(&self) -> bool {
         self.text.is_empty()
@@ -64,11 +73,13 @@ impl TextColumn {
         self.text.contains(symbol)
     }
 
-    pub(super) fn cell(&self, row: usize) -> &str {
+    /// The cell of a row.
+    pub fn cell(&self, row: usize) -> &str {
         &self.text[row.checked_sub(1).map_or(0, |last| self.ends[last])..self.ends[row]]
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = &str> + Clone {
+    /// Every cell, in order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> + Clone {
         (0..self.ends.len()).map(|row| self.cell(row))
     }
 
@@ -90,7 +101,8 @@ pub(super) fn is_missing(cell: &str) -> bool {
     MISSING.contains(&cell)
 }
 
-pub(super) fn is_missing_number(cell: &str) -> bool {
+/// Whether a cell would be missing among numbers or dates.
+pub fn is_missing_number(cell: &str) -> bool {
     !cell.ends_with(|c: char| c.is_ascii_digit()) && (is_missing(cell) || is_among(&MISSING_NUMBER, cell))
 }
 
@@ -104,7 +116,7 @@ fn is_among(words: &[&str], cell: &str) -> bool {
 
 /// Whether a cell is a number, a date, a time or missing, and so no name and no level.
 pub fn is_value(cell: &str) -> bool {
-    // Money, a percentage and an accountant's negative are refused as numbers, but they are no words.
+    // Money and percentages are no words, and nor is an accountant's negative, though it is refused as a number.
     let bare = cell.trim_matches(|c: char| c.is_whitespace() || "$€£¥%()-".contains(c));
     is_missing(cell) || is_number(bare) || Stamp::parse(cell).is_some()
 }

@@ -3,12 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::Spelling;
-use super::cells::TextColumn;
+use super::cells::{TextColumn, VOTERS};
 use super::stamp::{FIRST_SHORT_YEAR, Stamp};
 use crate::Error;
 
-/// The cells whose majority says whether a column holds dates.
-const VOTERS: usize = 101;
 /// Short years this near to both ends of their century probably run across one of them.
 const NEAR_THE_END: i16 = 5;
 
@@ -49,10 +47,18 @@ pub(super) struct DateColumn<'a> {
 
 impl<'a> DateColumn<'a> {
     pub fn parse(name: &'a str, cells: &'a TextColumn) -> Result<Self, Error> {
+        Self::parse_with(name, cells, Stamp::parse)
+    }
+
+    /// The same for a column whose cells may also be written as `Jan-19`.
+    pub fn parse_with_short_years(name: &'a str, cells: &'a TextColumn) -> Result<Self, Error> {
+        Self::parse_with(name, cells, |cell| Stamp::parse(cell).or_else(|| Stamp::parse_short_year(cell)))
+    }
+
+    fn parse_with(name: &'a str, cells: &'a TextColumn, read: fn(&str) -> Option<Stamp>) -> Result<Self, Error> {
         let mut column = Self { name, cells, stamps: Vec::new() };
         for (row, cell) in cells.present() {
-            let stamp =
-                Stamp::parse(cell).ok_or_else(|| column.fault(row, "is not a date or a time, as the others are"))?;
+            let stamp = read(cell).ok_or_else(|| column.fault(row, "is not a date or a time, as the others are"))?;
             match column.stamps.first() {
                 Some((_, first)) if first.has_date() != stamp.has_date() => {
                     return Err(column.fault(row, "mixes dates with times that have no date"));
@@ -83,7 +89,7 @@ impl<'a> DateColumn<'a> {
         };
         let order = settled.unwrap_or(DateOrder::DayMonthYear);
         self.check_century(order)?;
-        let mut days = vec![None; self.cells.iter().count()];
+        let mut days = vec![None; self.cells.iter().len()];
         for &(row, stamp) in &self.stamps {
             let how = || stamp.open_orders().map_or(String::new(), |_| format!(" when read as {}", order.initials()));
             days[row] =

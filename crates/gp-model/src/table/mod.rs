@@ -2,22 +2,30 @@
 //! in a column that nothing reads is no fault.
 
 mod cells;
+mod censoring;
+mod clock;
 mod dates;
+mod doubts;
+mod kind;
 mod names;
 mod numbers;
 mod reading;
 mod rows;
+mod short_years;
 mod stamp;
+mod units;
+mod zone;
 
 use std::borrow::{Borrow, Cow};
 
 use cells::Cells;
-pub use cells::{TextColumn, is_value};
+pub use cells::{TextColumn, is_missing_number, is_value};
 pub use dates::DateOrder;
 pub(crate) use names::loose;
 pub use numbers::{DecimalMark, is_number};
-pub(crate) use reading::{Precedent, Spelling};
+pub(crate) use reading::{Precedent, Spelling, Vocabulary};
 pub use stamp::{date_text, iso_days};
+pub use units::is_quantity;
 
 use crate::{Error, Model, Random, Warning};
 
@@ -26,7 +34,7 @@ use crate::{Error, Model, Random, Warning};
 /// A name need not match in letter case, accents or spacing, as long as only one column fits it.
 ///
 /// Text is read as numbers wherever a model needs numbers: with a decimal point or comma, with
-/// thousands separators, or as dates and times, which count days from 1970-01-01. A text cell that
+/// thousands separators, with one unit, or as dates and times, which count days from 1970-01-01. A text cell that
 /// is empty or `NA` is missing; a NaN or an infinity among numbers is an error.
 #[derive(Debug, Clone, Default)]
 pub struct Table {
@@ -95,7 +103,7 @@ impl Table {
     pub fn numbers(&self, name: &str) -> Result<Vec<f64>, Error> {
         let present =
             |(row, value): (usize, Option<f64>)| value.ok_or_else(|| Error::cell(row, name, "the value is missing"));
-        self.optional_numbers(name, false)?.into_iter().enumerate().map(present).collect()
+        self.optional_numbers(name)?.into_iter().enumerate().map(present).collect()
     }
 
     /// What was assumed or left out when the table was read from a file.
@@ -110,7 +118,7 @@ impl Table {
         let symbol = self.decimal_mark.unwrap_or(DecimalMark::Point).symbol().to_string();
         // No locale groups the digits before an exponent, so these cells read only one way.
         let mut moved = |value: f64| format!("{:e}", value + sd * random.normal()).replace('.', &symbol);
-        let responses = self.optional_numbers(&model.response, false)?;
+        let responses = self.optional_numbers(&model.response)?;
         table.columns[self.position(&model.response, false)?].1 =
             Cells::Text(responses.into_iter().map(|value| value.map(&mut moved).unwrap_or_default()).collect());
         Ok(table)

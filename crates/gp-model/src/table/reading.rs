@@ -1,12 +1,14 @@
 //! A column as the numbers or the labels that a model asks for.
 
-use std::collections::HashSet;
-
 use serde::{Deserialize, Serialize};
 
-use super::cells::{Cells, TextColumn, is_missing, is_missing_number, is_value, truth_value};
+use super::cells::{Cells, TextColumn, is_missing, is_missing_number, truth_value};
+use super::censoring::as_flags;
 use super::dates::{DateColumn, holds_dates};
 use super::numbers::NumberStyle;
+use super::short_years::has_short_years;
+use super::stamp::Stamp;
+use super::units::{is_quantity, unit_of, without_unit};
 use super::{DateOrder, DecimalMark, Table, date_text};
 use crate::Error;
 
@@ -31,53 +33,77 @@ impl Spelling {
 }
 
 /// How a column was read in training, which settles what a later table leaves open.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Precedent {
     pub spelling: Spelling,
     /// Whether only its exact name told it from another column.
     has_namesake: bool,
+    /// What stood beside each number.
+    #[serde(default)]
+    pub(super) unit: Option<String>,
+    /// Whether `Jan-19` was a month of 2019.
+    #[serde(default)]
+    pub(super) has_short_years: bool,
 }
 
-fn style_of(precedent: Option<Precedent>) -> Option<NumberStyle> {
+/// Which words may stand for numbers in a column.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Vocabulary {
+    Numbers,
+    /// Yes and no, or true and false.
+    Logical,
+    /// Those, or `right` and `none`.
+    Censoring,
+}
+
+fn style_of(precedent: Option<&Precedent>) -> Option<NumberStyle> {
     if let Spelling::Numbers(style) = precedent?.spelling { style } else { None }
 }
 
-fn order_of(precedent: Option<Precedent>) -> Option<DateOrder> {
+fn order_of(precedent: Option<&Precedent>) -> Option<DateOrder> {
     if let Spelling::Dates(order) = precedent?.spelling { order } else { None }
 }
 
 impl Table {
-    fn cells(&self, name: &str, precedent: Option<Precedent>) -> Result<&Cells, Error> {
+    pub(super) fn cells(&self, name: &str, precedent: Option<&Precedent>) -> Result<&Cells, Error> {
         Ok(&self.columns[self.position(name, precedent.is_some_and(|own| own.has_namesake))?].1)
     }
 
     fn precedent(&self, name: &str, spelling: Spelling) -> Precedent {
-        Precedent { spelling, has_namesake: self.has_namesake(name) }
+        Precedent { spelling, has_namesake: self.has_namesake(name), unit: None, has_short_years: false }
     }
 
-    /// A column as numbers. With `logical`, yes/no and true/false are 1 and 0.
-    pub(crate) fn optional_numbers(&self, name: &str, logical: bool) -> Result<Vec<Option<f64>>, Error> {
-        Ok(self.read_numbers(name, logical, None)?.0)
+    /// A column as numbers.
+    pub(crate) fn optional_numbers(&self, name: &str) -> Result<Vec<Option<f64>>, Error> {
+        Ok(self.read_numbers(name, Vocabulary::Numbers, None)?.0)
     }
 
     /// The same, following any `precedent` and giving its own.
     pub(crate) fn read_numbers(
         &self,
         name: &str,
-        logical: bool,
-        precedent: Option<Precedent>,
+        vocabulary: Vocabulary,
+        precedent: Option<&Precedent>,
     ) -> Result<(Vec<Option<f64>>, Precedent), Error> {
         let cells = self.cells(name, precedent)?;
+        let (mut unit, mut are_years_short) = (None, false);
         let (values, spelling) = match cells {
             Cells::Numbers(values) => (values.iter().copied().map(Some).collect(), Spelling::Numbers(None)),
+            Cells::Text(column) if vocabulary == Vocabulary::Censoring => {
+                self.plain_numbers(name, &as_flags(name, column)?, vocabulary, precedent)?
+            }
+            Cells::Text(column) if takes_short_years(column, precedent) => {
+                are_years_short = true;
+                DateColumn::parse_with_short_years(name, column)?.days(self.date_order, order_of(precedent))?
+            }
             Cells::Text(column) if holds_dates(column) => {
                 DateColumn::parse(name, column)?.days(self.date_order, order_of(precedent))?
             }
             Cells::Text(column) => {
-                let mark = self.decimal_mark_of(name, column, style_of(precedent))?;
-                let read = |(row, cell)| number(cell, mark, logical).map_err(|problem| Error::cell(row, name, problem));
-                let values = column.iter().enumerate().map(read).collect::<Result<_, _>>()?;
-                (values, Spelling::Numbers(NumberStyle::of(column, mark)))
+                unit = precedent.map_or_else(|| unit_of(column), |trained| trained.unit.clone());
+                let bare =
+                    unit.as_ref().map(|unit| without_unit(name, column, unit, precedent.is_some())).transpose()?;
+                self.plain_numbers(name, bare.as_ref().unwrap_or(column), vocabulary, precedent)?
             }
         };
         if let Some(row) = values.iter().position(|value| value.is_some_and(|value| !value.is_finite())) {
@@ -91,7 +117,20 @@ impl Table {
                 format!("the training data have {} here, and `{cell}` is among {}", trained.noun(), spelling.noun());
             return Err(Error::cell(row, name, problem));
         }
-        Ok((values, self.precedent(name, spelling)))
+        Ok((values, Precedent { unit, has_short_years: are_years_short, ..self.precedent(name, spelling) }))
+    }
+
+    fn plain_numbers(
+        &self,
+        name: &str,
+        column: &TextColumn,
+        vocabulary: Vocabulary,
+        precedent: Option<&Precedent>,
+    ) -> Result<(Vec<Option<f64>>, Spelling), Error> {
+        let mark = self.decimal_mark_of(name, column, style_of(precedent))?;
+        let read = |(row, cell)| number(cell, mark, vocabulary).map_err(|problem| Error::cell(row, name, problem));
+        let values = column.iter().enumerate().map(read).collect::<Result<_, _>>()?;
+        Ok((values, Spelling::Numbers(NumberStyle::of(column, mark))))
     }
 
     /// A column as the labels of levels. A number or a date has one label however it is written,
@@ -99,14 +138,14 @@ impl Table {
     pub(crate) fn read_labels(
         &self,
         name: &str,
-        precedent: Option<Precedent>,
+        precedent: Option<&Precedent>,
     ) -> Result<(Vec<Option<String>>, Precedent), Error> {
         let spelt = |values: Vec<Option<f64>>, text: fn(f64) -> String| {
             values.into_iter().map(|value| value.map(text)).collect()
         };
         let (labels, spelling) = match self.cells(name, precedent)? {
             Cells::Numbers(_) => {
-                (spelt(self.optional_numbers(name, false)?, |value| (value + 0.0).to_string()), Spelling::Numbers(None))
+                (spelt(self.optional_numbers(name)?, |value| (value + 0.0).to_string()), Spelling::Numbers(None))
             }
             Cells::Text(column) => {
                 let were_words = precedent.is_some_and(|own| own.spelling == Spelling::Words);
@@ -125,7 +164,7 @@ impl Table {
         &self,
         name: &str,
         column: &TextColumn,
-        precedent: Option<Precedent>,
+        precedent: Option<&Precedent>,
         were_words: bool,
     ) -> (Vec<Option<String>>, Spelling) {
         let are_numbers = |&mark: &DecimalMark| column.present().all(|(_, cell)| mark.parse(cell).is_some());
@@ -143,28 +182,16 @@ impl Table {
         let spelling = mark.map_or(Spelling::Words, |mark| Spelling::Numbers(NumberStyle::of(column, mark)));
         (column.iter().map(label).collect(), spelling)
     }
-
-    /// Whether most of a column's cells, and most of its distinct values, are words. Stray words
-    /// among numbers do not make a category, however many rows have them.
-    pub(crate) fn is_text(&self, name: &str) -> Result<bool, Error> {
-        let Cells::Text(column) = self.cells(name, None)? else { return Ok(false) };
-
-        let cells = column.present().map(|(_, cell)| cell);
-        // Numbers in half the rows settle it, and most columns are numbers.
-        let values = cells
-            .clone()
-            .filter(|cell| cell.parse::<f64>().is_ok() || is_value(cell))
-            .take(self.row_count().div_ceil(2))
-            .count();
-        if 2 * values >= self.row_count() || 2 * values >= cells.clone().count() {
-            return Ok(false);
-        }
-        let distinct: HashSet<&str> = cells.collect();
-        Ok(2 * distinct.iter().filter(|cell| is_value(cell)).count() < distinct.len())
-    }
 }
 
-fn number(cell: &str, mark: DecimalMark, logical: bool) -> Result<Option<f64>, String> {
+/// Whether `Jan-19` is a month in this column. One row cannot show that, so a later table follows the training table.
+fn takes_short_years(column: &TextColumn, precedent: Option<&Precedent>) -> bool {
+    let is_trained = precedent.is_some_and(|own| own.has_short_years);
+    is_trained && column.present().any(|(_, cell)| Stamp::parse_short_year(cell).is_some()) || has_short_years(column)
+}
+
+fn number(cell: &str, mark: DecimalMark, vocabulary: Vocabulary) -> Result<Option<f64>, String> {
+    let logical = vocabulary != Vocabulary::Numbers;
     if is_missing_number(cell) {
         return Ok(None);
     }
@@ -172,12 +199,20 @@ fn number(cell: &str, mark: DecimalMark, logical: bool) -> Result<Option<f64>, S
         return Ok(Some(value));
     }
     let cell: String = cell.chars().take(80).collect();
-    Err(if logical {
+    Err(if vocabulary == Vocabulary::Censoring {
+        format!("`{cell}` is not 0 or 1, `none` or `right`, yes or no, or true or false")
+    } else if logical {
         format!("`{cell}` is not 0 or 1, yes or no, or true or false")
     } else if mark.other().parse(&cell).is_some() {
         format!("`{cell}` is not a number where the decimal mark is a {}, as it is in this column", mark.name())
     } else if truth_value(&cell).is_some() {
         format!("`{cell}` is not a number; a response of yes and no takes the bernoulli family")
+    } else if Stamp::parse_short_year(&cell).is_some() {
+        format!(
+            "`{cell}` is not a number, and its column does not show that it has a year; write that with four digits"
+        )
+    } else if is_quantity(&cell) {
+        format!("`{cell}` is not a number; a unit must be the same in every row, and as it was in training")
     } else {
         format!("`{cell}` is not a number")
     })

@@ -1,5 +1,6 @@
 //! From a model and a table to a design.
 
+mod inputs;
 mod lengthscale;
 mod limit;
 mod predictor;
@@ -13,14 +14,17 @@ use faer::MatRef;
 use predictor::Builder;
 use response::{check_family, read_observations};
 
+pub(crate) use inputs::input_columns;
+
 use super::variable::{CompleteRows, similar_levels_warning};
 use super::{Component, Design, Kind, Meaning, Parameter, Purpose, Treatment, Variables};
 use crate::criteria::Criterion;
 use crate::family::{Bernoulli, Family, Observation, SIGMA, has_sigma};
 use crate::named::Named;
+use crate::table::Vocabulary;
 use crate::term::Piece;
 use crate::training::Training;
-use crate::{Error, Model, Predictor, Table, Warning};
+use crate::{Error, Model, Table, Warning};
 
 const MAX_CATEGORIES: usize = 50;
 
@@ -61,7 +65,8 @@ impl Design {
             .filter_map(|own| Some((&own.column, own.levels.as_ref()?)))
             .chain([(&design.response, &design.categories)]);
         let similar = leveled.filter_map(|(column, levels)| similar_levels_warning(column, levels));
-        let warnings = complete.warning.into_iter().chain(similar).chain(unused_priors).collect();
+        let readings = design.reading_warnings(model, table)?;
+        let warnings = complete.warning.into_iter().chain(similar).chain(readings).chain(unused_priors).collect();
         Ok((design, training, warnings))
     }
 
@@ -75,10 +80,12 @@ impl Design {
         }
         let known_noise = model.known_noise.as_ref().map(|(column, _)| variables.require(column, false)).transpose()?;
         let input_count = variables.count();
-        let is_binary = family.name() == Bernoulli.name();
-        let response = variables.read(&model.response, family.is_categorical(), is_binary)?;
-        let trials = model.trials.as_ref().map(|column| variables.read(column, false, false)).transpose()?;
-        let censored = model.censored.as_ref().map(|column| variables.read(column, false, true)).transpose()?;
+        let vocabulary = if family.name() == Bernoulli.name() { Vocabulary::Logical } else { Vocabulary::Numbers };
+        let response = variables.read(&model.response, family.is_categorical(), vocabulary)?;
+        let trials =
+            model.trials.as_ref().map(|column| variables.read(column, false, Vocabulary::Numbers)).transpose()?;
+        let censored =
+            model.censored.as_ref().map(|column| variables.read(column, false, Vocabulary::Censoring)).transpose()?;
         let mut complete = variables.complete_rows()?;
         let observations = read_observations(model, &complete.values, &complete.rows, response, trials, censored)?;
         let categories = complete.variables[response].levels.take().unwrap_or_default();
@@ -130,7 +137,7 @@ impl Design {
         rows: &[Observation],
     ) -> Result<f64, Error> {
         let family = &*model.family;
-        let offsets: Vec<usize> = pieces(&model.mean)
+        let offsets: Vec<usize> = (model.mean.terms.iter().flat_map(|term| &term.0))
             .filter_map(|piece| if let Piece::Offset(column) = piece { self.variable(column, false) } else { None })
             .collect();
         let rough =
@@ -193,37 +200,4 @@ impl Design {
             None => Ok(()),
         }
     }
-}
-
-fn pieces(formula: &Predictor) -> impl Iterator<Item = &Piece> {
-    formula.terms.iter().flat_map(|term| &term.0)
-}
-
-/// The columns that the terms read, each once, and whether each holds levels.
-pub(crate) fn input_columns<'a>(model: &'a Model, table: &Table) -> Result<Vec<(&'a str, bool)>, Error> {
-    let (mut columns, mut seen) = (Vec::new(), HashSet::new());
-    for piece in std::iter::once(&model.mean).chain(&model.sigma).flat_map(pieces) {
-        columns.extend(columns_of(piece, table)?.into_iter().filter(|&own| seen.insert(own)));
-    }
-    Ok(columns)
-}
-
-/// The same for one piece.
-fn columns_of<'a>(piece: &'a Piece, table: &Table) -> Result<Vec<(&'a str, bool)>, Error> {
-    Ok(match piece {
-        Piece::Linear(column) => vec![(column, table.is_text(column)?)],
-        Piece::Group(column) => vec![(column, true)],
-        Piece::Offset(column) => vec![(column, false)],
-        Piece::Limit(limit) => limit.inputs.iter().map(|input| (input.as_str(), false)).collect(),
-        Piece::Smooth(smooth) => {
-            let by = smooth.by.as_deref().map(|by| Ok::<_, Error>((by, has_levels(by, table)?))).transpose()?;
-            smooth.inputs.iter().map(|input| (input.as_str(), false)).chain(by).collect()
-        }
-    })
-}
-
-/// Whether a `by` column holds words or whole numbers.
-fn has_levels(column: &str, table: &Table) -> Result<bool, Error> {
-    Ok(table.is_text(column)?
-        || table.optional_numbers(column, false)?.iter().flatten().all(|value| value.fract() == 0.0))
 }

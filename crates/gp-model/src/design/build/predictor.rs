@@ -3,7 +3,7 @@
 use faer::MatRef;
 
 use super::mean_and_spread;
-use crate::design::{Component, Design, Feature, Kind, Meaning, Parameter};
+use crate::design::{Component, Design, Feature, Kind, Meaning, Parameter, Variable};
 use crate::feasibility::MAX_WEIGHTS;
 use crate::prior::Density;
 use crate::term::Piece;
@@ -47,7 +47,14 @@ impl Builder<'_> {
         let (mut has_constant, mut freed) = (formula.intercept, Vec::new());
         for term in &formula.terms {
             match &term.0[..] {
-                [Piece::Linear(column)] => self.add_linear(column, is_centred, &mut has_constant)?,
+                [Piece::Linear(column)] => {
+                    let variable = self.variable(column, self.table.is_categorical(column)?)?;
+                    self.add_linear(column, variable, is_centred, &mut has_constant)?;
+                }
+                [Piece::Factor(column)] => {
+                    let variable = self.variable(column, true)?;
+                    self.add_linear(&format!("factor({column})"), variable, is_centred, &mut has_constant)?;
+                }
                 [Piece::Offset(column)] => self.push(column, Kind::Offset { variable: self.variable(column, false)? }),
                 [Piece::Group(column)] => {
                     let kind = Kind::Group { variable: self.variable(column, true)?, sd: self.add_sd(column, 1.0) };
@@ -86,18 +93,23 @@ impl Builder<'_> {
         self.design.parameters.len() - 1
     }
 
-    fn add_linear(&mut self, column: &str, is_centred: bool, has_constant: &mut bool) -> Result<(), Error> {
-        let name = format!("{}b.{column}", self.prefix);
-        let variable = self.variable(column, self.table.is_text(column)?)?;
-        let features: Vec<(String, Feature)> = match &self.design.variables[variable].levels {
+    fn add_linear(
+        &mut self,
+        term: &str,
+        variable: usize,
+        is_centred: bool,
+        has_constant: &mut bool,
+    ) -> Result<(), Error> {
+        let name = format!("{}b.{term}", self.prefix);
+        let Variable { column, levels, .. } = &self.design.variables[variable];
+        let features: Vec<(String, Feature)> = match levels {
             None => vec![(name, Feature::Number { variable })],
             Some(levels) => {
                 let first = usize::from(std::mem::replace(has_constant, true));
                 if levels.len() == first || levels.len() > MAX_WEIGHTS {
-                    return Err(Error::column(
-                        column,
-                        format!("cannot be a linear term with {}", counted(levels.len(), "level")),
-                    ));
+                    let count = counted(levels.len(), "level");
+                    let problem = format!("cannot be a linear term with {count}, such as `{:.80}`", levels[0]);
+                    return Err(Error::column(column, problem));
                 }
                 (first..levels.len())
                     .map(|level| (format!("{name}.{}", levels[level]), Feature::Level { variable, level }))
@@ -113,7 +125,7 @@ impl Builder<'_> {
                 _ => 1.0,
             };
             let scale = if size > 0.0 { self.reach / size } else { 0.0 };
-            self.add_coefficient(column, name, feature, if is_centred { mean } else { 0.0 }, (0.0, scale));
+            self.add_coefficient(term, name, feature, if is_centred { mean } else { 0.0 }, (0.0, scale));
         }
         Ok(())
     }

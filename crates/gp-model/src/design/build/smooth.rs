@@ -3,11 +3,11 @@
 use gp_hsgp::Interval;
 use gp_kernels::internal::{Shaped, has_spectrum};
 
-use super::{Builder, has_levels, mean_and_spread};
+use super::{Builder, mean_and_spread};
 use crate::design::smooth::{SmoothFactor, SmoothInput};
 use crate::design::{Kind, Meaning, Nonstationary, NonstationaryFactor, Parameter, Smooth, Variable};
 use crate::named::Named;
-use crate::term::{self, Piece};
+use crate::term::{self, By, Piece};
 use crate::{Error, Prior, Solver};
 
 impl Builder<'_> {
@@ -33,6 +33,10 @@ impl Builder<'_> {
                     ));
                 }
                 Piece::Linear(column) => smooth.multipliers.push(self.variable(column, false)?),
+                Piece::Factor(column) => {
+                    let problem = format!("levels cannot multiply a curve; `by=factor({column})` gives one for each");
+                    return Err(Error::term(&format!("factor({column})"), problem));
+                }
                 Piece::Group(column) | Piece::Offset(column) => {
                     return Err(Error::term(
                         column,
@@ -51,8 +55,8 @@ impl Builder<'_> {
         };
         for (name, spec) in &named {
             smooth.solver = combine_solvers(smooth.solver, spec).map_err(|problem| Error::term(name, problem))?;
-            let Some(column) = &spec.by else { continue };
-            if !has_levels(column, self.table)? {
+            let Some(by @ By { column, .. }) = &spec.by else { continue };
+            if !by.has_levels(self.table)? {
                 smooth.multipliers.push(self.variable(column, false)?);
             } else if smooth.by.replace(self.variable(column, true)?).is_some() {
                 return Err(Error::term(name, "only one factor of a product can have `by`"));

@@ -1,0 +1,185 @@
+//! Rows that sum up the others, as people add them under a spreadsheet: `Total`, `Mean`, `SD`.
+
+use std::collections::HashSet;
+
+use gp_model::Warning;
+use gp_model::internal::{TextColumn, is_missing_number, is_quantity, is_value};
+
+/// A few lines of statistics end a table. Any more are data.
+pub(super) const MOST_SUMMARIES: usize = 16;
+/// The bytes of a label.
+const LONGEST: usize = 48;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Statistic {
+    Total,
+    Mean,
+    /// Also a grade between poor and good.
+    Average,
+    Least,
+    Greatest,
+    Count,
+    Sd,
+    /// A total or a mean.
+    Overall,
+    Other,
+}
+
+/// Labels without their spaces and stops, in English and as spreadsheets in other languages write them.
+const LABELS: [(Statistic, &str); 9] = [
+    (
+        Statistic::Total,
+        "total totals subtotal sum sums totale totaal totalt totaux summe gesamt gesamtergebnis insgesamt somme suma soma somma итого всего 合計 合计 总计",
+    ),
+    (Statistic::Mean, "mean means median mittelwert durchschnitt moyenne promedio gemiddelde среднее 平均 平均值"),
+    (Statistic::Average, "average averages avg"),
+    (Statistic::Least, "min minimum"),
+    (Statistic::Greatest, "max maximum"),
+    (Statistic::Count, "n count"),
+    (Statistic::Sd, "sd std stdev stddev stdeviation standarddeviation standardabweichung écarttype"),
+    (Statistic::Overall, "all overall media média"),
+    (Statistic::Other, "se sem stderr stderror standarderror var variance cv iqr range mode"),
+];
+
+/// Words that leave a label's meaning as it is, as in `Grand total` and `Mean of all rows`.
+const FILLER: [&str; 13] = [
+    "grand",
+    "general",
+    "général",
+    "overall",
+    "column",
+    "sample",
+    "weighted",
+    "arithmetic",
+    "value",
+    "values",
+    "of",
+    "all",
+    "rows",
+];
+
+impl Statistic {
+    fn named(cell: &str) -> Option<Self> {
+        if cell.len() > LONGEST || !cell.starts_with(char::is_alphabetic) {
+            return None;
+        }
+        let label = cell.split('(').next()?.to_lowercase();
+        let words = || label.split(|c: char| !c.is_alphanumeric()).filter(|word| word.starts_with(char::is_alphabetic));
+        let core: String = words().filter(|word| !FILLER.contains(word)).collect();
+        let core = if core.is_empty() { words().next()? } else { &core };
+        LABELS.iter().find(|(_, labels)| labels.split(' ').any(|own| own == core)).map(|&(statistic, _)| statistic)
+    }
+
+    /// Whether its label is proof enough. `Max` may be a person, and `SD` a state.
+    fn is_plain(self) -> bool {
+        matches!(self, Self::Total | Self::Mean | Self::Average)
+    }
+
+    /// What a row of this name could hold under a column of `values`.
+    fn candidates(self, values: &[f64]) -> Vec<f64> {
+        let (count, sum) = (values.len() as f64, values.iter().sum::<f64>());
+        let squares: f64 = values.iter().map(|value| (value - sum / count).powi(2)).sum();
+        match self {
+            Self::Least => Vec::from_iter(values.iter().copied().reduce(f64::min)),
+            Self::Greatest => Vec::from_iter(values.iter().copied().reduce(f64::max)),
+            Self::Count => vec![count],
+            Self::Sd => vec![(squares / (count - 1.0)).sqrt(), (squares / count).sqrt()],
+            Self::Overall => vec![sum, sum / count],
+            _ => Vec::new(),
+        }
+    }
+}
+
+/// A row that has one label, and otherwise only numbers.
+struct Summary<'a> {
+    row: usize,
+    column: usize,
+    label: &'a str,
+    statistic: Statistic,
+}
+
+impl<'a> Summary<'a> {
+    fn at(columns: &'a [TextColumn], row: usize) -> Option<Self> {
+        // A spreadsheet gives `#DIV/0!` for the mean of a column of words.
+        let filled = || {
+            let cells = columns.iter().map(move |column| column.cell(row)).enumerate();
+            cells.filter(|(_, cell)| !is_missing_number(cell) && !cell.starts_with('#'))
+        };
+        let (column, label) = filled().find(|(_, cell)| cell.starts_with(char::is_alphabetic))?;
+        let statistic = Statistic::named(label)?;
+        let mut others = filled().filter(|&(_, cell)| cell != label).peekable();
+        (others.peek().is_some() && others.all(|(_, cell)| is_value(cell) || is_quantity(cell))).then_some(Self {
+            row,
+            column,
+            label,
+            statistic,
+        })
+    }
+
+    /// A label that another row has too is a level.
+    fn is_repeated(&self, columns: &[TextColumn]) -> bool {
+        let own = columns[self.column].iter().enumerate();
+        own.filter(|&(row, _)| row != self.row).any(|(_, cell)| cell.eq_ignore_ascii_case(self.label))
+    }
+
+    /// Whether its numbers are its statistic of the first `rows`, to the digits that they show.
+    fn is_borne_out(&self, columns: &[TextColumn], rows: usize) -> bool {
+        let number = |cell: &str| cell.replace(',', ".").parse::<f64>().ok().filter(|value| value.is_finite());
+        let agrees = |column: &TextColumn| {
+            let cell = column.cell(self.row);
+            let (stated, values) = (number(cell)?, Vec::from_iter(column.iter().take(rows).filter_map(number)));
+            let decimals = cell.split_once(['.', ',']).map_or(0, |(_, fraction)| fraction.len());
+            // The rows may have been rounded since the statistic was taken, so the last digit can be off by one.
+            let slack = if decimals == 0 { 0.5 } else { 0.1_f64.powi(decimals as i32) } + 1e-12 * stated.abs();
+            Some(values.len() > 2 && self.statistic.candidates(&values).iter().any(|own| (own - stated).abs() <= slack))
+        };
+        columns.iter().filter_map(agrees).reduce(|all, own| all && own) == Some(true)
+    }
+}
+
+/// Takes the summaries off the end of the `columns`, and says so.
+pub(super) fn remove_summaries(columns: &mut [TextColumn]) -> Option<Warning> {
+    let rows = columns.first()?.iter().len();
+    let last_rows = (1..rows).rev().take(MOST_SUMMARIES);
+    let mut tail: Vec<Summary<'_>> =
+        last_rows.map_while(|row| Summary::at(columns, row).filter(|own| !own.is_repeated(columns))).collect();
+    tail.reverse();
+    // Whatever follows a sure summary is one too.
+    let first = tail.iter().position(|own| own.statistic.is_plain() || own.is_borne_out(columns, own.row))?;
+    let (kept, labels) = (tail[first].row, Vec::from_iter(tail[first..].iter().map(|own| own.label)));
+    let message = match labels[..] {
+        [label] => format!(
+            "the last row, `{label}`, was left out as a summary of the others; if it is data, give it another name"
+        ),
+        _ => format!(
+            "the last {} rows, `{}`, were left out as summaries of the others; if they are data, give them other names",
+            labels.len(),
+            labels.join("`, `")
+        ),
+    };
+    columns.iter_mut().for_each(|column| column.truncate(kept));
+    Some(Warning::new("totals_row", message))
+}
+
+/// Warns of a total or a mean among the data, where it may as well be a level and so is kept.
+pub(super) fn kept_summary_warning(columns: &[TextColumn]) -> Option<Warning> {
+    // Only the first cell is asked, so that the rows of a large table cost next to nothing.
+    let first_cell = |row: usize| columns.iter().map(|column| column.cell(row)).find(|cell| !cell.is_empty());
+    let mut cleared = HashSet::new();
+    let summary = (0..columns.first()?.iter().len()).find_map(|row| {
+        let label = first_cell(row).filter(|cell| cell.starts_with(char::is_alphabetic) && !cleared.contains(cell))?;
+        let own = Statistic::named(label).filter(|own| own.is_plain()).and_then(|_| Summary::at(columns, row));
+        let own = own.filter(|own| own.statistic != Statistic::Average || !own.is_repeated(columns));
+        if own.is_none() {
+            cleared.insert(label);
+        }
+        own
+    })?;
+    let message = format!(
+        "row {}, `{}`, looks like a summary of other rows, but was kept, since only those that end a table are left out; if \
+         it is no data, delete it",
+        summary.row + 1,
+        summary.label
+    );
+    Some(Warning::new("totals_kept", message))
+}
