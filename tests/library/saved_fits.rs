@@ -27,6 +27,18 @@ fn a_fit_of_every_kind_opens_as_it_was_saved() {
 }
 
 #[test]
+fn a_saved_fit_remembers_units_and_short_years() {
+    let months = ["Jan-19", "Feb-19", "Mar-19", "Apr-19", "May-19", "Jun-19"];
+    let table = Table::new().text_column("w", [1, 4, 2, 8, 5, 7].map(|kg| format!("{kg} kg"))).text_column("t", months);
+    let fit = Fit::from(optimize(&gaussian("y ~ w + t", &[]), &table.column("y", [1.0, 3.0, 2.0, 7.0, 4.0, 5.0])));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fit.save(&file).unwrap();
+    let at = |w: &str, t: &str| Table::new().text_column("w", [w]).text_column("t", [t]);
+    let opened = Fit::open(&file).unwrap().predict(&at("3 kg", "Jul-19"), Predict::mean());
+    assert_eq!(opened.unwrap(), fit.predict(&at("3", "2019-07-01"), Predict::mean()).unwrap());
+}
+
+#[test]
 fn a_damaged_file_is_refused_with_its_cause() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("fit");

@@ -140,6 +140,15 @@ impl<'a> Sample<'a> {
         let uncommented = || rows.iter().filter(|row| !text[row.start..].starts_with("# "));
         let (width, filled) =
             (commonest(uncommented().map(|row| row.record.len())), commonest(uncommented().map(Row::filled)));
+        // NumPy copies its header as it was typed, so it may have spaces where the numbers have commas.
+        if rows.iter().all(|row| row.words() == 0 || row.record.len() == 1 && text[row.start..].starts_with("# ")) {
+            for row in rows.iter_mut().filter(|row| row.record.len() == 1) {
+                let names = row.record[0].strip_prefix("# ").map(|own| StringRecord::from_iter(own.split_whitespace()));
+                if let Some(names) = names.filter(|names| width > 1 && names.len() == width) {
+                    row.record = names;
+                }
+            }
+        }
         Self { text, delimiter, rows, width, filled }
     }
 

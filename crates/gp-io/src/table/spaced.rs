@@ -136,7 +136,9 @@ impl Candidate<'_> {
                 && rows.iter().chain([&header]).any(|line| line.text.contains("\t\t") || count(line) == 0)
                 && rows.iter().all(|row| row.words.len() == header.words.len());
             // NumPy copies its header as it was typed, whatever parts the numbers.
-            if !(is_padding || header.is_comment && !rows.iter().any(|row| row.has(delimiter))) {
+            let are_numbers = || rows.iter().all(|row| row.values > 1 && row.values == row.words.len());
+            let is_stray = !rows.iter().any(|row| row.has(delimiter)) && (header.is_comment || are_numbers());
+            if !is_padding && !is_stray {
                 return None;
             }
             stray.push(delimiter);
@@ -169,8 +171,17 @@ impl Candidate<'_> {
 
         let wide = choices.into_iter().filter(|(_, names)| names.len() > 1);
         let (misfits, (spacing, names)) = wide.map(|own| (misfits(&own), own)).min_by_key(|&(misfits, _)| misfits)?;
-        let names = names.iter().map(|name| unguarded(name.trim()).into()).collect();
-        let layout = Layout { delimiter: Some(b' '), spacing: Some(spacing), names, body: self.header.end };
+        let (mut names, mut body) =
+            (Vec::from_iter(names.iter().map(|name| unguarded(name.trim()).to_string())), self.header.end);
+        // pandas prints the name of its index on a line of its own, under the header.
+        if let Some(row) = self.rows.first().filter(|row| names[0].is_empty() && row.values == 0)
+            && let Some([name, others @ ..]) = spacing.cells(row.text, names.len()).as_deref()
+            && matches!(spacing, Spacing::Aligned(_))
+            && others.iter().all(|cell| cell.is_empty())
+        {
+            (names[0], body) = (name.to_string(), row.end);
+        }
+        let layout = Layout { delimiter: Some(b' '), spacing: Some(spacing), names, body };
         (misfits == 0 || 2 * misfits < self.rows.len()).then_some((layout, misfits == 0))
     }
 

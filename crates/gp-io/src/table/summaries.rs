@@ -22,6 +22,8 @@ enum Statistic {
     Sd,
     /// A total or a mean.
     Overall,
+    /// A phrase about a total or a mean, such as `Annual mean`.
+    Phrase,
     Other,
 }
 
@@ -58,6 +60,10 @@ const FILLER: [&str; 13] = [
     "rows",
 ];
 
+/// Beside any of these, `Average` may be a grade too.
+const GRADES: [&str; 10] =
+    ["poor", "bad", "fair", "good", "excellent", "low", "high", "below average", "above average", "large"];
+
 impl Statistic {
     fn named(cell: &str) -> Option<Self> {
         if cell.len() > LONGEST || !cell.starts_with(char::is_alphabetic) {
@@ -67,7 +73,8 @@ impl Statistic {
         let words = || label.split(|c: char| !c.is_alphanumeric()).filter(|word| word.starts_with(char::is_alphabetic));
         let core: String = words().filter(|word| !FILLER.contains(word)).collect();
         let core = if core.is_empty() { words().next()? } else { &core };
-        LABELS.iter().find(|(_, labels)| labels.split(' ').any(|own| own == core)).map(|&(statistic, _)| statistic)
+        let listed = |word: &str| LABELS.iter().find(|(_, all)| all.split(' ').any(|own| own == word)).map(|own| own.0);
+        listed(core).or_else(|| words().filter_map(listed).any(Self::is_plain).then_some(Self::Phrase))
     }
 
     /// Whether its label is proof enough. `Max` may be a person, and `SD` a state.
@@ -84,18 +91,20 @@ impl Statistic {
             Self::Greatest => Vec::from_iter(values.iter().copied().reduce(f64::max)),
             Self::Count => vec![count],
             Self::Sd => vec![(squares / (count - 1.0)).sqrt(), (squares / count).sqrt()],
-            Self::Overall => vec![sum, sum / count],
-            _ => Vec::new(),
+            Self::Total | Self::Mean | Self::Average | Self::Overall | Self::Phrase => vec![sum, sum / count],
+            Self::Other => Vec::new(),
         }
     }
 }
 
-/// A row that has one label, and otherwise only numbers.
+/// A row that has numbers, and the label of a statistic.
 struct Summary<'a> {
     row: usize,
     column: usize,
     label: &'a str,
     statistic: Statistic,
+    /// Whether it has other words too, as a row of data would.
+    has_words: bool,
 }
 
 impl<'a> Summary<'a> {
@@ -105,15 +114,19 @@ impl<'a> Summary<'a> {
             let cells = columns.iter().map(move |column| column.cell(row)).enumerate();
             cells.filter(|(_, cell)| !is_missing_number(cell) && !cell.starts_with('#'))
         };
-        let (column, label) = filled().find(|(_, cell)| cell.starts_with(char::is_alphabetic))?;
-        let statistic = Statistic::named(label)?;
-        let mut others = filled().filter(|&(_, cell)| cell != label).peekable();
-        (others.peek().is_some() && others.all(|(_, cell)| is_value(cell) || is_quantity(cell))).then_some(Self {
-            row,
-            column,
-            label,
-            statistic,
-        })
+        let (column, label, statistic) =
+            filled().find_map(|(column, cell)| Some((column, cell, Statistic::named(cell)?)))?;
+        let others =
+            || filled().filter(|&(_, cell)| cell != label).map(|(_, cell)| is_value(cell) || is_quantity(cell));
+        let has_words = others().any(|is_number| !is_number);
+        others().any(|is_number| is_number).then_some(Self { row, column, label, statistic, has_words })
+    }
+
+    /// Whether it is a summary whatever its numbers are.
+    fn is_sure(&self, columns: &[TextColumn]) -> bool {
+        let is_grade = |cell: &str| GRADES.iter().any(|grade| grade.eq_ignore_ascii_case(cell));
+        let may_be_grade = self.statistic == Statistic::Average && columns[self.column].iter().any(is_grade);
+        self.statistic.is_plain() && !self.has_words && !may_be_grade
     }
 
     /// A label that another row has too is a level.
@@ -140,12 +153,16 @@ impl<'a> Summary<'a> {
 /// Takes the summaries off the end of the `columns`, and says so.
 pub(super) fn remove_summaries(columns: &mut [TextColumn]) -> Option<Warning> {
     let rows = columns.first()?.iter().len();
-    let last_rows = (1..rows).rev().take(MOST_SUMMARIES);
+    let last_rows = (0..rows).rev().take(MOST_SUMMARIES);
     let mut tail: Vec<Summary<'_>> =
         last_rows.map_while(|row| Summary::at(columns, row).filter(|own| !own.is_repeated(columns))).collect();
     tail.reverse();
+    // A table of nothing but `Min`, `Mean` and `Max` sums nothing up, and is there to be predicted.
+    if tail.len() == rows {
+        return None;
+    }
     // Whatever follows a sure summary is one too.
-    let first = tail.iter().position(|own| own.statistic.is_plain() || own.is_borne_out(columns, own.row))?;
+    let first = tail.iter().position(|own| own.is_sure(columns) || own.is_borne_out(columns, own.row))?;
     let (kept, labels) = (tail[first].row, Vec::from_iter(tail[first..].iter().map(|own| own.label)));
     let message = match labels[..] {
         [label] => format!(
@@ -166,18 +183,24 @@ pub(super) fn kept_summary_warning(columns: &[TextColumn]) -> Option<Warning> {
     // Only the first cell is asked, so that the rows of a large table cost next to nothing.
     let first_cell = |row: usize| columns.iter().map(|column| column.cell(row)).find(|cell| !cell.is_empty());
     let mut cleared = HashSet::new();
-    let summary = (0..columns.first()?.iter().len()).find_map(|row| {
+    let rows = columns.first()?.iter().len();
+    let labelled = (0..rows).find_map(|row| {
         let label = first_cell(row).filter(|cell| cell.starts_with(char::is_alphabetic) && !cleared.contains(cell))?;
         let own = Statistic::named(label).filter(|own| own.is_plain()).and_then(|_| Summary::at(columns, row));
-        let own = own.filter(|own| own.statistic != Statistic::Average || !own.is_repeated(columns));
+        let own = own
+            .filter(|own| own.is_sure(columns) && (own.statistic != Statistic::Average || !own.is_repeated(columns)));
         if own.is_none() {
             cleared.insert(label);
         }
         own
-    })?;
+    });
+    // In the last row, a weaker sign is worth a warning.
+    let is_suspect = |own: &Summary<'_>| {
+        (own.statistic.is_plain() || own.statistic == Statistic::Phrase) && !own.is_repeated(columns)
+    };
+    let summary = labelled.or_else(|| Summary::at(columns, rows.checked_sub(1)?).filter(is_suspect))?;
     let message = format!(
-        "row {}, `{}`, looks like a summary of other rows, but was kept, since only those that end a table are left out; if \
-         it is no data, delete it",
+        "row {}, `{}`, may be a summary of other rows, but was kept as data; if it is one, delete it",
         summary.row + 1,
         summary.label
     );

@@ -79,7 +79,8 @@ fn weeks_and_times_with_a_zone_are_slopes() {
 
 #[test]
 fn levels_that_were_probably_meant_as_numbers_are_named_with_the_cause() {
-    let cases: [(fn(usize) -> String, &str); 9] = [
+    type Cell = fn(usize) -> String;
+    let cases: [(Cell, &str); 9] = [
         (
             |row| format!("{} {}", 1 + row / 3, if row == 7 { "g" } else { "kg" }),
             "row 8, column `x`: `3 g` is not a number in `kg`",

@@ -19,6 +19,8 @@ fn summaries_that_end_a_table_are_left_out() {
         ("\nTotal,9,9\nMean,3,3\nStd. Dev.,9,9\nSE,1,1", "4 rows, `Total`, `Mean`, `Std. Dev.`, `SE`"),
         ("Min,1,2\nMax,6,5\nMean,3,3", "3 rows"),
         ("SD,2.65,1.73", "`SD`"),
+        ("Annual mean,3.0,3.0", "`Annual mean`"),
+        ("Mean,all sites,3", "`Mean`"),
         ("n,3,3", "`n`"),
         ("All,9,9", "`All`"),
     ];
@@ -49,6 +51,13 @@ fn a_summary_among_the_data_is_kept_with_a_warning() {
     let each = table("site,y\na,2\nb,4\nMean,3\nc,1\nd,3\nMean,2");
     assert_warned(each.warnings(), "totals_kept", &["row 3", "`Mean`"]);
     assert_eq!([first.row_count(), each.row_count()], [3, 6]);
+    for file in
+        ["grade,x\nPoor,1\nGood,1\nAverage,1", "case,x\nMin,1\nMean,2\nMax,3", "film,x\na,1\nb,2\nTotal Recall,9"]
+    {
+        assert_eq!(table(file).row_count(), 3, "{file}");
+        assert_warned(table(file).warnings(), "totals_kept", &["kept as data"]);
+    }
+    assert_eq!(table("dose,y\nlow,1\nhigh,2\nlow,6\nAverage,3").row_count(), 3);
 }
 
 #[test]
