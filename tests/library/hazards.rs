@@ -34,9 +34,9 @@ fn a_rows_prediction_does_not_depend_on_its_neighbours() {
 }
 
 #[test]
-fn prediction_near_the_wall_warns_and_beyond_it_is_refused() {
+fn prediction_near_a_given_wall_warns_and_beyond_it_is_refused() {
     let table = simulated(50);
-    let fit = optimize(&gaussian("y ~ gp(x, solver=hsgp)", &[]), &table);
+    let fit = optimize(&gaussian("y ~ gp(x, c=2.5)", &[]), &table);
     let wall = fit.terms()[0].bounding_box()[0].1;
     assert!(fit.predict(&table, Predict::mean()).unwrap().warnings().is_empty());
     assert_eq!(codes(fit.predict(&at("x", &[wall - 0.01]), Predict::mean()).unwrap().warnings()), ["near_wall"]);

@@ -3,8 +3,10 @@
 mod automatic_basis;
 mod calibration;
 mod criteria;
+mod defaults;
 mod dense;
 mod flat_limit;
+mod forecasts;
 mod gradients;
 mod hazards;
 mod ill_posed;
@@ -14,6 +16,7 @@ mod point_estimates;
 mod prediction;
 mod sampling;
 mod saved_fits;
+mod scale_sweep;
 mod support;
 mod sweep;
 mod time_series;

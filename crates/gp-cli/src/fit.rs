@@ -1,48 +1,40 @@
 //! The `fit` command.
 
 use std::ops::ControlFlow;
-use std::time::Duration;
 
 use gp_hyper::{EmpiricalBayes, Method};
 use gp_io::{Error, Fit, parse_formula, parse_predictor, parse_prior};
 use gp_mcmc::{Nuts, Progress};
 use gp_model::{Model, Rows, Warning};
-use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::arguments::{FitArguments, ModelArguments, NUTS};
 use crate::destination::{DATA_FILE, check_file};
 use crate::interrupt;
 use crate::output::{print_summary, warn};
+use crate::progress::Monitor;
 
 pub fn run(arguments: &FitArguments, threads: Option<usize>) -> Result<(), Error> {
     let (data, out) = (&arguments.model.data, arguments.out.as_deref());
     out.iter().try_for_each(|out| check_file(out, &[(data, DATA_FILE)]))?;
     let (model, method) =
         (model(&arguments.model)?, Method::ALL.iter().copied().find(|method| method.name() == arguments.method));
-    let chunks = matches!(method, None | Some(Method::Ml | Method::Reml | Method::Map))
-        .then(|| arguments.table.chunks(data, &model))
-        .flatten();
-    let table = chunks.is_none().then(|| arguments.table.read_before_writing(data, out)).transpose()?;
     warn(&unused_options(arguments));
-    // indicatif draws nothing unless standard error is a terminal.
-    let bar = ProgressBar::new_spinner().with_message("searching for the mode");
-    if !bar.is_hidden() {
-        bar.enable_steady_tick(Duration::from_millis(100));
-    }
-    let fit_to = |rows: Rows<'_>| match method {
-        Some(method) => optimize(arguments, threads, method, &model, rows),
-        None => sample(arguments, threads, &model, rows, &bar),
-    };
-    let fit = match (chunks.map(|chunks| fit_to((&chunks).into())), table) {
-        (_, Some(table)) => fit_to((&table).into()),
-        // The whole file may settle what one block leaves open, and otherwise gives the fault's own line.
-        (None | Some(Err(Error::Model(gp_model::Error::Chunk { .. } | gp_model::Error::Cell { .. }))), _) => {
-            arguments.table.read(data).and_then(|table| fit_to((&table).into()))
+    let fit = Monitor::during(|monitor| {
+        let chunks = matches!(method, None | Some(Method::Ml | Method::Reml | Method::Map))
+            .then(|| arguments.table.chunks(data, &model))
+            .flatten();
+        let fit_to = |rows: Rows<'_>| match method {
+            Some(method) => optimize(arguments, threads, method, &model, rows, monitor),
+            None => sample(arguments, threads, &model, rows, monitor),
+        };
+        match chunks.map(|chunks| fit_to((&chunks).into())) {
+            // The whole file may settle what one block leaves open, and otherwise gives the fault's own line.
+            None | Some(Err(Error::Model(gp_model::Error::Chunk { .. } | gp_model::Error::Cell { .. }))) => {
+                fit_to((&arguments.table.read_before_writing(data, out)?).into())
+            }
+            Some(fit) => fit,
         }
-        (Some(fit), _) => fit,
-    };
-    bar.finish_and_clear();
-    let fit = fit?;
+    })?;
     let saved = arguments.out.iter().try_for_each(|out| fit.save(out));
     let printed = print_summary(&fit, arguments.json);
     saved.and(printed)
@@ -83,12 +75,13 @@ fn optimize(
     method: Method,
     model: &Model,
     rows: Rows<'_>,
+    monitor: &Monitor,
 ) -> Result<Fit, Error> {
     let mut settings = EmpiricalBayes::new().method(method).seed(arguments.seed);
     settings = arguments.starts.into_iter().fold(settings, EmpiricalBayes::starts);
     settings = arguments.folds.into_iter().fold(settings, EmpiricalBayes::folds);
     settings = threads.into_iter().fold(settings, EmpiricalBayes::threads);
-    Ok(settings.optimize(model, rows)?.into())
+    Ok(settings.optimize_watched(model, rows, &monitor.search)?.into())
 }
 
 fn sample(
@@ -96,7 +89,7 @@ fn sample(
     threads: Option<usize>,
     model: &Model,
     rows: Rows<'_>,
-    bar: &ProgressBar,
+    monitor: &Monitor,
 ) -> Result<Fit, Error> {
     let mut nuts = Nuts::new().seed(arguments.seed);
     nuts = arguments.chains.into_iter().fold(nuts, Nuts::chains);
@@ -107,16 +100,10 @@ fn sample(
     let show = |progress: Progress| {
         if progress.done() == 1 {
             interrupt::note_sampling();
-            bar.set_length(progress.total() as u64);
-            bar.set_style(
-                ProgressStyle::with_template("sampling {wide_bar} {pos}/{len}, {eta} left")
-                    .unwrap_or_else(|_| ProgressStyle::default_bar()),
-            );
-            bar.reset_eta();
         }
-        bar.set_position(progress.done() as u64);
+        monitor.note(progress);
         if interrupt::is_requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
     interrupt::listen();
-    Ok(nuts.sample_with_progress(model, rows, show)?.into())
+    Ok(nuts.sample_watched(model, rows, &monitor.search, show)?.into())
 }

@@ -9,6 +9,7 @@ mod input;
 mod interrupt;
 mod output;
 mod predict;
+mod progress;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

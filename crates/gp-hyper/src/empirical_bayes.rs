@@ -1,4 +1,4 @@
-use gp_model::internal::{Compiled, Criterion, Purpose, with_threads};
+use gp_model::internal::{Compiled, Criterion, Purpose, Watch, with_threads};
 use gp_model::{Error, Model, Rows, Table, Warning};
 
 use crate::search::{DEFAULT_STARTS, Search};
@@ -85,6 +85,12 @@ impl EmpiricalBayes {
     /// Estimates the free parameters, and conditions on the data there. With none free, it
     /// only evaluates the criterion and conditions.
     pub fn optimize<'a>(&self, model: &Model, rows: impl Into<Rows<'a>>) -> Result<PointFit, Error> {
+        self.optimize_watched(model, rows.into(), &Watch::default())
+    }
+
+    /// For the command line, and not part of the stable API.
+    #[doc(hidden)]
+    pub fn optimize_watched(&self, model: &Model, rows: Rows<'_>, watch: &Watch) -> Result<PointFit, Error> {
         if !(1..=MAX_STARTS).contains(&self.starts) {
             return Err(Error::Setting {
                 setting: "the number of starts",
@@ -92,10 +98,9 @@ impl EmpiricalBayes {
                 value: self.starts as f64,
             });
         }
-        let rows = rows.into();
         with_threads(self.threads, usize::MAX, || {
             let (compiled, mut warnings) = self.compile(model, rows)?;
-            let found = Search { starts: self.starts, seed: self.seed }.run(compiled)?;
+            let found = Search { starts: self.starts, seed: self.seed }.run(compiled.watched_by(watch))?;
             let solution = found.compiled.solve_at(&found.peak.optimum.position, &found.peak.root(WIDEST_SD))?;
             warnings.extend(found.compiled.stream_warning().into_iter().chain(verdict::warnings(&found, self.method)));
             PointFit::new(self.method, &found, solution, warnings)

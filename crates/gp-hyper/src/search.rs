@@ -1,6 +1,6 @@
 //! The search for the best hyperparameters, and with them for each term's solver and basis.
 
-use gp_model::internal::{Compiled, Objective, Purpose, Stage};
+use gp_model::internal::{Compiled, Objective, Purpose, Stage, jobs_in_turn};
 use gp_model::{Breakdown, Error};
 use rayon::prelude::*;
 
@@ -186,6 +186,7 @@ impl Search {
             let leads = explored.flat_map(|own| pilot::leads(own.best, own.rivals)).collect::<Vec<_>>();
             for lead in leads {
                 if pilot::is_worth_climbing(&compiled, &lead, &optima) {
+                    compiled.announce_climbs(1);
                     optima.extend(climb_from(&compiled, lead).ok());
                 }
             }
@@ -204,7 +205,9 @@ fn climb_from(compiled: &Compiled, start: Vec<f64>) -> Result<Optimum, Error> {
 }
 
 fn climb_from_each(compiled: &Compiled, starts: Vec<Vec<f64>>) -> Vec<Result<Optimum, Error>> {
-    let in_turn = if compiled.has_large_matrix() { starts.len().max(1) } else { 1 };
+    compiled.announce_climbs(starts.len());
+    let at_once = if compiled.has_large_matrix() { 1 } else { compiled.footprint().solvers_at_once(0.0) };
+    let in_turn = jobs_in_turn(starts.len(), at_once);
     starts
         .into_par_iter()
         .with_min_len(in_turn)
@@ -249,6 +252,7 @@ fn refine(Explored { compiled, best, mut rivals }: Explored) -> Result<Found, Er
     } else {
         1e-9
     };
+    compiled.announce_climbs(0);
     let mut peak = Peak::refine(&mut compiled.objective()?, best, tolerance);
     if let Some(flatter) = flat::improve(&compiled, &peak.optimum) {
         let earlier = std::mem::replace(&mut peak, Peak::at(&mut compiled.objective()?, flatter));

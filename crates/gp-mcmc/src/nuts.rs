@@ -1,6 +1,6 @@
 use std::ops::ControlFlow;
 
-use gp_model::internal::{Compiled, Purpose, with_threads};
+use gp_model::internal::{Compiled, Purpose, Watch, with_threads};
 use gp_model::{Error, Model, Rows};
 
 use crate::diagnostics::FEWEST_DRAWS;
@@ -99,11 +99,22 @@ impl Nuts {
         rows: impl Into<Rows<'a>>,
         on_progress: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<SampledFit, Error> {
+        self.sample_watched(model, rows.into(), &Watch::default(), on_progress)
+    }
+
+    /// For the command line, and not part of the stable API.
+    #[doc(hidden)]
+    pub fn sample_watched(
+        &self,
+        model: &Model,
+        rows: Rows<'_>,
+        watch: &Watch,
+        on_progress: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<SampledFit, Error> {
         self.check()?;
-        let rows = rows.into();
         with_threads(self.threads, usize::MAX, || {
             let (compiled, warnings) = Compiled::new(model, rows, Purpose::Sample)?;
-            run::sample(self, compiled, warnings, &on_progress)
+            run::sample(self, compiled.watched_by(watch), warnings, &on_progress)
         })?
     }
 

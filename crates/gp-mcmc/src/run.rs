@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use gp_hyper::internal::{DEFAULT_STARTS, Found, Peak, Search};
-use gp_model::internal::{Compiled, Posterior, Stage, Target};
+use gp_model::internal::{Compiled, Posterior, Stage, Target, jobs_in_turn};
 use gp_model::{Error, Warning};
 use rayon::prelude::*;
 
@@ -14,6 +14,9 @@ use crate::{Nuts, Progress, SampledFit};
 
 /// The most numbers that the draws may hold: 4 GB.
 const MAX_STORED: usize = 500_000_000;
+
+/// How many numbers the diagnostics of one parameter hold for each draw, as measured.
+const DIAGNOSTIC_COPIES: usize = 10;
 
 /// The widest sd that a curvature may give the sampler's first metric.
 const WIDEST_SD: f64 = 2.0;
@@ -35,6 +38,7 @@ pub(crate) fn sample(
     let nuts = &mut nuts.clone();
     let search = Search { starts: DEFAULT_STARTS, seed: nuts.seed };
     check_memory(nuts, &compiled)?;
+    compiled.announce_sampling(nuts.chains * (nuts.warmup + nuts.draws));
     let (mut found, mut reruns) = (search.run(compiled)?, 0);
     loop {
         check_memory(nuts, &found.compiled)?;
@@ -82,13 +86,25 @@ pub(crate) fn sample(
 }
 
 fn check_memory(nuts: &Nuts, compiled: &Compiled) -> Result<(), Error> {
-    let (draws, each) = (nuts.chains * nuts.draws, compiled.weight_count() + 2 * compiled.parameter_count() + 8);
+    let (draws, each) = (nuts.chains * nuts.draws, numbers_in_a_draw(compiled));
     if draws.saturating_mul(each) > MAX_STORED {
         return Err(Error::TooLarge {
             problem: format!("{draws} draws of {each} numbers would take over 4 GB; ask for fewer"),
         });
     }
-    Ok(())
+    compiled.footprint().check_draws(draws, bytes_of_draws(nuts, compiled))
+}
+
+fn numbers_in_a_draw(compiled: &Compiled) -> usize {
+    compiled.weight_count() + 2 * compiled.parameter_count() + 8
+}
+
+/// One chain's draws are held twice while the chains are joined, and each thread's diagnostics sort and transform those
+/// of one parameter.
+fn bytes_of_draws(nuts: &Nuts, compiled: &Compiled) -> f64 {
+    let held = (nuts.chains + 1) * nuts.draws * numbers_in_a_draw(compiled);
+    let diagnosing = rayon::current_num_threads().min(compiled.parameter_count());
+    8.0 * (held + DIAGNOSTIC_COPIES * diagnosing * nuts.chains * nuts.draws) as f64
 }
 
 /// A frame for the best mode, and one for each of its close rivals, which get up to half the chains.
@@ -128,7 +144,10 @@ fn run_chains(
         ControlFlow::Continue(())
     };
     let run = |number: usize| chain::run(nuts, target, frames.get(number).unwrap_or(&frames[0]), number as u64, tick);
-    let mut chains: Vec<Draws> = (0..nuts.chains).into_par_iter().with_max_len(1).map(run).collect::<Result<_, _>>()?;
+    let at_once = target.compiled().footprint().solvers_at_once(bytes_of_draws(nuts, target.compiled()));
+    let in_turn = jobs_in_turn(nuts.chains, at_once);
+    let numbers = (0..nuts.chains).into_par_iter().with_min_len(in_turn).with_max_len(in_turn);
+    let mut chains: Vec<Draws> = numbers.map(run).collect::<Result<_, _>>()?;
 
     if must_retry.into_inner() && !is_stopped.into_inner() {
         return Ok(None);

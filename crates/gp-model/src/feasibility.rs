@@ -18,7 +18,6 @@ pub(crate) const MAX_STORED: usize = 500_000_000;
 /// Refuses a model of so many distinct `rows` and `latent` values if it is beyond the limits on any machine.
 pub(crate) fn check_size(design: &Design, rows: usize, latent: usize) -> Result<(), Error> {
     let refuse = |problem: String| Err(Error::TooLarge { problem });
-    let is_dense = design.is_collapsed && design.exact_sum(|_| true).is_some();
     for (points, most) in [(if design.needs_matrix() { rows } else { 0 }, MAX_POINTS), (latent, MAX_WEIGHTS)] {
         if points > most {
             return refuse(format!(
@@ -32,15 +31,17 @@ pub(crate) fn check_size(design: &Design, rows: usize, latent: usize) -> Result<
             "it has {weights} basis functions, levels and coefficients, but the limit is {MAX_WEIGHTS}"
         ));
     }
-    let stored: usize = design
-        .layout(0)
-        .filter(|(component, _)| is_dense || is_stored(component))
-        .map(|(_, weights)| weights.len())
-        .sum();
+    let stored = stored_columns(design);
     if stored.saturating_mul(rows) > MAX_STORED {
         return refuse(format!("{stored} columns for {rows} rows would take over 4 GB; use a smaller `m`"));
     }
     Ok(())
+}
+
+/// The columns of Φ that are kept as a matrix over the rows.
+pub(crate) fn stored_columns(design: &Design) -> usize {
+    let is_dense = design.is_collapsed && design.exact_sum(|_| true).is_some();
+    design.layout(0).filter(|(component, _)| is_dense || is_stored(component)).map(|(_, weights)| weights.len()).sum()
 }
 
 /// Without noise, the likelihood is a density only if an exact term takes the noise's place.

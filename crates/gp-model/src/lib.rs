@@ -23,6 +23,7 @@ mod family;
 mod feasibility;
 mod large;
 mod limit;
+mod memory;
 mod model;
 mod named;
 mod objective;
@@ -42,6 +43,7 @@ mod text;
 mod threads;
 mod training;
 mod warning;
+mod watch;
 
 pub use criteria::Score;
 pub use design::TermInfo;
@@ -66,11 +68,13 @@ pub mod internal {
     pub use crate::criteria::Criterion;
     pub use crate::design::{ParameterInfo, Purpose};
     pub use crate::family::built_in_families;
+    pub use crate::memory::Footprint;
     pub use crate::objective::Objective;
     pub use crate::posterior::Posterior;
     pub use crate::predict::{BasisCheck, Domain, Input, Outline, Pointwise, TermOutline};
     pub use crate::table::{TextColumn, date_text, is_missing_number, is_number, is_quantity, is_value, iso_days};
     pub use crate::target::{Density, Target};
     pub use crate::text::{choices, counted, resolved, significant, trimmed, write_table};
-    pub use crate::threads::with_threads;
+    pub use crate::threads::{jobs_in_turn, with_threads};
+    pub use crate::watch::{Status, Watch};
 }

@@ -6,6 +6,7 @@ use crate::Breakdown;
 use crate::compiled::Compiled;
 use crate::criteria::Prepared;
 use crate::solver::{EvidenceSolver, GaussianSolver};
+use crate::watch::Watch;
 
 /// The log evidence plus the log prior that the purpose uses, or else a criterion.
 pub struct Objective<'a> {
@@ -39,6 +40,7 @@ impl<'a> Objective<'a> {
                     + coordinates.add_prior(position, &self.slopes, gradient)
             }
         };
+        self.compiled.watch.iter().for_each(Watch::count_gradient);
         if_finite(value, gradient)
     }
 

@@ -21,6 +21,11 @@ pub fn with_threads<R: Send>(threads: Option<usize>, jobs: usize, work: impl FnO
     })
 }
 
+/// The length of the runs to split so many `jobs` into, for at most so many to be at work `at_once`.
+pub fn jobs_in_turn(jobs: usize, at_once: usize) -> usize {
+    if at_once >= rayon::current_num_threads() { 1 } else { jobs.div_ceil(at_once).max(1) }
+}
+
 fn not_started(error: impl ToString) -> Error {
     Error::Threads { problem: error.to_string() }
 }

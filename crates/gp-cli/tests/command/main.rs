@@ -10,6 +10,8 @@ mod interrupt;
 #[cfg(unix)]
 mod manual;
 mod report;
+#[cfg(target_os = "linux")]
+mod resources;
 mod saved;
 mod support;
 mod tables;

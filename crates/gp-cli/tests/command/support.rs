@@ -55,7 +55,8 @@ impl Folder {
         let Output { status, stdout, stderr } = self.command(line).output().unwrap();
         let [stdout, stderr] = [stdout, stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert_eq!(status.code(), Some(code), "{line:.200}: {stderr}");
-        (stdout, stderr)
+        // Whether a fit lasts long enough to report its progress depends on the machine's load.
+        (stdout, stderr.split_inclusive('\n').filter(|line| !line.starts_with("progress [")).collect())
     }
 
     #[track_caller]

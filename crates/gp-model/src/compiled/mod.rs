@@ -16,12 +16,14 @@ use crate::criteria::{Criterion, Prepared};
 use crate::design::{Design, Meaning, ParameterInfo, Purpose, Treatment};
 use crate::feasibility::{check_identified, check_noise, check_size};
 use crate::large::{Source, refuse};
+use crate::memory::Footprint;
 use crate::objective::{Maximised, Objective};
 use crate::posterior::Posterior;
 use crate::scales::{start, stray_warnings};
 use crate::sites::Sites;
 use crate::solver::{Conditional, EvidenceSolver, GaussianData, GaussianSolver, LaplaceSolver};
 use crate::training::Training;
+use crate::watch::Watch;
 use crate::{Breakdown, Error, Model, Rows, Warning};
 use streaming::Stream;
 
@@ -36,6 +38,7 @@ pub struct Compiled {
     pub(crate) gaussian: Option<GaussianData>,
     pub(crate) criterion: Option<Arc<Prepared>>,
     pub(crate) stream: Option<Stream>,
+    pub(crate) watch: Option<Watch>,
 }
 
 /// One coordinate of a position.
@@ -115,14 +118,15 @@ impl Compiled {
 
     /// The same data and inference, on other solvers and bases.
     pub(crate) fn redesigned(&self, design: Design) -> Result<Self, Error> {
-        Self { criterion: self.criterion.clone(), ..Self::assemble(design, self.training.clone(), self.purpose)? }
-            .following(self)
+        let assembled = Self::assemble(design, self.training.clone(), self.purpose)?;
+        Self { criterion: self.criterion.clone(), watch: self.watch.clone(), ..assembled }.following(self)
     }
 
     pub(crate) fn assemble(design: Design, training: Arc<Training>, purpose: Purpose) -> Result<Self, Error> {
         let sites = Sites::find(&design, &training);
         let latent = sites.last().map_or(0, |sites| sites.weights().end);
         check_size(&design, training.row_count(), latent)?;
+        Footprint::of(&design, training.row_count(), latent, purpose == Purpose::Sample).check()?;
         let columns = Columns::new(
             &design,
             training.inputs.as_ref(),
@@ -140,6 +144,7 @@ impl Compiled {
             gaussian,
             criterion: None,
             stream: None,
+            watch: None,
         })
     }
 
@@ -186,6 +191,11 @@ impl Compiled {
     /// The number of rows, once those with equal inputs are merged.
     pub fn row_count(&self) -> usize {
         self.training.row_count()
+    }
+
+    /// The memory that it takes.
+    pub fn footprint(&self) -> Footprint {
+        Footprint::of(&self.design, self.row_count(), self.latent_count(), self.purpose == Purpose::Sample)
     }
 
     /// The number of named and hidden parameters.
