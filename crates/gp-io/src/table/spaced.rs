@@ -15,6 +15,9 @@ use crate::guard::unguarded;
 /// The lines that are looked at. Columns are found from them, so they are many.
 const SAMPLE: usize = 5000;
 
+/// The lines above a header seldom outnumber both this and the rows under it.
+const TITLE_LINES: usize = 4;
+
 /// A line that is not blank.
 struct Line<'a> {
     text: &'a str,
@@ -49,6 +52,21 @@ impl<'a> Line<'a> {
         self.text.contains(delimiter) && (delimiter == '\t' || self.words.is_empty() || self.words.iter().any(is_bare))
     }
 
+    /// Whether the character parts cells that are mostly words. The comma of `1,5` or of `(0,5]` parts none.
+    fn has_names_parted_by(&self, delimiter: char) -> bool {
+        let cells = || self.text.split(delimiter).map(str::trim);
+        let keeps_its_commas = |word: &Word<'_>| {
+            let is_between_digits = |(index, _)| {
+                word.text[..index].ends_with(|c: char| c.is_ascii_digit())
+                    && word.text[index + 1..].starts_with(|c: char| c.is_ascii_digit() || c == '-')
+            };
+            word.is_quoted || word.text.match_indices(',').all(is_between_digits)
+        };
+        self.has(delimiter)
+            && (delimiter != ',' || self.words.is_empty() || !self.words.iter().all(keeps_its_commas))
+            && 2 * cells().filter(|cell| is_value(cell)).count() < cells().count()
+    }
+
     fn is_padded(&self) -> bool {
         self.text.starts_with(' ') || self.text.trim_end().contains("  ")
     }
@@ -68,22 +86,38 @@ pub(super) fn find(text: &str, origin: usize, is_header_first: bool, is_stated: 
     };
     let filled = text[origin..].split_inclusive('\n').scan(origin, with_end).filter(|(line, _)| !is_decoration(line));
     let lines: Vec<Line<'_>> = filled.take(SAMPLE).map(|(line, end)| Line::new(line, end)).collect();
-    let headers = if is_header_first { vec![0] } else { headers(&lines, is_stated) };
-    let mut best = None;
-    for (rank, &index) in headers.iter().enumerate() {
-        let rows = lines.get(index + 1..)?.iter().filter(|line| !line.is_comment).collect();
-        let candidate = Candidate { header: &lines[index], rows, is_stated };
-        let Some(names) = candidate.names() else {
-            // The likeliest header shows that the table has another delimiter.
-            if rank == 0 { return None } else { continue }
-        };
-        match candidate.layout(names) {
-            Some((layout, true)) => return Some(layout),
-            Some((layout, false)) => best = best.or(Some(layout)),
-            None => {}
-        }
+    if !is_stated && is_delimited(&lines) {
+        return None;
     }
-    best
+    let headers = if is_header_first { vec![0] } else { headers(&lines, is_stated) };
+    let candidate = |&index: &usize| {
+        let rows = lines.get(index + 1..)?.iter().filter(|line| !line.is_comment).collect();
+        Some(Candidate { header: &lines[index], rows, is_stated })
+    };
+    let likeliest = candidate(headers.first()?)?;
+    if !is_stated && likeliest.rows.iter().all(|row| row.is_one_date()) {
+        return None;
+    }
+    let first = likeliest.layout(likeliest.names()?);
+    let mut others = headers[1..].iter().filter_map(candidate).filter_map(|own| own.layout(own.names()?));
+    let best =
+        if matches!(first, Some((_, true))) { first } else { others.find(|&(_, suits_all)| suits_all).or(first) };
+    best.map(|(layout, _)| layout)
+}
+
+/// Whether another delimiter parts a line of names near the top, and nearly every line after it.
+fn is_delimited(lines: &[Line<'_>]) -> bool {
+    let lines: Vec<&Line<'_>> = lines.iter().filter(|line| !line.is_comment).collect();
+    let parts = |index: usize, delimiter: char| {
+        let (line, later) = (lines[index], &lines[index + 1..]);
+        let count = |line: &Line<'_>| line.text.matches(delimiter).count();
+        // Tabs that line columns up vary in number.
+        let follows = |row: &Line<'_>| if delimiter == '\t' { count(row) == count(line) } else { count(row) > 0 };
+        line.has_names_parted_by(delimiter)
+            && index <= later.len().max(TITLE_LINES)
+            && 10 * later.iter().filter(|row| follows(row)).count() > 9 * later.len()
+    };
+    (0..lines.len().min(HEAD)).any(|index| DELIMITERS.iter().any(|&delimiter| parts(index, delimiter.into())))
 }
 
 /// The lines that may name the columns, the likeliest first: those just above the data, with comments after the others,
@@ -110,6 +144,9 @@ fn headers(lines: &[Line<'_>], is_stated: bool) -> Vec<usize> {
     let may_name = |&index: &usize| lines[index].values < lines[index].words.len().max(1);
     let mut headers: Vec<usize> = (0..start).rev().filter(may_name).collect();
     headers.sort_by_key(|&index| (lines[index].is_comment, lines[index].values > 0));
+    if headers.first().is_some_and(|&index| !lines[index].is_comment && lines[index].values == 0) {
+        headers.retain(|&index| !lines[index].is_comment);
+    }
     // Some names are numbers, such as years.
     headers.extend(Some(first).filter(|own| *own == start && may_name(own)));
     headers
@@ -152,9 +189,6 @@ impl Candidate<'_> {
 
     /// The layout that suits the rows best, and whether it suits them all. Its reader names the line that does not fit.
     fn layout(&self, names: Vec<String>) -> Option<(Layout, bool)> {
-        if !self.is_stated && self.rows.iter().all(|row| row.is_one_date()) {
-            return None;
-        }
         let misfits = |(spacing, names): &(Spacing, Vec<String>)| {
             let fits =
                 |row: &Line<'_>| spacing.cells(row.text, names.len()).is_some_and(|own| own.len() == names.len());

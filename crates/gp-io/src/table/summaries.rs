@@ -1,6 +1,7 @@
 //! Rows that sum up the others, as people add them under a spreadsheet: `Total`, `Mean`, `SD`.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::sync::LazyLock;
 
 use gp_model::Warning;
 use gp_model::internal::{TextColumn, is_missing_number, is_quantity, is_value};
@@ -43,6 +44,10 @@ const LABELS: [(Statistic, &str); 9] = [
     (Statistic::Other, "se sem stderr stderror standarderror var variance cv iqr range mode"),
 ];
 
+static STATISTICS: LazyLock<HashMap<&str, Statistic>> = LazyLock::new(|| {
+    LABELS.iter().flat_map(|&(statistic, all)| all.split(' ').map(move |own| (own, statistic))).collect()
+});
+
 /// Words that leave a label's meaning as it is, as in `Grand total` and `Mean of all rows`.
 const FILLER: [&str; 13] = [
     "grand",
@@ -73,7 +78,7 @@ impl Statistic {
         let words = || label.split(|c: char| !c.is_alphanumeric()).filter(|word| word.starts_with(char::is_alphabetic));
         let core: String = words().filter(|word| !FILLER.contains(word)).collect();
         let core = if core.is_empty() { words().next()? } else { &core };
-        let listed = |word: &str| LABELS.iter().find(|(_, all)| all.split(' ').any(|own| own == word)).map(|own| own.0);
+        let listed = |word: &str| STATISTICS.get(word).copied();
         listed(core).or_else(|| words().filter_map(listed).any(Self::is_plain).then_some(Self::Phrase))
     }
 
@@ -182,17 +187,14 @@ pub(super) fn remove_summaries(columns: &mut [TextColumn]) -> Option<Warning> {
 pub(super) fn kept_summary_warning(columns: &[TextColumn]) -> Option<Warning> {
     // Only the first cell is asked, so that the rows of a large table cost next to nothing.
     let first_cell = |row: usize| columns.iter().map(|column| column.cell(row)).find(|cell| !cell.is_empty());
-    let mut cleared = HashSet::new();
+    let mut judged = HashSet::new();
     let rows = columns.first()?.iter().len();
     let labelled = (0..rows).find_map(|row| {
-        let label = first_cell(row).filter(|cell| cell.starts_with(char::is_alphabetic) && !cleared.contains(cell))?;
-        let own = Statistic::named(label).filter(|own| own.is_plain()).and_then(|_| Summary::at(columns, row));
-        let own = own
-            .filter(|own| own.is_sure(columns) && (own.statistic != Statistic::Average || !own.is_repeated(columns)));
-        if own.is_none() {
-            cleared.insert(label);
-        }
-        own
+        let is_plain = |cell: &&str| may_be_plain(cell) && Statistic::named(cell).is_some_and(Statistic::is_plain);
+        // A level is judged once, since that takes a pass over its column.
+        first_cell(row).filter(is_plain).filter(|label| judged.insert(*label))?;
+        Summary::at(columns, row)
+            .filter(|own| own.is_sure(columns) && (own.statistic != Statistic::Average || !own.is_repeated(columns)))
     });
     // In the last row, a weaker sign is worth a warning.
     let is_suspect = |own: &Summary<'_>| {
@@ -205,4 +207,12 @@ pub(super) fn kept_summary_warning(columns: &[TextColumn]) -> Option<Warning> {
         summary.label
     );
     Some(Warning::new("totals_kept", message))
+}
+
+/// Passes over most identifiers, such as `p17`, without making a copy of them in lower case.
+fn may_be_plain(cell: &str) -> bool {
+    !cell.is_ascii()
+        || cell
+            .split(|c: char| !c.is_ascii_alphanumeric())
+            .any(|word| word.len() > 2 && word.bytes().all(|byte| byte.is_ascii_alphabetic()))
 }

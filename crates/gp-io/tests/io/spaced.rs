@@ -28,6 +28,8 @@ fn what_r_writes_is_read() {
         ("\"g\" \"h\"\n\"a\" \"b\"\n", "g|h/a|b"),
         ("x y\n1 1.5 a\n2 2.5 b\n", "|x|y/1|1.5|a/2|2.5|b"),
         ("\"x\" \"y\"\n\"1\" 1,5 2,25\n\"2\" 3,5 4\n", "|x|y/1|1,5|2,25/2|3,5|4"),
+        ("g y\n(-3,-1] 2\n(0,5] 4\n", "g|y/(-3,-1]|2/(0,5]|4"),
+        ("\"g\" \"y\"\n\"a, b\" 1,5\n\"c\" 2,5\n", "g|y/a, b|1,5/c|2,5"),
         ("x y\n1,5 2,25\n3,5 4,5\n", "x|y/1,5|2,25/3,5|4,5"),
         ("t y\n2020-01-01 06:00:00 1\n2020-01-02 07:00:00 2\n", "t|y/2020-01-01 06:00:00|1/2020-01-02 07:00:00|2"),
         (
@@ -97,11 +99,18 @@ fn spaces_within_cells_part_nothing() {
         ("home town\nNew York\nSan Jose\n", "home town/New York/San Jose"),
         ("My data\nx, y\n1, 2\n3, 4\n", "x|y/1|2/3|4"),
         ("Field  notes\nx;y\na;b\n", "x|y/a|b"),
+        ("# made by hand\nbirth date\n1 Apr 2020\n2 Apr 2020\n", "birth date/1 Apr 2020/2 Apr 2020"),
+        ("# made by hand\ng;Rain (mm);pay 2020\nplot 1;1 kg;a\n", "g|Rain (mm)|pay 2020/plot 1|1 kg|a"),
+        ("Survey 2020\n\ng;pay 2020\n1 234;1\n2 234;2\n", "g|pay 2020/1 234|1/2 234|2"),
+        ("My  data\nRain (mm)\tpay 2020\nplot 1\t2\nplot 2\t3\n", "Rain (mm)|pay 2020/plot 1|2/plot 2|3"),
         ("x  , y\n1  , 2\n3  , 4\n", "x|y/1|2/3|4"),
         ("Field notes\nsite name\ty\nplot 1\t2\nplot 2\t\n", "site name|y/plot 1|2/plot 2|"),
         ("Plot notes\nsite,y\nplot 1,2\nplot 2,3\nplot 3,4\n", "site|y/plot 1|2/plot 2|3/plot 3|4"),
         ("Plot notes\n\"site name\",\"y\"\nplot 1,2\nplot 2,3\nplot 3,4\n", "site name|y/plot 1|2/plot 2|3/plot 3|4"),
     ]);
+    for (file, expected) in [("body mass\n1 kg\n2 kg", [1.0, 2.0]), ("Body Mass\n1 234\n2 345", [1234.0, 2345.0])] {
+        assert_eq!(table(file).numbers("body_mass"), Ok(expected.into()));
+    }
     let stated =
         |delimiter, file: &str| layout(&TableReader::new().delimiter(delimiter).parse(file.as_bytes()).unwrap());
     assert_eq!(stated(' ', "g h\na  b\n"), "g|h/a|b");

@@ -17,6 +17,7 @@ mod units;
 mod zone;
 
 use std::borrow::{Borrow, Cow};
+use std::sync::OnceLock;
 
 use cells::Cells;
 pub use cells::{TextColumn, is_missing_number, is_value};
@@ -43,6 +44,8 @@ pub struct Table {
     date_order: Option<DateOrder>,
     /// What parted the cells in the table's file, which tells of the locale that wrote it.
     delimiter: Option<u8>,
+    /// All the columns as one, made when a model asks for it.
+    rejoined: OnceLock<Cells>,
     warnings: Vec<Warning>,
 }
 

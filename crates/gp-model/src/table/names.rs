@@ -4,6 +4,7 @@ use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
 use super::Table;
+use super::cells::Cells;
 use crate::Error;
 
 /// A name in lower case and one Unicode form, with single spaces.
@@ -40,6 +41,14 @@ impl Table {
         }
         let known = self.names().filter(|own| !own.is_empty()).map(String::from).collect();
         Err(Error::UnknownColumn { name: name.into(), known })
+    }
+
+    /// A file of `body mass` over `1 kg` reads as two columns that spaces part. A model that asks for the whole header
+    /// shows that they are one.
+    pub(super) fn rejoined(&self, name: &str) -> Option<&Cells> {
+        let join = |row: usize| self.row(row).collect::<Vec<_>>().join(" ");
+        (self.delimiter == Some(b' ') && loose(name) == loose(&self.names().collect::<String>()))
+            .then(|| self.rejoined.get_or_init(|| Cells::Text((0..self.row_count()).map(join).collect())))
     }
 
     /// Whether another column could pass for `name`, as `T` could for `t`.

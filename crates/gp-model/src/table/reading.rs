@@ -66,7 +66,8 @@ fn order_of(precedent: Option<&Precedent>) -> Option<DateOrder> {
 
 impl Table {
     pub(super) fn cells(&self, name: &str, precedent: Option<&Precedent>) -> Result<&Cells, Error> {
-        Ok(&self.columns[self.position(name, precedent.is_some_and(|own| own.has_namesake))?].1)
+        let position = self.position(name, precedent.is_some_and(|own| own.has_namesake));
+        position.map(|index| &self.columns[index].1).or_else(|error| self.rejoined(name).ok_or(error))
     }
 
     fn precedent(&self, name: &str, spelling: Spelling) -> Precedent {

@@ -1,5 +1,7 @@
 //! Some rows of a table, and tables end to end.
 
+use std::sync::OnceLock;
+
 use super::Table;
 use super::cells::Cells;
 use crate::Error;
@@ -16,7 +18,12 @@ impl Table {
             };
             (name.clone(), own)
         };
-        Self { columns: self.columns.iter().map(of_column).collect(), warnings: Vec::new(), ..*self }
+        Self {
+            columns: self.columns.iter().map(of_column).collect(),
+            rejoined: OnceLock::new(),
+            warnings: Vec::new(),
+            ..*self
+        }
     }
 
     /// Adds the rows of a table that has the same columns, or none.
@@ -28,6 +35,7 @@ impl Table {
         if !other.columns.is_empty() && self.names().ne(other.names()) {
             return Err(Error::Request { problem: "every chunk must have the same columns, in the same order".into() });
         }
+        self.rejoined.take();
         for ((_, own), (_, more)) in self.columns.iter_mut().zip(&other.columns) {
             if let (Cells::Numbers(_), Cells::Text(_)) = (&*own, more) {
                 *own = Cells::Text((0..own.len()).map(|row| own.text(row)).collect());
