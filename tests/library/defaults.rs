@@ -49,13 +49,14 @@ fn a_stray_row_is_named_and_does_not_hide_the_rest() {
     let mut random = Random::new(2, 0);
     let mut x: Vec<f64> = (0..100).map(|_| 10.0 * random.uniform()).collect();
     let y: Vec<f64> = x.iter().map(|x| (2.0 * x).sin() + 0.1 * random.normal()).collect();
-    assert!(optimize(&gaussian("y ~ gp(x)", &[]), &at("x", &x).column("y", &y)).warnings().is_empty());
+    let clean = optimize(&gaussian("y ~ gp(x)", &[]), &at("x", &x).column("y", &y));
+    assert!(clean.warnings().is_empty());
 
     x[41] = -9999.0;
     let table = at("x", &x).column("y", y);
     let (point, sampled) = (optimize(&gaussian("y ~ gp(x)", &[]), &table), sample(&gaussian("y ~ gp(x)", &[]), &table));
-    assert_close(estimate(&point, "sigma"), 0.1, 0.02);
-    assert_close(sampled.parameter("sigma").unwrap().mean(), 0.1, 0.02);
+    assert_close(estimate(&point, "sigma"), estimate(&clean, "sigma"), 0.005);
+    assert_close(sampled.parameter("sigma").unwrap().mean(), estimate(&clean, "sigma"), 0.005);
     for warning in [&point.warnings()[0], &sampled.warnings()[0]] {
         assert!(warning.code() == "stray_row" && warning.message().contains("row 42 has `x` at -9999"), "{warning}");
     }
@@ -71,6 +72,32 @@ fn two_terms_of_one_form_take_different_scales() {
     let guided = optimize(&gaussian("y ~ gp(x) + gp(x)", &["gp1.lengthscale=30", "gp2.lengthscale=2.5"]), &table);
     let ratio = estimate(&fit, "gp1.lengthscale") / estimate(&fit, "gp2.lengthscale");
     assert!(ratio.ln().abs() > 2.0 && fit.log_evidence() >= guided.log_evidence(), "{}", fit.summary());
+}
+
+#[test]
+fn the_four_terms_of_mauna_loa_reach_one_optimum_in_any_order() {
+    let (weekly, monthly) = (include_str!("../../data/co2.csv"), tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&monthly, weekly.lines().step_by(5).collect::<Vec<_>>().join("\n")).unwrap();
+    let table = read_csv(monthly.path()).unwrap();
+    let (seasonal, ml) = ("gp(date) * periodic(date, period=365.25)", EmpiricalBayes::new().method(Method::Ml));
+    let [twins_first, twins_apart] = [
+        format!("co2 ~ gp(date) + gp(date) + {seasonal} + gp(date, kernel=rq)"),
+        format!("co2 ~ gp(date) + {seasonal} + gp(date, kernel=rq) + gp(date)"),
+    ]
+    .map(|formula| ml.optimize(&gaussian(&formula, &[]), &table).unwrap().log_evidence());
+    assert_close(twins_first, twins_apart, 0.5);
+}
+
+#[test]
+fn heavy_tails_are_still_found_after_a_fit_that_took_everything_for_noise() {
+    let mut random = Random::new(13, 0);
+    let mut x: Vec<f64> = (0..200).map(|_| random.uniform()).collect();
+    let y: Vec<f64> =
+        x.iter().map(|x| (30.0 * x).sin() + 0.1 * random.normal() / (random.gamma(1.5) / 1.5).sqrt()).collect();
+    x[0] = 25_000.0;
+    let table = at("x", &x).column("y", y);
+    let fit = EmpiricalBayes::new().method(Method::Ml).optimize(&model("student_t", "y ~ gp(x)", &[]), &table).unwrap();
+    assert_close(estimate(&fit, "nu"), 3.0, 2.0);
 }
 
 /// So many `rows` of so many `inputs` between 0 and 1, with the formula of one term in all of them.
@@ -161,10 +188,12 @@ fn a_few_hundred_rows_in_many_inputs_get_the_exact_solver_under_nuts() {
 
 #[test]
 fn the_automatic_solver_does_not_choose_what_it_must_refuse() {
-    // Beside a filter the other term's columns are stored, and the second exact term would need a matrix.
+    // The first term takes the filter, and the second must not take that for a kernel matrix which it could join.
     let ((x, table, _), mut random) = (many_inputs(16_000, 3, 11), Random::new(12, 0));
-    let truth = |row: usize| (40.0 * x[0][row]).sin() + (3.0 * x[1][row]).sin() * (2.0 * x[2][row]).cos();
+    let truth = |row: usize| (40.0 * x[0][row]).sin() + (2.0 * x[1][row]).sin() * x[2][row].cos();
     let table = table.column("y", (0..16_000).map(|row| truth(row) + 0.003 * random.normal()));
-    let fit = optimize(&gaussian("y ~ gp(x0, kernel=matern52) + gp(x1, x2)", &[]), &table);
+    let fixed = ["gp1.sd=3", "gp1.lengthscale=0.19", "gp2.sd=1", "gp2.lengthscale.x1=1.2", "gp2.lengthscale.x2=2"];
+    let fit = optimize(&gaussian("y ~ gp(x0, kernel=matern52) + gp(x1, x2)", &fixed), &table);
+    assert!(fit.terms()[0].is_state_space() && fit.terms()[1].basis_size().is_some(), "{}", fit.summary());
     assert_close(estimate(&fit, "sigma"), 0.003, 2e-4);
 }

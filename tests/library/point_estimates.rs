@@ -70,13 +70,11 @@ fn a_search_that_rounding_stops_is_not_called_converged() {
 }
 
 #[test]
-fn several_starts_find_the_optimum_that_one_misses() {
-    let table = crate::automatic_basis::ripple(200);
-    let [one, four] = [1, 4].map(|starts| {
-        EmpiricalBayes::new().starts(starts).optimize(&gaussian("y ~ gp(x, solver=exact)", &[]), &table).unwrap()
-    });
-    assert!(four.log_evidence() > one.log_evidence() + 20.0);
-    assert!(
-        four.other_optima().iter().any(|other| (four.log_evidence() - other.gap() - one.log_evidence()).abs() < 0.01)
-    );
+fn the_search_goes_on_from_a_poor_optimum_and_lists_it() {
+    let (table, model) = (crate::automatic_basis::ripple(200), gaussian("y ~ gp(x, solver=exact)", &[]));
+    let [one, four] = [1, 4].map(|starts| EmpiricalBayes::new().starts(starts).optimize(&model, &table).unwrap());
+    assert_close(one.log_evidence(), four.log_evidence(), 1e-4);
+    for fit in [one, four] {
+        assert!(fit.other_optima().iter().any(|other| other.gap() > 20.0));
+    }
 }

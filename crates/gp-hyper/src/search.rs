@@ -22,9 +22,6 @@ const CLEAR_GAIN: f64 = 1.0;
 /// An optimum this far below the best may still hold a twentieth of the posterior.
 const CLOSE_RIVAL: f64 = 3.0;
 
-/// With more weights than this, a new basis is climbed from the last optimum alone.
-const CHEAP_WEIGHTS: usize = 300;
-
 /// How to search. It runs on the current thread pool, and its result does not depend on that.
 #[derive(Debug, Clone, Copy)]
 #[allow(missing_docs)]
@@ -87,7 +84,7 @@ impl Search {
         }
         let compiled = found.compiled.read_rows()?;
         let starts = std::iter::once(found.peak.optimum).chain(found.rivals).map(|own| own.position).collect();
-        let fresh = if compiled.weight_count() <= CHEAP_WEIGHTS { self.starts } else { 0 };
+        let fresh = if compiled.is_cheap_to_climb() { self.starts } else { 0 };
         self.settle(self.explore(compiled, starts, fresh)?, Stage::Grow)
     }
 
@@ -145,7 +142,7 @@ impl Search {
             if !is_sampled && !compiled.has_basis() && revised.weight_count() > revised.row_count() {
                 return Ok(Found { compiled: revised, ..refine(explored)? });
             }
-            let fresh = if stage == Stage::Choose && revised.weight_count() <= CHEAP_WEIGHTS { self.starts } else { 0 };
+            let fresh = if stage == Stage::Choose && revised.is_cheap_to_climb() { self.starts } else { 0 };
             let starts = std::iter::once(review.centre().to_vec()).chain(explored.close_rivals()).collect();
             explored = self.explore(revised, starts, fresh)?;
         }

@@ -59,7 +59,7 @@ fn dates_are_inputs_in_days() {
     assert_close(&by_date, &by_day, 1e-5);
 
     folder.write("later.csv", "date\n2001-02-03\n");
-    folder.run("fit data.csv births~gp(date,solver=hsgp) --fix gp1.lengthscale=300 --method map --out fit", 0);
+    folder.run("fit data.csv births~gp(date,c=1.5) --fix gp1.lengthscale=300 --method map --out fit", 0);
     folder.refuses("predict fit later.csv", &["2001-02-03 is outside", "range=(1969-01-23,2001-02-03)"]);
     folder.run(
         "fit data.csv births~gp(date,solver=hsgp,range=(1969-01-23,2001-02-03)) --fix gp1.lengthscale=300 --method \

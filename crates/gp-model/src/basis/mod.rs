@@ -4,6 +4,7 @@
 //! it fits, asks for a [`Review`], and fits again whatever that revises.
 
 mod cost;
+mod idle;
 mod needs;
 mod probes;
 mod report;
@@ -137,8 +138,9 @@ impl Compiled {
                 .map(|(row, curvature)| curvature * Smooth::multiplier(smooth, training.inputs.as_ref(), row).powi(2));
             let information =
                 weighted.sum::<f64>() * self.stream.as_ref().map_or(1.0, |stream| stream.rows_per_pilot_row);
-            let at =
-                |values: &[f64]| information * sigma.map_or(1.0, |sigma| (scenarios[0][sigma] / values[sigma]).powi(2));
+            let exact_noise = if smooth.basis.is_some() { conditional.exact_noise } else { 0.0 };
+            let noise = |values: &[f64]| sigma.map_or(1.0, |sigma| (values[sigma] / scenarios[0][sigma]).powi(2));
+            let at = |values: &[f64]| information / (noise(values) + exact_noise);
             (index, Needs::new(smooth, &scenarios, at))
         };
         let needs = design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(needs).collect();

@@ -16,7 +16,7 @@ const LEAST_INFORMATION: f64 = 10.0;
 const CHOSEN_INFORMATION: f64 = 0.5 * OMITTED_INFORMATION;
 const CHOSEN_WALL: WallTolerance = WallTolerance { edge: 1e-3, centre: 2e-3 };
 /// Precise data extrapolate far, so they feel a wall from further off. Beyond this information the wall's correlation
-/// with their edge must fall in proportion, which kept forecasts within a tenth of an sd of the exact GP's.
+/// with their edge must fall in proportion, by up to a hundred times, which kept forecasts within a tenth of an sd of the exact GP's.
 const PRECISE_INFORMATION: f64 = 5000.0;
 const LEAST_C: f64 = 1.2;
 
@@ -69,7 +69,7 @@ impl<'a> Needs<'a> {
 
     /// The room that precise data need. It is the squared exponential's, as rougher kernels extrapolate less far.
     fn room_to_forecast(&self, axis: usize) -> f64 {
-        let edge = CHOSEN_WALL.edge * (PRECISE_INFORMATION / self.information()).min(1.0);
+        let edge = CHOSEN_WALL.edge * (PRECISE_INFORMATION / self.information()).clamp(0.01, 1.0);
         WallTolerance { edge, ..CHOSEN_WALL }.room(&SquaredExponential, self.demands[0].lengthscales[axis])
     }
 

@@ -4,7 +4,7 @@ use super::cost::FEW_POINTS;
 use super::needs::Needs;
 use super::{HOPELESS_SHARE, Review, SEARCH_CAP};
 use crate::compiled::Compiled;
-use crate::design::{Design, Smooth, Treatment};
+use crate::design::{Design, Meaning, Smooth, Treatment};
 use crate::scales::{Detail, find_details};
 use crate::text::significant;
 use crate::{Error, Solver, Warning};
@@ -20,6 +20,11 @@ const CHEAP_POINTS: usize = 1000;
 const FIRST_RUNG: usize = 6;
 const RUNG_STEP: usize = 3;
 const MOST_RUNGS: usize = 6;
+/// An idle term is tried from the typical gap upwards, two halvings apart.
+const MOST_REVIVALS: usize = 4;
+
+/// An sd starts at this share of its typical value or more, where the evidence still has a slope along it.
+const LEAST_SD: f64 = 0.01;
 
 /// Neighbours that differ by under half of what `sigma` says have this share of its variance.
 const FAR_BELOW_SIGMA: f64 = 0.25;
@@ -65,7 +70,37 @@ impl Review<'_> {
                 }
             }
         }
+        probes.extend(self.revivals()?);
         Ok(probes)
+    }
+
+    /// Starts for an idle term at several scales, as large as the noise so that the rest of the fit stays.
+    fn revivals(&self) -> Result<Vec<Probe>, Error> {
+        let Compiled { design, coordinates, .. } = self.compiled;
+        let terms = self.searched_terms().filter(|_| !self.compiled.has_large_matrix());
+        let Some((index, smooth, without)) =
+            self.compiled.idle_term(terms, &self.centre, self.conditional.log_evidence)
+        else {
+            return Ok(Vec::new());
+        };
+        let (values, typical) = (coordinates.values(&without), coordinates.values(&self.compiled.start(0, 0)));
+        let sd = design.sigma().filter(|_| smooth.multipliers.is_empty()).map_or(0.0, |sigma| values[sigma]);
+        let details = find_details(self.compiled, &self.conditional, index, smooth).swap_remove(0);
+        let revival = |detail: &Detail| {
+            let mut start = self.unbent(&without);
+            for &parameter in &smooth.parameters {
+                coordinates.set(&mut start, parameter, typical[parameter]);
+            }
+            coordinates.set(&mut start, smooth.sd(), if sd > 0.0 { sd } else { 0.1 * typical[smooth.sd()] });
+            for ((_, input), side) in
+                smooth.axes().zip(&detail.sides).filter(|((factor, _), _)| factor.period.is_none())
+            {
+                coordinates.set(&mut start, input.lengthscale, 0.7 * side.min(input.range.1 - input.range.0));
+            }
+            self.probe(index, smooth, detail, start).transpose()
+        };
+        let scales = details.iter().filter(|detail| detail.has_neighbours()).rev().step_by(2);
+        scales.take(MOST_REVIVALS).filter_map(revival).collect()
     }
 
     /// The terms that have a lengthscale to estimate, and no basis size from the modeller.
@@ -81,11 +116,28 @@ impl Review<'_> {
         self.compiled.coordinates().zip(a.iter().zip(b)).any(|(own, (a, b))| own.is_lengthscale && (a - b).abs() > 1.0)
     }
 
+    /// The `position` with its shapes typical, and no sd near zero. A poor fit can bend those to extremes from which no
+    /// slope leads back, as when it takes a missed process for normal noise and so sends `nu` to infinity.
+    fn unbent(&self, position: &[f64]) -> Vec<f64> {
+        let Compiled { design, coordinates, .. } = self.compiled;
+        let (values, typical) = (coordinates.values(position), coordinates.values(&self.compiled.start(0, 0)));
+        let mut unbent = position.to_vec();
+        for (index, parameter) in design.parameters.iter().enumerate() {
+            let least = LEAST_SD * typical[index];
+            match parameter.meaning {
+                Meaning::Shape => coordinates.set(&mut unbent, index, typical[index]),
+                Meaning::Sd if values[index] < least => coordinates.set(&mut unbent, index, least),
+                _ => {}
+            }
+        }
+        unbent
+    }
+
     /// The centre, but with the term as large as the data and as fine as the `detail`, and with less noise.
     fn start_at(&self, smooth: &Smooth, detail: &Detail) -> Vec<f64> {
         let Compiled { design, coordinates, .. } = self.compiled;
         let (values, typical) = (coordinates.values(&self.centre), coordinates.values(&self.compiled.start(0, 0)));
-        let mut start = self.centre.clone();
+        let mut start = self.unbent(&self.centre);
         for ((_, input), side) in smooth.axes().zip(&detail.sides) {
             let longest = if side.is_finite() { 0.7 * side } else { typical[input.lengthscale] };
             coordinates.set(&mut start, input.lengthscale, longest.min(values[input.lengthscale]));
@@ -101,7 +153,8 @@ impl Review<'_> {
     fn probe(&self, index: usize, smooth: &Smooth, detail: &Detail, start: Vec<f64>) -> Result<Option<Probe>, Error> {
         let Compiled { design, coordinates, .. } = self.compiled;
         let Some((_, own)) = self.needs.iter().find(|(own, _)| *own == index && smooth.basis.is_some()) else {
-            return Ok(Some(Probe { design: None, start }));
+            let is_worth_it = !self.compiled.has_large_matrix() || is_beyond_doubt(detail);
+            return Ok(is_worth_it.then_some(Probe { design: None, start }));
         };
         let (needs, costs) =
             (Needs::trial(smooth, &coordinates.values(&start), own.information()), self.costs(design, index, smooth));
@@ -170,11 +223,10 @@ fn suspects(series: &[Vec<Detail>]) -> Vec<&Detail> {
     best(|own| own.score).filter(|own| own.gain() > WORTH_A_FIT).into_iter().chain(by_differences).collect()
 }
 
-/// Cell sizes from the last fixed start down to the typical gap, below which under a third of the points have a
-/// neighbour. A size is skipped if the next one parts no points, as the inputs then have no such scale.
+/// Cell sizes from the last fixed start down to the typical gap. A size is skipped if the next one parts no points, as the inputs then have no such scale.
 fn rungs(details: &[Detail]) -> impl Iterator<Item = &Detail> {
     let parts_points =
         |own: &&Detail| details.get(own.halvings - 1 + RUNG_STEP).is_none_or(|finer| finer.contrasts < own.contrasts);
     let steps = details.iter().skip(FIRST_RUNG - 1).step_by(RUNG_STEP);
-    steps.take_while(|own| 3 * own.contrasts >= own.points).filter(parts_points)
+    steps.take_while(|own| own.has_neighbours()).filter(parts_points)
 }

@@ -1,4 +1,4 @@
-//! Cheap stand-ins for a Gaussian model whose kernel matrix is large.
+//! Which models are dear to search, and cheap stand-ins for a Gaussian one whose kernel matrix is large.
 
 use std::sync::Arc;
 
@@ -13,7 +13,18 @@ use crate::{Error, Random};
 const LARGE_MATRIX: usize = 1000;
 const PILOT_ROWS: usize = 256;
 
+/// A gradient takes milliseconds with this many weights, unless a filter must pass their columns over more than about
+/// this many rows times squared weights.
+const CHEAP_WEIGHTS: usize = 300;
+const CHEAP_FILTER: usize = 200_000_000;
+
 impl Compiled {
+    /// Whether a new basis is worth every start again, and not only a climb from the last optimum.
+    pub fn is_cheap_to_climb(&self) -> bool {
+        let (weights, is_filtered) = (self.weight_count(), self.design.state_size().is_some());
+        weights <= CHEAP_WEIGHTS && !(is_filtered && self.row_count() * weights * weights > CHEAP_FILTER)
+    }
+
     /// Whether exact terms need a matrix so large that only one search should hold one at a time.
     pub fn has_large_matrix(&self) -> bool {
         let points = if self.design.needs_matrix() { self.row_count() } else { self.latent_count() };

@@ -155,6 +155,15 @@ impl Design {
         Some(ExactSum { covariance: covariance?, parameters, variables })
     }
 
+    /// The smooth terms of a `component`'s predictor that share an input with it, itself included.
+    pub fn rivals(&self, component: usize) -> impl Iterator<Item = (usize, &Smooth)> {
+        let Component { kind, predictor, .. } = &self.components[component];
+        self.smooths().filter(move |&(index, other)| {
+            self.components[index].predictor == *predictor
+                && matches!(kind, Kind::Smooth(own) if own.shares_an_input(other))
+        })
+    }
+
     /// The size of the state, if the exact terms of a Gaussian model have a state-space form.
     pub fn state_size(&self) -> Option<usize> {
         StateSpace::state_size(&self.exact_sum(|_| self.is_collapsed)?.covariance)

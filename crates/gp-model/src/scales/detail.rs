@@ -53,7 +53,12 @@ impl Detail {
     /// many cells, only one in sixteen would.
     pub fn is_in_clusters(&self) -> bool {
         let cut = self.sides.iter().filter(|side| side.is_finite()).count();
-        2_f64.powi((self.halvings * cut) as i32) >= 8.0 * self.points as f64 && 3 * self.contrasts >= self.points
+        2_f64.powi((self.halvings * cut) as i32) >= 8.0 * self.points as f64 && self.has_neighbours()
+    }
+
+    /// Whether the cells are no smaller than the typical gap, so that a third of the points have a neighbour.
+    pub fn has_neighbours(&self) -> bool {
+        3 * self.contrasts >= self.points
     }
 
     /// Whether so many points have a neighbour this close that rounded responses cannot explain their agreement.

@@ -43,10 +43,7 @@ pub(crate) fn start(design: &Design, coordinates: &Coordinates, number: usize, s
 fn stretches(design: &Design, step: f64) -> Vec<f64> {
     let mut stretches = vec![1.0; design.parameters.len()];
     for (index, smooth) in design.smooths() {
-        let rivals = design.smooths().filter(|&(other, own)| {
-            design.components[other].predictor == design.components[index].predictor && smooth.shares_an_input(own)
-        });
-        let rivals: Vec<usize> = rivals.map(|(other, _)| other).collect();
+        let rivals: Vec<usize> = design.rivals(index).map(|(other, _)| other).collect();
         let place = rivals.iter().position(|&other| other == index).unwrap_or(0);
         let crowding = (MOST_APART - 1) as f64 / (rivals.len().max(MOST_APART) - 1) as f64;
         for (factor, input) in smooth.axes() {

@@ -341,6 +341,12 @@ impl EvidenceSolver for GaussianSolver<'_> {
         if conjugate_sigma.is_some() {
             weights[(self.mode.len() - 1, 0)] = log_weight(scale);
         }
+        let row_information: Vec<f64> =
+            (0..self.data.residuals.len()).map(|row| self.compiled.noise_variance(row, variance).recip()).collect();
+        // The diagonal of C⁻¹ is each row's information when the exact terms are counted as noise.
+        let exact_noise = self.exact.as_mut().filter(|_| self.compiled.has_basis()).map_or(0.0, |exact| {
+            (row_information.iter().sum::<f64>() / exact.space.invert().0.iter().sum::<f64>() - 1.0).clamp(0.0, 1e16)
+        });
         Ok(Conditional {
             log_evidence: evidence.log_value,
             weights,
@@ -349,9 +355,8 @@ impl EvidenceSolver for GaussianSolver<'_> {
             conjugate_sigma,
             rounding_error,
             row_slopes,
-            row_information: (0..self.data.residuals.len())
-                .map(|row| self.compiled.noise_variance(row, variance).recip())
-                .collect(),
+            row_information,
+            exact_noise,
         })
     }
 }

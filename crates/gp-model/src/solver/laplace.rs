@@ -304,6 +304,7 @@ impl EvidenceSolver for LaplaceSolver<'_> {
             log_evidence,
             row_slopes: self.slopes[..design.varying * rows].to_vec(),
             row_information: diagonal.flatten().copied().collect(),
+            exact_noise: 0.0,
             weights: self.map.mode_and_root(&mut self.posterior, 1.0),
             profiled_root: self.posterior.profiled_root(&self.map.prior),
             degrees_of_freedom: f64::INFINITY,

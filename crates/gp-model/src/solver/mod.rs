@@ -45,6 +45,8 @@ pub(crate) struct Conditional {
     /// The log likelihood's slope and its information in each row of each varying predictor.
     pub row_slopes: Vec<f64>,
     pub row_information: Vec<f64>,
+    /// What exact terms add to the noise that a basis is seen through, as a multiple of that noise.
+    pub exact_noise: f64,
 }
 
 impl Conditional {
