@@ -3,6 +3,7 @@
 //! The whole sweep: `cargo test --release --test library whole_sweep -- --ignored --nocapture`.
 
 use eigenfield::faer::{Col, Mat, Side};
+use eigenfield::hyper::Estimate;
 use eigenfield::kernels::internal::built_in_kernels;
 use eigenfield::kernels::{Covariance, Factor};
 use eigenfield::model::Random;
@@ -69,15 +70,19 @@ impl Problem {
     /// warning about the basis, or about an estimate that does not exist, owns up to one.
     fn run(&self) -> (f64, bool) {
         let table = self.simulate();
-        let [exact, basis] = ["exact", "hsgp"].map(|solver| {
-            let formula = format!(
-                "{} ~ gp({}, kernel={}, solver={solver})",
-                self.family.1,
-                ["x", "x, z"][self.inputs - 1],
-                self.kernel
-            );
-            EmpiricalBayes::new().method(self.method).optimize(&model(self.family.0, &formula, &[]), &table).unwrap()
-        });
+        let fit = |solver: &str, fixed: &[Estimate]| {
+            let inputs = ["x", "x, z"][self.inputs - 1];
+            let formula = format!("{} ~ gp({inputs}, kernel={}, solver={solver})", self.family.1, self.kernel);
+            let fixed = fixed.iter().filter(|own| own.name() != "intercept");
+            let model =
+                fixed.fold(model(self.family.0, &formula, &[]), |model, own| model.fix(own.name(), own.estimate()));
+            EmpiricalBayes::new().method(self.method).optimize(&model, &table).unwrap()
+        };
+        let (mut exact, basis) = (fit("exact", &[]), fit("hsgp", &[]));
+        // Where the exact GP has no estimate, two searches stop at arbitrary places, so it is taken at the basis's.
+        if [&exact, &basis].iter().all(|fit| codes(fit.warnings()).contains(&"undetermined")) {
+            exact = fit("exact", basis.parameters());
+        }
         let along = |name, share: fn(usize) -> f64| {
             let values = table.numbers(name).unwrap();
             let (lowest, highest) = values.iter().fold((1.0, 0.0), |(a, b), &x| (x.min(a), x.max(b)));

@@ -5,6 +5,7 @@
 
 mod cost;
 mod idle;
+mod missed;
 mod needs;
 mod probes;
 mod report;

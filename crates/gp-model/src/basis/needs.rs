@@ -16,7 +16,8 @@ const LEAST_INFORMATION: f64 = 10.0;
 const CHOSEN_INFORMATION: f64 = 0.5 * OMITTED_INFORMATION;
 const CHOSEN_WALL: WallTolerance = WallTolerance { edge: 1e-3, centre: 2e-3 };
 /// Precise data extrapolate far, so they feel a wall from further off. Beyond this information the wall's correlation
-/// with their edge must fall in proportion, by up to a hundred times, which kept forecasts within a tenth of an sd of the exact GP's.
+/// with their edge must fall in proportion, by up to a hundred times. In comparisons with the exact GP, that kept
+/// forecasts within a tenth of an sd.
 const PRECISE_INFORMATION: f64 = 5000.0;
 const LEAST_C: f64 = 1.2;
 

@@ -6,13 +6,12 @@ use super::{HOPELESS_SHARE, Review, SEARCH_CAP};
 use crate::compiled::Compiled;
 use crate::design::{Design, Meaning, Smooth, Treatment};
 use crate::scales::{Detail, find_details};
-use crate::text::significant;
-use crate::{Error, Solver, Warning};
+use crate::{Error, Solver};
 
 /// Gains in log likelihood, which are those of 3 and of 6 standard errors. A false alarm costs a fit that is thrown
 /// away, so more is asked before a large kernel matrix is taken on, or a warning is given.
 const WORTH_A_FIT: f64 = 4.5;
-const BEYOND_DOUBT: f64 = 18.0;
+pub(super) const BEYOND_DOUBT: f64 = 18.0;
 const CHEAP_POINTS: usize = 1000;
 
 /// The fixed starts end at about the sixth halving of the range. A climb finds a lengthscale from within a factor of
@@ -25,11 +24,6 @@ const MOST_REVIVALS: usize = 4;
 
 /// An sd starts at this share of its typical value or more, where the evidence still has a slope along it.
 const LEAST_SD: f64 = 0.01;
-
-/// Neighbours that differ by under half of what `sigma` says have this share of its variance.
-const FAR_BELOW_SIGMA: f64 = 0.25;
-/// Residuals that are correlated by less than a fifth leave this share, and change little.
-const NOTICEABLY_BELOW: f64 = 0.8;
 
 /// A model on the forms that can show some scale, and a start there.
 pub struct Probe {
@@ -46,7 +40,7 @@ impl Probe {
     }
 }
 
-fn is_beyond_doubt(detail: &Detail) -> bool {
+pub(super) fn is_beyond_doubt(detail: &Detail) -> bool {
     detail.gain() > BEYOND_DOUBT && (detail.is_common() || detail.gain() > detail.gain_by_differences())
 }
 
@@ -104,7 +98,7 @@ impl Review<'_> {
     }
 
     /// The terms that have a lengthscale to estimate, and no basis size from the modeller.
-    fn searched_terms(&self) -> impl Iterator<Item = (usize, &Smooth)> {
+    pub(super) fn searched_terms(&self) -> impl Iterator<Item = (usize, &Smooth)> {
         let design = &self.compiled.design;
         design.smooths().filter(|(_, smooth)| {
             !smooth.has_given_count()
@@ -149,6 +143,11 @@ impl Review<'_> {
         start
     }
 
+    /// Whether any form that can be afforded would show the `detail`.
+    pub(super) fn can_probe(&self, index: usize, smooth: &Smooth, detail: &Detail) -> Result<bool, Error> {
+        Ok(self.probe(index, smooth, detail, self.start_at(smooth, detail))?.is_some())
+    }
+
     /// The probe from `start` on the cheapest form that can show it, if one can be afforded.
     fn probe(&self, index: usize, smooth: &Smooth, detail: &Detail, start: Vec<f64>) -> Result<Option<Probe>, Error> {
         let Compiled { design, coordinates, .. } = self.compiled;
@@ -169,51 +168,6 @@ impl Review<'_> {
         design.set_basis(index, (!is_exact).then_some(basis));
         Ok((is_exact || !is_hopeless).then_some(Probe { design: Some(design), start }))
     }
-
-    /// Checks the final fit against its residuals alone, whatever the search found.
-    pub(super) fn warn_of_missed_detail(&self) -> Result<Option<Warning>, Error> {
-        let design = &self.compiled.design;
-        let has_noise =
-            design.sigma().is_some_and(|sigma| !matches!(design.parameters[sigma].treatment, Treatment::Fixed(_)))
-                && !self.compiled.is_nearly_noiseless(&self.centre);
-        for (index, smooth) in self.searched_terms() {
-            let details = find_details(self.compiled, &self.conditional, index, smooth).concat();
-            let plain = details.iter().filter(|detail| detail.is_common() && is_beyond_doubt(detail));
-            let Some(detail) = plain.min_by(|a, b| a.noise_share.total_cmp(&b.noise_share)) else { continue };
-            let is_out_of_reach = detail.noise_share < NOTICEABLY_BELOW
-                && self.probe(index, smooth, detail, self.start_at(smooth, detail))?.is_none();
-            let (name, near) = (&design.components[index].name, self.describe_cell(smooth, detail));
-            let remedy = if is_out_of_reach {
-                "no form of it that can be afforded shows so short a lengthscale; use `solver=exact`, fewer rows, or for \
-                 a Gaussian series a Matérn kernel"
-            } else {
-                "add a second term for that scale, use a rougher kernel, or widen the lengthscale's prior"
-            };
-            if has_noise && detail.noise_share < FAR_BELOW_SIGMA && detail.gain_by_differences() > BEYOND_DOUBT {
-                let message = format!(
-                    "rows within {near} of each other differ by only {} of what `sigma` implies, so term `{name}` \
-                     takes real structure for noise; {remedy}",
-                    significant(detail.noise_share.sqrt(), 2)
-                );
-                return Ok(Some(Warning::new("sigma_too_large", message)));
-            }
-            if is_out_of_reach {
-                let message = format!("the residuals along term `{name}` are correlated within {near}, and {remedy}");
-                return Ok(Some(Warning::new("hidden_detail", message)));
-            }
-        }
-        Ok(None)
-    }
-
-    /// A cell's sides, in the inputs' own units.
-    fn describe_cell(&self, smooth: &Smooth, detail: &Detail) -> String {
-        let cut = smooth.axes().zip(&detail.sides).filter(|(_, side)| side.is_finite());
-        let words = cut.map(|((factor, input), side)| {
-            let side = side * factor.period.map_or(1.0, |period| period / std::f64::consts::TAU);
-            format!("{} in `{}`", significant(side, 2), self.compiled.design.variables[input.variable].column)
-        });
-        words.collect::<Vec<_>>().join(" and ")
-    }
 }
 
 /// The detail with the highest score, and the one whose differences are least like noise, if they are worth a fit.
@@ -223,10 +177,11 @@ fn suspects(series: &[Vec<Detail>]) -> Vec<&Detail> {
     best(|own| own.score).filter(|own| own.gain() > WORTH_A_FIT).into_iter().chain(by_differences).collect()
 }
 
-/// Cell sizes from the last fixed start down to the typical gap. A size is skipped if the next one parts no points, as the inputs then have no such scale.
+/// Cell sizes from the last fixed start down to the typical gap. A size is skipped if the next one parts no points, as
+/// the inputs then have no such scale.
 fn rungs(details: &[Detail]) -> impl Iterator<Item = &Detail> {
     let parts_points =
         |own: &&Detail| details.get(own.halvings - 1 + RUNG_STEP).is_none_or(|finer| finer.contrasts < own.contrasts);
-    let steps = details.iter().skip(FIRST_RUNG - 1).step_by(RUNG_STEP);
+    let steps = details.iter().skip(1).skip_while(|own| own.halvings_of_range < FIRST_RUNG).step_by(RUNG_STEP);
     steps.take_while(|own| own.has_neighbours()).filter(parts_points)
 }

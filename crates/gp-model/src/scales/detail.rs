@@ -22,8 +22,10 @@ const FEWEST_CONTRASTS: usize = 3;
 /// How the residuals agree in the cells of one size.
 #[derive(Debug, Clone)]
 pub(crate) struct Detail {
-    /// How often the inputs were halved.
+    /// How often the inputs were halved, and how often a whole range must be for cells so small. That is more where the
+    /// halving began with the bulk of an input, without its stray values.
     pub halvings: usize,
+    pub halvings_of_range: usize,
     /// A cell's side along each axis of the term, in the units of its lengthscale: infinite if the axis was not cut.
     pub sides: Vec<f64>,
     /// The distinct points, and how many independent differences there are between points that share a cell.
@@ -85,8 +87,7 @@ pub(crate) fn find_details(
     smooth: &Smooth,
 ) -> Vec<Vec<Detail>> {
     let axes: Vec<(&SmoothFactor, &SmoothInput)> = smooth.axes().collect();
-    let whole =
-        |&(factor, input): &(&SmoothFactor, &SmoothInput)| factor.period.unwrap_or(input.range.1 - input.range.0);
+    let whole = |&(factor, input): &(&SmoothFactor, &SmoothInput)| whole_span(factor, input);
     let bulk = |axis: &(&SmoothFactor, &SmoothInput)| match axis {
         (SmoothFactor { period: None, is_isotropic: true, inputs, .. }, _) => {
             inputs.iter().map(|input| whole(&(axis.0, input))).fold(0.0, f64::max)
@@ -100,6 +101,10 @@ pub(crate) fn find_details(
     let apart = (0..axes.len()).filter(|&d| axes.len() > 1 && !axes[d].0.is_isotropic);
     let all_spans = std::iter::once(axes.iter().map(bulk).collect()).chain(apart.map(alone));
     all_spans.map(|spans: Vec<f64>| series(compiled, conditional, component, smooth, &spans)).collect()
+}
+
+fn whole_span(factor: &SmoothFactor, input: &SmoothInput) -> f64 {
+    factor.period.unwrap_or(input.range.1 - input.range.0)
 }
 
 /// Four interquartile ranges, which hold the bulk of the `values` and ignore a stray one.
@@ -147,13 +152,26 @@ fn series(
     });
 
     let is_continuous = predictor == 0 && has_sigma(&*design.family);
+    let narrowing = |((factor, input), span): &((&SmoothFactor, &SmoothInput), &f64)| {
+        (whole_span(factor, input) / **span).log2() as usize
+    };
+    let head_start = cut.iter().map(narrowing).max().unwrap_or(0);
     let detail = |halvings: usize| {
         let (contrasts, score, noise_share) = agreement(&points, (depth - halvings) * cut.len());
         let side = |((factor, _), span): ((&SmoothFactor, _), &f64)| {
             span * factor.period.map_or(1.0, |period| TAU / period) / 2_f64.powi(halvings as i32)
         };
         let sides = smooth.axes().zip(spans).map(side).collect();
-        Detail { halvings, sides, points: points.len(), contrasts, score, noise_share, is_continuous }
+        Detail {
+            halvings,
+            halvings_of_range: halvings + head_start,
+            sides,
+            points: points.len(),
+            contrasts,
+            score,
+            noise_share,
+            is_continuous,
+        }
     };
     (1..=depth).map(detail).take_while(|detail| detail.contrasts >= FEWEST_CONTRASTS).collect()
 }

@@ -35,7 +35,8 @@ pub(crate) fn stray_warnings(design: &Design, training: &Training, table: Option
             [stray, rest.0, rest.1].map(|value| if are_dates { date_text(value) } else { value.to_string() });
         let message = format!(
             "{place} has `{}` at {stray}, far from the other rows, which run from {lowest} to {highest}; it makes over \
-             nine tenths of the range, which sets the default lengthscale prior, so correct or drop it if it is a mistake",
+             nine tenths of the range, which sets the default lengthscale prior, so correct or drop it if it is a \
+             mistake",
             variable.column
         );
         Some(Warning::new("stray_row", message))
