@@ -22,6 +22,8 @@ const MOST_RUNGS: usize = 6;
 /// An idle term is tried from the typical gap upwards, two halvings apart.
 const MOST_REVIVALS: usize = 4;
 
+/// A lengthscale below this share of a detail's size may have collapsed to make its term noise, and is no guide.
+const COLLAPSED: f64 = 0.03;
 /// An sd starts at this share of its typical value or more, where the evidence still has a slope along it.
 const LEAST_SD: f64 = 0.01;
 
@@ -134,7 +136,8 @@ impl Review<'_> {
         let mut start = self.unbent(&self.centre);
         for ((_, input), side) in smooth.axes().zip(&detail.sides) {
             let longest = if side.is_finite() { 0.7 * side } else { typical[input.lengthscale] };
-            coordinates.set(&mut start, input.lengthscale, longest.min(values[input.lengthscale]));
+            let own = Some(values[input.lengthscale]).filter(|own| !side.is_finite() || *own > COLLAPSED * longest);
+            coordinates.set(&mut start, input.lengthscale, own.map_or(longest, |own| own.min(longest)));
         }
         coordinates.set(&mut start, smooth.sd(), design.parameters[smooth.sd()].unit());
         if let Some(sigma) = design.sigma() {
