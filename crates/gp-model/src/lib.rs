@@ -68,7 +68,7 @@ pub mod internal {
     pub use crate::criteria::Criterion;
     pub use crate::design::{ParameterInfo, Purpose};
     pub use crate::family::built_in_families;
-    pub use crate::memory::Footprint;
+    pub use crate::memory::{Footprint, can_reserve};
     pub use crate::objective::Objective;
     pub use crate::posterior::Posterior;
     pub use crate::predict::{BasisCheck, Domain, Input, Outline, Pointwise, TermOutline};

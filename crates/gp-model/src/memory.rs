@@ -89,8 +89,9 @@ fn physical_memory() -> Option<f64> {
     (system.total_memory() > 0).then(|| (system.available_memory().min(in_container) + system.free_swap()) as f64)
 }
 
-/// This meets a limit on the address space, such as `ulimit -v`. No page is touched, so it costs nothing.
-fn can_reserve(bytes: f64) -> bool {
+/// Whether the allocator grants so many `bytes`. This meets a limit on the address space, such as `ulimit -v`. No page
+/// is touched, so it costs nothing.
+pub fn can_reserve(bytes: f64) -> bool {
     let mut probe = Vec::<u8>::new();
     let is_granted = probe.try_reserve_exact(bytes as usize).is_ok();
     // An allocation that is never used could be optimised away.

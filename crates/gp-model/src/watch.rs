@@ -72,8 +72,7 @@ impl Compiled {
     /// Tells the watch that so many `climbs` begin, with a refinement of the best to follow.
     pub fn announce_climbs(&self, climbs: usize) {
         let Some(watch) = &self.watch else { return };
-        let (rows, weights) = (self.row_count(), self.weight_count());
-        let points = if self.design.needs_matrix() { rows } else { self.latent_count() };
+        let (points, weights) = (self.matrix_points(), self.weight_count());
         let model = match points {
             0 => format!("{} on {}", counted(weights, "weight"), counted(self.design.row_count, "row")),
             _ => format!("an exact GP on {}", counted(points, "point")),

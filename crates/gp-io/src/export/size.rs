@@ -1,9 +1,7 @@
 //! Whether an export can be made, which must be known before its log likelihood is worked out.
 
-use std::hint::black_box;
-
 use gp_mcmc::SampledFit;
-use gp_model::internal::{Outline, Posterior, counted, significant};
+use gp_model::internal::{Outline, Posterior, can_reserve, counted, significant};
 use gp_model::{Predict, Table};
 
 use crate::Error;
@@ -40,7 +38,7 @@ pub fn check_export(fit: &SampledFit, table: &Table, predictive: bool, prior: bo
     let has_exact = fit.terms().iter().any(|term| term.basis_size().is_none());
     let held = all_values.saturating_add(if has_exact { values.saturating_mul(2) } else { 0 });
     let bytes = held.saturating_mul(size_of::<f64>());
-    if !can_allocate(bytes) {
+    if !can_reserve(bytes as f64) {
         return refuse(format!("needs {} of memory, which is more than there is", gigabytes(bytes)));
     }
 
@@ -52,15 +50,6 @@ pub fn check_export(fit: &SampledFit, table: &Table, predictive: bool, prior: bo
         fit.posterior().draw_prior(table, &Predict::response().threads(1), 1, 0)?;
     }
     Ok(())
-}
-
-/// Asks the system for the memory and gives it back untouched, which takes no time.
-fn can_allocate(bytes: usize) -> bool {
-    let mut probe = Vec::<u8>::new();
-    let outcome = probe.try_reserve_exact(bytes);
-    // The optimiser would otherwise drop an allocation that nothing uses.
-    black_box(&probe);
-    outcome.is_ok()
 }
 
 fn gigabytes(bytes: usize) -> String {

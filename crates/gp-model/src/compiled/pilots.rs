@@ -27,8 +27,12 @@ impl Compiled {
 
     /// Whether exact terms need a matrix so large that only one search should hold one at a time.
     pub fn has_large_matrix(&self) -> bool {
-        let points = if self.design.needs_matrix() { self.row_count() } else { self.latent_count() };
-        points > LARGE_MATRIX
+        self.matrix_points() > LARGE_MATRIX
+    }
+
+    /// The points of the exact terms that need a kernel matrix.
+    pub(crate) fn matrix_points(&self) -> usize {
+        if self.design.needs_matrix() { self.row_count() } else { self.latent_count() }
     }
 
     /// The free parameters, if the evidence has a large matrix and they all belong to it.
