@@ -4,8 +4,8 @@
 #[path = "library/support.rs"]
 mod support;
 
-use eigenfield::kernels::internal::limit_lanes;
 use eigenfield::mcmc::LogDensity;
+use gp_base::simd::limit_lanes;
 use support::*;
 
 const TERMS: [&str; 5] = [

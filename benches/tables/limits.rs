@@ -2,15 +2,15 @@
 
 use std::hint::black_box;
 
-use eigenfield::exact::internal::{Part, Product, multiply, padded};
 use eigenfield::exact::{Covariance, ExactGp, Factor};
 use eigenfield::faer::Mat;
 use eigenfield::hsgp::Interval;
 use eigenfield::hsgp::internal::{SineColumns, Sums};
-use eigenfield::kernels::internal::{dot, vectorized};
 use eigenfield::mcmc::LogDensity;
 use eigenfield::model::Random;
 use eigenfield::prelude::*;
+use gp_base::linalg::{Part, Product, multiply, padded};
+use gp_base::simd::{dot, vectorized};
 
 use crate::seconds;
 

@@ -3,12 +3,12 @@
 use std::fs::File;
 use std::io::{BufWriter, Write};
 
-use eigenfield::exact::internal::multiply;
 use eigenfield::faer::Mat;
 use eigenfield::hsgp::{Basis, Interval};
 use eigenfield::io::TableReader;
 use eigenfield::model::{Chunks, Random};
 use eigenfield::prelude::*;
+use gp_base::linalg::multiply;
 
 use crate::counting::with_peak;
 use crate::limits::gradient_seconds;

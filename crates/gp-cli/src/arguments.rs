@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use gp_family::internal::built_in_families;
 use gp_hyper::Method;
-use gp_model::internal::built_in_families;
 
 use crate::examples;
 use crate::input::TableOptions;

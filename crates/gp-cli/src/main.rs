@@ -14,11 +14,10 @@ mod progress;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
-use gp_io::{Error, Fit, write_draws};
-use gp_model::internal::with_threads;
-
 use arguments::{Arguments, Command};
+use clap::{CommandFactory, Parser};
+use gp_base::threads::with_threads;
+use gp_io::{Error, Fit, write_draws};
 
 fn main() -> ExitCode {
     let failed = match run(Arguments::parse()) {

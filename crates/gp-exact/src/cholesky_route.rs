@@ -1,10 +1,10 @@
 //! Conditioning by a Cholesky factor of the contrasts that a trend leaves.
 
 use faer::{Col, ColRef, Mat};
+use gp_base::linalg::{Singular, column, column_mut, multiply_add, squared_norm};
 use gp_kernels::internal::check_length;
 
 use crate::function_space::FunctionSpace;
-use crate::linalg::{Singular, column, column_mut, multiply_add, squared_norm};
 use crate::noise::NoiseScale;
 use crate::posterior::check_size;
 use crate::route::{Route, Summary, Whitening};

@@ -1,7 +1,7 @@
 use faer::MatRef;
+use gp_base::linalg::column;
 use gp_kernels::internal::{check_finite, check_length, check_positive};
 
-use crate::linalg::column;
 use crate::{Error, Functionals};
 
 /// Observations of linear functionals of a process.

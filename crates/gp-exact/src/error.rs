@@ -1,5 +1,6 @@
+use gp_base::linalg::Singular;
+
 use crate::function_space::MAX_POINTS;
-use crate::linalg::Singular;
 
 /// Why a process could not be conditioned or asked for a prediction.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

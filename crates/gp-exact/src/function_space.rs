@@ -1,11 +1,9 @@
 use faer::{Mat, MatMut, MatRef};
+use gp_base::linalg::{
+    Factorisation, Part, Product, Singular, add_outer_lower, inverse_norm, multiply_parts, squared_norm,
+};
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
-
-use crate::factorisation::Factorisation;
-use crate::linalg::{Part, Singular, add_outer_lower, inverse_norm, multiply_parts, squared_norm};
-
-use crate::tiles::Product;
 
 /// The most points of an exact GP: each n-by-n matrix then takes 1.8 GB.
 pub const MAX_POINTS: usize = 15_000;

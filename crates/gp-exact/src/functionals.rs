@@ -2,11 +2,11 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use faer::{Mat, MatRef};
+use gp_base::linalg::column;
 use gp_kernels::Covariance;
 use gp_kernels::internal::{check_finite, check_length};
 
 use crate::Error;
-use crate::linalg::column;
 
 const MAX_NODES: usize = 1000;
 

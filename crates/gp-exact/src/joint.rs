@@ -1,9 +1,9 @@
 use faer::{Mat, MatRef};
+use gp_base::linalg::semidefinite_root;
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{ChiSquared, StandardNormal};
 
-use crate::linalg::semidefinite_root;
 use crate::marginal::check_probability;
 use crate::{Error, Marginal};
 

@@ -14,13 +14,11 @@
 mod cholesky_route;
 mod data;
 mod error;
-mod factorisation;
 mod freedom;
 mod function_space;
 mod functionals;
 mod joint;
 mod limit;
-mod linalg;
 mod marginal;
 mod noise;
 mod posterior;
@@ -30,7 +28,6 @@ mod stable;
 mod stable_route;
 mod state_space;
 mod state_space_route;
-mod tiles;
 mod trend;
 mod whitener;
 
@@ -49,15 +46,12 @@ pub use regression::ExactGp;
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::factorisation::Factorisation;
     pub use crate::freedom::solve_for_freedom;
     pub use crate::function_space::{FunctionSpace, MAX_POINTS};
     pub use crate::joint::band_multiple;
-    pub use crate::linalg::*;
     pub use crate::marginal::normal_quantile;
     pub use crate::noise::{Evidence, NoiseScale};
     pub use crate::stable::{Monomial, Stable, Targets};
     pub use crate::state_space::{Messages, Query, StateSpace, Variances};
-    pub use crate::tiles::{Product, padded};
     pub use crate::whitener::{Factored, Whitener, Workload};
 }

@@ -1,8 +1,8 @@
 use faer::{Col, ColRef, MatRef};
+use gp_base::linalg::exact_combination;
 use gp_kernels::Covariance;
 use gp_kernels::internal::{check_length, check_positive};
 
-use crate::linalg::exact_combination;
 use crate::noise::NoiseScale;
 use crate::posterior::check_size;
 use crate::trend::Monomials;

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use faer::{Col, ColRef, Mat};
+use gp_base::linalg::solve_lower;
 use gp_kernels::internal::{check_finite, check_length};
 
-use crate::linalg::solve_lower;
 use crate::noise::NoiseScale;
 use crate::route::{Route, Summary, Whitening};
 use crate::stable::{Stable, Targets, scale_rows};

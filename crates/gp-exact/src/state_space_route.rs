@@ -3,9 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use faer::{Col, ColRef, Mat, MatRef};
+use gp_base::linalg::{Singular, column_mut, solve_lower, squared_norm};
 use gp_kernels::internal::check_length;
 
-use crate::linalg::{Singular, column_mut, solve_lower, squared_norm};
 use crate::noise::NoiseScale;
 use crate::route::{Centred, HeldOut, Route, Summary, Whitening};
 use crate::state_space::{Messages, Query, StateSpace, Variances};
@@ -46,7 +46,7 @@ impl StateSpaceRoute {
             }
             let (basis, triangle) = (qr.compute_thin_Q(), qr.thin_R().transpose().to_owned());
             let fitted = basis.transpose() * ColRef::from_slice(&residuals);
-            crate::linalg::multiply_add(column_mut(&mut residuals), -1.0, basis.as_ref(), fitted.as_mat());
+            gp_base::linalg::multiply_add(column_mut(&mut residuals), -1.0, basis.as_ref(), fitted.as_mat());
             if !squared_norm(&residuals).is_finite() {
                 return Err(Error::Overflow);
             }

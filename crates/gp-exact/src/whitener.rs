@@ -1,11 +1,11 @@
 //! The choice among the factorisations of C = K + diag(noise): the cheapest that is accurate.
 
 use faer::{Mat, MatMut, MatRef};
+use gp_base::linalg::{Singular, multiply};
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 
 use crate::function_space::{FunctionSpace, MAX_POINTS, TOLERANCE, USELESS};
-use crate::linalg::{Singular, multiply};
 use crate::stable::Stable;
 use crate::state_space::StateSpace;
 

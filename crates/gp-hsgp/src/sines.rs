@@ -6,7 +6,7 @@ use std::array::from_fn;
 use std::sync::Arc;
 
 use faer::MatMut;
-use gp_kernels::internal::{LANES, instructions};
+use gp_base::simd::{LANES, instructions};
 use pulp::{Simd, WithSimd};
 
 use crate::Interval;

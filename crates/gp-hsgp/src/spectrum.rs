@@ -1,8 +1,9 @@
 use std::sync::Arc;
 
 use faer::Mat;
+use gp_base::simd::{exp, vectorized};
 use gp_kernels::Kernel;
-use gp_kernels::internal::{check_length, check_positive, exp, has_spectrum, log_harmonic_variances, vectorized};
+use gp_kernels::internal::{check_length, check_positive, has_spectrum, log_harmonic_variances};
 
 use crate::axis::Axis;
 use crate::{Basis, Error};

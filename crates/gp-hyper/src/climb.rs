@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use argmin::core::{CostFunction, Executor, Gradient, TerminationReason, TerminationStatus};
 use argmin::solver::quasinewton::LBFGS;
 use faer::Mat;
-use gp_model::Breakdown;
+use gp_base::Breakdown;
 use gp_model::internal::Objective;
 
 use crate::line_search::CappedWolfe;

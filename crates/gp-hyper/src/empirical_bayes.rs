@@ -1,5 +1,7 @@
-use gp_model::internal::{Compiled, Criterion, Purpose, Watch, with_threads};
-use gp_model::{Error, Model, Rows, Table, Warning};
+use gp_base::threads::with_threads;
+use gp_base::{Error, Warning};
+use gp_model::internal::{Compiled, Criterion, Purpose, Watch};
+use gp_model::{Model, Rows, Table};
 
 use crate::search::{DEFAULT_STARTS, Search};
 use crate::verdict::{self, WIDEST_SD};

@@ -1,7 +1,9 @@
 use std::fmt;
 
-use gp_model::internal::{PointSolution, Posterior, resolved, significant, write_table};
-use gp_model::{Curves, Error, Predict, Prediction, Score, Table, TermInfo, Warning};
+use gp_base::text::{resolved, significant, write_table};
+use gp_base::{Error, Warning};
+use gp_model::internal::{PointSolution, Posterior};
+use gp_model::{Curves, Predict, Prediction, Score, Table, TermInfo};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::Method;

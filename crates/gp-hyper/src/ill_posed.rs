@@ -1,7 +1,8 @@
 //! For data on which the estimate does not exist, or barely does.
 
+use gp_base::Error;
 use gp_model::internal::Posterior;
-use gp_model::{Error, Model, Predict, Predicted, Prediction, Table};
+use gp_model::{Model, Predict, Predicted, Prediction, Table};
 
 use crate::EmpiricalBayes;
 
@@ -36,7 +37,7 @@ impl EmpiricalBayes {
             });
         }
         let predict = |table: &Table| self.optimize(model, table)?.predict(at, Predict::latent());
-        let (before, after) = (predict(table)?, predict(&table.perturbed(model, sd, self.seed)?)?);
+        let (before, after) = (predict(table)?, predict(&table.perturbed(model.response_name(), sd, self.seed)?)?);
         Ok(before.values().iter().zip(after.values()).map(|(a, b)| hellinger(moments(a), moments(b))).collect())
     }
 }

@@ -1,13 +1,13 @@
 //! The search for the best hyperparameters, and with them for each term's solver and basis.
 
-use gp_model::internal::{Compiled, Objective, Purpose, Stage, jobs_in_turn};
-use gp_model::{Breakdown, Error};
+use gp_base::threads::jobs_in_turn;
+use gp_base::{Breakdown, Error};
+use gp_model::internal::{Compiled, Objective, Purpose, Stage};
 use rayon::prelude::*;
 
 use crate::climb::{Optimum, climb};
-use crate::flat;
 use crate::peak::Peak;
-use crate::pilot;
+use crate::{flat, pilot};
 
 /// The fixed starts: a typical lengthscale, two short ones and a long one.
 pub const DEFAULT_STARTS: usize = 4;

@@ -1,7 +1,7 @@
 //! Whether an optimum is an estimate, in words.
 
-use gp_model::Warning;
-use gp_model::internal::significant;
+use gp_base::Warning;
+use gp_base::text::significant;
 
 use crate::Method;
 use crate::search::Found;

@@ -1,7 +1,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use gp_model::internal::choices;
+use gp_base::text::choices;
 
 /// Why a file or a text could not be read or written.
 #[derive(Debug, thiserror::Error)]

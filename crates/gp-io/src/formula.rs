@@ -5,7 +5,8 @@
 //! factor    = column | function "(" arguments ")" | "(" "1" "|" column ")"
 //! ```
 
-use gp_model::internal::{built_in_families, choices};
+use gp_base::text::choices;
+use gp_family::internal::built_in_families;
 use gp_model::{Model, Predictor, Term};
 
 use crate::syntax::{Argument, Cursor};

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use gp_model::internal::is_number;
+use gp_table::internal::is_number;
 
 /// Whether a spreadsheet would take the cell for a formula. A sign alone or before a number is none.
 fn is_formula(cell: &str) -> bool {

@@ -1,5 +1,5 @@
+use gp_base::text::choices;
 use gp_model::Prior;
-use gp_model::internal::choices;
 
 use crate::Error;
 use crate::syntax::{Argument, Cursor};

@@ -1,7 +1,7 @@
 //! The arguments of `gp(…)`, `periodic(…)`, `spline(…)` and `polynomial(…)`.
 
+use gp_base::text::choices;
 use gp_kernels::internal::{Shaped, built_in_kernels};
-use gp_model::internal::choices;
 use gp_model::{Gp, Periodic, Polynomial, Solver, Spline, Term};
 
 use crate::Error;

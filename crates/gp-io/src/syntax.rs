@@ -1,6 +1,6 @@
 //! The pieces that formulas and priors are made of: names, numbers and lists of arguments.
 
-use gp_model::internal::iso_days;
+use gp_table::internal::iso_days;
 use unicode_normalization::char::is_combining_mark;
 
 use crate::Error;

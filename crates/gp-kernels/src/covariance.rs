@@ -1,12 +1,12 @@
 use std::ops::Mul;
 
 use faer::{Mat, MatRef};
+use gp_base::simd::{dot, vectorized};
 
 use crate::error::{check_finite, check_positive};
 use crate::factor::{Form, Pairs};
 use crate::flat::Radial;
 use crate::jet::Jet;
-use crate::simd::{dot, vectorized};
 use crate::{Error, Factor};
 
 /// Pairs handled at once, in buffers on the stack.

@@ -2,12 +2,12 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use faer::{Mat, MatRef};
+use gp_base::simd::{dot, vectorized};
 
 use crate::error::{check_length, check_positive};
 use crate::pins::Pins;
 use crate::polyharmonic::Polyharmonic;
 use crate::shaped::Shaped;
-use crate::simd::{dot, vectorized};
 use crate::{Error, Kernel, SquaredExponential};
 
 /// The highest degree of a polynomial and order of a spline. Rounding spoils both well before.

@@ -5,10 +5,10 @@
 
 use std::f64::consts::TAU;
 
+use gp_base::simd::{exp, vectorized};
 use libm::lgamma;
 use statrs::function::gamma::digamma;
 
-use crate::simd::{exp, vectorized};
 use crate::{Kernel, Matern12, Matern32, Matern52, matern};
 
 /// A node whose weight or whose factor is below e⁻⁴⁰ is dropped.

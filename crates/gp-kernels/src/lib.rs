@@ -27,7 +27,6 @@ mod pins;
 mod polyharmonic;
 mod rational_quadratic;
 mod shaped;
-mod simd;
 mod squared_exponential;
 
 pub use covariance::Covariance;
@@ -50,5 +49,4 @@ pub mod internal {
     pub use crate::monomials::{monomials_below, monomials_of_degree};
     pub use crate::periodic::log_harmonic_variances;
     pub use crate::shaped::Shaped;
-    pub use crate::simd::{LANES, dot, exp, instructions, limit_lanes, ln_1p_unit, sum, vectorized};
 }

@@ -2,10 +2,10 @@
 
 use std::f64::consts::PI;
 
+use gp_base::simd::{exp, vectorized};
 use libm::lgamma;
 
 use crate::Kernel;
-use crate::simd::{exp, vectorized};
 
 /// k = exp(-r).
 #[derive(Debug, Clone, Copy, Default)]

@@ -1,7 +1,8 @@
 use std::f64::consts::TAU;
 
+use gp_base::simd::{exp, vectorized};
+
 use crate::Kernel;
-use crate::simd::{exp, vectorized};
 
 /// k = exp(-r²/2), with spectrum S = (2π)^(D/2) exp(-‖ω‖²/2).
 #[derive(Debug, Clone, Copy, Default)]

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::ops::ControlFlow;
 
 use faer::Mat;
-use gp_exact::internal::{column, column_mut, multiply, multiply_add};
+use gp_base::linalg::{column, column_mut, multiply, multiply_add};
+use gp_base::{Breakdown, Error, Random};
 use gp_model::internal::{Density, Target};
-use gp_model::{Breakdown, Error, Random};
 use nuts_rs::{Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings};
 use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;

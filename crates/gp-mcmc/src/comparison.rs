@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use gp_model::internal::write_table;
-use gp_model::{Error, Warning};
+use gp_base::text::write_table;
+use gp_base::{Error, Warning};
 
 use crate::Loo;
 use crate::loo::sum_and_error;

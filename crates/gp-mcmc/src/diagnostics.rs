@@ -1,8 +1,8 @@
 //! Rank-normalised split R-hat, effective sample sizes and the Monte Carlo error of the mean, as
 //! Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) define them and ArviZ computes them.
 
+use gp_base::simd::{dot, vectorized};
 use gp_exact::internal::normal_quantile;
-use gp_kernels::internal::{dot, vectorized};
 use serde::{Deserialize, Serialize};
 
 /// The fewest draws a chain from which anything can be said.

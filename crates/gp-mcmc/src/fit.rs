@@ -1,7 +1,9 @@
 use std::fmt;
 
-use gp_model::internal::{ParameterInfo, Posterior, counted, resolved, significant, write_table};
-use gp_model::{Curves, Error, Predict, Prediction, Table, TermInfo, Warning};
+use gp_base::text::{counted, resolved, significant, write_table};
+use gp_base::{Error, Warning};
+use gp_model::internal::{ParameterInfo, Posterior};
+use gp_model::{Curves, Predict, Prediction, Table, TermInfo};
 use rayon::prelude::*;
 use serde::{Deserialize, Deserializer, Serialize, de};
 

@@ -1,8 +1,10 @@
 //! A model's log density, for a sampler of your own.
 
+use gp_base::threads::with_threads;
+use gp_base::{Error, Random};
 use gp_hyper::internal::{DEFAULT_STARTS, Search};
-use gp_model::internal::{Compiled, Density, Purpose, Target, with_threads};
-use gp_model::{Error, Model, Random, Table};
+use gp_model::internal::{Compiled, Density, Purpose, Target};
+use gp_model::{Model, Table};
 
 /// The posterior density that [`Nuts`](crate::Nuts) samples, on unconstrained coordinates.
 ///

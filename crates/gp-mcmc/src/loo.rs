@@ -2,8 +2,10 @@
 
 use std::fmt;
 
-use gp_model::internal::{Pointwise, counted, write_table};
-use gp_model::{Error, Table, Warning};
+use gp_base::text::{counted, write_table};
+use gp_base::{Error, Warning};
+use gp_model::Table;
+use gp_model::internal::Pointwise;
 
 use crate::SampledFit;
 use crate::psis::{log_sum_exp, smooth};

@@ -1,7 +1,9 @@
 use std::ops::ControlFlow;
 
-use gp_model::internal::{Compiled, Purpose, Watch, with_threads};
-use gp_model::{Error, Model, Rows};
+use gp_base::Error;
+use gp_base::threads::with_threads;
+use gp_model::internal::{Compiled, Purpose, Watch};
+use gp_model::{Model, Rows};
 
 use crate::diagnostics::FEWEST_DRAWS;
 use crate::{SampledFit, run};

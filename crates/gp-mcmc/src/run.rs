@@ -3,9 +3,10 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
+use gp_base::threads::jobs_in_turn;
+use gp_base::{Error, Warning};
 use gp_hyper::internal::{DEFAULT_STARTS, Found, Peak, Search};
-use gp_model::internal::{Compiled, Posterior, Stage, Target, jobs_in_turn};
-use gp_model::{Error, Warning};
+use gp_model::internal::{Compiled, Posterior, Stage, Target};
 use rayon::prelude::*;
 
 use crate::chain::{self, CAREFUL_ACCEPTANCE, Draws, Frame};

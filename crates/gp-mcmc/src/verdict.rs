@@ -1,7 +1,7 @@
 //! Whether the draws can be trusted, and what to do if not.
 
-use gp_model::Warning;
-use gp_model::internal::counted;
+use gp_base::Warning;
+use gp_base::text::counted;
 
 use crate::{Diagnostics, Nuts, ParameterSummary, Transition};
 

@@ -1,8 +1,9 @@
 //! Unconstrained coordinates for the free parameters, and their priors.
 
-use crate::Prior;
+use gp_family::Prior;
+use gp_family::internal::Density;
+
 use crate::design::{Design, Parameter, Purpose, Treatment};
-use crate::prior::Density;
 
 #[derive(Debug, Clone, Copy)]
 enum Transform {

@@ -1,13 +1,15 @@
 //! Models that no solver could fit are refused here, before anything large is allocated.
 
 use faer::Mat;
-use gp_exact::internal::{Cholesky, MAX_POINTS, add_outer_lower};
+use gp_base::Error;
+use gp_base::linalg::{Cholesky, add_outer_lower};
+use gp_exact::internal::MAX_POINTS;
+use gp_family::internal::Density;
 
+use crate::Solver;
 use crate::columns::is_stored;
 use crate::design::{Component, Design, Kind, Selection, Smooth, Treatment};
-use crate::prior::Density;
 use crate::training::Training;
-use crate::{Error, Solver};
 
 /// The most weights in one model: each of a solver's square matrices then takes 0.8 GB.
 pub(crate) const MAX_WEIGHTS: usize = 10_000;

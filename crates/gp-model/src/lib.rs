@@ -18,8 +18,6 @@ mod compiled;
 mod coordinates;
 mod criteria;
 mod design;
-mod error;
-mod family;
 mod feasibility;
 mod large;
 mod limit;
@@ -29,36 +27,26 @@ mod named;
 mod objective;
 mod posterior;
 mod predict;
-mod prior;
-mod random;
 mod scales;
-mod sequence;
 mod sites;
 mod solver;
 mod soundness;
-mod table;
 mod target;
 mod term;
-mod text;
-mod threads;
 mod training;
-mod warning;
 mod watch;
 
 pub use criteria::Score;
 pub use design::TermInfo;
-pub use error::{Breakdown, Error};
-pub use family::{Family, Observation, Observations};
+pub use gp_base::{Breakdown, Error, Random, Warning};
+pub use gp_family::{Family, Observation, Observations, Prior};
 pub use gp_kernels::{Kernel, Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential};
+pub use gp_table::{DateOrder, DecimalMark, Table};
 pub use large::{Chunks, DataSummary, Rows, Summariser};
 pub use limit::{Polynomial, Spline};
 pub use model::{Model, Predictor};
 pub use predict::{Curves, Predict, Predicted, Prediction};
-pub use prior::Prior;
-pub use random::Random;
-pub use table::{DateOrder, DecimalMark, Table};
 pub use term::{Gp, Periodic, Solver, Term};
-pub use warning::Warning;
 
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
@@ -67,14 +55,10 @@ pub mod internal {
     pub use crate::compiled::{Compiled, Coordinate, PointSolution};
     pub use crate::criteria::Criterion;
     pub use crate::design::{ParameterInfo, Purpose};
-    pub use crate::family::built_in_families;
-    pub use crate::memory::{Footprint, can_reserve};
+    pub use crate::memory::Footprint;
     pub use crate::objective::Objective;
     pub use crate::posterior::Posterior;
     pub use crate::predict::{BasisCheck, Domain, Input, Outline, Pointwise, TermOutline};
-    pub use crate::table::{TextColumn, date_text, is_missing_number, is_number, is_quantity, is_value, iso_days};
     pub use crate::target::{Density, Target};
-    pub use crate::text::{choices, counted, resolved, significant, trimmed, write_table};
-    pub use crate::threads::{jobs_in_turn, with_threads};
     pub use crate::watch::{Status, Watch};
 }

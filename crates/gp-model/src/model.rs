@@ -1,7 +1,9 @@
 use std::sync::Arc;
 
-use crate::family::{Bernoulli, Binomial, Categorical, Gaussian, Lognormal, NegativeBinomial, Poisson, StudentT};
-use crate::{Family, Prior, Term};
+use gp_family::internal::{Bernoulli, Binomial, Categorical, Gaussian, Lognormal, NegativeBinomial, Poisson, StudentT};
+use gp_family::{Family, Prior};
+
+use crate::Term;
 
 /// An intercept plus a sum of terms: the right-hand side of a formula.
 #[derive(Debug, Clone)]
@@ -74,6 +76,11 @@ impl Model {
             priors: Vec::new(),
             fixed: Vec::new(),
         }
+    }
+
+    #[doc(hidden)]
+    pub fn response_name(&self) -> &str {
+        &self.response
     }
 
     /// Normal noise with sd `sigma`.

@@ -4,12 +4,11 @@ use std::any::Any;
 use std::ops::Deref;
 use std::sync::Arc;
 
+use gp_family::Family;
+use gp_family::internal::built_in_families;
 use gp_kernels::Kernel;
 use gp_kernels::internal::{Shaped, built_in_kernels};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
-
-use crate::Family;
-use crate::family::built_in_families;
 
 #[derive(Debug)]
 pub(crate) struct Named<T: ?Sized>(pub Arc<T>);

@@ -1,8 +1,8 @@
 //! The function that an optimiser maximises.
 
 use faer::Mat;
+use gp_base::Breakdown;
 
-use crate::Breakdown;
 use crate::compiled::Compiled;
 use crate::criteria::Prepared;
 use crate::solver::{EvidenceSolver, GaussianSolver};

@@ -3,12 +3,14 @@
 use std::fmt;
 
 use faer::MatRef;
+use gp_base::Error;
+use gp_table::Table;
 use serde::{Deserialize, Serialize};
 
+use crate::Model;
 use crate::compiled::Compiled;
 use crate::design::{Design, ParameterInfo, TermInfo};
 use crate::solver::Conditional;
-use crate::{Error, Model, Table};
 
 /// Values of the parameters, each with the weights that go with it.
 #[derive(Debug, Clone, Serialize, Deserialize)]

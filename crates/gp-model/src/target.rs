@@ -1,11 +1,11 @@
 //! The posterior density that a sampler explores.
 
+use gp_base::{Breakdown, Error, Random};
 use gp_exact::internal::Workload;
 
 use crate::compiled::Compiled;
 use crate::objective::if_finite;
 use crate::solver::{EvidenceSolver, Frozen, GaussianSolver, LaplaceSolver, WhitenedSolver};
-use crate::{Breakdown, Error, Random};
 
 /// A position holds the model's coordinates, then any whitened weights. A Gaussian response has
 /// none, as its weights are integrated out and drawn afterwards.

@@ -3,10 +3,10 @@
 use std::cmp::Ordering;
 
 use faer::{Mat, MatRef};
+use gp_base::Error;
+use gp_family::{Observation, Observations};
 
-use crate::Error;
 use crate::design::{Design, Treatment};
-use crate::family::{Observation, Observations};
 
 #[derive(Debug)]
 pub(crate) struct Training {
@@ -78,14 +78,14 @@ impl Training {
             firsts.push(run[0]);
             if !design.is_collapsed {
                 log_constant += total(&|row| family.log_constant(row));
-                merged.push(Observation {
-                    response: total(&|row| row.response),
-                    size: total(&|row| row.size),
-                    ..first
-                });
+                merged.push(Observation::new(
+                    total(&|row| row.response()),
+                    total(&|row| row.size()),
+                    first.is_censored(),
+                ));
                 continue;
             }
-            if let Some(&other) = run.iter().find(|&&row| is_noiseless && rows[row].response != first.response) {
+            if let Some(&other) = run.iter().find(|&&row| is_noiseless && rows[row].response() != first.response()) {
                 let problem = format!(
                     "it has the inputs of row {} but another response, which sigma = 0 rules out",
                     table_rows[run[0]] + 1
@@ -98,7 +98,7 @@ impl Training {
             // The solver has the normal's constant, which leaves the Jacobian of the response's transform.
             let log_jacobian = total(&|row| family.log_constant(row) + 0.5 * std::f64::consts::TAU.ln());
             log_constant += if is_noiseless { log_jacobian / length as f64 } else { log_jacobian };
-            merged.push(Observation { response: mean, size: length as f64, censored: false });
+            merged.push(Observation::new(mean, length as f64, false));
         }
         let inputs = Mat::from_fn(firsts.len(), inputs.ncols(), |row, variable| inputs[(firsts[row], variable)]);
         Ok(Self { inputs, observations: merged.into_iter().collect(), within_squares, log_constant, spread })

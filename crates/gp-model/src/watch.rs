@@ -3,8 +3,9 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
+use gp_base::text::counted;
+
 use crate::compiled::Compiled;
-use crate::text::counted;
 
 /// What one core does in a second, until a gradient has been timed.
 const OPERATIONS_A_SECOND: f64 = 3e10;

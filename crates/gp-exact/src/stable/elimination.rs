@@ -5,10 +5,9 @@ use std::collections::BinaryHeap;
 use faer::linalg::triangular_solve::{solve_unit_lower_triangular_in_place, solve_unit_upper_triangular_in_place};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{ColRef, Mat, MatMut, Par};
-use gp_kernels::internal::vectorized;
+use gp_base::linalg::multiply_add;
+use gp_base::simd::vectorized;
 use ordered_float::OrderedFloat;
-
-use crate::linalg::multiply_add;
 
 /// A column that cancels to this share of its size is a combination of earlier ones, as on a grid with holes.
 pub(super) const DEPENDENT: f64 = 1e-12;

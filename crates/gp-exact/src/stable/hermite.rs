@@ -12,9 +12,8 @@
 use std::cell::LazyCell;
 
 use faer::{Col, ColRef, Mat};
-use gp_kernels::internal::dot;
-
-use crate::linalg::{solve_lower, squared_norm};
+use gp_base::linalg::{solve_lower, squared_norm};
+use gp_base::simd::dot;
 
 const MAX_NODES: usize = 600;
 const MAX_TERMS: usize = 10_000;

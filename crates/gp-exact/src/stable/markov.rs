@@ -6,10 +6,10 @@
 //! span several inputs, and what its ends leave open of the process between them is the rest.
 
 use faer::{Col, ColRef, Mat, MatRef, Side};
+use gp_base::linalg::solve_lower;
 use gp_kernels::internal::Radial;
 
 use super::expansion::{Expansion, Monomial, distinct};
-use crate::linalg::solve_lower;
 
 /// The rest at the data may be this many times the noise, which costs twice as many digits.
 const REST_OVER_NOISE: f64 = 10.0;

@@ -15,14 +15,14 @@ mod targets;
 
 use std::sync::OnceLock;
 
+use elimination::Elimination;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Col, ColRef, Mat, MatMut, MatRef};
+use gp_base::linalg::{Cholesky, add_outer_lower, inverse_norm, log_determinant, solve_lower, solve_lower_transposed};
 use gp_kernels::Covariance;
 use gp_kernels::internal::Regularity;
 
-use crate::linalg::{Cholesky, add_outer_lower, inverse_norm, log_determinant, solve_lower, solve_lower_transposed};
 use crate::whitener::Workload;
-use elimination::Elimination;
 pub use expansion::Monomial;
 use expansion::{Expansion, Unexpanded, monomial_at};
 use markov::Markov;

@@ -9,7 +9,8 @@
 //! Their products give the kernel's terms below ‖τ‖^(2ν), and a few higher ones that the rest takes back.
 
 use faer::{Mat, MatRef};
-use gp_kernels::internal::{Radial, vectorized};
+use gp_base::simd::vectorized;
+use gp_kernels::internal::Radial;
 
 use super::expansion::{Expansion, Monomial, extent, monomial_at};
 

@@ -4,10 +4,10 @@
 //! none of the large features. Its variance is then a sum of small squares.
 
 use faer::{Col, Mat, MatRef};
+use gp_base::linalg::{multiply_add, solve_lower};
 
 use super::elimination::DEPENDENT;
 use super::{Monomial, Stable, all_features, scale_rows};
-use crate::linalg::{multiply_add, solve_lower};
 
 /// The contrasts of some summands' sum at new points, each in a column.
 pub struct Targets<'a> {

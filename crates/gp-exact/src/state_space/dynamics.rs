@@ -6,7 +6,7 @@
 
 use std::array::from_fn;
 
-use gp_kernels::internal::exp;
+use gp_base::simd::exp;
 
 pub(super) type Vector<const D: usize> = [f64; D];
 pub(super) type Square<const D: usize> = [[f64; D]; D];

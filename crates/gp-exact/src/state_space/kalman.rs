@@ -5,11 +5,11 @@
 
 use std::array::from_fn;
 
-use gp_kernels::internal::vectorized;
+use gp_base::linalg::Singular;
+use gp_base::simd::vectorized;
 
 use super::dynamics::{Dynamics, Square, Transition, Vector, dot, plus, times};
 use super::{Factored, Timeline};
-use crate::linalg::Singular;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Step<const D: usize> {

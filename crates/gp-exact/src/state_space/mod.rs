@@ -5,10 +5,9 @@ mod kalman;
 mod smoother;
 
 use faer::{MatMut, MatRef};
+use gp_base::linalg::Singular;
 use gp_kernels::Covariance;
 use gp_kernels::internal::Regularity;
-
-use crate::linalg::Singular;
 use kalman::Kalman;
 
 /// The most entries in the state: ν + 1/2 for each summand.

@@ -9,8 +9,8 @@
 //! An independent weight needs only U_jj, which is its gradient by log s_j and costs O(m).
 
 use faer::Mat;
-use gp_exact::internal::{Part, Product, padded};
-use gp_kernels::internal::{LANES, dot, vectorized};
+use gp_base::linalg::{Part, Product, padded};
+use gp_base::simd::{LANES, dot, vectorized};
 
 use super::{Quadratic, Role, WeightPosterior, WeightPrior};
 

@@ -9,8 +9,8 @@ mod prior;
 
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut};
-use gp_exact::internal::{Factorisation, Part, Product, Singular, multiply, padded};
-use gp_kernels::internal::{LANES, dot, vectorized};
+use gp_base::linalg::{Factorisation, Part, Product, Singular, multiply, padded};
+use gp_base::simd::{LANES, dot, vectorized};
 
 pub use gradient::PriorGradient;
 pub use prior::{Role, Root, WeightPrior};

@@ -1,6 +1,6 @@
 use faer::Mat;
-use gp_exact::internal::{Factorisation, padded};
-use gp_kernels::internal::{dot, vectorized};
+use gp_base::linalg::{Factorisation, padded};
+use gp_base::simd::{dot, vectorized};
 
 /// What inference does with a weight.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

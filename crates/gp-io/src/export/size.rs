@@ -1,7 +1,9 @@
 //! Whether an export can be made, which must be known before its log likelihood is worked out.
 
+use gp_base::memory::can_reserve;
+use gp_base::text::{counted, significant};
 use gp_mcmc::SampledFit;
-use gp_model::internal::{Outline, Posterior, can_reserve, counted, significant};
+use gp_model::internal::{Outline, Posterior};
 use gp_model::{Predict, Table};
 
 use crate::Error;

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use gp_model::internal::{Domain, date_text, iso_days, significant, trimmed};
+use gp_base::text::{significant, trimmed};
+use gp_model::internal::Domain;
+use gp_table::internal::{date_text, iso_days};
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
 /// Nothing larger is drawn, so that a range's width is finite.

@@ -1,7 +1,9 @@
 //! What the sections share: grids, typical values, and predictions as marks.
 
-use gp_model::internal::{Domain, Input, Outline, date_text, significant, trimmed};
+use gp_base::text::{significant, trimmed};
+use gp_model::internal::{Domain, Input, Outline};
 use gp_model::{Predict, Predicted};
+use gp_table::internal::date_text;
 
 use crate::Error;
 use crate::figure::Mark;

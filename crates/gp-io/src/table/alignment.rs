@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gp_model::internal::is_value;
+use gp_table::internal::is_value;
 
 use super::spacing::{Word, by_place};
 

@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 
 use csv::StringRecord;
-use gp_model::internal::is_value;
+use gp_table::internal::is_value;
 
 use super::records::{Records, cells, error_at};
 use super::spaced;

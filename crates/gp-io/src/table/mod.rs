@@ -13,12 +13,12 @@ use std::path::Path;
 
 use csv::StringRecord;
 use gp_model::Table;
-use gp_model::internal::TextColumn;
-
-use crate::Error;
+use gp_table::internal::TextColumn;
 use layout::Layout;
 use records::{Records, cells, error_at, read_spaced};
 use summaries::{kept_summary_warning, remove_summaries};
+
+use crate::Error;
 
 /// Reads a table as [`TableReader::new`] does.
 pub fn read_csv(path: impl AsRef<Path>) -> Result<Table, Error> {
@@ -127,5 +127,5 @@ fn ragged(record: &StringRecord, expected: usize, delimiter: Option<u8>) -> Stri
         Some(b' ') => "; write `NA` for a missing value",
         _ => "",
     };
-    format!("it has {}, but the header has {expected}{hint}", gp_model::internal::counted(record.len(), "cell"))
+    format!("it has {}, but the header has {expected}{hint}", gp_base::text::counted(record.len(), "cell"))
 }

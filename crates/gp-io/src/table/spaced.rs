@@ -5,7 +5,7 @@
 
 use std::collections::HashSet;
 
-use gp_model::internal::{is_number, is_value};
+use gp_table::internal::{is_number, is_value};
 
 use super::alignment::aligned_columns;
 use super::layout::{DELIMITERS, HEAD, Layout, commonest};

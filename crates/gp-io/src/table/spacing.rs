@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use gp_model::internal::{is_number, is_value};
+use gp_table::internal::{is_number, is_value};
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Spacing {

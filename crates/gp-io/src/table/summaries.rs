@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::LazyLock;
 
 use gp_model::Warning;
-use gp_model::internal::{TextColumn, is_missing_number, is_quantity, is_value};
+use gp_table::internal::{TextColumn, is_missing_number, is_quantity, is_value};
 
 /// A few lines of statistics end a table. Any more are data.
 pub(super) const MOST_SUMMARIES: usize = 16;

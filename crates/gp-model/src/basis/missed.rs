@@ -1,11 +1,12 @@
 //! The last check of a fit, for structure in its residuals that the search did not or could not take up.
 
+use gp_base::text::significant;
+use gp_base::{Error, Warning};
+
 use super::Review;
 use super::probes::{BEYOND_DOUBT, is_beyond_doubt};
 use crate::design::{Smooth, Treatment};
 use crate::scales::{Detail, find_details};
-use crate::text::significant;
-use crate::{Error, Warning};
 
 /// Neighbours that differ by under half of what `sigma` says have this share of its variance.
 const FAR_BELOW_SIGMA: f64 = 0.25;

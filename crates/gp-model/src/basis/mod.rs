@@ -16,13 +16,15 @@ use gp_hsgp::internal::Axis;
 use needs::Needs;
 pub use probes::Probe;
 
+use gp_base::Error;
+
+use crate::Solver;
 use crate::compiled::Compiled;
 use crate::coordinates::Coordinates;
 use crate::design::{Design, Kind, Purpose, Smooth, Treatment};
 use crate::scales::start;
 use crate::solver::Conditional;
 use crate::training::Training;
-use crate::{Error, Solver};
 
 /// The largest basis of a search, which only has to find the right neighbourhood.
 const SEARCH_CAP: usize = 600;

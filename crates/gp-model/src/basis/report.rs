@@ -1,6 +1,8 @@
 //! What the final fit says of its bases.
 
 use faer::Mat;
+use gp_base::text::{significant, trimmed};
+use gp_base::{Error, Warning};
 use gp_hsgp::Basis;
 use gp_hsgp::internal::Axis;
 
@@ -11,8 +13,6 @@ use crate::design::{Selection, Smooth, SmoothFactor, as_option};
 use crate::posterior::Posterior;
 use crate::predict::Evaluator;
 use crate::scales::find_details;
-use crate::text::{significant, trimmed};
-use crate::{Error, Warning};
 
 /// At its cap, a basis may leave out this share of the smallest posterior variance. That moves an
 /// sd by a hundredth, and a mean by about a tenth of an sd at most.

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
-use gp_exact::internal::{column, column_mut, multiply, multiply_add, multiply_add_lower};
+use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower};
 use gp_hsgp::internal::{Axis, SineColumns, Sums};
 
 use crate::design::{Component, Design, Kind, Selection};

@@ -38,10 +38,11 @@ pub(super) fn of(
 #[cfg(test)]
 mod tests {
     use faer::ColRef;
+    use gp_table::Table;
 
     use crate::columns::Scratch;
     use crate::internal::{Compiled, Purpose};
-    use crate::{Gp, Model, Table, Term};
+    use crate::{Gp, Model, Term};
 
     #[test]
     fn series_give_the_products_of_the_stored_columns() {

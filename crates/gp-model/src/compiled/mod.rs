@@ -7,7 +7,9 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use faer::Mat;
+use gp_base::{Breakdown, Error, Warning};
 use gp_exact::internal::Workload;
+use streaming::Stream;
 
 use crate::basis::choose_first_bases;
 use crate::columns::Columns;
@@ -24,8 +26,7 @@ use crate::sites::Sites;
 use crate::solver::{Conditional, EvidenceSolver, GaussianData, GaussianSolver, LaplaceSolver};
 use crate::training::Training;
 use crate::watch::Watch;
-use crate::{Breakdown, Error, Model, Rows, Warning};
-use streaming::Stream;
+use crate::{Model, Rows};
 
 /// A model whose solvers and bases are settled. Threads share it, and each makes its own [`Objective`].
 pub struct Compiled {

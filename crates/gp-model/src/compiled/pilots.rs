@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use faer::Mat;
+use gp_base::{Error, Random};
 
 use super::Compiled;
 use crate::design::{Design, Treatment};
 use crate::training::Training;
-use crate::{Error, Random};
 
 /// With more points than this, one gradient costs as much as a whole search on a pilot.
 const LARGE_MATRIX: usize = 1000;

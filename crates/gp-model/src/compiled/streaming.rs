@@ -1,7 +1,9 @@
 //! A model whose training rows are only a pilot, and whose likelihood comes from all the rows.
 
+use gp_base::{Error, Warning};
+
 use super::Compiled;
-use crate::{Chunks, DataSummary, Error, Summariser, Warning};
+use crate::{Chunks, DataSummary, Summariser};
 
 #[derive(Clone)]
 pub(crate) struct Stream {

@@ -7,9 +7,8 @@ use std::f64::consts::{PI, TAU};
 
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat, Side};
+use gp_base::{Breakdown, Random};
 use libm::lgamma;
-
-use crate::{Breakdown, Random};
 
 /// P = C⁻¹ - GGᵀ, for a Gaussian model whose rows are not merged.
 pub(crate) struct Residuals<'a> {

@@ -10,11 +10,13 @@ use faer::Mat;
 pub(crate) use held_out::Residuals;
 pub use score::Score;
 
+use gp_base::{Breakdown, Error};
+use gp_family::internal::Density;
+use gp_table::Table;
+
 use crate::compiled::Compiled;
 use crate::design::{Design, Meaning, Parameter, Purpose, Treatment};
-use crate::prior::Density;
 use crate::solver::{EvidenceSolver, GaussianSolver};
-use crate::{Breakdown, Error, Table};
 
 /// What to optimise in place of the evidence.
 #[derive(Debug, Clone)]

@@ -1,14 +1,15 @@
 //! The power function: the posterior sd of a process with unit scale.
 
 use faer::Mat;
+use gp_base::Error;
+use gp_base::sequence::even_shares;
+use gp_table::Table;
 
 use crate::compiled::Compiled;
 use crate::design::{Design, Selection};
 use crate::posterior::Posterior;
 use crate::predict::Evaluator;
-use crate::sequence::even_shares;
 use crate::solver::Conditional;
-use crate::{Error, Table};
 
 const SPACE_FILLING: usize = 1024;
 

@@ -1,8 +1,8 @@
 //! Cross-validation by fitting again, where the closed form has no blocks of the precision to work on.
 
 use faer::Mat;
+use gp_base::Error;
 
-use crate::Error;
 use crate::compiled::Compiled;
 use crate::design::Selection;
 use crate::posterior::Posterior;

@@ -1,13 +1,15 @@
 use std::fmt;
 use std::sync::Arc;
 
+use gp_base::text::significant;
+use gp_base::{Breakdown, Error, Warning};
+use gp_table::Table;
+
 use super::needs_gaussian;
 use crate::compiled::Compiled;
 use crate::design::{Purpose, Treatment};
 use crate::posterior::Posterior;
-use crate::text::significant;
 use crate::training::Training;
-use crate::{Breakdown, Error, Table, Warning};
 
 /// How a Gaussian model does on a table, with its hyperparameters held at their estimates.
 ///

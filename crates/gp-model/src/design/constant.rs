@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use faer::{Col, Mat, MatRef};
-use gp_exact::internal::exact_combination;
+use gp_base::Error;
+use gp_base::linalg::exact_combination;
+use gp_family::{Observation, Prior};
 
 use super::{Component, Design, Feature, Kind, Meaning, Parameter, Treatment};
-use crate::family::Observation;
 use crate::training::runs_of_equal_rows;
-use crate::{Error, Prior};
 
 impl Design {
     fn is_free(&self, parameter: usize) -> bool {

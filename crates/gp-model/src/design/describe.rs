@@ -2,13 +2,14 @@
 
 use std::fmt;
 
+use gp_base::text::{counted, resolved, significant, trimmed};
+use gp_family::Prior;
+use gp_family::internal::Density;
 use gp_hsgp::internal::Axis;
 use gp_kernels::internal::Shaped;
 
 use super::{Design, Feature, Kind, Treatment};
-use crate::prior::Density;
-use crate::text::{counted, resolved, significant, trimmed};
-use crate::{Prior, Solver};
+use crate::Solver;
 
 /// How one smooth term was computed.
 #[derive(Debug, Clone, PartialEq)]

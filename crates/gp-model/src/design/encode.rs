@@ -1,13 +1,15 @@
 //! Another table, read as the training table was.
 
 use faer::Mat;
+use gp_base::{Error, Warning};
+use gp_family::internal::{Bernoulli, check_count};
+use gp_family::{Family, Observation};
 use gp_hsgp::internal::Axis;
+use gp_table::Table;
+use gp_table::internal::{Spelling, Vocabulary};
 
 use super::variable::{CompleteRows, encode_labels};
 use super::{Design, SmoothInput, Variable, missing_rows_warning};
-use crate::family::{Bernoulli, Family, Observation, check_count};
-use crate::table::{Spelling, Vocabulary};
-use crate::{Error, Table, Warning};
 
 /// The complete rows of a table, with their responses.
 pub(crate) struct ObservedRows {
@@ -111,7 +113,7 @@ impl Design {
             let response = own.next().unwrap_or_default();
             let size = self.trials.as_ref().and_then(|_| own.next()).unwrap_or(1.0);
             let flag = own.next().unwrap_or_default();
-            let observation = Observation { response, size, censored: flag == 1.0 };
+            let observation = Observation::new(response, size, flag == 1.0);
             let checked = if self.family.is_categorical() && response as usize == self.categories.len() {
                 Err("the training data do not have this category".into())
             } else if flag != 0.0 && flag != 1.0 {
@@ -134,8 +136,7 @@ impl Design {
     pub fn read_uncensored(&self, rows: &CompleteRows) -> Result<Vec<Observation>, Error> {
         let read = |(i, &row): (usize, &usize)| {
             let mut own = rows.values.row(i).iter().skip(self.variables.len());
-            let observation =
-                Observation { response: own.next().copied().unwrap_or_default(), size: 1.0, censored: false };
+            let observation = Observation::new(own.next().copied().unwrap_or_default(), 1.0, false);
             let problem = if own.any(|&flag| flag != 0.0) {
                 Err("a censored row cannot be scored".into())
             } else {

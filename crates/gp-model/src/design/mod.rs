@@ -36,9 +36,11 @@ use source::Source;
 pub(crate) use source::fingerprint;
 pub(crate) use variable::{Variable, Variables, missing_rows_warning};
 
-use crate::family::SIGMA;
+use gp_base::{Breakdown, Error};
+use gp_family::Family;
+use gp_family::internal::SIGMA;
+
 use crate::named::Named;
-use crate::{Breakdown, Error, Family};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Design {

@@ -1,10 +1,12 @@
 //! The named parameters, and what each method of inference does with them.
 
+use gp_base::{Error, Warning};
+use gp_family::Prior;
+use gp_family::internal::Density;
 use serde::{Deserialize, Serialize};
 
 use super::Design;
-use crate::prior::Density;
-use crate::{Error, Model, Prior, Warning};
+use crate::Model;
 
 /// The inference that a model is compiled for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,10 +1,10 @@
 //! What a design remembers of its training table, without keeping the table.
 
 use faer::Mat;
+use gp_table::internal::Precedent;
 use serde::{Deserialize, Serialize};
 
 use super::Variable;
-use crate::table::Precedent;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Source {

@@ -3,13 +3,14 @@
 use std::collections::{BTreeSet, HashMap};
 
 use faer::Mat;
+use gp_base::text::counted;
+use gp_base::{Error, Warning};
+use gp_table::Table;
+use gp_table::internal::{Precedent, Vocabulary};
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 use super::Source;
-use crate::table::{Precedent, Vocabulary};
-use crate::text::counted;
-use crate::{Error, Table, Warning};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Variable {

@@ -1,9 +1,9 @@
 use std::fmt;
 use std::sync::Arc;
 
+use gp_base::Error;
+use gp_table::Table;
 use rayon::prelude::*;
-
-use crate::{Error, Table};
 
 /// Chunks that are read before their results are joined, for each thread.
 const BATCH: usize = 8;

@@ -11,11 +11,13 @@ mod summary;
 pub use chunks::Chunks;
 pub use summary::{DataSummary, Summariser};
 
+use gp_base::Error;
 use gp_kernels::internal::{Regularity, has_spectrum};
+use gp_table::Table;
 
 use crate::design::Design;
 use crate::term::Piece;
-use crate::{Error, Model, Solver, Table};
+use crate::{Model, Solver};
 
 /// The rows that a model is fitted to. A fit takes a reference to a [`Table`] or to [`Chunks`] in its place.
 #[derive(Debug, Clone, Copy)]

@@ -2,11 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use gp_base::Error;
+use gp_table::Table;
+use gp_table::internal::Vocabulary;
+
 use super::Chunks;
+use crate::Model;
 use crate::design::{Variables, input_columns};
 use crate::feasibility::MAX_WEIGHTS;
-use crate::table::Vocabulary;
-use crate::{Error, Model, Table};
 
 const PILOT_ROWS: usize = 16_384;
 /// Steps of this size scatter evenly, and fall in with no period of the data.

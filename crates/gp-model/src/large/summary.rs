@@ -2,15 +2,17 @@ use std::collections::BTreeSet;
 use std::f64::consts::TAU;
 
 use faer::Mat;
+use gp_base::{Error, Warning};
 use gp_hsgp::internal::Quadratic;
+use gp_table::Table;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::{Chunks, refuse};
+use crate::Model;
 use crate::basis::choose_first_bases;
 use crate::columns::{Columns, Scratch};
 use crate::design::{Design, Purpose, fingerprint, missing_rows_warning};
 use crate::solver::anchor;
-use crate::{Error, Model, Table, Warning};
 
 /// Rows whose columns are formed at once.
 const PANEL_ROWS: usize = 4096;

@@ -6,14 +6,15 @@
 //! what the data can see, and keeps the faint trace of the wall in f from being extrapolated.
 
 use faer::{Mat, MatMut, MatRef};
-use gp_exact::internal::{FunctionSpace, multiply_add, semidefinite_root, squared_norm};
+use gp_base::linalg::{multiply_add, semidefinite_root, squared_norm};
+use gp_base::{Breakdown, Error};
+use gp_exact::internal::FunctionSpace;
 use gp_kernels::internal::Points;
 use rayon::prelude::*;
 
 use super::reach::Reach;
 use crate::design::{ExactSum, Kind, Selection, Smooth};
 use crate::posterior::Posterior;
-use crate::{Breakdown, Error};
 
 /// τ² as a share of the variance of a mean over all the rows. In comparisons with the exact GP, anything from a
 /// thousandth to one did about as well.

@@ -5,16 +5,15 @@
 //! the two nearest rows.
 
 use faer::{Mat, MatMut, MatRef};
-use gp_exact::internal::{
-    Factored, Messages, Query, Targets, Variances, Whitener, Workload, multiply_add, semidefinite_root,
-};
+use gp_base::linalg::{multiply_add, semidefinite_root};
+use gp_base::{Breakdown, Error, Random};
+use gp_exact::internal::{Factored, Messages, Query, Targets, Variances, Whitener, Workload};
 use gp_kernels::internal::Points;
 
 use super::predictors::{add_weighted, selected_columns};
 use crate::design::{Component, ExactSum, Selection};
 use crate::posterior::{Observed, Posterior, Support};
 use crate::sites::nugget;
-use crate::{Breakdown, Error, Random};
 
 pub(super) struct Conditioner<'a> {
     posterior: &'a Posterior,

@@ -7,12 +7,12 @@
 
 use std::collections::HashMap;
 
+use gp_base::{Breakdown, Error};
 use rayon::prelude::*;
 
 use super::exact::Conditioner;
 use crate::design::{ObservedRows, Selection};
 use crate::posterior::{Observed, Posterior};
-use crate::{Breakdown, Error};
 
 pub(super) struct HeldOut<'a> {
     posterior: &'a Posterior,

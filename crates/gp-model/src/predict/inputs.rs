@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use faer::Mat;
+use gp_base::text::counted;
+use gp_base::{Error, Warning};
+use gp_family::internal::check_count;
 use gp_hsgp::internal::WallTolerance;
+use gp_table::Table;
+use gp_table::internal::{Spelling, date_text};
 
 use crate::design::{Component, Feature, Kind, Selection, Smooth, missing_rows_warning};
-use crate::family::check_count;
 use crate::posterior::Posterior;
-use crate::table::{Spelling, date_text};
-use crate::text::counted;
-use crate::{Error, Table, Warning};
 
 pub(super) struct NewRows {
     /// A column for each of the design's variables: zero where it is not needed.

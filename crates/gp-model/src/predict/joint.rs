@@ -1,13 +1,14 @@
 //! Draws of a whole function, or of a whole new set of responses, at once.
 
 use faer::{Col, Mat, MatRef};
+use gp_base::{Error, Random, Warning};
+use gp_family::internal::draw_category;
+use gp_table::Table;
 
 use super::inputs::NewRows;
 use super::{Evaluator, Predict, Quantity};
 use crate::design::{Design, Selection};
-use crate::family::draw_category;
 use crate::posterior::Posterior;
-use crate::{Error, Random, Table, Warning};
 
 /// The most rows in a joint draw of an exact term, whose covariance then takes 0.8 GB.
 pub(super) const MAX_EXACT_ROWS: usize = 10_000;

@@ -1,13 +1,14 @@
 //! The log likelihood of each row in each draw.
 
+use gp_base::{Error, Random, Warning};
+use gp_family::{Observation, Observations};
+use gp_table::Table;
 use rayon::prelude::*;
 
 use super::Evaluator;
 use super::held_out::HeldOut;
 use crate::design::{ObservedRows, Selection};
-use crate::family::{Observation, Observations};
 use crate::posterior::Posterior;
-use crate::{Error, Random, Table, Warning};
 
 /// Something for each complete row of a table.
 #[derive(Debug, Clone, PartialEq)]

@@ -20,6 +20,10 @@ use std::ops::Range;
 use gp_exact::internal::band_multiple;
 use rayon::prelude::*;
 
+use gp_base::Error;
+use gp_base::threads::with_threads;
+use gp_family::internal::SIGMA;
+use gp_table::Table;
 use inputs::NewRows;
 pub use joint::Curves;
 pub use likelihood::Pointwise;
@@ -31,10 +35,7 @@ use request::{Bounds, Quantity};
 use summary::Digest;
 
 use crate::design::{Component, Feature, Kind, Selection, Treatment};
-use crate::family::SIGMA;
 use crate::posterior::Posterior;
-use crate::threads::with_threads;
-use crate::{Error, Table};
 
 impl Posterior {
     /// Predicts each row of `table` on its own, in memory that does not grow with rows times draws.

@@ -1,14 +1,15 @@
 //! What a report needs in order to draw a model: its data, its terms, and predictions on grids.
 
 use faer::{ColRef, Mat};
+use gp_base::{Error, Warning};
+use gp_family::Observation;
+use gp_table::Table;
+use gp_table::internal::Spelling;
 
 use super::inputs::NewRows;
 use super::{Curves, Predict, Predicted};
 use crate::design::{Kind, Smooth};
-use crate::family::Observation;
 use crate::posterior::Posterior;
-use crate::table::Spelling;
-use crate::{Error, Table, Warning};
 
 const LAGS: usize = 120;
 
@@ -133,7 +134,7 @@ impl<'a> Outline<'a> {
         let new = self.new_rows(
             rows.len(),
             |i, index| self.inputs[index].values[rows[i]],
-            |i| self.observations[rows[i]].size,
+            |i| self.observations[rows[i]].size(),
         );
         self.posterior.draw_rows(new, &Predict::response(), count, seed)
     }

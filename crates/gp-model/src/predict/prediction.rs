@@ -1,4 +1,4 @@
-use crate::Warning;
+use gp_base::Warning;
 
 /// The posterior of one predicted value.
 #[derive(Debug, Clone, Copy, PartialEq)]

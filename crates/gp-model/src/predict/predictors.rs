@@ -1,12 +1,12 @@
 //! One predictor at new rows, for every column of weights.
 
 use faer::{ColRef, Mat, MatMut, MatRef};
-use gp_exact::internal::multiply_add;
+use gp_base::Error;
+use gp_base::linalg::multiply_add;
 use rayon::prelude::*;
 
 use super::continuation::Continuation;
 use super::exact::Conditioner;
-use crate::Error;
 use crate::design::{Component, Kind, Selection, Smooth};
 use crate::posterior::Posterior;
 

@@ -1,17 +1,19 @@
 //! Draws from the prior: the parameters, then each term, then the responses.
 
 use faer::{ColRef, Mat};
-use gp_exact::internal::{column, column_mut, multiply_add};
+use gp_base::linalg::{column, column_mut, multiply_add};
+use gp_base::threads::with_threads;
+use gp_base::{Error, Random};
+use gp_table::Table;
 use rayon::prelude::*;
 
 use super::joint::{MAX_ENTRIES, check_entries};
 use super::prior_process::Process;
 use super::{Curves, Predict, Quantity};
+use crate::Model;
 use crate::compiled::Compiled;
 use crate::design::{Design, Kind, Nonstationary, ObservedRows, Parameter, Purpose, Selection, Treatment};
 use crate::posterior::Posterior;
-use crate::threads::with_threads;
-use crate::{Error, Model, Random, Table};
 
 impl Model {
     /// `count` draws from the prior of the latent function, the mean or the response, at the
@@ -108,7 +110,7 @@ impl Design {
             let mut own = vec![0.0; self.predictors];
             for (i, (value, row)) in curve.iter_mut().zip(&observed.observations).enumerate() {
                 own.iter_mut().zip(predictors.row(i).iter()).for_each(|(own, eta)| *own = *eta);
-                let size = self.known_noise.map_or(row.size, |variable| observed.inputs[(i, variable)]);
+                let size = self.known_noise.map_or(row.size(), |variable| observed.inputs[(i, variable)]);
                 *value = self.realise(quantity, &mut own, size, &mut random);
             }
             Ok::<_, Error>(())

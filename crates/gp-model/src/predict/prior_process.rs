@@ -4,7 +4,8 @@
 //! So each draw comes from the kernel matrix, or on many points from a basis of its own.
 
 use faer::Mat;
-use gp_exact::internal::{Cholesky, Part, column, column_mut, multiply, multiply_parts};
+use gp_base::linalg::{Cholesky, Part, column, column_mut, multiply, multiply_parts};
+use gp_base::{Breakdown, Error, Random};
 use gp_hsgp::internal::{Axis, Demand, Ranking, WallTolerance};
 use gp_hsgp::{Basis, Interval};
 use gp_kernels::internal::has_spectrum;
@@ -13,7 +14,6 @@ use super::joint::MAX_EXACT_ROWS;
 use crate::design::{Component, Design, Smooth, SmoothFactor, SmoothInput};
 use crate::sites::nugget;
 use crate::training::runs_of_equal_rows;
-use crate::{Breakdown, Error, Random};
 
 /// So many points take a millisecond.
 const FEW_POINTS: usize = 300;

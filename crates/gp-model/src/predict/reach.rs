@@ -1,12 +1,12 @@
 //! How far beyond the data a basis stands for the exact GP, and the points from which it is continued further.
 
 use faer::{Col, Mat, MatRef};
+use gp_base::sequence::even_shares;
+use gp_base::{Breakdown, Error};
 use gp_hsgp::internal::{Axis, WallTolerance};
 
 use crate::design::{ExactSum, Smooth, SmoothFactor, SmoothInput};
 use crate::posterior::Posterior;
-use crate::sequence::even_shares;
-use crate::{Breakdown, Error};
 
 /// The function says nothing of what lies outside the range from deeper inside than this many times a wall's room.
 /// That is six lengthscales of the squared exponential.

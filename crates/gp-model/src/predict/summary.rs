@@ -5,14 +5,15 @@
 use std::ops::Range;
 
 use faer::Mat;
+use gp_base::{Error, Random};
 use gp_exact::Marginal;
 use gp_exact::internal::normal_quantile;
+use gp_family::Family;
+use gp_family::internal::log_odds;
 
 use super::predictors::Evaluated;
 use super::{Bounds, Predict, Predicted, Quantity};
-use crate::family::log_odds;
 use crate::posterior::{Form, Posterior};
-use crate::{Error, Family, Random};
 
 /// The stratified draws that stand in for a point fit's normal posterior where no closed form does.
 const STRATA: usize = 8192;

@@ -9,9 +9,10 @@
 
 use std::f64::consts::TAU;
 
+use gp_family::internal::has_sigma;
+
 use crate::compiled::Compiled;
 use crate::design::{Smooth, SmoothFactor, SmoothInput};
-use crate::family::has_sigma;
 use crate::solver::Conditional;
 
 /// Cells end at about 1e-12 of an input's range, near the last digits of its values.

@@ -1,6 +1,7 @@
 //! Where a search starts before the data have been looked at.
 
-use crate::Random;
+use gp_base::Random;
+
 use crate::coordinates::Coordinates;
 use crate::design::{Design, Meaning, lengthscale_growth};
 

@@ -2,11 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use gp_base::Warning;
+use gp_base::text::counted;
+use gp_table::Table;
+use gp_table::internal::{Spelling, date_text};
+
 use crate::design::{Design, Variable};
-use crate::table::{Spelling, date_text};
-use crate::text::counted;
 use crate::training::Training;
-use crate::{Table, Warning};
 
 /// A value is stray if it makes more than this share of its input's range.
 const STRAY_SHARE: f64 = 0.9;

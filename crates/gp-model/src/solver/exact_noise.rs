@@ -2,13 +2,14 @@
 
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{ColRef, Mat};
-use gp_exact::internal::{Factored, Whitener, Workload, column, column_mut, multiply, multiply_add};
+use gp_base::linalg::{column, column_mut, multiply, multiply_add};
+use gp_base::{Breakdown, Error};
+use gp_exact::internal::{Factored, Whitener, Workload};
 use gp_hsgp::internal::{Quadratic, WeightPosterior, WeightPrior};
 use gp_kernels::internal::Points;
 
 use crate::compiled::Compiled;
 use crate::design::ExactSum;
-use crate::{Breakdown, Error};
 
 pub(super) struct ExactNoise<'a> {
     matrix: &'a Mat<f64>,

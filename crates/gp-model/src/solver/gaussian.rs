@@ -5,19 +5,21 @@
 //! C = K + σ²I = LLᵀ, and the same algebra runs on L⁻¹Φ.
 
 use faer::{ColRef, Mat};
-use gp_exact::internal::{Evidence, NoiseScale, Workload, squared_norm};
+use gp_base::linalg::squared_norm;
+use gp_base::{Breakdown, Error, Random};
+use gp_exact::internal::{Evidence, NoiseScale, Workload};
 use gp_hsgp::internal::{PriorGradient, Quadratic, Role, WeightPosterior, WeightPrior};
 
 use super::exact_noise::ExactNoise;
 use super::prior_map::{PriorMap, log_weight};
 use super::row_noise::RowNoise;
 use super::{Conditional, EvidenceSolver};
+use crate::DataSummary;
 use crate::columns::{Columns, Scratch};
 use crate::compiled::Compiled;
 use crate::criteria::Residuals;
 use crate::design::{Design, Kind, Treatment};
 use crate::training::Training;
-use crate::{Breakdown, DataSummary, Error, Random};
 
 /// Beyond this sum of squares, in units of σ², rounding would swamp the residual.
 const LARGEST_SQUARES: f64 = 1e14;

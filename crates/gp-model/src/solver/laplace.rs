@@ -5,14 +5,14 @@
 use std::f64::consts::TAU;
 
 use faer::Mat;
+use gp_base::{Breakdown, Error};
+use gp_family::internal::has_sigma;
 use gp_hsgp::internal::{PriorGradient, Quadratic, Role, WeightPosterior};
 
 use super::prior_map::PriorMap;
 use super::{Conditional, EvidenceSolver, Frozen};
 use crate::columns::Scratch;
 use crate::compiled::Compiled;
-use crate::family::has_sigma;
-use crate::{Breakdown, Error};
 
 const MAX_NEWTON_STEPS: usize = 200;
 const MAX_HALVINGS: usize = 40;

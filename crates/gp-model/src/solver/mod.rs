@@ -13,7 +13,7 @@ pub(crate) use gaussian::{GaussianData, GaussianSolver, anchor};
 pub(crate) use laplace::LaplaceSolver;
 pub(crate) use whitened::{Frozen, WhitenedSolver};
 
-use crate::{Breakdown, Warning};
+use gp_base::{Breakdown, Warning};
 
 /// The questions that every solver answers. `values` holds every parameter of the design.
 pub(crate) trait EvidenceSolver: Send {

@@ -3,16 +3,16 @@
 use std::ops::Range;
 
 use faer::Mat;
-use gp_exact::internal::Factorisation;
+use gp_base::linalg::Factorisation;
+use gp_base::{Breakdown, Error};
+use gp_family::internal::Density;
 use gp_hsgp::Spectrum;
 use gp_hsgp::internal::{PriorGradient, Role, Root, WeightPosterior, WeightPrior};
 use gp_kernels::internal::Points;
 
 use crate::compiled::Compiled;
 use crate::design::{Design, ExactSum, Kind, Monomials, Parameter, Treatment};
-use crate::prior::Density;
 use crate::sites::{NUGGET, Sites};
-use crate::{Breakdown, Error};
 
 pub(super) struct PriorMap<'a> {
     design: &'a Design,

@@ -2,7 +2,7 @@
 
 use faer::Mat;
 use faer::reborrow::{Reborrow, ReborrowMut};
-use gp_exact::internal::multiply;
+use gp_base::linalg::multiply;
 use gp_hsgp::internal::{Quadratic, WeightPosterior, WeightPrior};
 
 use crate::columns::Scratch;

@@ -5,12 +5,12 @@
 //! log p(y | w) - ‖u‖²/2 - log det L uses the true likelihood, so the posterior is exact, and
 //! z is nearly independent of θ however informative the data are.
 
+use gp_base::{Breakdown, Error};
 use gp_hsgp::internal::{PriorGradient, Quadratic, Role, WeightPosterior};
 
 use super::prior_map::PriorMap;
 use crate::columns::Scratch;
 use crate::compiled::Compiled;
-use crate::{Breakdown, Error};
 
 /// The expansion of the log likelihood at central hyperparameters.
 pub(crate) struct Frozen {

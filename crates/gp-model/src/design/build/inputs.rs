@@ -2,10 +2,13 @@
 
 use std::collections::HashSet;
 
+use gp_base::text::counted;
+use gp_base::{Error, Warning};
+use gp_table::Table;
+
 use crate::design::Design;
 use crate::term::{By, Piece};
-use crate::text::counted;
-use crate::{Error, Model, Table, Term, Warning};
+use crate::{Model, Term};
 
 fn terms(model: &Model) -> impl Iterator<Item = &Term> {
     std::iter::once(&model.mean).chain(&model.sigma).flat_map(|formula| &formula.terms)

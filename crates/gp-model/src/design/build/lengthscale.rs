@@ -1,8 +1,10 @@
 //! The default prior of a lengthscale.
 
+use gp_family::Prior;
+
 use super::Builder;
 use crate::design::{Meaning, Parameter};
-use crate::{Prior, term};
+use crate::term;
 
 /// How many times longer a typical lengthscale is in a kernel of so many `inputs` than in one of two.
 ///

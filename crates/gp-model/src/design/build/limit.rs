@@ -2,13 +2,15 @@
 
 use std::collections::HashSet;
 
+use gp_base::Error;
+use gp_family::Prior;
+use gp_family::internal::Density;
 use gp_kernels::internal::{monomials_below, monomials_of_degree};
 
 use super::Builder;
+use crate::Solver;
 use crate::design::{Feature, Kind, Monomials, Nonstationary, NonstationaryFactor, Smooth, Treatment};
 use crate::limit::{Limit, Top};
-use crate::prior::Density;
-use crate::{Error, Prior, Solver};
 
 const MAX_ORDER: u32 = 20;
 const MAX_MONOMIALS: usize = 300;

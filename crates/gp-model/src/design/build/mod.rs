@@ -17,15 +17,19 @@ use response::{check_family, read_observations};
 
 pub(crate) use inputs::input_columns;
 
+use gp_base::{Error, Warning};
+use gp_family::internal::{Bernoulli, SIGMA, has_sigma};
+use gp_family::{Family, Observation};
+use gp_table::Table;
+use gp_table::internal::Vocabulary;
+
 use super::variable::{CompleteRows, similar_levels_warning};
 use super::{Component, Design, Kind, Meaning, Parameter, Purpose, Treatment, Variables};
+use crate::Model;
 use crate::criteria::Criterion;
-use crate::family::{Bernoulli, Family, Observation, SIGMA, has_sigma};
 use crate::named::Named;
-use crate::table::Vocabulary;
 use crate::term::Piece;
 use crate::training::Training;
-use crate::{Error, Model, Table, Warning};
 
 const MAX_CATEGORIES: usize = 50;
 
@@ -107,7 +111,9 @@ impl Design {
 
         let mut design = Self {
             family: Named(model.family.clone()),
-            is_collapsed: family.is_gaussian() && model.sigma.is_none() && !observations.iter().any(|row| row.censored),
+            is_collapsed: family.is_gaussian()
+                && model.sigma.is_none()
+                && !observations.iter().any(|row| row.is_censored()),
             conjugate: model.conjugate,
             response: model.response.clone(),
             trials: model.trials.clone(),

@@ -1,14 +1,17 @@
 //! The components and parameters of one formula, with default priors that scale with the data.
 
 use faer::MatRef;
+use gp_base::Error;
+use gp_base::text::counted;
+use gp_family::Prior;
+use gp_family::internal::Density;
+use gp_table::Table;
 
 use super::mean_and_spread;
 use crate::design::{Component, Design, Feature, Kind, Meaning, Parameter, Variable};
 use crate::feasibility::MAX_WEIGHTS;
-use crate::prior::Density;
 use crate::term::Piece;
-use crate::text::counted;
-use crate::{Error, Model, Predictor, Prior, Table};
+use crate::{Model, Predictor};
 
 /// Default priors reach this many of the data's spreads.
 const COEFFICIENT_WIDTH: f64 = 2.5;

@@ -1,9 +1,11 @@
 //! Whether the response suits its family.
 
 use faer::Mat;
+use gp_base::Error;
+use gp_family::Observation;
+use gp_family::internal::{check_count, has_sigma};
 
-use crate::family::{Observation, check_count, has_sigma};
-use crate::{Error, Model};
+use crate::Model;
 
 pub(super) fn check_family(model: &Model) -> Result<(), Error> {
     let family = &*model.family;
@@ -63,7 +65,7 @@ pub(super) fn read_observations(
                 format!("censoring must be 0 (observed) or 1 (right-censored), but is {flag}"),
             ));
         }
-        let observation = Observation { response: values[(i, response)], size, censored: flag == 1.0 };
+        let observation = Observation::new(values[(i, response)], size, flag == 1.0);
         model.family.check(observation).map_err(|problem| Error::cell(row, &model.response, problem))?;
         Ok(observation)
     };

@@ -1,14 +1,16 @@
 //! Smooth terms, and the checks on what the modeller said of their bases.
 
+use gp_base::Error;
+use gp_family::Prior;
 use gp_hsgp::Interval;
 use gp_kernels::internal::{Shaped, has_spectrum};
 
 use super::{Builder, mean_and_spread};
+use crate::Solver;
 use crate::design::smooth::{SmoothFactor, SmoothInput};
 use crate::design::{Kind, Meaning, Nonstationary, NonstationaryFactor, Parameter, Smooth, Variable};
 use crate::named::Named;
 use crate::term::{self, By, Piece};
-use crate::{Error, Prior, Solver};
 
 impl Builder<'_> {
     pub fn add_smooth(&mut self, pieces: &[Piece]) -> Result<(), Error> {

@@ -1,0 +1,82 @@
+//! y ~ Binomial(n, logistic η): log p = yη - n log(1 + e^η) + log C(n, y).
+
+use gp_base::Random;
+use libm::lgamma;
+
+use crate::family::Family;
+use crate::observations::{Observation, Observations, check_count};
+use crate::rows::{logistic, sum_rows};
+
+/// The logit family, with a column of trials or with one trial a row.
+#[derive(Debug, Clone, Copy)]
+pub struct Logit<const TRIALS: bool>;
+
+/// Successes out of a number of trials.
+#[allow(non_upper_case_globals)]
+pub const Binomial: Logit<true> = Logit;
+/// Zeros and ones.
+#[allow(non_upper_case_globals)]
+pub const Bernoulli: Logit<false> = Logit;
+
+impl<const TRIALS: bool> Family for Logit<TRIALS> {
+    fn name(&self) -> &str {
+        if TRIALS { "binomial" } else { "bernoulli" }
+    }
+
+    fn check(&self, Observation { response, size, .. }: Observation) -> Result<(), String> {
+        if !TRIALS && response != 0.0 && response != 1.0 {
+            return Err(format!("a Bernoulli response must be 0 or 1, but is {response}"));
+        }
+        check_count("the number of successes", response)?;
+        if response > size { Err(format!("{response} successes exceed the {size} trials")) } else { Ok(()) }
+    }
+
+    fn rough_predictor(&self, row: Observation) -> f64 {
+        ((row.response + 0.5) / (row.size - row.response + 0.5)).ln()
+    }
+
+    fn log_constant(&self, Observation { response, size, .. }: Observation) -> f64 {
+        if TRIALS { lgamma(size + 1.0) - lgamma(response + 1.0) - lgamma(size - response + 1.0) } else { 0.0 }
+    }
+
+    fn log_likelihood(&self, rows: &Observations, eta: &[f64], slopes: &mut [f64]) -> f64 {
+        sum_rows(
+            rows,
+            eta,
+            slopes,
+            #[inline(always)]
+            |y, n, eta| {
+                let (p, q, softplus) = logistic(eta);
+                (y * eta - n * softplus, y * q - (n - y) * p)
+            },
+        )
+    }
+
+    fn derivatives(&self, row: Observation, eta: &[f64], second: &mut [f64], third: &mut [f64]) {
+        let (p, q, _) = logistic(eta[0]);
+        second[0] = -row.size * p * q;
+        third[0] = second[0] * (q - p);
+    }
+
+    fn inverse_link(&self, eta: f64) -> f64 {
+        (1.0 + (-eta).exp()).recip()
+    }
+
+    fn moments(&self, eta: &[f64], size: f64) -> (f64, f64) {
+        let p = self.inverse_link(eta[0]);
+        (size * p, size * p * (1.0 - p))
+    }
+
+    fn draw(&self, eta: &[f64], size: f64, random: &mut Random) -> f64 {
+        let p = self.inverse_link(eta[0]);
+        if TRIALS { random.binomial(size, p) } else { f64::from(random.uniform() < p) }
+    }
+
+    fn takes_trials(&self) -> bool {
+        TRIALS
+    }
+
+    fn is_additive(&self) -> bool {
+        true
+    }
+}

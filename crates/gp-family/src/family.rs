@@ -1,0 +1,104 @@
+//! The trait that every likelihood implements.
+
+use std::any::Any;
+use std::fmt::Debug;
+
+use gp_base::Random;
+
+use crate::observations::{Observation, Observations};
+use crate::prior::Prior;
+
+/// The name of the noise scale: the one parameter of a family that may vary by row.
+pub const SIGMA: &str = "sigma";
+
+/// A likelihood, as a function of each row's P *predictors*: the linear predictor η, and then
+/// the logarithm of each of the family's own parameters.
+pub trait Family: Any + Debug + Send + Sync {
+    /// The name in commands and summaries.
+    fn name(&self) -> &str;
+
+    /// The family's own positive parameters with their default priors, given the `spread` of the
+    /// data on the scale of η. Only a first one named `sigma` may vary from row to row.
+    fn parameters(&self, spread: f64) -> Vec<(&'static str, Prior)> {
+        let _ = spread;
+        Vec::new()
+    }
+
+    /// Says why a row is impossible.
+    fn check(&self, row: Observation) -> Result<(), String>;
+
+    /// A finite η that would explain this row alone. It sets starting points and default priors.
+    fn rough_predictor(&self, row: Observation) -> f64;
+
+    /// The part of a row's log likelihood that no predictor affects.
+    fn log_constant(&self, row: Observation) -> f64;
+
+    /// The rest of the log likelihood, summed over rows; writes its first derivatives to `slopes`.
+    ///
+    /// `predictors` and `slopes` hold all rows of the first predictor, then all of the next.
+    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], slopes: &mut [f64]) -> f64;
+
+    /// Writes one row's P² second and P³ third derivatives, which start at zero.
+    ///
+    /// Entries with two or more indices of parameters that cannot vary by row are never read.
+    fn derivatives(&self, row: Observation, predictors: &[f64], second: &mut [f64], third: &mut [f64]);
+
+    /// Where the likelihood is not log-concave: replaces one row's P² `second` derivatives by a
+    /// negative semi-definite stand-in, such as their expectation.
+    fn make_concave(&self, row: Observation, predictors: &[f64], second: &mut [f64]) {
+        let _ = (row, predictors, second);
+    }
+
+    /// The inverse link, which must rise with η.
+    fn inverse_link(&self, eta: f64) -> f64;
+
+    /// The mean and the variance of a new response.
+    fn moments(&self, predictors: &[f64], size: f64) -> (f64, f64);
+
+    /// A new response.
+    fn draw(&self, predictors: &[f64], size: f64, random: &mut Random) -> f64;
+
+    /// Whether each row needs a number of trials.
+    fn takes_trials(&self) -> bool {
+        false
+    }
+
+    /// Whether rows may be censored.
+    fn takes_censoring(&self) -> bool {
+        false
+    }
+
+    /// Whether rows with equal inputs may be merged by adding their responses and their sizes.
+    fn is_additive(&self) -> bool {
+        false
+    }
+
+    /// Whether the response is a category. Its predictions are then of one category's log odds.
+    #[doc(hidden)]
+    fn is_categorical(&self) -> bool {
+        false
+    }
+
+    /// Whether the rough predictor of an uncensored row is η plus normal noise of sd `sigma`.
+    #[doc(hidden)]
+    fn is_gaussian(&self) -> bool {
+        false
+    }
+
+    /// Whether a few wild responses are expected, and must not set the default priors.
+    #[doc(hidden)]
+    fn expects_outliers(&self) -> bool {
+        false
+    }
+
+    /// Whether a response has mean η.
+    #[doc(hidden)]
+    fn has_identity_link(&self) -> bool {
+        false
+    }
+}
+
+/// Whether the family has a noise scale.
+pub fn has_sigma(family: &dyn Family) -> bool {
+    family.parameters(1.0).first().is_some_and(|(name, _)| *name == SIGMA)
+}

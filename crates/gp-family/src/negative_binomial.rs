@@ -1,0 +1,109 @@
+//! Counts with mean μ = e^η and variance μ + μ²/φ. With t = η - log φ,
+//! log p = log Γ(y + φ) - log Γ(φ) + yt - (y + φ) log(1 + eᵗ) - log y!.
+
+use gp_base::Random;
+
+use crate::family::Family;
+use crate::observations::{Observation, Observations};
+use crate::poisson::Poisson;
+use crate::prior::Prior;
+use crate::rows::{logistic, sum_rows};
+
+/// Below this count, the ratio of gamma functions is a short product.
+const SMALL_COUNTS: usize = 32;
+
+/// Counts with variance μ + μ²/`shape`, and the log link.
+#[derive(Debug, Clone, Copy)]
+pub struct NegativeBinomial;
+
+/// log Γ(y + φ) - log Γ(φ), and its derivative by φ, for φ of at least [`SMALL_COUNTS`].
+///
+/// Stirling's series, arranged so that nothing cancels when φ is far above y.
+fn log_rising(y: f64, phi: f64) -> (f64, f64) {
+    let correction = |x: f64| {
+        let s = x.powi(-2);
+        ((1.0 / 12.0 - s * (1.0 / 360.0 - s / 1260.0)) / x, -0.5 / x - s * (1.0 / 12.0 - s * (1.0 / 120.0 - s / 252.0)))
+    };
+    let (growth, (low, low_slope), (high, high_slope)) = ((y / phi).ln_1p(), correction(phi), correction(phi + y));
+    ((phi - 0.5) * growth + y * ((phi + y).ln() - 1.0) + high - low, growth + high_slope - low_slope)
+}
+
+impl Family for NegativeBinomial {
+    fn name(&self) -> &str {
+        "negative_binomial"
+    }
+
+    fn parameters(&self, _: f64) -> Vec<(&'static str, Prior)> {
+        vec![("shape", Prior::lognormal(2.0, 2.0))]
+    }
+
+    fn check(&self, row: Observation) -> Result<(), String> {
+        Poisson.check(row)
+    }
+
+    fn rough_predictor(&self, row: Observation) -> f64 {
+        Poisson.rough_predictor(row)
+    }
+
+    fn log_constant(&self, row: Observation) -> f64 {
+        Poisson.log_constant(row)
+    }
+
+    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], slopes: &mut [f64]) -> f64 {
+        let count = rows.responses.len();
+        let (log_phi, (by_eta, by_shape)) = (predictors[count], slopes.split_at_mut(count));
+        let phi = log_phi.exp();
+        let mut total = sum_rows(
+            rows,
+            predictors,
+            by_shape,
+            #[inline(always)]
+            |y, _, eta| {
+                let softplus = logistic(eta - log_phi).2;
+                (y * (eta - log_phi) - (y + phi) * softplus, softplus)
+            },
+        );
+        let mut small = [(0.0, 0.0); SMALL_COUNTS + 1];
+        // One row, as in a pointwise log likelihood, needs the table only as far as its own count.
+        let needed = if let [y] = rows.responses[..] { SMALL_COUNTS.min(y as usize) } else { SMALL_COUNTS };
+        for y in 0..needed {
+            small[y + 1] = (small[y].0 + (phi + y as f64).ln(), small[y].1 + (phi + y as f64).recip());
+        }
+        for ((&y, by_eta), by_shape) in rows.responses.iter().zip(by_eta).zip(by_shape) {
+            let head = y.min(SMALL_COUNTS as f64);
+            let (mut rising, mut rising_slope) = small[head as usize];
+            if y > head {
+                let tail = log_rising(y - head, phi + head);
+                (rising, rising_slope) = (rising + tail.0, rising_slope + tail.1);
+            }
+            let softplus = *by_shape;
+            *by_eta = y + (y + phi) * (-softplus).exp_m1();
+            *by_shape = phi * (rising_slope - softplus) - *by_eta;
+            total += rising;
+        }
+        total
+    }
+
+    fn derivatives(&self, row: Observation, predictors: &[f64], second: &mut [f64], third: &mut [f64]) {
+        let (phi, (p, q, _)) = (predictors[1].exp(), logistic(predictors[0] - predictors[1]));
+        second[0] = -(row.response + phi) * p * q;
+        third[0] = second[0] * (q - p);
+        let (mixed_second, mixed_third) = (-phi * p - second[0], -phi * p * q - third[0]);
+        (second[1], second[2]) = (mixed_second, mixed_second);
+        (third[1], third[2], third[4]) = (mixed_third, mixed_third, mixed_third);
+    }
+
+    fn inverse_link(&self, eta: f64) -> f64 {
+        eta.exp()
+    }
+
+    fn moments(&self, predictors: &[f64], _: f64) -> (f64, f64) {
+        let mean = predictors[0].exp();
+        (mean, mean + mean * mean / predictors[1].exp())
+    }
+
+    fn draw(&self, predictors: &[f64], _: f64, random: &mut Random) -> f64 {
+        let rate = random.gamma(predictors[1].exp()) * (predictors[0] - predictors[1]).exp();
+        random.poisson(rate)
+    }
+}

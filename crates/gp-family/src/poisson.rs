@@ -1,0 +1,65 @@
+//! y ~ Poisson(e^η): log p = yη - e^η - log y!.
+
+use gp_base::Random;
+use gp_base::simd::exp;
+use libm::lgamma;
+
+use crate::family::Family;
+use crate::observations::{Observation, Observations, check_count};
+use crate::rows::sum_rows;
+
+/// Counts, with the log link.
+#[derive(Debug, Clone, Copy)]
+pub struct Poisson;
+
+impl Family for Poisson {
+    fn name(&self) -> &str {
+        "poisson"
+    }
+
+    fn check(&self, row: Observation) -> Result<(), String> {
+        check_count("a count", row.response)
+    }
+
+    fn rough_predictor(&self, row: Observation) -> f64 {
+        ((row.response + 0.5) / row.size).ln()
+    }
+
+    fn log_constant(&self, row: Observation) -> f64 {
+        -lgamma(row.response + 1.0)
+    }
+
+    fn log_likelihood(&self, rows: &Observations, eta: &[f64], slopes: &mut [f64]) -> f64 {
+        sum_rows(
+            rows,
+            eta,
+            slopes,
+            #[inline(always)]
+            |y, size, eta| {
+                let mean = size * exp(eta);
+                (y * eta - mean, y - mean)
+            },
+        )
+    }
+
+    fn derivatives(&self, row: Observation, eta: &[f64], second: &mut [f64], third: &mut [f64]) {
+        second[0] = -row.size * eta[0].exp();
+        third[0] = second[0];
+    }
+
+    fn inverse_link(&self, eta: f64) -> f64 {
+        eta.exp()
+    }
+
+    fn moments(&self, eta: &[f64], _: f64) -> (f64, f64) {
+        (eta[0].exp(), eta[0].exp())
+    }
+
+    fn draw(&self, eta: &[f64], _: f64, random: &mut Random) -> f64 {
+        random.poisson(eta[0].exp())
+    }
+
+    fn is_additive(&self) -> bool {
+        true
+    }
+}

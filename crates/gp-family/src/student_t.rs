@@ -1,0 +1,116 @@
+//! Student-t noise. With z = (y - η)/σ,
+//! log p = log Γ((ν + 1)/2) - log Γ(ν/2) - log(νπ)/2 - log σ - (ν + 1)/2 · log(1 + z²/ν).
+
+use std::f64::consts::PI;
+
+use gp_base::Random;
+use libm::lgamma;
+use statrs::function::gamma::digamma;
+
+use crate::family::{Family, SIGMA};
+use crate::location_scale::{PAIRS, Residual};
+use crate::observations::{Observation, Observations};
+use crate::prior::Prior;
+
+/// Student-t noise with scale `sigma` and `nu` degrees of freedom.
+#[derive(Debug, Clone, Copy)]
+pub struct StudentT;
+
+/// log Γ((ν + 1)/2) - log Γ(ν/2) - log(ν)/2, and its derivative by log ν.
+fn log_normaliser(nu: f64) -> (f64, f64) {
+    if nu > 1e3 {
+        // The difference of gamma functions would cancel.
+        let cubed = nu.powi(-3);
+        return (-0.5 * 2f64.ln() - 0.25 / nu + cubed / 24.0, 0.25 / nu - cubed / 8.0);
+    }
+    let (high, low) = (0.5 * (nu + 1.0), 0.5 * nu);
+    (lgamma(high) - lgamma(low) - 0.5 * nu.ln(), low * (digamma(high) - digamma(low)) - 0.5)
+}
+
+impl Family for StudentT {
+    fn name(&self) -> &str {
+        "student_t"
+    }
+
+    fn parameters(&self, spread: f64) -> Vec<(&'static str, Prior)> {
+        vec![(SIGMA, Prior::half_normal(spread)), ("nu", Prior::gamma(2.0, 0.1))]
+    }
+
+    fn check(&self, _: Observation) -> Result<(), String> {
+        Ok(())
+    }
+
+    fn rough_predictor(&self, row: Observation) -> f64 {
+        row.response
+    }
+
+    fn log_constant(&self, _: Observation) -> f64 {
+        -0.5 * PI.ln()
+    }
+
+    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], slopes: &mut [f64]) -> f64 {
+        let count = rows.responses.len();
+        let nu = predictors[2 * count].exp();
+        let (normaliser, normaliser_slope) = log_normaliser(nu);
+        let mut total = count as f64 * normaliser;
+        for (i, &y) in rows.responses.iter().enumerate() {
+            let residual @ Residual { z, .. } = Residual::new(y, predictors[i], predictors[count + i]);
+            let (log_kernel, g1) = ((z * z / nu).ln_1p(), -(nu + 1.0) * z / (nu + z * z));
+            let [by_eta, by_sigma] = residual.first(g1);
+            (slopes[i], slopes[count + i]) = (by_eta, by_sigma - 1.0);
+            slopes[2 * count + i] = normaliser_slope + 0.5 * (by_sigma - nu * log_kernel);
+            total -= 0.5 * (nu + 1.0) * log_kernel + predictors[count + i];
+        }
+        total
+    }
+
+    fn derivatives(&self, row: Observation, predictors: &[f64], second: &mut [f64], third: &mut [f64]) {
+        let residual @ Residual { z, .. } = Residual::new(row.response, predictors[0], predictors[1]);
+        let (nu, s) = (predictors[2].exp(), z * z);
+        let q = (nu + s).recip();
+        let by_z = [-z * q, (s - nu) * q * q, 2.0 * z * (3.0 * nu - s) * q.powi(3)];
+        residual.write(by_z.map(|derivative| (nu + 1.0) * derivative), 3, second, third);
+
+        // The same chain rule, for the derivative of the log likelihood by log ν.
+        let (h1, h2) =
+            (nu * z * (1.0 - s) * q * q, nu * ((1.0 - 3.0 * s) * (nu + s) - 4.0 * s * (1.0 - s)) * q.powi(3));
+        let (firsts, seconds) = (residual.first(h1), residual.second(h1, h2));
+        for (a, b) in PAIRS {
+            (second[3 * a + 2], second[6 + a]) = (firsts[a], firsts[a]);
+            [9 * a + 3 * b + 2, 9 * a + 6 + b, 18 + 3 * a + b]
+                .into_iter()
+                .for_each(|index| third[index] = seconds[a + b]);
+        }
+    }
+
+    /// The Fisher information, with that of η times the row's weight (ν + 1)/(ν + z²), whose mean is 1.
+    /// Without the weight, Newton's method creeps past a gross outlier.
+    fn make_concave(&self, row: Observation, predictors: &[f64], second: &mut [f64]) {
+        let (nu, Residual { z, rate }) =
+            (predictors[2].exp(), Residual::new(row.response, predictors[0], predictors[1]));
+        second.fill(0.0);
+        (second[0], second[4]) = (-((nu + 1.0) * rate).powi(2) / ((nu + 3.0) * (nu + z * z)), -2.0 * nu / (nu + 3.0));
+    }
+
+    fn inverse_link(&self, eta: f64) -> f64 {
+        eta
+    }
+
+    fn moments(&self, predictors: &[f64], _: f64) -> (f64, f64) {
+        let nu = predictors[2].exp();
+        (predictors[0], if nu > 2.0 { (2.0 * predictors[1]).exp() * nu / (nu - 2.0) } else { f64::INFINITY })
+    }
+
+    fn draw(&self, predictors: &[f64], _: f64, random: &mut Random) -> f64 {
+        let half_nu = 0.5 * predictors[2].exp();
+        predictors[0] + predictors[1].exp() * random.normal() * (half_nu / random.gamma(half_nu)).sqrt()
+    }
+
+    fn expects_outliers(&self) -> bool {
+        true
+    }
+
+    fn has_identity_link(&self) -> bool {
+        true
+    }
+}

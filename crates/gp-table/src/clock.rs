@@ -1,0 +1,50 @@
+//! A time of day.
+
+use crate::zone::Zone;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Time {
+    /// From midnight. The fraction is apart, so that an instant has the same bits in every zone.
+    pub seconds: i64,
+    pub fraction: f64,
+    pub zone: Option<Zone>,
+}
+
+/// A number of one or two digits that is at most `most`.
+pub(crate) fn two_digits(text: &str, most: i64) -> Option<i64> {
+    let is_short = text.len() <= 2 && text.bytes().all(|byte| byte.is_ascii_digit());
+    text.parse().ok().filter(|&value| is_short && value <= most)
+}
+
+impl Time {
+    /// `h:mm`, then perhaps seconds, `am` or `pm`, and a zone. An hour with `am` or `pm` needs no minutes.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (clock, rest) =
+            text.split_at(text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len()));
+        let (clock, decimals) =
+            clock.split_once(['.', ',']).map_or((clock, None), |(clock, decimals)| (clock, Some(decimals)));
+        let rest = rest.trim_start();
+        let (morning, afternoon) = (
+            rest.strip_prefix("am").or(rest.strip_prefix("a.m.")),
+            rest.strip_prefix("pm").or(rest.strip_prefix("p.m.")),
+        );
+        let (hours, minutes, seconds) = match clock.split(':').collect::<Vec<_>>()[..] {
+            [hours] if decimals.is_none() && morning.or(afternoon).is_some() => (hours, "00", "00"),
+            [hours, minutes] if decimals.is_none() => (hours, minutes, "00"),
+            [hours, minutes, seconds] => (hours, minutes, seconds),
+            _ => return None,
+        };
+        let (hours, rest) = match (morning, afternoon) {
+            (Some(rest), _) => (two_digits(hours, 12)? % 12, rest),
+            (_, Some(rest)) => (two_digits(hours, 12)? % 12 + 12, rest),
+            _ => (two_digits(hours, 24)?, rest),
+        };
+        Some(Self {
+            seconds: 3600 * hours
+                + 60 * two_digits(minutes, 59).filter(|_| minutes.len() == 2)?
+                + two_digits(seconds, 60)?,
+            fraction: decimals.map_or(Ok(0.0), |decimals| format!("0.{decimals}").parse()).ok()?,
+            zone: if rest.is_empty() { None } else { Some(Zone::parse(rest.trim_start())?) },
+        })
+    }
+}

@@ -1,0 +1,32 @@
+//! Named columns. Text stays as it was written until a model asks for a column, so that a fault
+//! in a column that nothing reads is no fault.
+
+mod cells;
+mod censoring;
+mod clock;
+mod dates;
+mod doubts;
+mod kind;
+mod names;
+mod numbers;
+mod reading;
+mod rows;
+mod short_years;
+mod stamp;
+mod table;
+mod units;
+mod zone;
+
+pub use dates::DateOrder;
+pub use numbers::DecimalMark;
+pub use table::Table;
+
+/// Shared with the other eigenfield crates, and not part of the stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::cells::{TextColumn, is_missing_number, is_value};
+    pub use crate::numbers::is_number;
+    pub use crate::reading::{Precedent, Spelling, Vocabulary};
+    pub use crate::stamp::{date_text, iso_days};
+    pub use crate::units::is_quantity;
+}
