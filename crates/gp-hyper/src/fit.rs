@@ -98,7 +98,7 @@ struct UncheckedPointFit {
 impl<'de> Deserialize<'de> for PointFit {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Some(UncheckedPointFit::deserialize(deserializer)?)
-            .filter(|fit| fit.is_consistent() && fit.posterior.is_sound())
+            .filter(|fit| fit.is_consistent() && fit.posterior.could_be_fitted())
             .ok_or_else(|| de::Error::custom("the parts of the fit do not agree"))
     }
 }
@@ -245,6 +245,6 @@ impl PointFit {
 
     #[doc(hidden)]
     pub fn is_consistent(&self) -> bool {
-        self.posterior.is_consistent() && self.estimates.len() == self.posterior.parameters().len()
+        self.posterior.sizes_agree() && self.estimates.len() == self.posterior.parameters().len()
     }
 }

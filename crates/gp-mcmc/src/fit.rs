@@ -81,7 +81,7 @@ struct UncheckedSampledFit {
 impl<'de> Deserialize<'de> for SampledFit {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Some(UncheckedSampledFit::deserialize(deserializer)?)
-            .filter(|fit| fit.is_consistent() && fit.posterior.is_sound())
+            .filter(|fit| fit.is_consistent() && fit.posterior.could_be_fitted())
             .ok_or_else(|| de::Error::custom("the parts of the fit do not agree"))
     }
 }
@@ -242,7 +242,7 @@ impl SampledFit {
 
     #[doc(hidden)]
     pub fn is_consistent(&self) -> bool {
-        self.posterior.is_consistent()
+        self.posterior.sizes_agree()
             && self.posterior.shape() == (self.transitions.len(), 1)
             && self.transitions.len().checked_rem(self.chains) == Some(0)
             && self.summaries.len() == self.posterior.parameters().len()

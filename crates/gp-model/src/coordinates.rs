@@ -3,7 +3,8 @@
 use gp_family::Prior;
 use gp_family::internal::Density;
 
-use crate::design::{Design, Parameter, Purpose, Treatment};
+use crate::design::Design;
+use crate::parameter::{Parameter, Purpose, Treatment};
 
 #[derive(Debug, Clone, Copy)]
 enum Transform {

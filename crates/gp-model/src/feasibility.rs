@@ -4,11 +4,11 @@ use faer::Mat;
 use gp_base::Error;
 use gp_base::linalg::{Cholesky, add_outer_lower};
 use gp_exact::internal::MAX_POINTS;
-use gp_family::internal::Density;
 
 use crate::Solver;
 use crate::columns::is_stored;
-use crate::design::{Component, Design, Kind, Selection, Smooth, Treatment};
+use crate::design::Design;
+use crate::terms::{Component, Selection, Smooth};
 use crate::training::Training;
 
 /// The most weights in one model: each of a solver's square matrices then takes 0.8 GB.
@@ -61,15 +61,7 @@ pub(crate) fn check_noise(design: &Design) -> Result<(), Error> {
 /// Coefficients with no prior need columns that are linearly independent.
 pub(crate) fn check_identified(design: &Design, training: &Training) -> Result<(), Error> {
     for predictor in 0..design.varying {
-        let is_flat = |component: &&Component| match &component.kind {
-            Kind::Coefficient { parameter, .. } => {
-                let parameter = &design.parameters[*parameter];
-                parameter.prior.is_none_or(|prior| prior.0 == Density::Flat)
-                    && !matches!(parameter.treatment, Treatment::Fixed(_))
-            }
-            Kind::Monomials(monomials) => monomials.sd.is_none(),
-            _ => false,
-        };
+        let is_flat = |component: &&Component| component.kind.has_flat_prior(&design.parameters);
         let own = design.components.iter().filter(|component| component.predictor == predictor).filter(is_flat);
         let blocks: Vec<(&Component, Mat<f64>)> = own
             .filter_map(|own| {
@@ -89,7 +81,7 @@ pub(crate) fn check_identified(design: &Design, training: &Training) -> Result<(
             Err(singular) => Some(singular.row),
         };
         if let Some(Component { name, kind, .. }) = redundant.map(|k| flat[k].0) {
-            let &Kind::Coefficient { parameter, .. } = kind else {
+            let Some(coefficient) = kind.as_coefficient() else {
                 return Err(Error::term(
                     name,
                     "the data do not determine its free polynomial; lower its order or degree, or drop a linear term \
@@ -98,7 +90,7 @@ pub(crate) fn check_identified(design: &Design, training: &Training) -> Result<(
             };
             let problem = "its column is constant or a combination of earlier ones, so the data cannot determine it; \
                            drop it, fix it, or give it a normal prior";
-            return Err(Error::parameter(&design.parameters[parameter].name, problem));
+            return Err(Error::parameter(&design.parameters[coefficient.parameter].name, problem));
         }
     }
     Ok(())

@@ -174,7 +174,7 @@ impl Posterior {
     }
 
     /// Whether all sizes and indices agree, as they may not in one that was read from a file.
-    pub fn is_consistent(&self) -> bool {
+    pub fn sizes_agree(&self) -> bool {
         let (sets, width) = self.shape();
         let is_whole = |support: &Support| {
             support.rows > 0
@@ -185,11 +185,22 @@ impl Posterior {
             Observed::Latent { first_weight } => first_weight.saturating_add(support.rows) <= self.latent_count(),
             Observed::Responses { means, counts } => means.len() == support.rows && counts.len() == support.rows,
         };
-        self.design.is_consistent()
+        self.design.sizes_agree()
             && self.supports.iter().all(is_whole)
             && self.supports.iter().all(is_observed)
             && sets.min(width) > 0
             && sets.checked_mul(self.design.parameters.len()) == Some(self.values.len())
             && (sets * width).checked_mul(self.design.weight_count(self.latent_count())) == Some(self.weights.len())
+    }
+
+    /// Whether fitting could have given these values, which are finite and suit the family. Its sizes
+    /// must already be known to agree.
+    pub fn could_be_fitted(&self) -> bool {
+        let holds_responses = |observed: &Observed| matches!(observed, Observed::Responses { .. });
+        self.design.could_be_fitted()
+            && self.supports.iter().all(|support| holds_responses(&support.observed) == self.design.is_collapsed)
+            && self.degrees_of_freedom() > 0.0
+            && self.weights().is_all_finite()
+            && (0..self.shape().0).flat_map(|set| self.values(set)).all(|value| value.is_finite())
     }
 }

@@ -3,15 +3,10 @@
 use std::ops::Range;
 
 use faer::Mat;
-use gp_kernels::Covariance;
-use gp_kernels::internal::Points;
 
 use crate::design::Design;
-use crate::training::{Training, runs_of_equal_rows};
-
-/// The share of the prior variance that is added to the diagonal of a latent kernel matrix,
-/// which has no noise of its own to keep it positive definite.
-pub(crate) const NUGGET: f64 = 1e-8;
+use crate::runs::runs_of_equal_rows;
+use crate::training::Training;
 
 /// The distinct inputs of one predictor's exact terms. Their sum at each is a weight.
 pub(crate) struct Sites {
@@ -43,9 +38,4 @@ impl Sites {
     pub fn weights(&self) -> Range<usize> {
         self.first_weight..self.first_weight + self.inputs.nrows()
     }
-}
-
-/// The nugget's variance, from the mean prior variance of the sites.
-pub(crate) fn nugget(covariance: &Covariance, points: &Points) -> f64 {
-    NUGGET * (0..points.count()).map(|site| covariance.variance(points, site)).sum::<f64>() / points.count() as f64
 }

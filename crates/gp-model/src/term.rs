@@ -4,8 +4,8 @@ use std::sync::Arc;
 use gp_kernels::{Kernel, SquaredExponential};
 use serde::{Deserialize, Serialize};
 
-use crate::design::Nonstationary;
 use crate::limit::Limit;
+use crate::terms::Nonstationary;
 
 /// How a smooth term is computed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]

@@ -1,12 +1,12 @@
 //! The training rows, merged where the likelihood allows.
 
-use std::cmp::Ordering;
-
 use faer::{Mat, MatRef};
 use gp_base::Error;
 use gp_family::{Observation, Observations};
 
-use crate::design::{Design, Treatment};
+use crate::design::Design;
+use crate::parameter::Treatment;
+use crate::runs::runs_of_equal_rows;
 
 #[derive(Debug)]
 pub(crate) struct Training {
@@ -20,21 +20,6 @@ pub(crate) struct Training {
     pub log_constant: f64,
     /// The spread of the data on the scale of the linear predictor.
     pub spread: f64,
-}
-
-/// The rows in the order of `variables`, and in runs that are equal in all of them.
-pub(crate) fn runs_of_equal_rows(inputs: MatRef<'_, f64>, variables: &[usize]) -> (Vec<usize>, Vec<usize>) {
-    let compare = |&a: &usize, &b: &usize| {
-        variables
-            .iter()
-            .map(|&v| inputs[(a, v)].total_cmp(&inputs[(b, v)]))
-            .find(|order| order.is_ne())
-            .unwrap_or(Ordering::Equal)
-    };
-    let mut order: Vec<usize> = (0..inputs.nrows()).collect();
-    order.sort_by(compare);
-    let lengths = order.chunk_by(|a, b| compare(a, b).is_eq()).map(<[usize]>::len).collect();
-    (order, lengths)
 }
 
 impl Training {

@@ -1,9 +1,12 @@
 //! What each form of a term costs, beside the other terms as they are.
 
 use crate::Solver;
-use crate::design::{Design, Purpose, Smooth};
+use crate::design::Design;
 use crate::feasibility::{MAX_STORED, check_size};
-use crate::training::{Training, runs_of_equal_rows};
+use crate::parameter::Purpose;
+use crate::runs::runs_of_equal_rows;
+use crate::terms::Smooth;
+use crate::training::Training;
 
 /// A gradient with so few points takes a few milliseconds.
 pub(super) const FEW_POINTS: usize = 300;

@@ -1,7 +1,8 @@
 //! A term that does no work beside the others on its input, and so may have a scale of its own still to find.
 
 use crate::compiled::Compiled;
-use crate::design::{Smooth, Treatment};
+use crate::parameter::Treatment;
+use crate::terms::Smooth;
 
 /// A term is idle if the log evidence falls by less than this without it.
 const IDLE_LOSS: f64 = 1.0;

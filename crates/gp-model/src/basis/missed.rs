@@ -5,8 +5,9 @@ use gp_base::{Error, Warning};
 
 use super::Review;
 use super::probes::{BEYOND_DOUBT, is_beyond_doubt};
-use crate::design::{Smooth, Treatment};
+use crate::parameter::Treatment;
 use crate::scales::{Detail, find_details};
+use crate::terms::Smooth;
 
 /// Neighbours that differ by under half of what `sigma` says have this share of its variance.
 const FAR_BELOW_SIGMA: f64 = 0.25;

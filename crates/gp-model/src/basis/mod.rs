@@ -21,9 +21,11 @@ use gp_base::Error;
 use crate::Solver;
 use crate::compiled::Compiled;
 use crate::coordinates::Coordinates;
-use crate::design::{Design, Kind, Purpose, Smooth, Treatment};
+use crate::design::Design;
+use crate::parameter::{Purpose, Treatment};
 use crate::scales::start;
 use crate::solver::Conditional;
+use crate::terms::Smooth;
 use crate::training::Training;
 
 /// The largest basis of a search, which only has to find the right neighbourhood.
@@ -71,7 +73,7 @@ pub(crate) fn choose_first_bases(design: &mut Design, training: &Training, purpo
             Some(Needs::first(smooth, &starts).choose(None, cap).map_err(|error| Error::term(&name, error))?);
     }
     for index in undecided {
-        let Kind::Smooth(smooth) = &design.components[index].kind else { continue };
+        let Some(smooth) = design.components[index].kind.as_smooth() else { continue };
         let costs = Costs::new(design, training, purpose, index, smooth);
         let is_hopeless = |basis| Needs::first(smooth, &starts).omitted_share(basis) > HOPELESS_SHARE;
         let is_exact = design.is_noiseless()

@@ -4,7 +4,7 @@ use gp_hsgp::internal::{Axis, Demand, MAX_FUNCTIONS, Ranking, WallTolerance};
 use gp_hsgp::{Basis, Error, Interval};
 use gp_kernels::SquaredExponential;
 
-use crate::design::{Smooth, SmoothFactor, SmoothInput};
+use crate::terms::{Smooth, SmoothFactor, SmoothInput};
 
 /// The information that a basis may leave out.
 const OMITTED_INFORMATION: f64 = 0.1;

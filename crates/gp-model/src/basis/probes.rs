@@ -7,8 +7,10 @@ use super::needs::Needs;
 use super::{HOPELESS_SHARE, Review, SEARCH_CAP};
 use crate::Solver;
 use crate::compiled::Compiled;
-use crate::design::{Design, Meaning, Smooth, Treatment};
+use crate::design::Design;
+use crate::parameter::{Meaning, Treatment};
 use crate::scales::{Detail, find_details};
+use crate::terms::Smooth;
 
 /// Gains in log likelihood, which are those of 3 and of 6 standard errors. A false alarm costs a fit that is thrown
 /// away, so more is asked before a large kernel matrix is taken on, or a warning is given.

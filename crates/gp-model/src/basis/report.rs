@@ -9,10 +9,11 @@ use gp_hsgp::internal::Axis;
 use super::Review;
 use super::needs::Needs;
 use crate::compiled::Compiled;
-use crate::design::{Selection, Smooth, SmoothFactor, as_option};
+use crate::design::as_option;
 use crate::posterior::Posterior;
 use crate::predict::Evaluator;
 use crate::scales::find_details;
+use crate::terms::{Selection, Smooth, SmoothFactor};
 
 /// At its cap, a basis may leave out this share of the smallest posterior variance. That moves an
 /// sd by a hundredth, and a mean by about a tenth of an sd at most.

@@ -9,8 +9,9 @@ use faer::{Mat, MatMut, MatRef};
 use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower};
 use gp_hsgp::internal::{Axis, SineColumns, Sums};
 
-use crate::design::{Component, Design, Kind, Selection};
+use crate::design::Design;
 use crate::sites::Sites;
+use crate::terms::{Component, Group, Kind, Selection};
 
 /// Rows of a stored block that are weighted at once for a Gram matrix.
 const PANEL_ROWS: usize = 256;
@@ -212,7 +213,7 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
 
 /// Whether a component's columns take memory for every row.
 pub(crate) fn is_stored(component: &Component) -> bool {
-    !matches!(component.kind, Kind::Group { .. }) && plain_sines(component).is_none()
+    !matches!(component.kind, Kind::Group(_)) && plain_sines(component).is_none()
 }
 
 /// The interval and the variable of a basis that is just the first sines of one input.
@@ -226,7 +227,7 @@ fn plain_sines(component: &Component) -> Option<(gp_hsgp::Interval, usize)> {
 
 impl Storage {
     fn new(design: &Design, component: &Component, inputs: MatRef<'_, f64>) -> Option<Self> {
-        if let Kind::Group { variable, .. } = component.kind {
+        if let Kind::Group(Group { variable, .. }) = component.kind {
             return Some(Self::Indicators(inputs.col(variable).iter().map(|&level| level as usize).collect()));
         }
         if let Some((interval, variable)) = plain_sines(component) {

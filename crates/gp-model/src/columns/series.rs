@@ -6,7 +6,7 @@ use faer::MatRef;
 use gp_hsgp::internal::{Axis, SineColumns};
 
 use super::Storage;
-use crate::design::{Component, Kind};
+use crate::terms::{Component, Kind};
 
 /// Series that are shorter than this on average are no faster than their stored columns.
 const SHORTEST_SERIES: usize = 4;

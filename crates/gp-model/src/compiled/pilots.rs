@@ -6,7 +6,8 @@ use faer::Mat;
 use gp_base::{Error, Random};
 
 use super::Compiled;
-use crate::design::{Design, Treatment};
+use crate::design::Design;
+use crate::parameter::Treatment;
 use crate::training::Training;
 
 /// With more points than this, one gradient costs as much as a whole search on a pilot.

@@ -6,7 +6,8 @@ use gp_kernels::internal::Regularity;
 
 use super::Criterion;
 use crate::compiled::Compiled;
-use crate::design::{Feature, Kind, Purpose, Smooth, Treatment};
+use crate::parameter::{Purpose, Treatment};
+use crate::terms::{Feature, Smooth};
 
 /// How near two degrees of freedom must be to count as equal.
 const SLACK: f64 = 0.02;
@@ -29,18 +30,19 @@ impl Compiled {
         let regularity = design.exact_sum(|_| true)?.covariance.summands().next()?.1?.regularity;
         let (mut confounded, mut other_columns) = (Vec::new(), 0);
         for component in &design.components {
-            match component.kind {
-                Kind::Coefficient { parameter, .. }
-                    if matches!(design.parameters[parameter].treatment, Treatment::Fixed(_)) => {}
-                Kind::Coefficient { parameter, feature: Feature::Constant, .. } => confounded.push(parameter),
-                Kind::Coefficient { parameter, feature: Feature::Number { variable }, .. }
-                    if smooth.variables().any(|own| own == variable) =>
-                {
-                    confounded.push(parameter)
+            let Some(linear) = component.kind.as_coefficient() else {
+                if component.kind.is_random_effect() && component.kind.as_smooth().is_none() {
+                    return None;
                 }
-                Kind::Coefficient { .. } => other_columns += 1,
-                Kind::Group { .. } | Kind::Monomials(_) => return None,
-                _ => {}
+                continue;
+            };
+            match linear.feature {
+                _ if matches!(design.parameters[linear.parameter].treatment, Treatment::Fixed(_)) => {}
+                Feature::Constant => confounded.push(linear.parameter),
+                Feature::Number { variable } if smooth.variables().any(|input| input == variable) => {
+                    confounded.push(linear.parameter)
+                }
+                _ => other_columns += 1,
             }
         }
         let is_free = smooth.parameters.iter().all(|&own| design.parameters[own].treatment == Treatment::Free);

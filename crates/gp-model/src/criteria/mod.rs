@@ -15,7 +15,8 @@ use gp_family::internal::Density;
 use gp_table::Table;
 
 use crate::compiled::Compiled;
-use crate::design::{Design, Meaning, Parameter, Purpose, Treatment};
+use crate::design::Design;
+use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
 use crate::solver::{EvidenceSolver, GaussianSolver};
 
 /// What to optimise in place of the evidence.

@@ -6,10 +6,11 @@ use gp_base::sequence::even_shares;
 use gp_table::Table;
 
 use crate::compiled::Compiled;
-use crate::design::{Design, Selection};
+use crate::design::Design;
 use crate::posterior::Posterior;
 use crate::predict::Evaluator;
 use crate::solver::Conditional;
+use crate::terms::Selection;
 
 const SPACE_FILLING: usize = 1024;
 

@@ -4,9 +4,9 @@ use faer::Mat;
 use gp_base::Error;
 
 use crate::compiled::Compiled;
-use crate::design::Selection;
 use crate::posterior::Posterior;
 use crate::predict::Evaluator;
+use crate::terms::Selection;
 
 pub(super) fn kfold_mse(compiled: &Compiled, position: &[f64], folds: &[Vec<usize>]) -> Result<f64, Error> {
     let (training, mut total) = (&compiled.training, 0.0);

@@ -7,7 +7,7 @@ use gp_table::Table;
 
 use super::needs_gaussian;
 use crate::compiled::Compiled;
-use crate::design::{Purpose, Treatment};
+use crate::parameter::{Purpose, Treatment};
 use crate::posterior::Posterior;
 use crate::training::Training;
 

@@ -7,8 +7,10 @@ use gp_base::Error;
 use gp_base::linalg::exact_combination;
 use gp_family::{Observation, Prior};
 
-use super::{Component, Design, Feature, Kind, Meaning, Parameter, Treatment};
-use crate::training::runs_of_equal_rows;
+use super::Design;
+use crate::parameter::{Meaning, Parameter, Treatment};
+use crate::runs::runs_of_equal_rows;
+use crate::terms::{Coefficient, Component, Feature};
 
 impl Design {
     fn is_free(&self, parameter: usize) -> bool {
@@ -17,17 +19,13 @@ impl Design {
 
     /// The responses less what is known of their mean.
     fn known_residuals(&self, inputs: MatRef<'_, f64>, rows: &[Observation]) -> Col<f64> {
-        let known = |component: &Component, row: usize| match component.kind {
-            Kind::Offset { variable } => inputs[(row, variable)],
-            Kind::Coefficient { parameter, feature, centre } => match self.parameters[parameter].treatment {
-                Treatment::Fixed(value) => value * (feature.at(inputs, row) - centre),
-                _ => 0.0,
-            },
-            _ => 0.0,
-        };
-        Col::from_fn(rows.len(), |row| {
-            self.family.rough_predictor(rows[row]) - self.components.iter().map(|own| known(own, row)).sum::<f64>()
-        })
+        let mut known = Col::<f64>::zeros(rows.len());
+        for Component { kind, .. } in &self.components {
+            let Some(weight) = kind.known_weight(&self.parameters) else { continue };
+            let Some(column) = kind.columns(&self.variables, inputs, None) else { continue };
+            known.iter_mut().zip(column.col(0).iter()).for_each(|(sum, entry)| *sum += weight * entry);
+        }
+        Col::from_fn(rows.len(), |row| self.family.rough_predictor(rows[row]) - known[row])
     }
 
     /// The constant, then each free coefficient, with which the data are explained exactly.
@@ -35,17 +33,11 @@ impl Design {
         let free: Vec<_> = self
             .components
             .iter()
-            .filter_map(|component| match component.kind {
-                Kind::Coefficient { parameter, feature, centre }
-                    if feature != Feature::Constant && self.is_free(parameter) =>
-                {
-                    Some((parameter, feature, centre))
-                }
-                _ => None,
-            })
+            .filter_map(|component| component.kind.as_coefficient())
+            .filter(|linear| linear.feature != Feature::Constant && self.is_free(linear.parameter))
             .collect();
         let mut columns = Mat::from_fn(rows.len(), 1 + free.len(), |row, k| {
-            k.checked_sub(1).map_or(1.0, |k| free[k].1.at(inputs, row) - free[k].2)
+            k.checked_sub(1).map_or(1.0, |k| free[k].feature.at(inputs, row) - free[k].centre)
         });
         let sizes: Vec<f64> = columns.col_iter().map(|column| column.norm_max().max(f64::MIN_POSITIVE)).collect();
         columns
@@ -55,7 +47,7 @@ impl Design {
         let fit = exact_combination(columns.as_ref(), self.known_residuals(inputs, rows).as_ref())?;
         Some((
             fit[0],
-            free.iter().enumerate().map(|(k, &(parameter, ..))| (parameter, fit[k + 1] / sizes[k + 1])).collect(),
+            free.iter().enumerate().map(|(k, linear)| (linear.parameter, fit[k + 1] / sizes[k + 1])).collect(),
         ))
     }
 
@@ -104,18 +96,16 @@ impl Design {
     /// no uncertainty. Returns it with its weights.
     pub fn constant_limit(mut self, inputs: MatRef<'_, f64>, rows: &[Observation]) -> Option<(Self, Vec<f64>)> {
         let (constant, coefficients) = self.exact_fit(inputs, rows).filter(|_| self.is_collapsed)?;
-        self.components
-            .retain(|component| !matches!(component.kind, Kind::Smooth(_) | Kind::Group { .. } | Kind::Monomials(_)));
-        let weight = |component: &Component| match component.kind {
-            Kind::Coefficient { parameter, .. } => match self.parameters[parameter].treatment {
-                Treatment::Fixed(value) => value,
-                _ => coefficients.get(&parameter).copied().unwrap_or(0.0),
-            },
-            Kind::FamilyParameter { .. } => f64::MIN_POSITIVE.ln(),
-            _ => 1.0,
+        self.components.retain(|component| !component.kind.is_random_effect());
+        let weight = |Component { kind, .. }: &Component| match kind.as_family_parameter() {
+            Some(_) => f64::MIN_POSITIVE.ln(),
+            None => {
+                let fitted = || coefficients.get(&kind.as_coefficient()?.parameter).copied();
+                kind.known_weight(&self.parameters).or_else(fitted).unwrap_or(0.0)
+            }
         };
         let weights = self.components.iter().map(weight).chain([constant]).collect();
-        let kind = Kind::Coefficient { parameter: self.parameters.len(), feature: Feature::Constant, centre: 0.0 };
+        let kind = Coefficient { parameter: self.parameters.len(), feature: Feature::Constant, centre: 0.0 }.into();
         self.components.push(Component { name: "shift".into(), predictor: 0, kind });
         self.parameters.push(Parameter::new("shift".into(), Meaning::Coefficient, 1.0, Prior::flat()));
         Some((self, weights))

@@ -8,8 +8,10 @@ use gp_family::internal::Density;
 use gp_hsgp::internal::Axis;
 use gp_kernels::internal::Shaped;
 
-use super::{Design, Feature, Kind, Treatment};
+use super::Design;
 use crate::Solver;
+use crate::parameter::Treatment;
+use crate::terms::Feature;
 
 /// How one smooth term was computed.
 #[derive(Debug, Clone, PartialEq)]
@@ -120,7 +122,7 @@ pub struct ParameterInfo {
 impl Design {
     pub fn describe_terms(&self) -> Vec<TermInfo> {
         let column = |variable: usize| &*self.variables[variable].column;
-        let describe = |(index, smooth): (usize, &super::Smooth)| {
+        let describe = |(index, smooth): (usize, &crate::terms::Smooth)| {
             let factors = smooth.factors.iter().map(|factor| {
                 let inputs = factor.inputs.iter().map(|input| column(input.variable)).collect::<Vec<_>>().join(", ");
                 match (
@@ -170,7 +172,7 @@ impl Design {
 
     pub fn describe_parameters(&self) -> Vec<ParameterInfo> {
         let named = self.parameters.iter().enumerate().filter(|(_, parameter)| parameter.is_named());
-        let describe = |(index, parameter): (usize, &super::Parameter)| {
+        let describe = |(index, parameter): (usize, &crate::parameter::Parameter)| {
             let fixed = if let Treatment::Fixed(value) = parameter.treatment { Some(value) } else { None };
             let note = match (parameter.treatment, parameter.prior, self.conjugate) {
                 (Treatment::Fixed(_), ..) => "fixed".into(),
@@ -194,13 +196,13 @@ impl Design {
     }
 
     fn is_centred_intercept(&self, index: usize) -> bool {
-        let is_own = |kind: &Kind| match kind {
-            Kind::Coefficient { parameter, feature: Feature::Constant, .. } => *parameter == index,
-            _ => false,
+        let coefficients = || {
+            self.components.iter().filter_map(|component| Some((component.predictor, component.kind.as_coefficient()?)))
         };
-        self.components.iter().find(|component| is_own(&component.kind)).is_some_and(|own| {
-            let siblings = self.components.iter().filter(|other| other.predictor == own.predictor);
-            siblings.into_iter().any(|other| matches!(other.kind, Kind::Coefficient { centre, .. } if centre != 0.0))
+        let intercept =
+            coefficients().find(|(_, linear)| linear.parameter == index && linear.feature == Feature::Constant);
+        intercept.is_some_and(|(predictor, _)| {
+            coefficients().any(|(other, linear)| other == predictor && linear.centre != 0.0)
         })
     }
 
@@ -211,7 +213,7 @@ impl Design {
         self.describe_terms().iter().try_for_each(|term| writeln!(f, "{term}"))?;
         for (index, component) in self.components.iter().enumerate() {
             // A term's first component is its highest part.
-            if let Kind::Monomials(own) = &component.kind
+            if let Some(own) = component.kind.as_monomials()
                 && self.components[..index].iter().all(|earlier| earlier.name != component.name)
             {
                 let inputs: Vec<&str> =

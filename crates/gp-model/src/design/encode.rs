@@ -8,8 +8,10 @@ use gp_hsgp::internal::Axis;
 use gp_table::Table;
 use gp_table::internal::{Spelling, Vocabulary};
 
-use super::variable::{CompleteRows, encode_labels};
-use super::{Design, SmoothInput, Variable, missing_rows_warning};
+use super::rows::{CompleteRows, encode_labels};
+use super::{Design, missing_rows_warning};
+use crate::terms::SmoothInput;
+use crate::variable::Variable;
 
 /// The complete rows of a table, with their responses.
 pub(crate) struct ObservedRows {

@@ -4,7 +4,7 @@ use faer::Mat;
 use gp_table::internal::Precedent;
 use serde::{Deserialize, Serialize};
 
-use super::Variable;
+use crate::variable::Variable;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Source {

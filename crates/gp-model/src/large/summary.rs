@@ -11,7 +11,8 @@ use super::{Chunks, refuse};
 use crate::Model;
 use crate::basis::choose_first_bases;
 use crate::columns::{Columns, Scratch};
-use crate::design::{Design, Purpose, fingerprint, missing_rows_warning};
+use crate::design::{Design, fingerprint, missing_rows_warning};
+use crate::parameter::Purpose;
 use crate::solver::anchor;
 
 /// Rows whose columns are formed at once.

@@ -13,8 +13,9 @@ use gp_kernels::internal::Points;
 use rayon::prelude::*;
 
 use super::reach::Reach;
-use crate::design::{ExactSum, Kind, Selection, Smooth};
+use crate::design::ExactSum;
 use crate::posterior::Posterior;
+use crate::terms::{Selection, Smooth};
 
 /// τ² as a share of the variance of a mean over all the rows. In comparisons with the exact GP, anything from a
 /// thousandth to one did about as well.
@@ -56,8 +57,8 @@ impl<'a> Continuation<'a> {
     pub fn of_terms(posterior: &'a Posterior, predictor: usize, selection: Selection<'_>) -> Vec<Self> {
         let layout = posterior.design.layout(posterior.latent_count());
         let selected = layout.filter(|(own, _)| own.predictor == predictor && selection.includes(own));
-        let continuations = selected.filter_map(|(component, weights)| match &component.kind {
-            Kind::Smooth(smooth) if smooth.basis.is_some() => Some(Self {
+        let continuations = selected.filter_map(|(component, weights)| match component.kind.as_smooth() {
+            Some(smooth) if smooth.basis.is_some() => Some(Self {
                 posterior,
                 smooth,
                 first_weight: weights.start,
@@ -132,7 +133,7 @@ impl<'a> Continuation<'a> {
         let Some(Anchors { curve, process, .. }) = &self.anchors else { return Ok(Vec::new()) };
         let level = |rows: &[usize]| {
             let own = Mat::from_fn(rows.len(), inputs.ncols(), |i, variable| inputs[(rows[i], variable)]);
-            let columns = curve.columns(variables, own.as_ref(), self.derivative).ok_or(Breakdown::NotFinite)?;
+            let columns = curve.basis_columns(variables, own.as_ref(), self.derivative).ok_or(Breakdown::NotFinite)?;
             let first_weight = self.first_weight + level_of(&rows[0]) * columns.ncols();
             Ok(Level { rows: rows.to_vec(), first_weight, points: process.points(own.as_ref())?, columns })
         };
@@ -150,7 +151,9 @@ impl Anchors {
         let process = ExactSum::of(&curve).ok_or(Breakdown::NotFinite)?;
         Ok(Self {
             points: process.points(inputs.as_ref())?,
-            columns: curve.columns(&posterior.design.variables, inputs.as_ref(), None).ok_or(Breakdown::NotFinite)?,
+            columns: curve
+                .basis_columns(&posterior.design.variables, inputs.as_ref(), None)
+                .ok_or(Breakdown::NotFinite)?,
             blur: (0..inputs.nrows()).map(|row| share * smooth.multiplier(inputs.as_ref(), row).powi(2)).collect(),
             curve,
             process,

@@ -11,9 +11,10 @@ use gp_exact::internal::{Factored, Messages, Query, Targets, Variances, Whitener
 use gp_kernels::internal::Points;
 
 use super::predictors::{add_weighted, selected_columns};
-use crate::design::{Component, ExactSum, Selection};
+use crate::design::ExactSum;
+use crate::nugget::nugget;
 use crate::posterior::{Observed, Posterior, Support};
-use crate::sites::nugget;
+use crate::terms::{Component, Selection};
 
 pub(super) struct Conditioner<'a> {
     posterior: &'a Posterior,

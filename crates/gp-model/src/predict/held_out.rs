@@ -11,8 +11,9 @@ use gp_base::{Breakdown, Error};
 use rayon::prelude::*;
 
 use super::exact::Conditioner;
-use crate::design::{ObservedRows, Selection};
+use crate::design::ObservedRows;
 use crate::posterior::{Observed, Posterior};
+use crate::terms::Selection;
 
 pub(super) struct HeldOut<'a> {
     posterior: &'a Posterior,

@@ -11,8 +11,9 @@ use gp_hsgp::internal::WallTolerance;
 use gp_table::Table;
 use gp_table::internal::{Spelling, date_text};
 
-use crate::design::{Component, Feature, Kind, Selection, Smooth, missing_rows_warning};
+use crate::design::missing_rows_warning;
 use crate::posterior::Posterior;
+use crate::terms::{Component, Selection, Smooth};
 
 pub(super) struct NewRows {
     /// A column for each of the design's variables: zero where it is not needed.
@@ -70,7 +71,7 @@ impl NewRows {
         let mut new = Self { inputs, rows, sizes, warnings };
         for component in design.components.iter().filter(is_used) {
             new.check_levels(posterior, component, selection)?;
-            if let Kind::Smooth(smooth) = &component.kind {
+            if let Some(smooth) = component.kind.as_smooth() {
                 new.check_box(posterior, &component.name, smooth)?;
             }
         }
@@ -84,12 +85,8 @@ impl NewRows {
         component: &Component,
         selection: Selection<'_>,
     ) -> Result<(), Error> {
-        let (variable, has_prior) = match component.kind {
-            Kind::Coefficient { feature: Feature::Level { variable, .. }, .. } => (variable, false),
-            Kind::Group { variable, .. } => (variable, true),
-            Kind::Smooth(Smooth { by: Some(variable), .. }) => (variable, selection.derivative.is_none()),
-            _ => return Ok(()),
-        };
+        let Some(variable) = component.kind.level_variable() else { return Ok(()) };
+        let has_prior = component.kind.allows_unseen_level(selection.derivative.is_some());
         let data = &posterior.design.variables[variable];
         let codes = self.inputs.col_as_slice(variable).iter().zip(&self.rows);
         let unseen: Vec<usize> =

@@ -7,11 +7,10 @@ use gp_table::Table;
 
 use super::inputs::NewRows;
 use super::{Evaluator, Predict, Quantity};
-use crate::design::{Design, Selection};
+use crate::design::Design;
 use crate::posterior::Posterior;
+use crate::terms::{MAX_EXACT_ROWS, Selection};
 
-/// The most rows in a joint draw of an exact term, whose covariance then takes 0.8 GB.
-pub(super) const MAX_EXACT_ROWS: usize = 10_000;
 pub(super) const MAX_ENTRIES: usize = 100_000_000;
 
 /// Joint draws of a function, or of new responses, at the rows of a table.

@@ -7,8 +7,9 @@ use rayon::prelude::*;
 
 use super::Evaluator;
 use super::held_out::HeldOut;
-use crate::design::{ObservedRows, Selection};
+use crate::design::ObservedRows;
 use crate::posterior::Posterior;
+use crate::terms::Selection;
 
 /// Something for each complete row of a table.
 #[derive(Debug, Clone, PartialEq)]

@@ -10,21 +10,21 @@ mod outline;
 mod prediction;
 mod predictors;
 mod prior;
-mod prior_process;
 mod reach;
 mod request;
 mod summary;
 
 use std::ops::Range;
 
-use gp_exact::internal::band_multiple;
-use rayon::prelude::*;
-
 use gp_base::Error;
 use gp_base::threads::with_threads;
+use gp_exact::internal::band_multiple;
 use gp_family::internal::SIGMA;
 use gp_table::Table;
 use inputs::NewRows;
+use rayon::prelude::*;
+
+use crate::terms::FamilyParameter;
 pub use joint::Curves;
 pub use likelihood::Pointwise;
 pub use outline::{BasisCheck, Domain, Input, Outline, TermOutline};
@@ -34,8 +34,9 @@ pub use request::Predict;
 use request::{Bounds, Quantity};
 use summary::Digest;
 
-use crate::design::{Component, Feature, Kind, Selection, Treatment};
+use crate::parameter::Treatment;
 use crate::posterior::Posterior;
+use crate::terms::{Component, Selection};
 
 impl Posterior {
     /// Predicts each row of `table` on its own, in memory that does not grow with rows times draws.
@@ -146,14 +147,14 @@ impl Posterior {
             let needs_all = design.family.is_categorical() || request.quantity == Quantity::Response;
             return Ok((0..if needs_all { design.predictors } else { 1 }, selection));
         };
+        let is_absent =
+            |constant: &FamilyParameter| design.parameters[constant.parameter].treatment == Treatment::Fixed(0.0);
         match design.components.iter().find(|component| component.name == name) {
-            Some(Component { kind: Kind::FamilyParameter { parameter }, .. })
-                if design.parameters[*parameter].treatment == Treatment::Fixed(0.0) =>
-            {
+            Some(component) if component.kind.as_family_parameter().is_some_and(is_absent) => {
                 Err(Error::term(name, "this model has no such noise, so it has no logarithm"))
             }
             Some(component) => {
-                let is_intercept = matches!(component.kind, Kind::Coefficient { feature: Feature::Constant, .. });
+                let is_intercept = component.is_intercept();
                 Ok((
                     component.predictor..component.predictor + 1,
                     Selection { term: Some(name), is_intercept, ..selection },

@@ -8,8 +8,8 @@ use gp_table::internal::Spelling;
 
 use super::inputs::NewRows;
 use super::{Curves, Predict, Predicted};
-use crate::design::{Kind, Smooth};
 use crate::posterior::Posterior;
+use crate::terms::Smooth;
 
 const LAGS: usize = 120;
 
@@ -184,7 +184,7 @@ impl<'a> Outline<'a> {
             )
         };
         let on_basis = |origin: f64| {
-            let scaled = smooth.columns(variables, line(origin).as_ref(), None)?
+            let scaled = smooth.basis_columns(variables, line(origin).as_ref(), None)?
                 * ColRef::from_slice(spectrum.scales()).as_diagonal();
             Some((&scaled * scaled.row(0).transpose()).iter().copied().collect())
         };
@@ -203,11 +203,8 @@ impl<'a> Outline<'a> {
 /// Components of one name, such as the coefficients of a column's levels, are one term.
 fn outline_terms(posterior: &Posterior) -> Vec<TermOutline> {
     let mut terms: Vec<TermOutline> = Vec::new();
-    let varying = posterior
-        .design
-        .components
-        .iter()
-        .filter(|own| !own.variables().is_empty() && !matches!(own.kind, Kind::Offset { .. }));
+    let varying =
+        posterior.design.components.iter().filter(|own| !own.variables().is_empty() && own.kind.as_offset().is_none());
     for component in varying {
         let index = terms.iter().position(|term| term.name == component.name).unwrap_or_else(|| {
             terms.push(TermOutline {
@@ -220,8 +217,8 @@ fn outline_terms(posterior: &Posterior) -> Vec<TermOutline> {
         let term = &mut terms[index];
         let mut inputs: Vec<(usize, Option<f64>)> =
             component.variables().into_iter().map(|variable| (variable, None)).collect();
-        term.is_smooth |= matches!(component.kind, Kind::Smooth(_) | Kind::Monomials(_));
-        if let Kind::Smooth(smooth) = &component.kind {
+        term.is_smooth |= component.kind.is_curve();
+        if let Some(smooth) = component.kind.as_smooth() {
             (term.by, term.multipliers) = (smooth.by, smooth.multipliers.clone());
             inputs.truncate(inputs.len() - smooth.multipliers.len() - usize::from(smooth.by.is_some()));
             inputs.iter_mut().zip(smooth.axes()).for_each(|(input, (factor, _))| input.1 = factor.period);

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::continuation::Continuation;
 use super::exact::Conditioner;
-use crate::design::{Component, Kind, Selection, Smooth};
 use crate::posterior::Posterior;
+use crate::terms::{Component, Selection};
 
 /// Given a set of values and its weights, a predictor is normal. Only exact terms, continued terms and
 /// unseen levels give it any variance.
@@ -158,17 +158,13 @@ impl<'a> Evaluator<'a> {
     }
 
     fn add_unseen_levels(&self, component: &Component, inputs: MatRef<'_, f64>, variances: &mut [f64]) {
-        let (variable, sd, smooth) = match &component.kind {
-            &Kind::Group { variable, sd } => (variable, sd, None),
-            Kind::Smooth(smooth @ Smooth { by: Some(by), basis: Some(_), .. }) => (*by, smooth.sd(), Some(smooth)),
-            _ => return,
-        };
+        let Some(variable) = component.kind.level_variable() else { return };
         let unseen = self.posterior.design.variables[variable].level_count() as f64;
         for row in (0..inputs.nrows()).filter(|&row| inputs[(row, variable)] == unseen) {
-            let multiplier = smooth.map_or(1.0, |smooth| smooth.multiplier(inputs, row));
             for (set, variances) in variances.chunks_mut(inputs.nrows()).enumerate() {
                 let values = self.posterior.values(set);
-                variances[row] += (multiplier * values[sd]).powi(2) * self.posterior.variance_unit(values);
+                let Some(sd) = component.kind.unseen_level_sd(inputs, row, values) else { return };
+                variances[row] += sd.powi(2) * self.posterior.variance_unit(values);
             }
         }
     }

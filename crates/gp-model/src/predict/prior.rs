@@ -1,19 +1,19 @@
 //! Draws from the prior: the parameters, then each term, then the responses.
 
-use faer::{ColRef, Mat};
-use gp_base::linalg::{column, column_mut, multiply_add};
+use faer::Mat;
 use gp_base::threads::with_threads;
 use gp_base::{Error, Random};
 use gp_table::Table;
 use rayon::prelude::*;
 
 use super::joint::{MAX_ENTRIES, check_entries};
-use super::prior_process::Process;
 use super::{Curves, Predict, Quantity};
 use crate::Model;
 use crate::compiled::Compiled;
-use crate::design::{Design, Kind, Nonstationary, ObservedRows, Parameter, Purpose, Selection, Treatment};
+use crate::design::{Design, ObservedRows};
+use crate::parameter::{Parameter, Purpose, Treatment};
 use crate::posterior::Posterior;
+use crate::terms::{Component, PriorDraw, PriorSampler};
 
 impl Model {
     /// `count` draws from the prior of the latent function, the mean or the response, at the
@@ -64,14 +64,7 @@ impl Design {
     }
 
     fn check_proper(&self) -> Result<(), Error> {
-        let is_free = |kind: &Kind| match kind {
-            Kind::Monomials(own) => own.sd.is_none(),
-            Kind::Smooth(own) => {
-                own.nonstationary.iter().any(|factor| matches!(factor.kernel, Nonstationary::Spline { .. }))
-            }
-            _ => false,
-        };
-        if let Some(component) = self.components.iter().find(|own| is_free(&own.kind)) {
+        if let Some(component) = self.components.iter().find(|component| component.kind.has_free_polynomial()) {
             return Err(Error::term(
                 &component.name,
                 "it leaves a polynomial free under a flat prior, so nothing can be drawn from its prior; a `gp` term \
@@ -101,12 +94,19 @@ impl Design {
         self.check_proper()?;
         let observed = self.observe(table)?;
         check_entries(observed.rows.len(), count)?;
-        let processes: Vec<Process<'_>> =
-            self.smooths().map(|(index, smooth)| Process::new(self, index, smooth, &observed.inputs)).collect();
+        // The order of the terms decides which random numbers each gets, so a change of it would change seeded draws.
+        let mut components: Vec<&Component> = self.components.iter().collect();
+        components.sort_by_key(|component| component.kind.as_smooth().is_some());
+        let samplers: Vec<(usize, PriorSampler<'_>)> = components
+            .into_iter()
+            .map(|Component { name, predictor, kind }| {
+                (*predictor, kind.prior_sampler(name, &self.variables, observed.inputs.as_ref()))
+            })
+            .collect();
         let mut values = Mat::zeros(observed.rows.len(), count);
         let fill = |(draw, curve): (usize, &mut [f64])| {
             let mut random = Random::new(seed, draw as u64);
-            let predictors = self.draw_predictors(&observed, &processes, &mut random)?;
+            let predictors = self.draw_predictors(observed.rows.len(), &samplers, &mut random)?;
             let mut own = vec![0.0; self.predictors];
             for (i, (value, row)) in curve.iter_mut().zip(&observed.observations).enumerate() {
                 own.iter_mut().zip(predictors.row(i).iter()).for_each(|(own, eta)| *own = *eta);
@@ -118,6 +118,7 @@ impl Design {
         let curves: Vec<&mut [f64]> =
             values.col_iter_mut().filter_map(|curve| Some(curve.try_as_col_major_mut()?.as_slice_mut())).collect();
         with_threads(request.threads, count, || curves.into_par_iter().enumerate().try_for_each(fill))??;
+        drop(samplers);
         let ObservedRows { rows, warning, .. } = observed;
         let curves =
             Curves { rows, values, categories: self.categories_of(quantity), warnings: warning.into_iter().collect() };
@@ -129,44 +130,24 @@ impl Design {
         }
     }
 
-    /// A column for each predictor.
+    /// Draws each predictor as a column of so many `rows`, from the `samplers` of its terms.
     fn draw_predictors(
         &self,
-        observed: &ObservedRows,
-        processes: &[Process<'_>],
+        rows: usize,
+        samplers: &[(usize, PriorSampler<'_>)],
         random: &mut Random,
     ) -> Result<Mat<f64>, Error> {
-        let (values, inputs) = (self.draw_parameters(random), observed.inputs.as_ref());
+        let values = self.draw_parameters(random);
         // In the Student-t process, sds are relative to σ.
         let unit = self.conjugate.and(self.sigma()).map_or(1.0, |sigma| values[sigma]);
-        let mut predictors = Mat::zeros(inputs.nrows(), self.predictors);
-        for component in &self.components {
-            let eta = predictors.col_as_slice_mut(component.predictor);
-            let weights = match &component.kind {
-                &Kind::Coefficient { parameter, .. } => vec![values[parameter]],
-                &Kind::FamilyParameter { parameter } => vec![values[parameter].max(f64::MIN_POSITIVE).ln()],
-                Kind::Offset { .. } => vec![1.0],
-                &Kind::Group { variable, sd } => {
-                    let effects: Vec<f64> =
-                        (0..component.size(&self.variables)).map(|_| unit * values[sd] * random.normal()).collect();
-                    eta.iter_mut()
-                        .zip(inputs.col(variable).iter())
-                        .for_each(|(eta, &level)| *eta += effects[level as usize]);
-                    continue;
-                }
-                Kind::Monomials(own) => {
-                    let sd = own.sd.map_or(f64::NAN, |sd| unit * values[sd]);
-                    (0..own.exponents.len()).map(|monomial| sd * own.share(monomial) * random.normal()).collect()
-                }
-                Kind::Smooth(_) => continue,
-            };
-            if let Some(columns) = component.columns(&self.variables, inputs, Selection::default()) {
-                multiply_add(column_mut(eta), 1.0, columns.as_ref(), column(&weights));
-            }
-        }
-        for process in processes {
-            let mut eta = predictors.col_mut(process.predictor());
-            eta += unit * ColRef::from_slice(&process.draw(&values, random)?);
+        let mut predictors = Mat::zeros(rows, self.predictors);
+        for (predictor, sample) in samplers {
+            sample(&mut PriorDraw {
+                values: &values,
+                unit,
+                random,
+                predictor: predictors.col_as_slice_mut(*predictor),
+            })?;
         }
         Ok(predictors)
     }

@@ -5,8 +5,9 @@ use gp_base::sequence::even_shares;
 use gp_base::{Breakdown, Error};
 use gp_hsgp::internal::{Axis, WallTolerance};
 
-use crate::design::{ExactSum, Smooth, SmoothFactor, SmoothInput};
+use crate::design::ExactSum;
 use crate::posterior::Posterior;
+use crate::terms::{Smooth, SmoothFactor, SmoothInput};
 
 /// The function says nothing of what lies outside the range from deeper inside than this many times a wall's room.
 /// That is six lengthscales of the squared exponential.

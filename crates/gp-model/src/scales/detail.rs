@@ -12,8 +12,8 @@ use std::f64::consts::TAU;
 use gp_family::internal::has_sigma;
 
 use crate::compiled::Compiled;
-use crate::design::{Smooth, SmoothFactor, SmoothInput};
 use crate::solver::Conditional;
+use crate::terms::{Smooth, SmoothFactor, SmoothInput};
 
 /// Cells end at about 1e-12 of an input's range, near the last digits of its values.
 const MOST_HALVINGS: usize = 40;

@@ -3,7 +3,8 @@
 use gp_base::Random;
 
 use crate::coordinates::Coordinates;
-use crate::design::{Design, Meaning, lengthscale_growth};
+use crate::design::{Design, lengthscale_growth};
+use crate::parameter::Meaning;
 
 /// The fixed starts, each a lengthscale as a share of its input's range and a noise as a share of the data's spread.
 const LADDER: [(f64, f64); 4] = [(0.25, 0.4), (0.05, 0.15), (0.012, 0.1), (1.0, 0.6)];

@@ -7,8 +7,9 @@ use gp_base::text::counted;
 use gp_table::Table;
 use gp_table::internal::{Spelling, date_text};
 
-use crate::design::{Design, Variable};
+use crate::design::Design;
 use crate::training::Training;
+use crate::variable::Variable;
 
 /// A value is stray if it makes more than this share of its input's range.
 const STRAY_SHARE: f64 = 0.9;

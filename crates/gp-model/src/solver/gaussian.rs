@@ -18,7 +18,9 @@ use crate::DataSummary;
 use crate::columns::{Columns, Scratch};
 use crate::compiled::Compiled;
 use crate::criteria::Residuals;
-use crate::design::{Design, Kind, Treatment};
+use crate::design::Design;
+use crate::parameter::Treatment;
+use crate::terms::{Coefficient, Kind};
 use crate::training::Training;
 
 /// Beyond this sum of squares, in units of σ², rounding would swamp the residual.
@@ -40,12 +42,12 @@ pub(crate) fn anchor(design: &Design) -> Vec<f64> {
     let mut anchor = vec![0.0; design.weight_count(0)];
     for (component, weights) in design.layout(0) {
         match component.kind {
-            Kind::Coefficient { parameter, .. } => {
+            Kind::Coefficient(Coefficient { parameter, .. }) => {
                 let parameter = &design.parameters[parameter];
                 anchor[weights.start] =
                     if let Treatment::Fixed(value) = parameter.treatment { value } else { parameter.centre };
             }
-            Kind::Offset { .. } => anchor[weights.start] = 1.0,
+            Kind::Offset(_) => anchor[weights.start] = 1.0,
             _ => {}
         }
     }

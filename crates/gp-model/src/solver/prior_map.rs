@@ -11,8 +11,11 @@ use gp_hsgp::internal::{PriorGradient, Role, Root, WeightPosterior, WeightPrior}
 use gp_kernels::internal::Points;
 
 use crate::compiled::Compiled;
-use crate::design::{Design, ExactSum, Kind, Monomials, Parameter, Treatment};
-use crate::sites::{NUGGET, Sites};
+use crate::design::{Design, ExactSum};
+use crate::nugget::NUGGET;
+use crate::parameter::{Parameter, Treatment};
+use crate::sites::Sites;
+use crate::terms::{Coefficient, FamilyParameter, Group, Kind, Monomials};
 
 pub(super) struct PriorMap<'a> {
     design: &'a Design,
@@ -64,12 +67,13 @@ impl<'a> PriorMap<'a> {
         let mut prior = WeightPrior::standard(design.weight_count(first), first);
         let mut parts = Vec::new();
         for (component, weights) in design.layout(first) {
-            if let Kind::Coefficient { parameter, .. } = component.kind {
+            if let Kind::Coefficient(Coefficient { parameter, .. }) = component.kind {
                 prior.roles[weights.start] = role(&design.parameters[parameter]);
             }
             if let Kind::Monomials(own @ Monomials { sd: None, .. }) = &component.kind {
                 for (monomial, j) in weights.clone().enumerate() {
-                    (prior.roles[j], prior.scale[j]) = (Role::Flat, own.reach / own.size(&design.variables, monomial));
+                    (prior.roles[j], prior.scale[j]) =
+                        (Role::Flat, own.predictor_scale / own.size(&design.variables, monomial));
                 }
             }
             let spectrum = if let Kind::Smooth(smooth) = &component.kind { smooth.spectrum() } else { None };
@@ -86,11 +90,11 @@ impl<'a> PriorMap<'a> {
     /// The weights that are not pinned to a value.
     pub fn random_weights(&self) -> Vec<usize> {
         let is_random = |kind: &Kind| match *kind {
-            Kind::Coefficient { parameter, .. } => {
+            Kind::Coefficient(Coefficient { parameter, .. }) => {
                 !matches!(self.design.parameters[parameter].treatment, Treatment::Fixed(_) | Treatment::Free)
             }
-            Kind::FamilyParameter { .. } | Kind::Offset { .. } => false,
-            Kind::Group { .. } | Kind::Smooth(_) | Kind::Monomials(_) => true,
+            Kind::FamilyParameter(_) | Kind::Offset(_) => false,
+            Kind::Group(_) | Kind::Smooth(_) | Kind::Monomials(_) => true,
         };
         let own = self.parts.iter().filter(|(kind, ..)| is_random(kind)).flat_map(|(_, weights, _)| weights.clone());
         (0..self.prior.correlated()).chain(own).collect()
@@ -106,13 +110,15 @@ impl<'a> PriorMap<'a> {
         for (kind, weights, spectrum) in &mut self.parts {
             let j = weights.start;
             match (&**kind, spectrum) {
-                (&Kind::Coefficient { parameter, .. }, _) => {
+                (&Kind::Coefficient(Coefficient { parameter, .. }), _) => {
                     (mean[j], scale[j]) =
                         coefficient_prior(&self.design.parameters[parameter], values[parameter], values);
                 }
-                (&Kind::FamilyParameter { parameter }, _) => (mean[j], scale[j]) = (log_weight(values[parameter]), 0.0),
-                (Kind::Offset { .. }, _) => (mean[j], scale[j]) = (1.0, 0.0),
-                (&Kind::Group { sd, .. }, _) => scale[weights.clone()].fill(values[sd]),
+                (&Kind::FamilyParameter(FamilyParameter { parameter }), _) => {
+                    (mean[j], scale[j]) = (log_weight(values[parameter]), 0.0)
+                }
+                (Kind::Offset(_), _) => (mean[j], scale[j]) = (1.0, 0.0),
+                (&Kind::Group(Group { sd, .. }), _) => scale[weights.clone()].fill(values[sd]),
                 (Kind::Smooth(smooth), Some(spectrum)) => {
                     spectrum.set(values[smooth.sd()], |slot| values[smooth.parameters[1 + slot]]);
                     scale[weights.clone()]
@@ -134,14 +140,16 @@ impl<'a> PriorMap<'a> {
         for (kind, weights, spectrum) in &self.parts {
             let by_log_scale = &gradient.log_scale[weights.clone()];
             match (*kind, spectrum) {
-                (&(Kind::Coefficient { parameter, .. } | Kind::FamilyParameter { parameter }), _) => {
-                    match self.design.parameters[parameter].treatment {
-                        Treatment::Free => slopes[parameter] = by_mean(weights.start),
-                        Treatment::Mixture { mixing } => slopes[mixing] = 0.5 * by_log_scale[0],
-                        _ => {}
-                    }
-                }
-                (&(Kind::Group { sd, .. } | Kind::Monomials(Monomials { sd: Some(sd), .. })), _) => {
+                (
+                    &(Kind::Coefficient(Coefficient { parameter, .. })
+                    | Kind::FamilyParameter(FamilyParameter { parameter })),
+                    _,
+                ) => match self.design.parameters[parameter].treatment {
+                    Treatment::Free => slopes[parameter] = by_mean(weights.start),
+                    Treatment::Mixture { mixing } => slopes[mixing] = 0.5 * by_log_scale[0],
+                    _ => {}
+                },
+                (&(Kind::Group(Group { sd, .. }) | Kind::Monomials(Monomials { sd: Some(sd), .. })), _) => {
                     slopes[sd] = by_log_scale.iter().sum()
                 }
                 (Kind::Smooth(smooth), Some(spectrum)) => {

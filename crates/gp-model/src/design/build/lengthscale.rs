@@ -3,7 +3,7 @@
 use gp_family::Prior;
 
 use super::Builder;
-use crate::design::{Meaning, Parameter};
+use crate::parameter::{Meaning, Parameter};
 use crate::term;
 
 /// How many times longer a typical lengthscale is in a kernel of so many `inputs` than in one of two.

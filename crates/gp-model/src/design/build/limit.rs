@@ -9,10 +9,10 @@ use gp_kernels::internal::{monomials_below, monomials_of_degree};
 
 use super::Builder;
 use crate::Solver;
-use crate::design::{Feature, Kind, Monomials, Nonstationary, NonstationaryFactor, Smooth, Treatment};
 use crate::limit::{Limit, Top};
+use crate::parameter::Treatment;
+use crate::terms::{Feature, MAX_ORDER, Monomials, Nonstationary, NonstationaryFactor, Smooth};
 
-const MAX_ORDER: u32 = 20;
 const MAX_MONOMIALS: usize = 300;
 
 /// Polynomials that a term leaves free: its name, its variables, and the least degree that is not.
@@ -46,14 +46,14 @@ impl Builder<'_> {
                 let nonstationary =
                     vec![NonstationaryFactor { kernel, variables: variables.clone(), lengthscales: 0, bounds }];
                 let smooth = Smooth { nonstationary, parameters: vec![sd], solver: Solver::Exact, ..Smooth::default() };
-                self.push(&name, Kind::Smooth(smooth));
+                self.push(&name, smooth);
             }
             Top::Degree { is_penalised: true } => {
                 let sd = Some(self.add_sd(&name, quarter.powi(spec.order as i32)));
                 let exponents = monomials_of_degree(variables.len(), spec.order).collect();
                 self.push(
                     &name,
-                    Kind::Monomials(Monomials { variables: variables.clone(), exponents, sd, reach: self.reach }),
+                    Monomials { variables: variables.clone(), exponents, sd, predictor_scale: self.predictor_scale },
                 );
             }
             Top::Degree { is_penalised: false } => return Ok((name, variables, spec.order + 1)),
@@ -75,7 +75,7 @@ impl Builder<'_> {
                 }
             }
             if !exponents.is_empty() {
-                self.push(&name, Kind::Monomials(Monomials { variables, exponents, sd: None, reach: self.reach }));
+                self.push(&name, Monomials { variables, exponents, sd: None, predictor_scale: self.predictor_scale });
             }
         }
     }
@@ -83,10 +83,9 @@ impl Builder<'_> {
     /// Frees the coefficients whose columns make a monomial, unless the modeller has said otherwise of any.
     fn free_own_columns(&mut self, factors: &[(usize, u32)], has_intercept: bool) -> bool {
         let own = self.design.components.iter().filter(|component| component.predictor == self.predictor);
-        let coefficients = own.filter_map(|component| match component.kind {
-            Kind::Coefficient { parameter, feature, .. } => Some((parameter, feature)),
-            _ => None,
-        });
+        let coefficients = own
+            .filter_map(|component| component.kind.as_coefficient())
+            .map(|linear| (linear.parameter, linear.feature));
         // Without an intercept, the first text column has an indicator for every level.
         let levels = coefficients.clone().find_map(|(_, feature)| match feature {
             Feature::Level { variable, .. } if !has_intercept => Some(variable),

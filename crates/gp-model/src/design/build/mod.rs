@@ -11,6 +11,8 @@ use std::collections::HashSet;
 
 use faer::MatRef;
 
+use crate::terms::FamilyParameter;
+
 pub(crate) use lengthscale::lengthscale_growth;
 use predictor::Builder;
 use response::{check_family, read_observations};
@@ -23,12 +25,14 @@ use gp_family::{Family, Observation};
 use gp_table::Table;
 use gp_table::internal::Vocabulary;
 
-use super::variable::{CompleteRows, similar_levels_warning};
-use super::{Component, Design, Kind, Meaning, Parameter, Purpose, Treatment, Variables};
+use super::rows::{CompleteRows, similar_levels_warning};
+use super::{Design, Variables};
 use crate::Model;
 use crate::criteria::Criterion;
 use crate::named::Named;
+use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
 use crate::term::Piece;
+use crate::terms::Component;
 use crate::training::Training;
 
 const MAX_CATEGORIES: usize = 50;
@@ -168,8 +172,17 @@ impl Design {
             formulas.chain(model.sigma.iter().map(|formula| (formula, format!("{SIGMA}."), log_sigma, 1.0)))
         {
             let predictor = self.predictors;
-            Builder { design: self, model, table, inputs, predictor, prefix, reach: spread, kinds: Vec::new() }
-                .add(formula, centre)?;
+            Builder {
+                design: self,
+                model,
+                table,
+                inputs,
+                predictor,
+                prefix,
+                predictor_scale: spread,
+                kinds: Vec::new(),
+            }
+            .add(formula, centre)?;
             self.predictors += 1;
         }
         self.varying = self.predictors;
@@ -186,7 +199,7 @@ impl Design {
                 (parameter.meaning, parameter.treatment, parameter.prior) =
                     (Meaning::Absent, Treatment::Fixed(0.0), None);
             }
-            let kind = Kind::FamilyParameter { parameter: self.parameters.len() };
+            let kind = FamilyParameter { parameter: self.parameters.len() }.into();
             self.components.push(Component { name: name.into(), predictor: self.predictors, kind });
             self.parameters.push(parameter);
             self.predictors += 1;

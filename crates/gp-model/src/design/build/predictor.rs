@@ -8,9 +8,12 @@ use gp_family::internal::Density;
 use gp_table::Table;
 
 use super::mean_and_spread;
-use crate::design::{Component, Design, Feature, Kind, Meaning, Parameter, Variable};
+use crate::design::Design;
 use crate::feasibility::MAX_WEIGHTS;
+use crate::parameter::{Meaning, Parameter};
 use crate::term::Piece;
+use crate::terms::{Coefficient, Component, Feature, Group, Kind, Offset};
+use crate::variable::Variable;
 use crate::{Model, Predictor};
 
 /// Default priors reach this many of the data's spreads.
@@ -27,7 +30,7 @@ pub(super) struct Builder<'a> {
     /// What the names of its parameters start with.
     pub prefix: String,
     /// How far its terms may have to move it.
-    pub reach: f64,
+    pub predictor_scale: f64,
     /// The kind of each term so far that is named by its number.
     pub kinds: Vec<&'static str>,
 }
@@ -37,7 +40,7 @@ impl Builder<'_> {
         let intercept = format!("{}intercept", self.prefix);
         let fixed = self.model.fixed.iter().find(|(name, _)| *name == intercept).map(|&(_, value)| value);
         if let Some(level) = if formula.intercept { fixed } else { Some(0.0) } {
-            self.reach = self.reach.hypot(centre - level);
+            self.predictor_scale = self.predictor_scale.hypot(centre - level);
         }
         // Centring keeps large inputs well conditioned, but what the modeller says of the
         // intercept is about its value at zero.
@@ -45,7 +48,7 @@ impl Builder<'_> {
             self.model.priors.iter().any(|(name, prior)| *name == intercept && prior.0 != Density::Flat);
         let is_centred = formula.intercept && fixed.is_none() && !has_own_prior;
         if formula.intercept {
-            self.add_coefficient("intercept", intercept, Feature::Constant, 0.0, (centre, self.reach));
+            self.add_coefficient("intercept", intercept, Feature::Constant, 0.0, (centre, self.predictor_scale));
         }
         let (mut has_constant, mut freed) = (formula.intercept, Vec::new());
         for term in &formula.terms {
@@ -58,9 +61,9 @@ impl Builder<'_> {
                     let variable = self.variable(column, true)?;
                     self.add_linear(&format!("factor({column})"), variable, is_centred, &mut has_constant)?;
                 }
-                [Piece::Offset(column)] => self.push(column, Kind::Offset { variable: self.variable(column, false)? }),
+                [Piece::Offset(column)] => self.push(column, Offset { variable: self.variable(column, false)? }),
                 [Piece::Group(column)] => {
-                    let kind = Kind::Group { variable: self.variable(column, true)?, sd: self.add_sd(column, 1.0) };
+                    let kind = Group { variable: self.variable(column, true)?, sd: self.add_sd(column, 1.0) };
                     self.push(column, kind);
                 }
                 [Piece::Limit(limit)] => freed.push(self.add_limit(limit)?),
@@ -83,11 +86,11 @@ impl Builder<'_> {
         given.map_or_else(|| format!("{kind}{}", self.kinds.iter().filter(|&&own| own == kind).count()), String::from)
     }
 
-    pub fn push(&mut self, name: &str, kind: Kind) {
+    pub fn push(&mut self, name: &str, kind: impl Into<Kind>) {
         self.design.components.push(Component {
             name: format!("{}{name}", self.prefix),
             predictor: self.predictor,
-            kind,
+            kind: kind.into(),
         });
     }
 
@@ -127,7 +130,7 @@ impl Builder<'_> {
                 Feature::Number { .. } => spread,
                 _ => 1.0,
             };
-            let scale = if size > 0.0 { self.reach / size } else { 0.0 };
+            let scale = if size > 0.0 { self.predictor_scale / size } else { 0.0 };
             self.add_coefficient(term, name, feature, if is_centred { mean } else { 0.0 }, (0.0, scale));
         }
         Ok(())
@@ -141,7 +144,7 @@ impl Builder<'_> {
         };
         let parameter = self
             .add_parameter(Parameter { centre: guess, ..Parameter::new(name, Meaning::Coefficient, scale, default) });
-        self.push(term, Kind::Coefficient { parameter, feature, centre });
+        self.push(term, Coefficient { parameter, feature, centre });
     }
 
     /// The sd of a term that multiplies something of this `size`.
@@ -150,7 +153,7 @@ impl Builder<'_> {
         let (scale, default) = match self.design.conjugate {
             // A ratio of signal to noise, of which the data's spread says nothing.
             Some(_) => (3.0 * per_unit, Prior::lognormal((3.0 * per_unit).ln(), 2.0)),
-            None => (self.reach * per_unit, Prior::half_normal(SD_WIDTH * self.reach * per_unit)),
+            None => (self.predictor_scale * per_unit, Prior::half_normal(SD_WIDTH * self.predictor_scale * per_unit)),
         };
         self.add_parameter(Parameter::new(format!("{}{term}.sd", self.prefix), Meaning::Sd, scale, default))
     }

@@ -7,10 +7,11 @@ use gp_kernels::internal::{Shaped, has_spectrum};
 
 use super::{Builder, mean_and_spread};
 use crate::Solver;
-use crate::design::smooth::{SmoothFactor, SmoothInput};
-use crate::design::{Kind, Meaning, Nonstationary, NonstationaryFactor, Parameter, Smooth, Variable};
 use crate::named::Named;
+use crate::parameter::{Meaning, Parameter};
 use crate::term::{self, By, Piece};
+use crate::terms::{Nonstationary, NonstationaryFactor, Smooth, SmoothFactor, SmoothInput};
+use crate::variable::Variable;
 
 impl Builder<'_> {
     pub fn add_smooth(&mut self, pieces: &[Piece]) -> Result<(), Error> {
@@ -74,7 +75,7 @@ impl Builder<'_> {
         for (name, spec) in named {
             self.add_factors(&name, spec, &mut smooth)?;
         }
-        self.push(&name, Kind::Smooth(smooth));
+        self.push(&name, smooth);
         Ok(())
     }
 

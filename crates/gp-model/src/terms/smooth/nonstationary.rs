@@ -1,6 +1,9 @@
 use faer::MatRef;
 use gp_kernels::Factor;
+use gp_kernels::internal::monomials_below;
 use serde::{Deserialize, Serialize};
+
+use crate::terms::monomials::MAX_ORDER;
 
 /// A kernel that depends on where its inputs are, and so has no basis.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -47,6 +50,17 @@ impl NonstationaryFactor {
             Nonstationary::Spline { order, is_thin_plate: true } => Factor::thin_plate(order).pinned(&self.bounds),
         }
         .on(&self.variables)
+    }
+
+    /// Whether a spline's order and bounds are usable, which they may not be if it was read from a file.
+    pub fn is_well_formed(&self) -> bool {
+        // This is well above what a model may ask for. It only keeps a damaged file from taking unbounded time.
+        const MAX_COUNT: usize = 1000;
+        let Nonstationary::Spline { order, .. } = self.kernel else { return true };
+        (1..=MAX_ORDER).contains(&order)
+            && (1..=MAX_COUNT).contains(&self.bounds.len())
+            && self.bounds.len() == self.variables.len()
+            && monomials_below(self.bounds.len(), order).nth(MAX_COUNT).is_none()
     }
 
     pub fn describe(&self, inputs: &str) -> String {

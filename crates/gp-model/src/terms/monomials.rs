@@ -1,7 +1,14 @@
+//! A polynomial term, or the unpenalised polynomial part of a spline.
+
 use faer::{Mat, MatRef};
 use serde::{Deserialize, Serialize};
 
-use super::{Design, Feature, Kind, Variable};
+use super::summand::{LinearFactors, PriorSampler, Summand, weight_sampler};
+use crate::parameter::Parameter;
+use crate::variable::Variable;
+
+/// The highest degree of a polynomial, and the highest order of a spline.
+pub(crate) const MAX_ORDER: u32 = 20;
 
 /// Some monomials: all free under a flat prior, or all of one degree and with one sd.
 ///
@@ -14,7 +21,8 @@ pub(crate) struct Monomials {
     pub exponents: Vec<Vec<u32>>,
     pub sd: Option<usize>,
     /// How far the term may have to move its predictor.
-    pub reach: f64,
+    #[serde(rename = "reach")]
+    pub predictor_scale: f64,
 }
 
 /// The monic Chebyshev polynomial on a variable's range at `x`, and its slope.
@@ -30,25 +38,8 @@ fn chebyshev(degree: u32, variable: &Variable, x: f64) -> (f64, f64) {
 }
 
 impl Monomials {
-    pub fn columns(
-        &self,
-        variables: &[Variable],
-        inputs: MatRef<'_, f64>,
-        derivative: Option<usize>,
-    ) -> Option<Mat<f64>> {
-        let entry = |row: usize, monomial: usize| {
-            let factors = self.variables.iter().zip(&self.exponents[monomial]).map(|(&variable, &degree)| {
-                let (value, slope) = chebyshev(degree, &variables[variable], inputs[(row, variable)]);
-                if derivative == Some(variable) { slope } else { value }
-            });
-            factors.product()
-        };
-        (derivative.is_none_or(|by| self.variables.contains(&by)))
-            .then(|| Mat::from_fn(inputs.nrows(), self.exponents.len(), entry))
-    }
-
     /// A monomial's column as linear factors: each one's variable and root.
-    fn factors(&self, variables: &[Variable], monomial: usize) -> Vec<(usize, f64)> {
+    fn factors(&self, variables: &[Variable], monomial: usize) -> LinearFactors {
         let roots = |(&own, &degree): (&usize, &u32)| {
             let Variable { lowest, highest, .. } = variables[own];
             let angles = (0..degree).map(move |k| std::f64::consts::PI * (f64::from(k) + 0.5) / f64::from(degree));
@@ -71,19 +62,61 @@ impl Monomials {
     }
 }
 
-impl Design {
-    /// Each weight of a Gaussian model whose column is a product of linear factors, with their variables and roots.
-    pub fn polynomial_columns(&self) -> Vec<(usize, Vec<(usize, f64)>)> {
-        let of_component = |(component, weights): (&super::Component, std::ops::Range<usize>)| match &component.kind {
-            Kind::Coefficient { feature: Feature::Constant, .. } => vec![(weights.start, Vec::new())],
-            &Kind::Coefficient { feature: Feature::Number { variable }, centre, .. } => {
-                vec![(weights.start, vec![(variable, centre)])]
-            }
-            Kind::Monomials(own) => {
-                weights.zip(0..).map(|(weight, k)| (weight, own.factors(&self.variables, k))).collect()
-            }
-            _ => Vec::new(),
+impl Summand for Monomials {
+    fn weight_count(&self, _: &[Variable]) -> usize {
+        self.exponents.len()
+    }
+
+    fn variables(&self) -> Vec<usize> {
+        self.variables.clone()
+    }
+
+    fn parameters(&self) -> Vec<usize> {
+        self.sd.into_iter().collect()
+    }
+
+    fn columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
+        let entry = |row: usize, monomial: usize| {
+            let factors = self.variables.iter().zip(&self.exponents[monomial]).map(|(&variable, &degree)| {
+                let (value, slope) = chebyshev(degree, &variables[variable], inputs[(row, variable)]);
+                if derivative == Some(variable) { slope } else { value }
+            });
+            factors.product()
         };
-        self.layout(0).flat_map(of_component).collect()
+        (derivative.is_none_or(|by| self.variables.contains(&by)))
+            .then(|| Mat::from_fn(inputs.nrows(), self.exponents.len(), entry))
+    }
+
+    fn linear_factors(&self, variables: &[Variable]) -> Vec<LinearFactors> {
+        (0..self.exponents.len()).map(|monomial| self.factors(variables, monomial)).collect()
+    }
+
+    fn is_well_formed(&self) -> bool {
+        self.exponents
+            .iter()
+            .all(|powers| powers.len() == self.variables.len() && powers.iter().all(|&power| power <= MAX_ORDER))
+    }
+
+    fn is_random_effect(&self) -> bool {
+        true
+    }
+
+    fn is_curve(&self) -> bool {
+        true
+    }
+
+    fn has_flat_prior(&self, _: &[Parameter]) -> bool {
+        self.sd.is_none()
+    }
+
+    fn has_free_polynomial(&self) -> bool {
+        self.sd.is_none()
+    }
+
+    fn prior_sampler<'a>(&'a self, _: &'a str, variables: &'a [Variable], inputs: MatRef<'a, f64>) -> PriorSampler<'a> {
+        weight_sampler(self, variables, inputs, |draw| {
+            let sd = self.sd.map_or(f64::NAN, |sd| draw.unit * draw.values[sd]);
+            (0..self.exponents.len()).map(|monomial| sd * self.share(monomial) * draw.random.normal()).collect()
+        })
     }
 }

@@ -3,18 +3,20 @@
 //! A fit's automatic basis suits the posterior's lengthscales, and the prior's reach much further.
 //! So each draw comes from the kernel matrix, or on many points from a basis of its own.
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use gp_base::linalg::{Cholesky, Part, column, column_mut, multiply, multiply_parts};
 use gp_base::{Breakdown, Error, Random};
 use gp_hsgp::internal::{Axis, Demand, Ranking, WallTolerance};
 use gp_hsgp::{Basis, Interval};
 use gp_kernels::internal::has_spectrum;
 
-use super::joint::MAX_EXACT_ROWS;
-use crate::design::{Component, Design, Smooth, SmoothFactor, SmoothInput};
-use crate::sites::nugget;
-use crate::training::runs_of_equal_rows;
+use super::process::{Smooth, SmoothFactor, SmoothInput};
+use crate::nugget::nugget;
+use crate::runs::runs_of_equal_rows;
+use crate::variable::Variable;
 
+/// The most rows in a joint draw of an exact term, whose covariance then takes 0.8 GB.
+pub(crate) const MAX_EXACT_ROWS: usize = 10_000;
 /// So many points take a millisecond.
 const FEW_POINTS: usize = 300;
 /// The share of the variance that a basis leaves out: the first, or for a rough kernel the second.
@@ -23,27 +25,23 @@ const MOST_FUNCTIONS: usize = 3000;
 const WALL: WallTolerance = WallTolerance { edge: 1e-3, centre: 1e-3 };
 const POINTS_AT_ONCE: usize = 256;
 
-pub(super) struct Process<'a> {
-    design: &'a Design,
-    component: &'a Component,
+pub(super) struct PriorProcess<'a> {
+    name: &'a str,
+    variables: &'a [Variable],
     smooth: &'a Smooth,
     /// The distinct rows of the term's inputs, and which of them each row is.
     points: Mat<f64>,
     point_of: Vec<usize>,
 }
 
-impl<'a> Process<'a> {
-    pub fn new(design: &'a Design, component: usize, smooth: &'a Smooth, inputs: &Mat<f64>) -> Self {
-        let (order, lengths) = runs_of_equal_rows(inputs.as_ref(), &smooth.variables().collect::<Vec<_>>());
+impl<'a> PriorProcess<'a> {
+    pub fn new(name: &'a str, smooth: &'a Smooth, variables: &'a [Variable], inputs: MatRef<'_, f64>) -> Self {
+        let (order, lengths) = runs_of_equal_rows(inputs, &smooth.variables().collect::<Vec<_>>());
         let (mut point_of, mut rows) = (vec![0; order.len()], vec![0; lengths.len()]);
         let each = lengths.iter().enumerate().flat_map(|(point, &length)| std::iter::repeat_n(point, length));
         order.iter().zip(each).for_each(|(&row, point)| (point_of[row], rows[point]) = (point, row));
         let points = Mat::from_fn(rows.len(), inputs.ncols(), |point, variable| inputs[(rows[point], variable)]);
-        Self { design, component: &design.components[component], smooth, points, point_of }
-    }
-
-    pub fn predictor(&self) -> usize {
-        self.component.predictor
+        Self { name, variables, smooth, points, point_of }
     }
 
     /// The term in each row, at these `values` of the parameters.
@@ -89,13 +87,13 @@ impl<'a> Process<'a> {
     }
 
     fn draw_on_basis(&self, smooth: &Smooth, values: &[f64], random: &mut Random) -> Option<Vec<f64>> {
-        let (mut spectrum, variables) = (smooth.spectrum()?, &self.design.variables);
+        let (mut spectrum, variables) = (smooth.spectrum()?, self.variables);
         spectrum.set(values[smooth.sd()], |slot| values[smooth.parameters[1 + slot]]);
         let weights: Vec<f64> =
             spectrum.scales().repeat(smooth.copies(variables)).iter().map(|scale| scale * random.normal()).collect();
         let mut drawn = vec![0.0; self.points.nrows()];
         for (first, part) in (0..).step_by(POINTS_AT_ONCE).zip(drawn.chunks_mut(POINTS_AT_ONCE)) {
-            let columns = smooth.columns(variables, self.points.subrows(first, part.len()), None)?;
+            let columns = smooth.basis_columns(variables, self.points.subrows(first, part.len()), None)?;
             multiply(column_mut(part), columns.as_ref(), column(&weights));
         }
         Some(drawn)
@@ -108,7 +106,7 @@ impl<'a> Process<'a> {
                 "its prior needs the exact GP, which can be drawn at {MAX_EXACT_ROWS} distinct rows; use fewer, or \
                  give `m`"
             );
-            return Err(Error::term(&self.component.name, problem));
+            return Err(Error::term(self.name, problem));
         }
         let mut covariance = self.smooth.add_to(None).ok_or(Breakdown::NotFinite)?;
         covariance.set_parameters(self.smooth.parameters.iter().map(|&parameter| values[parameter]));

@@ -7,25 +7,10 @@ use gp_base::text::counted;
 use gp_base::{Error, Warning};
 use gp_table::Table;
 use gp_table::internal::{Precedent, Vocabulary};
-use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use super::Source;
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Variable {
-    pub column: String,
-    /// The labels of the codes 0, 1, …; the code after the last is any level unseen in training.
-    pub levels: Option<Vec<String>>,
-    pub lowest: f64,
-    pub highest: f64,
-}
-
-impl Variable {
-    pub fn level_count(&self) -> usize {
-        self.levels.as_ref().map_or(0, Vec::len)
-    }
-}
+use super::source::Source;
+use crate::variable::Variable;
 
 pub(super) fn encode_labels(levels: &[String], labels: &[Option<String>]) -> Vec<Option<f64>> {
     // A level may have kept the apostrophe that guards it in a CSV file, and that the reader of such files takes off.

@@ -4,9 +4,10 @@ use gp_hsgp::{Basis, Interval, Spectrum};
 use gp_kernels::{Covariance, Factor, Kernel};
 use serde::{Deserialize, Serialize};
 
-use super::{NonstationaryFactor, Variable};
+use super::nonstationary::NonstationaryFactor;
 use crate::Solver;
 use crate::named::Named;
+use crate::variable::Variable;
 
 /// A Gaussian process whose kernel is a product of factors.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -146,7 +147,7 @@ impl Smooth {
     }
 
     /// The basis at `inputs`, or its derivative by a variable: level by level, and times the multipliers.
-    pub fn columns(
+    pub fn basis_columns(
         &self,
         variables: &[Variable],
         inputs: MatRef<'_, f64>,

@@ -1,111 +1,12 @@
-//! The named parameters, and what each method of inference does with them.
+//! The priors and fixed values that the modeller gave, and what each method of inference does with a parameter.
 
 use gp_base::{Error, Warning};
 use gp_family::Prior;
 use gp_family::internal::Density;
-use serde::{Deserialize, Serialize};
 
 use super::Design;
 use crate::Model;
-
-/// The inference that a model is compiled for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
-    /// The posterior density of unconstrained coordinates.
-    Sample,
-    /// The posterior density of the named parameters, in their own units.
-    Map,
-    /// The evidence, maximised over the free coefficients.
-    Ml,
-    /// The evidence, with the free coefficients integrated under a flat prior.
-    Reml,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Meaning {
-    Coefficient,
-    Sd,
-    Lengthscale,
-    /// The lengthscale of the periodic kernel, which has no units.
-    PeriodicLengthscale,
-    Sigma,
-    Shape,
-    /// The unreported variance factor that makes a normal prior Student-t.
-    Mixing,
-    /// The unreported σ of zero in a model whose noise is all known.
-    Absent,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Treatment {
-    Fixed(f64),
-    /// A coordinate of the sampler or the optimiser.
-    Free,
-    /// A weight that the solver integrates out, under a normal prior or else a flat one.
-    Integrated,
-    /// A weight that the solver maximises over.
-    Profiled,
-    /// An integrated weight whose prior variance is scaled by another parameter.
-    Mixture {
-        mixing: usize,
-    },
-    /// The σ of the Student-t process.
-    Conjugate,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Parameter {
-    pub name: String,
-    pub meaning: Meaning,
-    pub treatment: Treatment,
-    /// The prior that the method uses.
-    pub prior: Option<Prior>,
-    pub has_default_prior: bool,
-    /// Where the data suggest that a coefficient lies.
-    pub centre: f64,
-    /// The parameter's natural size in the data's units: zero if the data show none.
-    pub scale: f64,
-}
-
-impl Parameter {
-    pub fn new(name: String, meaning: Meaning, scale: f64, default: Prior) -> Self {
-        Self {
-            name,
-            meaning,
-            treatment: Treatment::Free,
-            prior: Some(default),
-            has_default_prior: true,
-            centre: 0.0,
-            scale,
-        }
-    }
-
-    pub fn is_positive(&self) -> bool {
-        self.meaning != Meaning::Coefficient
-    }
-
-    pub fn is_named(&self) -> bool {
-        !matches!(self.meaning, Meaning::Mixing | Meaning::Absent)
-    }
-
-    /// A size to do arithmetic in, even when the data show none.
-    pub fn unit(&self) -> f64 {
-        if self.scale > 0.0 && self.scale.is_finite() { self.scale } else { 1.0 }
-    }
-
-    fn fix(&mut self, value: f64) -> Result<(), Error> {
-        let (is_allowed, expected) = match self.meaning {
-            Meaning::Coefficient => (true, "finite"),
-            Meaning::Sigma => (value >= 0.0, "finite and not negative"),
-            _ => (value > 0.0, "positive and finite"),
-        };
-        if !(is_allowed && value.is_finite()) {
-            return Err(Error::parameter(&self.name, format!("a fixed value must be {expected}, but is {value}")));
-        }
-        (self.treatment, self.prior) = (Treatment::Fixed(value), None);
-        Ok(())
-    }
-}
+use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
 
 impl Design {
     /// Applies the model's priors and fixed values.

@@ -1,0 +1,208 @@
+//! The design itself, and the questions that follow from its terms and parameters alone.
+
+use std::ops::Range;
+
+use faer::{Mat, MatRef};
+use gp_base::{Breakdown, Error};
+use gp_exact::internal::{NoiseScale, StateSpace};
+use gp_family::Family;
+use gp_family::internal::SIGMA;
+use gp_hsgp::Basis;
+use gp_kernels::Covariance;
+use gp_kernels::internal::Points;
+use serde::{Deserialize, Serialize};
+
+use super::source::Source;
+use crate::named::Named;
+use crate::parameter::{Parameter, Treatment};
+use crate::terms::{Coefficient, Component, Feature, LinearFactors, Smooth};
+use crate::variable::Variable;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Design {
+    pub family: Named<dyn Family>,
+    /// Whether the likelihood is Gaussian in the weights, so that they integrate out exactly.
+    pub is_collapsed: bool,
+    /// The shape and the rate of the Student-t process.
+    pub conjugate: Option<(f64, f64)>,
+    pub response: String,
+    pub trials: Option<String>,
+    pub censored: Option<String>,
+    /// The variable that is each row's known noise sd.
+    pub known_noise: Option<usize>,
+    pub categories: Vec<String>,
+    /// The rows that were fitted.
+    pub row_count: usize,
+    pub variables: Vec<Variable>,
+    pub components: Vec<Component>,
+    pub parameters: Vec<Parameter>,
+    /// The family's predictors. The first `varying` have a formula, and the rest are constant.
+    pub predictors: usize,
+    pub varying: usize,
+    #[serde(default)]
+    pub source: Source,
+}
+
+/// The sum of a predictor's exact terms.
+#[derive(Clone)]
+pub(crate) struct ExactSum {
+    /// It reads the columns of the input matrix.
+    pub covariance: Covariance,
+    /// The model's parameter for each of the covariance's.
+    pub parameters: Vec<usize>,
+    pub variables: Vec<usize>,
+}
+
+impl ExactSum {
+    /// One term alone, whatever its solver.
+    pub fn of(smooth: &Smooth) -> Option<Self> {
+        let (parameters, variables) = (smooth.parameters.clone(), smooth.variables().collect());
+        Some(Self { covariance: smooth.add_to(None)?, parameters, variables })
+    }
+
+    /// The covariance of the `observed` values with the `new` ones, or with their `derivative` by a variable.
+    pub fn cross(&self, observed: &Points, new: &Points, derivative: Option<usize>) -> Mat<f64> {
+        let mut cross = Mat::new();
+        self.fill_cross(observed, new, derivative, &mut cross);
+        cross
+    }
+
+    /// As [`Self::cross`], into a matrix that is used again.
+    pub fn fill_cross(&self, observed: &Points, new: &Points, derivative: Option<usize>, cross: &mut Mat<f64>) {
+        if derivative.is_some() {
+            let entry = |i, j| self.covariance.between((observed, i, None), (new, j, derivative));
+            *cross = Mat::from_fn(observed.count(), new.count(), entry);
+        } else {
+            cross.resize_with(observed.count(), new.count(), |_, _| 0.0);
+            self.covariance.fill(observed, new, cross);
+        }
+    }
+
+    pub fn points(&self, inputs: MatRef<'_, f64>) -> Result<Points, Error> {
+        self.covariance.points(inputs).map_err(|_| Breakdown::NotFinite.into())
+    }
+
+    pub fn set(&mut self, values: &[f64]) {
+        self.covariance.set_parameters(self.parameters.iter().map(|&parameter| values[parameter]));
+    }
+}
+
+impl Design {
+    /// Each component with its weights, which start after the `first` latent values.
+    pub fn layout(&self, first: usize) -> impl Iterator<Item = (&Component, Range<usize>)> {
+        self.components.iter().scan(first, |next, component| {
+            let weights = *next..*next + component.size(&self.variables);
+            *next = weights.end;
+            Some((component, weights))
+        })
+    }
+
+    pub fn weight_count(&self, first: usize) -> usize {
+        self.layout(first).last().map_or(first, |(_, weights)| weights.end)
+    }
+
+    /// Each smooth term, with the index of its component.
+    pub fn smooths(&self) -> impl Iterator<Item = (usize, &Smooth)> {
+        self.components.iter().enumerate().filter_map(|(index, component)| Some((index, component.kind.as_smooth()?)))
+    }
+
+    pub fn smooth_mut(&mut self, component: usize) -> Option<&mut Smooth> {
+        self.components[component].kind.as_smooth_mut()
+    }
+
+    /// Puts a smooth term on a basis, or makes it exact.
+    pub fn set_basis(&mut self, component: usize, basis: Option<Basis>) {
+        if let Some(smooth) = self.smooth_mut(component) {
+            smooth.basis = basis;
+        }
+    }
+
+    /// The sum of the exact terms that are `included`, if there are any.
+    pub fn exact_sum(&self, included: impl Fn(&Component) -> bool) -> Option<ExactSum> {
+        let (mut covariance, mut parameters, mut variables) = (None, Vec::new(), Vec::new());
+        for (index, smooth) in self.smooths() {
+            if smooth.basis.is_none() && included(&self.components[index]) {
+                covariance = smooth.add_to(covariance);
+                parameters.extend(&smooth.parameters);
+                variables.extend(smooth.variables());
+            }
+        }
+        Some(ExactSum { covariance: covariance?, parameters, variables })
+    }
+
+    /// The smooth terms of a `component`'s predictor that share an input with it, itself included.
+    pub fn rivals(&self, component: usize) -> impl Iterator<Item = (usize, &Smooth)> {
+        let Component { kind, predictor, .. } = &self.components[component];
+        self.smooths().filter(move |&(index, other)| {
+            self.components[index].predictor == *predictor
+                && kind.as_smooth().is_some_and(|smooth| smooth.shares_an_input(other))
+        })
+    }
+
+    /// The size of the state, if the exact terms of a Gaussian model have a state-space form.
+    pub fn state_size(&self) -> Option<usize> {
+        StateSpace::state_size(&self.exact_sum(|_| self.is_collapsed)?.covariance)
+    }
+
+    /// Whether a Gaussian model has exact terms that need a matrix over all its rows.
+    pub fn needs_matrix(&self) -> bool {
+        self.exact_sum(|_| self.is_collapsed).is_some() && self.state_size().is_none()
+    }
+
+    /// The parameter that is the noise scale of every row.
+    pub fn sigma(&self) -> Option<usize> {
+        self.parameters.iter().position(|parameter| parameter.name == SIGMA)
+    }
+
+    pub fn too_rough(&self, variable: usize) -> Error {
+        Error::column(
+            &self.variables[variable].column,
+            "has a kernel so rough that the process has no derivative by it",
+        )
+    }
+
+    /// The noise variance in a row of `inputs` that is the mean of `count` responses, given σ².
+    pub fn noise_variance(&self, inputs: MatRef<'_, f64>, row: usize, count: f64, variance: f64) -> f64 {
+        variance / count + self.known_noise.map_or(0.0, |variable| inputs[(row, variable)].powi(2))
+    }
+
+    /// Whether some row has no noise.
+    pub fn is_noiseless(&self) -> bool {
+        self.known_noise.is_none_or(|variable| self.variables[variable].lowest == 0.0)
+            && self.sigma().is_some_and(|sigma| self.parameters[sigma].treatment == Treatment::Fixed(0.0))
+    }
+
+    pub fn noise_scale(&self) -> NoiseScale {
+        self.conjugate.map_or(NoiseScale::Known, |(shape, rate)| NoiseScale::Conjugate { shape, rate })
+    }
+
+    /// Each weight of a Gaussian model whose column is a product of linear factors, with those factors.
+    pub fn polynomial_columns(&self) -> Vec<(usize, LinearFactors)> {
+        self.layout(0)
+            .flat_map(|(component, weights)| weights.zip(component.kind.linear_factors(&self.variables)))
+            .collect()
+    }
+
+    /// Completes `values` from the `weights` that follow the latent values.
+    pub fn read_coefficients(&self, weights: &[f64], values: &mut [f64]) {
+        for (component, range) in self.layout(0) {
+            if let Some(coefficient) = component.kind.as_coefficient() {
+                values[coefficient.parameter] = weights[range.start];
+            }
+        }
+        self.uncentre_intercepts(values);
+    }
+
+    /// Moves each intercept from the centre of the linear terms to their zero.
+    pub fn uncentre_intercepts(&self, values: &mut [f64]) {
+        let mut intercept = None;
+        for component in &self.components {
+            let Some(&Coefficient { parameter, feature, centre }) = component.kind.as_coefficient() else { continue };
+            if feature == Feature::Constant {
+                intercept = Some(parameter);
+            } else if let Some(intercept) = intercept {
+                values[intercept] -= centre * values[parameter];
+            }
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! The jitter that keeps the kernel matrix of a latent function positive definite.
+
+use gp_kernels::Covariance;
+use gp_kernels::internal::Points;
+
+/// The share of the prior variance that is added to the diagonal of a latent kernel matrix,
+/// which has no noise of its own to keep it positive definite.
+pub(crate) const NUGGET: f64 = 1e-8;
+
+/// The nugget's variance, from the mean prior variance of the sites.
+pub(crate) fn nugget(covariance: &Covariance, points: &Points) -> f64 {
+    NUGGET * (0..points.count()).map(|site| covariance.variance(points, site)).sum::<f64>() / points.count() as f64
+}

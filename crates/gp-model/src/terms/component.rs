@@ -1,0 +1,67 @@
+//! A term in its place in a model, and the selection of some terms for a prediction.
+
+use faer::{Mat, MatRef};
+use serde::{Deserialize, Serialize};
+
+use super::coefficient::Feature;
+use super::kind::Kind;
+use super::summand::single_column;
+use crate::variable::Variable;
+
+/// One summand of one predictor: some columns, each times a weight.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Component {
+    /// The term that it belongs to.
+    pub name: String,
+    pub predictor: usize,
+    pub kind: Kind,
+}
+
+/// Which part of a predictor is wanted. The default is all of it.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Selection<'a> {
+    pub term: Option<&'a str>,
+    /// Whether `term` is the predictor's intercept.
+    pub is_intercept: bool,
+    /// The variable to differentiate by.
+    pub derivative: Option<usize>,
+}
+
+impl Selection<'_> {
+    pub fn includes(&self, component: &Component) -> bool {
+        self.term.is_none_or(|term| term == component.name)
+    }
+}
+
+impl Component {
+    /// The number of weights. An exact term has none of its own.
+    pub fn size(&self, variables: &[Variable]) -> usize {
+        self.kind.weight_count(variables)
+    }
+
+    pub fn variables(&self) -> Vec<usize> {
+        self.kind.variables()
+    }
+
+    pub fn is_intercept(&self) -> bool {
+        self.kind.as_coefficient().is_some_and(|coefficient| coefficient.feature == Feature::Constant)
+    }
+
+    /// The component's columns in the selection, or `None` if it adds nothing to it.
+    pub fn columns(
+        &self,
+        variables: &[Variable],
+        inputs: MatRef<'_, f64>,
+        selection: Selection<'_>,
+    ) -> Option<Mat<f64>> {
+        // A linear term that is selected alone is not centred, and its centre goes to the intercept.
+        let linear = self.kind.as_coefficient().filter(|_| selection.derivative.is_none());
+        if !selection.includes(self) {
+            return linear.filter(|_| selection.is_intercept).map(|linear| single_column(inputs, |_| -linear.centre));
+        }
+        match linear.filter(|_| selection.term.is_some()) {
+            Some(linear) => Some(single_column(inputs, |row| linear.feature.at(inputs, row))),
+            None => self.kind.columns(variables, inputs, selection.derivative),
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! A random intercept for each level of a variable.
+
+use faer::{Mat, MatRef};
+use serde::{Deserialize, Serialize};
+
+use super::summand::{PriorSampler, Summand};
+use crate::variable::Variable;
+
+/// Independent normal effects with mean zero, one for each level of `variable`, whose sd is the parameter `sd`.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Group {
+    pub variable: usize,
+    pub sd: usize,
+}
+
+impl Summand for Group {
+    fn weight_count(&self, variables: &[Variable]) -> usize {
+        variables[self.variable].level_count()
+    }
+
+    fn variables(&self) -> Vec<usize> {
+        vec![self.variable]
+    }
+
+    fn parameters(&self) -> Vec<usize> {
+        vec![self.sd]
+    }
+
+    fn columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
+        let indicator = |row: usize, level: usize| f64::from(inputs[(row, self.variable)] == level as f64);
+        derivative.is_none().then(|| Mat::from_fn(inputs.nrows(), self.weight_count(variables), indicator))
+    }
+
+    fn is_random_effect(&self) -> bool {
+        true
+    }
+
+    fn prior_sampler<'a>(&'a self, _: &'a str, variables: &'a [Variable], inputs: MatRef<'a, f64>) -> PriorSampler<'a> {
+        Box::new(move |draw| {
+            let sd = draw.unit * draw.values[self.sd];
+            let effects: Vec<f64> = (0..self.weight_count(variables)).map(|_| sd * draw.random.normal()).collect();
+            for (eta, &level) in draw.predictor.iter_mut().zip(inputs.col(self.variable).iter()) {
+                *eta += effects[level as usize];
+            }
+            Ok(())
+        })
+    }
+
+    fn level_variable(&self) -> Option<usize> {
+        Some(self.variable)
+    }
+
+    fn allows_unseen_level(&self, _: bool) -> bool {
+        true
+    }
+
+    fn unseen_level_sd(&self, _: MatRef<'_, f64>, _: usize, values: &[f64]) -> Option<f64> {
+        Some(values[self.sd])
+    }
+}

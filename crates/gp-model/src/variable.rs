@@ -1,0 +1,18 @@
+//! One input of a model, as the training table had it.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Variable {
+    pub column: String,
+    /// The labels of the codes 0, 1, …; the code after the last is any level unseen in training.
+    pub levels: Option<Vec<String>>,
+    pub lowest: f64,
+    pub highest: f64,
+}
+
+impl Variable {
+    pub fn level_count(&self) -> usize {
+        self.levels.as_ref().map_or(0, Vec::len)
+    }
+}
