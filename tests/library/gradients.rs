@@ -1,6 +1,8 @@
 //! Every gradient against finite differences.
 
-use eigenfield::model::internal::{Compiled, Purpose, Target};
+use eigenfield::hyper::internal::Problem;
+use eigenfield::mcmc::internal::Target;
+use eigenfield::model::internal::Purpose;
 use eigenfield::model::{Breakdown, Model};
 
 use crate::support::{RESPONSES, gaussian, model, simulated};
@@ -34,18 +36,18 @@ fn check(label: &str, position: &[f64], mut evaluate: impl FnMut(&[f64], &mut [f
 fn check_every_purpose(label: &str, model: &Model) {
     let table = simulated(30);
     for purpose in [Purpose::Ml, Purpose::Reml, Purpose::Map, Purpose::Sample] {
-        let compiled = Compiled::new(model, (&table).into(), purpose).expect(label).0;
-        let start = compiled.start(0, 0);
+        let problem = Problem::new(model, (&table).into(), purpose).expect(label).0;
+        let start = problem.start(0, 0);
         let moved = |length: usize| {
             (0..length).map(|k| start.get(k).unwrap_or(&0.0) + 0.2 * (1.0 + k as f64).sin()).collect::<Vec<_>>()
         };
-        let mut objective = compiled.objective().unwrap();
+        let mut objective = problem.objective().unwrap();
         check(&format!("{label}, {purpose:?}"), &moved(start.len()), |position, gradient| {
             objective.evaluate(position, gradient)
         });
         drop(objective);
         if purpose == Purpose::Sample {
-            let mut target = Target::new(compiled, &start).expect(label);
+            let mut target = Target::new(problem, &start).expect(label);
             for probes in [vec![], vec![start.clone()]] {
                 target.spare_weak_weights(&probes).unwrap();
                 let mut density = target.density().unwrap();

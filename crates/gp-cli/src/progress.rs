@@ -5,8 +5,8 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use gp_hyper::internal::{Status, Watch};
 use gp_mcmc::Progress;
-use gp_model::internal::{Status, Watch};
 use indicatif::ProgressBar;
 
 const REDRAW: Duration = Duration::from_millis(100);

@@ -4,37 +4,19 @@ use std::cell::RefCell;
 
 use argmin::core::{CostFunction, Executor, Gradient, TerminationReason, TerminationStatus};
 use argmin::solver::quasinewton::LBFGS;
-use faer::Mat;
 use gp_base::Breakdown;
-use gp_model::internal::Objective;
 
 use crate::line_search::CappedWolfe;
+use crate::objective::Objective;
+use crate::optimum::Optimum;
 use crate::peak::Peak;
 
+const MAX_NEWTON_ROUNDS: usize = 5;
 const MEMORY: usize = 12;
 const MAX_ITERATIONS: u64 = 150;
 
 /// L-BFGS starts afresh when its memory has led it astray, as after a capped step.
 const MAX_RESTARTS: usize = 4;
-
-/// A position, with the objective and its gradient there.
-#[derive(Debug, Clone)]
-#[allow(missing_docs)]
-pub struct Optimum {
-    pub position: Vec<f64>,
-    pub value: f64,
-    pub gradient: Vec<f64>,
-    /// An estimate of minus the Hessian, where the solver has a cheap one.
-    pub information: Option<Mat<f64>>,
-}
-
-impl Optimum {
-    pub(crate) fn at(objective: &mut Objective<'_>, position: Vec<f64>) -> Result<Self, Breakdown> {
-        let mut gradient = vec![0.0; position.len()];
-        let value = objective.evaluate(&position, &mut gradient)?;
-        Ok(Self { value, information: objective.take_information(&position), position, gradient })
-    }
-}
 
 /// argmin asks for the cost and the gradient apart, and they are computed together.
 struct Cache<'a, 'b> {
@@ -104,4 +86,24 @@ pub(crate) fn climb(objective: &mut Objective<'_>, start: Optimum, tolerance: f6
         }
     }
     cache.into_inner().best
+}
+
+/// Climbs until Newton's method would gain less than `tolerance`, or can gain nothing.
+pub(crate) fn polish(objective: &mut Objective<'_>, optimum: Optimum, tolerance: f64) -> Peak {
+    let optimum = climb(objective, optimum, tolerance);
+    let mut peak = Peak::at(objective, optimum);
+    for _ in 0..MAX_NEWTON_ROUNDS {
+        let Some(step) = peak.newton_step().filter(|_| peak.is_saddle() || peak.remaining_gain() > tolerance) else {
+            break;
+        };
+        let Some(better) = peak.improve(objective, &step) else { break };
+        if better.value - peak.optimum.value < 1e-4 && step.norm_max() < 0.05 {
+            // So near that the curvature still holds.
+            peak.optimum = better;
+        } else {
+            let optimum = climb(objective, better, tolerance);
+            peak = Peak::at(objective, optimum);
+        }
+    }
+    peak
 }

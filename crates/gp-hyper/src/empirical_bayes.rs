@@ -1,10 +1,13 @@
 use gp_base::threads::with_threads;
 use gp_base::{Error, Warning};
-use gp_model::internal::{Compiled, Criterion, Purpose, Watch};
+use gp_model::internal::Purpose;
 use gp_model::{Model, Rows, Table};
 
+use crate::criteria::Criterion;
+use crate::problem::Problem;
 use crate::search::{DEFAULT_STARTS, Search};
 use crate::verdict::{self, WIDEST_SD};
+use crate::watch::Watch;
 use crate::{Method, PointFit};
 
 const MAX_STARTS: usize = 1000;
@@ -101,19 +104,17 @@ impl EmpiricalBayes {
             });
         }
         with_threads(self.threads, usize::MAX, || {
-            let (compiled, mut warnings) = self.compile(model, rows)?;
-            let found = Search { starts: self.starts, seed: self.seed }.run(compiled.watched_by(watch))?;
-            let solution = found.compiled.solve_at(&found.peak.optimum.position, &found.peak.root(WIDEST_SD))?;
-            warnings.extend(found.compiled.stream_warning().into_iter().chain(verdict::warnings(&found, self.method)));
+            let (problem, mut warnings) = self.compile(model, rows)?;
+            let found = Search { starts: self.starts, seed: self.seed }.run(problem.watched_by(watch))?;
+            let solution = found.problem.solve_at(&found.peak.optimum.position, &found.peak.root(WIDEST_SD))?;
+            warnings.extend(found.problem.stream_warning().into_iter().chain(verdict::warnings(&found, self.method)));
             PointFit::new(self.method, &found, solution, warnings)
         })?
     }
 
-    fn compile(&self, model: &Model, rows: Rows<'_>) -> Result<(Compiled, Vec<Warning>), Error> {
-        let (by_evidence, by_criterion) = (
-            |purpose| Compiled::new(model, rows, purpose),
-            |criterion| Compiled::for_criterion(model, rows, criterion),
-        );
+    fn compile(&self, model: &Model, rows: Rows<'_>) -> Result<(Problem, Vec<Warning>), Error> {
+        let (by_evidence, by_criterion) =
+            (|purpose| Problem::new(model, rows, purpose), |criterion| Problem::for_criterion(model, rows, criterion));
         let power = |with_data| Criterion::Power { with_data, points: self.points.clone(), norm: self.norm };
         match self.method {
             Method::Ml => by_evidence(Purpose::Ml),

@@ -2,13 +2,15 @@ use std::fmt;
 
 use gp_base::text::{resolved, significant, write_table};
 use gp_base::{Error, Warning};
-use gp_model::internal::{PointSolution, Posterior};
+use gp_model::internal::Posterior;
 use gp_model::{Curves, Predict, Prediction, Score, Table, TermInfo};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::Method;
-use crate::climb::Optimum;
+use crate::criteria::score;
+use crate::optimum::Optimum;
 use crate::search::Found;
+use crate::solution::PointSolution;
 use crate::verdict::undetermined;
 
 /// One parameter of a [`PointFit`], in the data's units.
@@ -127,14 +129,14 @@ impl PointFit {
             }
         });
         let best = &found.peak.optimum;
-        let criterion = found.compiled.criterion_value(&best.position)?.unwrap_or(if method == Method::Map {
+        let criterion = found.problem.criterion_value(&best.position)?.unwrap_or(if method == Method::Map {
             best.value
         } else {
             log_evidence
         });
         let describe = |rival: &Optimum| LocalOptimum {
             gap: best.value - rival.value,
-            parameters: found.compiled.named_values(&rival.position),
+            parameters: found.problem.named_values(&rival.position),
         };
         let other_optima = found.rivals.iter().map(describe).collect();
         Ok(Self {
@@ -181,7 +183,7 @@ impl PointFit {
 
     /// The degrees of freedom and the leave-one-out scores on `table`, for a Gaussian response.
     pub fn score(&self, table: &Table) -> Result<Score, Error> {
-        self.posterior.score(table)
+        score(&self.posterior, table)
     }
 
     /// `count` joint draws of the latent function, the mean or new responses, at the rows of `table`.

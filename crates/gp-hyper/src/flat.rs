@@ -3,9 +3,9 @@
 //! By the sd, the way there is a narrow ridge, and the limit of a smooth kernel is a staircase with a long, level
 //! tread for each degree. A climb stalls on both.
 
-use gp_model::internal::Compiled;
-
-use crate::climb::{Optimum, climb};
+use crate::climb::climb;
+use crate::optimum::Optimum;
+use crate::problem::Problem;
 
 /// An optimum of the evidence is followed to the limit if its lengthscale is this many ranges.
 const LONG: f64 = 3.0;
@@ -16,14 +16,14 @@ const MOST_SCANNED_FREEDOM: f64 = 20.0;
 const TIE: f64 = 1e-4;
 
 /// An optimum at the limit, or on the way back from it, if that is as good as `best`.
-pub(crate) fn improve(compiled: &Compiled, best: &Optimum) -> Option<Optimum> {
-    let term = compiled.flat_term()?;
-    let is_scanned = !term.is_by_evidence() && compiled.row_count() <= SCANNED_ROWS;
+pub(crate) fn improve(problem: &Problem, best: &Optimum) -> Option<Optimum> {
+    let term = problem.flat_term()?;
+    let is_scanned = !term.is_by_evidence() && problem.row_count() <= SCANNED_ROWS;
     let own = (is_scanned || term.flatness(&best.position) > LONG).then(|| term.freedom(&best.position))??;
-    let most = if is_scanned { (own + 5.0).min(MOST_SCANNED_FREEDOM).min(compiled.row_count() as f64) } else { 0.0 };
+    let most = if is_scanned { (own + 5.0).min(MOST_SCANNED_FREEDOM).min(problem.row_count() as f64) } else { 0.0 };
     let scanned = (0..).map(|step| 1.25 + 0.5 * f64::from(step)).take_while(|&dof| dof < most);
 
-    let (mut objective, mut last) = (compiled.objective().ok()?, best.position.clone());
+    let (mut objective, mut last) = (problem.objective().ok()?, best.position.clone());
     let candidates = scanned.chain([own]).filter_map(|dof| {
         last = term.moved(&last, term.limit(), dof)?;
         Optimum::at(&mut objective, last.clone()).ok()

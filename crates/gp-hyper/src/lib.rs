@@ -12,17 +12,29 @@
 //! # Ok::<(), gp_model::Error>(())
 //! ```
 
+mod basis;
 mod climb;
+mod compile;
+mod coordinates;
+mod criteria;
 mod empirical_bayes;
 mod fit;
 mod flat;
+mod freedom;
 mod ill_posed;
 mod line_search;
 mod method;
+mod objective;
+mod optimum;
 mod peak;
 mod pilot;
+mod problem;
 mod search;
+mod solution;
+mod stream;
+mod subset;
 mod verdict;
+mod watch;
 
 pub use empirical_bayes::EmpiricalBayes;
 pub use fit::{Estimate, LocalOptimum, PointFit};
@@ -32,7 +44,11 @@ pub use method::Method;
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::climb::Optimum;
+    pub use crate::basis::{Review, Stage};
+    pub use crate::objective::if_finite;
+    pub use crate::optimum::Optimum;
     pub use crate::peak::Peak;
+    pub use crate::problem::Problem;
     pub use crate::search::{DEFAULT_STARTS, Found, Search};
+    pub use crate::watch::{Status, Watch};
 }

@@ -1,12 +1,11 @@
 //! An optimum with its curvature, which tells whether it is one and how sharp it is.
 
 use faer::{Col, ColRef, Mat, Side};
-use gp_model::internal::Objective;
 
-use crate::climb::{Optimum, climb};
+use crate::objective::Objective;
+use crate::optimum::Optimum;
 
 const DIFFERENCE: f64 = 1e-3;
-const MAX_NEWTON_ROUNDS: usize = 5;
 const MAX_SCORING_ROUNDS: usize = 25;
 
 /// A curvature below this is level ground: the sd along it would be a hundred units.
@@ -54,27 +53,6 @@ impl Peak {
         Self { optimum, curvature }
     }
 
-    /// Climbs until Newton's method would gain less than `tolerance`, or can gain nothing.
-    pub(crate) fn refine(objective: &mut Objective<'_>, optimum: Optimum, tolerance: f64) -> Self {
-        let optimum = climb(objective, optimum, tolerance);
-        let mut peak = Self::at(objective, optimum);
-        for _ in 0..MAX_NEWTON_ROUNDS {
-            let Some(step) = peak.newton_step().filter(|_| peak.is_saddle() || peak.remaining_gain() > tolerance)
-            else {
-                break;
-            };
-            let Some(better) = peak.improve(objective, &step) else { break };
-            if better.value - peak.optimum.value < 1e-4 && step.norm_max() < 0.05 {
-                // So near that the curvature still holds.
-                peak.optimum = better;
-            } else {
-                let optimum = climb(objective, better, tolerance);
-                peak = Self::at(objective, optimum);
-            }
-        }
-        peak
-    }
-
     /// Newton's method on the solver's own estimate of the curvature, until it would gain less than `tolerance`.
     /// If there is no such estimate, or it does not lead to the top, the error is the best point so far.
     pub(crate) fn score(
@@ -96,7 +74,7 @@ impl Peak {
     }
 
     /// A higher point along `step`, if there is one.
-    fn improve(&self, objective: &mut Objective<'_>, step: &Col<f64>) -> Option<Optimum> {
+    pub(crate) fn improve(&self, objective: &mut Objective<'_>, step: &Col<f64>) -> Option<Optimum> {
         let along =
             |share: f64| self.optimum.position.iter().zip(step.iter()).map(|(x, step)| x + share * step).collect();
         [1.0, 0.3, 0.05]
@@ -114,19 +92,19 @@ impl Peak {
     }
 
     /// At most one unit along each direction, and a whole unit where the objective curves upwards.
-    fn newton_step(&self) -> Option<Col<f64>> {
+    pub(crate) fn newton_step(&self) -> Option<Col<f64>> {
         let along = |(curvature, slope): (f64, f64)| {
             if curvature < -LEVEL { slope.signum() } else { (slope / curvature.max(LEVEL)).clamp(-1.0, 1.0) }
         };
         Some(&self.curvature.as_ref()?.1 * self.directions().map(along).collect::<Col<f64>>())
     }
 
-    fn is_saddle(&self) -> bool {
+    pub(crate) fn is_saddle(&self) -> bool {
         self.directions().any(|(curvature, _)| curvature < -0.05)
     }
 
     /// Half the squared Newton decrement, with no step longer than a unit.
-    fn remaining_gain(&self) -> f64 {
+    pub(crate) fn remaining_gain(&self) -> f64 {
         self.directions().map(|(curvature, slope)| 0.5 * slope * slope / curvature.max(slope.abs()).max(LEVEL)).sum()
     }
 

@@ -1,13 +1,60 @@
-//! Which optima of a pilot on a few rows are worth a climb on all of them.
+//! Pilots: cheap stand-ins, on a few rows, for a Gaussian model whose kernel matrix is large.
+//!
+//! The search runs on them first, and only their promising optima are followed up on all the rows.
 
-use gp_model::internal::Compiled;
+use gp_base::Random;
 
-use crate::climb::Optimum;
+use crate::optimum::Optimum;
+use crate::problem::Problem;
+use crate::subset::on_rows;
 
 /// A pilot's rival this far below its best may still win on all the rows.
 const CLOSE_RIVAL: f64 = 5.0;
 /// Lengthscales whose logarithms are nearer than this lead up the same hill.
 const SAME_HILL: f64 = 1.0;
+
+/// So few rows take milliseconds a gradient, and still show the scales of most data.
+const PILOT_ROWS: usize = 256;
+
+/// A gradient takes milliseconds with this many weights, unless a filter must pass their columns over more than about
+/// this many rows times squared weights.
+const CHEAP_WEIGHTS: usize = 300;
+const CHEAP_FILTER: usize = 200_000_000;
+
+impl Problem {
+    /// Whether a new basis is worth every start again, and not only a climb from the last optimum.
+    pub fn is_cheap_to_climb(&self) -> bool {
+        let (weights, is_filtered) = (self.weight_count(), self.design.state_size().is_some());
+        weights <= CHEAP_WEIGHTS && !(is_filtered && self.row_count() * weights * weights > CHEAP_FILTER)
+    }
+
+    /// The model on rows scattered over the data, which show its long lengthscales, and on neighbouring rows,
+    /// which show its short ones. None, unless it has a large matrix.
+    pub fn pilots(&self) -> Vec<Self> {
+        let Some(exact) =
+            self.design.exact_sum(|_| self.design.is_collapsed && self.criterion.is_none() && self.has_large_matrix())
+        else {
+            return Vec::new();
+        };
+        let mut scattered: Vec<usize> = (0..self.row_count()).collect();
+        Random::new(0, 0).shuffle(&mut scattered);
+        let distance = |row: usize| {
+            let along = |&own: &usize| {
+                let (x, variable) = (self.training.inputs.col(own), &self.design.variables[own]);
+                ((x[row] - x[self.row_count() / 2]) / (variable.highest - variable.lowest).max(f64::MIN_POSITIVE))
+                    .powi(2)
+            };
+            exact.variables.iter().map(along).sum::<f64>()
+        };
+        let mut neighbouring = scattered.clone();
+        neighbouring.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+        [scattered, neighbouring]
+            .iter()
+            .filter_map(|rows| on_rows(self, &rows[..PILOT_ROWS]).ok())
+            .map(Self::plain)
+            .collect()
+    }
+}
 
 pub(crate) fn leads(best: Optimum, rivals: Vec<Optimum>) -> impl Iterator<Item = Vec<f64>> {
     let least = best.value - CLOSE_RIVAL;
@@ -15,9 +62,9 @@ pub(crate) fn leads(best: Optimum, rivals: Vec<Optimum>) -> impl Iterator<Item =
 }
 
 /// A pilot can only be unsure of a long lengthscale, so a lead counts if it has a shorter one than each optimum so far.
-pub(crate) fn is_worth_climbing(compiled: &Compiled, lead: &[f64], found: &[Optimum]) -> bool {
+pub(crate) fn is_worth_climbing(problem: &Problem, lead: &[f64], found: &[Optimum]) -> bool {
     found.iter().all(|optimum| {
-        let mut both = compiled.coordinates().zip(lead.iter().zip(&optimum.position));
+        let mut both = problem.coordinates().zip(lead.iter().zip(&optimum.position));
         both.any(|(coordinate, (lead, found))| coordinate.is_lengthscale && *lead < found - SAME_HILL)
     })
 }

@@ -22,12 +22,12 @@ const CLOSE_RIVAL: f64 = 2.0;
 const NEARLY_FLAT: f64 = 30.0;
 
 /// The parameters that have no estimate, each with whether it has run upwards.
-pub(crate) fn undetermined(Found { compiled, peak, .. }: &Found, method: Method) -> Vec<(String, bool)> {
-    let (root, start) = (peak.root(WIDEST_SD), compiled.start(0, 0));
-    let is_stopped = !peak.is_converged() && compiled.is_nearly_noiseless(&peak.optimum.position);
-    let term = compiled.flat_term();
+pub(crate) fn undetermined(Found { problem, peak, .. }: &Found, method: Method) -> Vec<(String, bool)> {
+    let (root, start) = (peak.root(WIDEST_SD), problem.start(0, 0));
+    let is_stopped = !peak.is_converged() && problem.is_nearly_noiseless(&peak.optimum.position);
+    let term = problem.flat_term();
     let limit = term.as_ref().and_then(|term| term.describe_limit(&peak.optimum.position));
-    let level = compiled.coordinates().enumerate().filter(|&(k, coordinate)| {
+    let level = problem.coordinates().enumerate().filter(|&(k, coordinate)| {
         let is_level =
             root.row(k).norm_l2() > if coordinate.is_positive { UNDETERMINED_LOG } else { UNDETERMINED_COEFFICIENT };
 
@@ -45,7 +45,7 @@ pub(crate) fn undetermined(Found { compiled, peak, .. }: &Found, method: Method)
 
 pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    if method == Method::Power && found.compiled.coordinates().any(|coordinate| coordinate.is_lengthscale) {
+    if method == Method::Power && found.problem.coordinates().any(|coordinate| coordinate.is_lengthscale) {
         let message = "the power function falls for as long as the lengthscale grows, so this criterion runs to the \
                        flat limit, and the value shown is only where the search stopped; `golomb-weinberger` also \
                        weighs the data";
@@ -69,7 +69,7 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
         warnings.push(Warning::new("not_converged", message));
     }
     let mut level = undetermined(found, method);
-    let term = found.compiled.flat_term();
+    let term = found.problem.flat_term();
     let limit = term.as_ref().and_then(|term| term.describe_limit(&found.peak.optimum.position));
     if let Some((names, model)) = &limit {
         level.retain(|(name, _)| !names.contains(&name.as_str()));
@@ -89,7 +89,7 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
         warnings.push(Warning::new("undetermined", message));
     }
     for (coordinate, (name, value)) in
-        found.compiled.coordinates().zip(found.compiled.named_values(&found.peak.optimum.position))
+        found.problem.coordinates().zip(found.problem.named_values(&found.peak.optimum.position))
     {
         if limit.is_none()
             && coordinate.is_lengthscale

@@ -6,13 +6,13 @@ use std::ops::ControlFlow;
 use faer::Mat;
 use gp_base::linalg::{column, column_mut, multiply, multiply_add};
 use gp_base::{Breakdown, Error, Random};
-use gp_model::internal::{Density, Target};
 use nuts_rs::{Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings};
 use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
 use crate::Nuts;
+use crate::target::{Density, Target};
 
 /// A start that the sampler refuses is drawn again, nearer to the mode each time.
 const START_ATTEMPTS: i32 = 30;
@@ -196,7 +196,7 @@ pub(crate) fn run(
     let mut position = vec![0.0; density.dimension()];
     let mut chain = (!position.is_empty()).then(|| start(nuts, target, frame, number, &mut random)).transpose()?;
     let (mut values, mut weights) =
-        (vec![0.0; target.compiled().parameter_count()], vec![0.0; target.compiled().weight_count()]);
+        (vec![0.0; target.problem().parameter_count()], vec![0.0; target.problem().weight_count()]);
     let mut draws = Draws::default();
     draws.reserve([frame.centre.len(), values.len(), weights.len(), 1].map(|each| each * nuts.draws))?;
     // nuts-rs reports a step size only after adapting and jittering it for the next transition. So each transition

@@ -23,6 +23,7 @@ mod loo;
 mod nuts;
 mod psis;
 mod run;
+mod target;
 mod verdict;
 
 pub use chain::Transition;
@@ -32,3 +33,9 @@ pub use fit::{ParameterSummary, SampledFit};
 pub use log_density::{LogDensity, Workspace};
 pub use loo::{LogLikelihood, Loo, LooRow};
 pub use nuts::{Nuts, Progress};
+
+/// Shared with the tests of the other eigenfield crates, and not part of the stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::target::{Density, Target};
+}

@@ -2,9 +2,11 @@
 
 use gp_base::threads::with_threads;
 use gp_base::{Error, Random};
-use gp_hyper::internal::{DEFAULT_STARTS, Search};
-use gp_model::internal::{Compiled, Density, Purpose, Target};
+use gp_hyper::internal::{DEFAULT_STARTS, Problem, Search};
+use gp_model::internal::Purpose;
 use gp_model::{Model, Table};
+
+use crate::target::{Density, Target};
 
 /// The posterior density that [`Nuts`](crate::Nuts) samples, on unconstrained coordinates.
 ///
@@ -35,10 +37,10 @@ impl std::fmt::Debug for Workspace<'_> {
 impl LogDensity {
     /// Finds the mode, chooses any automatic basis and whitens the weights there, on one thread.
     pub fn new(model: &Model, table: &Table) -> Result<Self, Error> {
-        let compiled = Compiled::new(model, table.into(), Purpose::Sample)?.0;
-        let found = with_threads(Some(1), 1, || Search { starts: DEFAULT_STARTS, seed: 0 }.run(compiled))??;
+        let problem = Problem::new(model, table.into(), Purpose::Sample)?.0;
+        let found = with_threads(Some(1), 1, || Search { starts: DEFAULT_STARTS, seed: 0 }.run(problem))??;
         let mut mode = found.peak.optimum.position;
-        let target = Target::new(found.compiled, &mode)?;
+        let target = Target::new(found.problem, &mode)?;
         mode.resize(target.density()?.dimension(), 0.0);
         Ok(Self { target, mode })
     }
@@ -67,10 +69,10 @@ impl Workspace<'_> {
     /// Each named parameter at `position`. Those that were integrated out are drawn from `random`.
     pub fn parameters(&mut self, position: &[f64], random: &mut Random) -> Result<Vec<(String, f64)>, Error> {
         self.check(position)?;
-        let compiled = self.model.target.compiled();
-        let (mut values, mut weights) = (vec![0.0; compiled.parameter_count()], vec![0.0; compiled.weight_count()]);
+        let problem = self.model.target.problem();
+        let (mut values, mut weights) = (vec![0.0; problem.parameter_count()], vec![0.0; problem.weight_count()]);
         self.density.complete(position, random, &mut values, &mut weights)?;
-        Ok(compiled.parameters().into_iter().map(|parameter| (parameter.name, values[parameter.index])).collect())
+        Ok(problem.parameters().into_iter().map(|parameter| (parameter.name, values[parameter.index])).collect())
     }
 
     fn check(&self, slice: &[f64]) -> Result<(), Error> {

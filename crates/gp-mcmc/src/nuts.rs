@@ -2,7 +2,8 @@ use std::ops::ControlFlow;
 
 use gp_base::Error;
 use gp_base::threads::with_threads;
-use gp_model::internal::{Compiled, Purpose, Watch};
+use gp_hyper::internal::{Problem, Watch};
+use gp_model::internal::Purpose;
 use gp_model::{Model, Rows};
 
 use crate::diagnostics::FEWEST_DRAWS;
@@ -115,8 +116,8 @@ impl Nuts {
     ) -> Result<SampledFit, Error> {
         self.check()?;
         with_threads(self.threads, usize::MAX, || {
-            let (compiled, warnings) = Compiled::new(model, rows, Purpose::Sample)?;
-            run::sample(self, compiled.watched_by(watch), warnings, &on_progress)
+            let (problem, warnings) = Problem::new(model, rows, Purpose::Sample)?;
+            run::sample(self, problem.watched_by(watch), warnings, &on_progress)
         })?
     }
 

@@ -5,12 +5,13 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use gp_base::threads::jobs_in_turn;
 use gp_base::{Error, Warning};
-use gp_hyper::internal::{DEFAULT_STARTS, Found, Peak, Search};
-use gp_model::internal::{Compiled, Posterior, Stage, Target};
+use gp_hyper::internal::{DEFAULT_STARTS, Found, Peak, Problem, Search, Stage};
+use gp_model::internal::Posterior;
 use rayon::prelude::*;
 
 use crate::chain::{self, CAREFUL_ACCEPTANCE, Draws, Frame};
 use crate::diagnostics::{FEWEST_DRAWS, quantile, sorted};
+use crate::target::Target;
 use crate::{Nuts, Progress, SampledFit};
 
 /// The most numbers that the draws may hold: 4 GB.
@@ -32,25 +33,25 @@ type OnProgress<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 
 pub(crate) fn sample(
     nuts: &Nuts,
-    compiled: Compiled,
+    problem: Problem,
     mut warnings: Vec<Warning>,
     on_progress: OnProgress<'_>,
 ) -> Result<SampledFit, Error> {
     let nuts = &mut nuts.clone();
     let search = Search { starts: DEFAULT_STARTS, seed: nuts.seed };
-    check_memory(nuts, &compiled)?;
-    compiled.announce_sampling(nuts.chains * (nuts.warmup + nuts.draws));
-    let (mut found, mut reruns) = (search.run(compiled)?, 0);
+    check_memory(nuts, &problem)?;
+    problem.announce_sampling(nuts.chains * (nuts.warmup + nuts.draws));
+    let (mut found, mut reruns) = (search.run(problem)?, 0);
     loop {
-        check_memory(nuts, &found.compiled)?;
-        if !found.peak.is_converged() && found.compiled.is_nearly_noiseless(&found.peak.optimum.position) {
+        check_memory(nuts, &found.problem)?;
+        if !found.peak.is_converged() && found.problem.is_nearly_noiseless(&found.peak.optimum.position) {
             let problem = "the data have next to no noise, so the posterior lies where the covariance matrix is \
                           singular to rounding; fix sigma at a small value, such as 1e-4 of the response's spread, or \
                           use a rougher kernel";
             return Err(Error::Sampler { problem: problem.into() });
         }
         let frames = frames(&found, nuts.chains)?;
-        let mut target = Target::new(found.compiled, &frames[0].centre)?;
+        let mut target = Target::new(found.problem, &frames[0].centre)?;
         let (chains, draws) = loop {
             // Where a divergence would bring no further run, the weights must be weak further out.
             let sds = if nuts.target_accept.is_none() { 2.0 } else { 3.0 };
@@ -61,11 +62,11 @@ pub(crate) fn sample(
                 None => nuts.target_accept = Some(CAREFUL_ACCEPTANCE),
             }
         };
-        let (compiled, count) = (target.compiled(), draws.transitions.len());
+        let (problem, count) = (target.problem(), draws.transitions.len());
         let is_complete = count == nuts.chains * nuts.draws;
-        let mut posterior = Posterior::from_draws(compiled, count, draws.values, draws.weights);
-        let (centre, others) = bulk(compiled, &draws.positions, count);
-        let review = compiled.review(&centre, &others).or_else(|_| compiled.review(&frames[0].centre, &others))?;
+        let mut posterior = Posterior::from_draws(problem, count, draws.values, draws.weights);
+        let (centre, others) = bulk(problem, &draws.positions, count);
+        let review = problem.review(&centre, &others).or_else(|_| problem.review(&frames[0].centre, &others))?;
         if is_complete
             && reruns < MAX_RERUNS
             && let Some(revised) = review.revise(Stage::Grow)?
@@ -74,7 +75,7 @@ pub(crate) fn sample(
             continue;
         }
         warnings.extend(review.report(&mut posterior)?);
-        warnings.extend(compiled.stream_warning().into_iter().chain(compiled.rounding_warning(&frames[0].centre)));
+        warnings.extend(problem.stream_warning().into_iter().chain(problem.rounding_warning(&frames[0].centre)));
         if !is_complete {
             let message = format!(
                 "sampling was stopped early, and the fit has {count} of its {} draws",
@@ -86,33 +87,33 @@ pub(crate) fn sample(
     }
 }
 
-fn check_memory(nuts: &Nuts, compiled: &Compiled) -> Result<(), Error> {
-    let (draws, each) = (nuts.chains * nuts.draws, numbers_in_a_draw(compiled));
+fn check_memory(nuts: &Nuts, problem: &Problem) -> Result<(), Error> {
+    let (draws, each) = (nuts.chains * nuts.draws, numbers_in_a_draw(problem));
     if draws.saturating_mul(each) > MAX_STORED {
         return Err(Error::TooLarge {
             problem: format!("{draws} draws of {each} numbers would take over 4 GB; ask for fewer"),
         });
     }
-    compiled.footprint().check_draws(draws, bytes_of_draws(nuts, compiled))
+    problem.footprint().check_draws(draws, bytes_of_draws(nuts, problem))
 }
 
-fn numbers_in_a_draw(compiled: &Compiled) -> usize {
-    compiled.weight_count() + 2 * compiled.parameter_count() + 8
+fn numbers_in_a_draw(problem: &Problem) -> usize {
+    problem.weight_count() + 2 * problem.parameter_count() + 8
 }
 
 /// One chain's draws are held twice while the chains are joined, and each thread's diagnostics sort and transform those
 /// of one parameter.
-fn bytes_of_draws(nuts: &Nuts, compiled: &Compiled) -> f64 {
-    let held = (nuts.chains + 1) * nuts.draws * numbers_in_a_draw(compiled);
-    let diagnosing = rayon::current_num_threads().min(compiled.parameter_count());
+fn bytes_of_draws(nuts: &Nuts, problem: &Problem) -> f64 {
+    let held = (nuts.chains + 1) * nuts.draws * numbers_in_a_draw(problem);
+    let diagnosing = rayon::current_num_threads().min(problem.parameter_count());
     8.0 * (held + DIAGNOSTIC_COPIES * diagnosing * nuts.chains * nuts.draws) as f64
 }
 
 /// A frame for the best mode, and one for each of its close rivals, which get up to half the chains.
-fn frames(Found { compiled, peak, rivals }: &Found, chains: usize) -> Result<Vec<Frame>, Error> {
+fn frames(Found { problem, peak, rivals }: &Found, chains: usize) -> Result<Vec<Frame>, Error> {
     let mut peaks = vec![peak.clone()];
     for rival in rivals.iter().filter(|rival| peak.optimum.value - rival.value < 10.0) {
-        peaks.extend(Some(Peak::at(&mut compiled.objective()?, rival.clone())).filter(Peak::is_converged));
+        peaks.extend(Some(Peak::at(&mut problem.objective()?, rival.clone())).filter(Peak::is_converged));
     }
     peaks.sort_by(|a, b| b.log_mass(WIDEST_SD).total_cmp(&a.log_mass(WIDEST_SD)));
     let least = peaks[0].log_mass(WIDEST_SD) + RIVAL_MASS.ln();
@@ -145,7 +146,7 @@ fn run_chains(
         ControlFlow::Continue(())
     };
     let run = |number: usize| chain::run(nuts, target, frames.get(number).unwrap_or(&frames[0]), number as u64, tick);
-    let at_once = target.compiled().footprint().solvers_at_once(bytes_of_draws(nuts, target.compiled()));
+    let at_once = target.problem().footprint().solvers_at_once(bytes_of_draws(nuts, target.problem()));
     let in_turn = jobs_in_turn(nuts.chains, at_once);
     let numbers = (0..nuts.chains).into_par_iter().with_min_len(in_turn).with_max_len(in_turn);
     let mut chains: Vec<Draws> = numbers.map(run).collect::<Result<_, _>>()?;
@@ -170,14 +171,14 @@ fn run_chains(
 }
 
 /// The median position, and the median positions of the lowest and the highest tenth of each lengthscale.
-fn bulk(compiled: &Compiled, positions: &[f64], count: usize) -> (Vec<f64>, Vec<Vec<f64>>) {
+fn bulk(problem: &Problem, positions: &[f64], count: usize) -> (Vec<f64>, Vec<Vec<f64>>) {
     let dimension = positions.len() / count;
     let median = |draws: &[usize]| {
         let along = |k: usize| sorted(&draws.iter().map(|draw| positions[draw * dimension + k]).collect::<Vec<_>>());
         (0..dimension).map(|k| quantile(&along(k), 0.5)).collect::<Vec<_>>()
     };
     let (mut order, tenth, mut tails) = ((0..count).collect::<Vec<_>>(), count.div_ceil(10), Vec::new());
-    for (k, _) in compiled.coordinates().enumerate().filter(|(_, coordinate)| coordinate.is_lengthscale) {
+    for (k, _) in problem.coordinates().enumerate().filter(|(_, coordinate)| coordinate.is_lengthscale) {
         order.sort_unstable_by(|a, b| positions[a * dimension + k].total_cmp(&positions[b * dimension + k]));
         tails.extend([median(&order[..tenth]), median(&order[count - tenth..])]);
     }

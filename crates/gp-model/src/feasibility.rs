@@ -12,13 +12,13 @@ use crate::terms::{Component, Selection, Smooth};
 use crate::training::Training;
 
 /// The most weights in one model: each of a solver's square matrices then takes 0.8 GB.
-pub(crate) const MAX_WEIGHTS: usize = 10_000;
+pub const MAX_WEIGHTS: usize = 10_000;
 
 /// The most entries of Φ that are stored: 4 GB.
-pub(crate) const MAX_STORED: usize = 500_000_000;
+pub const MAX_STORED: usize = 500_000_000;
 
 /// Refuses a model of so many distinct `rows` and `latent` values if it is beyond the limits on any machine.
-pub(crate) fn check_size(design: &Design, rows: usize, latent: usize) -> Result<(), Error> {
+pub fn check_size(design: &Design, rows: usize, latent: usize) -> Result<(), Error> {
     let refuse = |problem: String| Err(Error::TooLarge { problem });
     for (points, most) in [(if design.needs_matrix() { rows } else { 0 }, MAX_POINTS), (latent, MAX_WEIGHTS)] {
         if points > most {
@@ -41,13 +41,13 @@ pub(crate) fn check_size(design: &Design, rows: usize, latent: usize) -> Result<
 }
 
 /// The columns of Φ that are kept as a matrix over the rows.
-pub(crate) fn stored_columns(design: &Design) -> usize {
+pub fn stored_columns(design: &Design) -> usize {
     let is_dense = design.is_collapsed && design.exact_sum(|_| true).is_some();
     design.layout(0).filter(|(component, _)| is_dense || is_stored(component)).map(|(_, weights)| weights.len()).sum()
 }
 
 /// Without noise, the likelihood is a density only if an exact term takes the noise's place.
-pub(crate) fn check_noise(design: &Design) -> Result<(), Error> {
+pub fn check_noise(design: &Design) -> Result<(), Error> {
     let is_exact = |(_, smooth): (usize, &Smooth)| smooth.basis.is_none() && smooth.solver != Solver::Hsgp;
     if design.is_noiseless() && !(design.is_collapsed && design.smooths().any(is_exact)) {
         return Err(Error::parameter(
@@ -59,7 +59,7 @@ pub(crate) fn check_noise(design: &Design) -> Result<(), Error> {
 }
 
 /// Coefficients with no prior need columns that are linearly independent.
-pub(crate) fn check_identified(design: &Design, training: &Training) -> Result<(), Error> {
+pub fn check_identified(design: &Design, training: &Training) -> Result<(), Error> {
     for predictor in 0..design.varying {
         let is_flat = |component: &&Component| component.kind.has_flat_prior(&design.parameters);
         let own = design.components.iter().filter(|component| component.predictor == predictor).filter(is_flat);

@@ -12,11 +12,9 @@
 //!     .prior("trend.sd", Prior::half_normal(0.5));
 //! ```
 
-mod basis;
 mod columns;
 mod compiled;
-mod coordinates;
-mod criteria;
+#[allow(missing_docs, reason = "reached only through `internal`")]
 mod design;
 mod feasibility;
 mod large;
@@ -25,22 +23,27 @@ mod memory;
 mod model;
 mod named;
 mod nugget;
-mod objective;
+#[allow(missing_docs, reason = "reached only through `internal`")]
 mod parameter;
 mod posterior;
 mod predict;
+#[allow(missing_docs, reason = "reached only through `internal`")]
+mod residuals;
 mod runs;
-mod scales;
+mod score;
 mod sites;
+#[allow(missing_docs, reason = "reached only through `internal`")]
 mod solver;
-mod target;
 mod term;
+#[allow(missing_docs, reason = "reached only through `internal`")]
 mod terms;
+#[allow(missing_docs, reason = "reached only through `internal`")]
 mod training;
+#[allow(missing_docs, reason = "reached only through `internal`")]
+mod transform;
+#[allow(missing_docs, reason = "reached only through `internal`")]
 mod variable;
-mod watch;
 
-pub use criteria::Score;
 pub use design::TermInfo;
 pub use gp_base::{Breakdown, Error, Random, Warning};
 pub use gp_family::{Family, Observation, Observations, Prior};
@@ -50,20 +53,23 @@ pub use large::{Chunks, DataSummary, Rows, Summariser};
 pub use limit::{Polynomial, Spline};
 pub use model::{Model, Predictor};
 pub use predict::{Curves, Predict, Predicted, Prediction};
+pub use score::Score;
 pub use term::{Gp, Periodic, Solver, Term};
 
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::basis::{Probe, Review, Stage};
-    pub use crate::compiled::{Compiled, Coordinate, PointSolution};
-    pub use crate::criteria::Criterion;
-    pub use crate::design::ParameterInfo;
+    pub use crate::compiled::Compiled;
+    pub use crate::design::{Design, ParameterInfo, RowUse, as_option, guesses, stray_warnings};
+    pub use crate::feasibility::{MAX_STORED, check_identified, check_noise, check_size};
+    pub use crate::large::{RowSource, refuse_chunks};
     pub use crate::memory::Footprint;
-    pub use crate::objective::Objective;
-    pub use crate::parameter::Purpose;
+    pub use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
     pub use crate::posterior::Posterior;
-    pub use crate::predict::{BasisCheck, Domain, Input, Outline, Pointwise, TermOutline};
-    pub use crate::target::{Density, Target};
-    pub use crate::watch::{Status, Watch};
+    pub use crate::predict::{BasisCheck, Domain, Evaluator, Input, Outline, Pointwise, TermOutline};
+    pub use crate::runs::runs_of_equal_rows;
+    pub use crate::solver::{Conditional, EvidenceSolver, Frozen, GaussianSolver, LaplaceSolver, WhitenedSolver};
+    pub use crate::terms::{Feature, Needs, Selection, Smooth, SmoothFactor, SmoothInput};
+    pub use crate::training::Training;
+    pub use crate::transform::Transform;
 }

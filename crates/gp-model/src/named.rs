@@ -11,7 +11,7 @@ use gp_kernels::internal::{Shaped, built_in_kernels};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 #[derive(Debug)]
-pub(crate) struct Named<T: ?Sized>(pub Arc<T>);
+pub struct Named<T: ?Sized>(pub Arc<T>);
 
 impl<T: ?Sized> Clone for Named<T> {
     fn clone(&self) -> Self {

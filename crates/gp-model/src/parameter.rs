@@ -18,7 +18,7 @@ pub enum Purpose {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Meaning {
+pub enum Meaning {
     Coefficient,
     Sd,
     Lengthscale,
@@ -33,7 +33,7 @@ pub(crate) enum Meaning {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Treatment {
+pub enum Treatment {
     Fixed(f64),
     /// A coordinate of the sampler or the optimiser.
     Free,
@@ -50,7 +50,7 @@ pub(crate) enum Treatment {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Parameter {
+pub struct Parameter {
     pub name: String,
     pub meaning: Meaning,
     pub treatment: Treatment,

@@ -15,7 +15,8 @@ use crate::solver::Conditional;
 /// Values of the parameters, each with the weights that go with it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Posterior {
-    pub(crate) design: Design,
+    /// The terms and the parameters.
+    pub design: Design,
     pub(crate) supports: Vec<Support>,
     pub(crate) form: Form,
     /// Every parameter, for one draw after another.
@@ -77,8 +78,8 @@ impl Posterior {
         Self { design: design.clone(), supports: latent.chain(responses).collect(), form, values, weights }
     }
 
-    pub(crate) fn at_point(compiled: &Compiled, position: &[f64], conditional: &Conditional) -> Self {
-        let mut values = compiled.coordinates.values(position);
+    /// From the `conditional` at these `values` of the parameters.
+    pub fn at_point(compiled: &Compiled, mut values: Vec<f64>, conditional: &Conditional) -> Self {
         compiled.design.read_coefficients(&conditional.weights.col_as_slice(0)[compiled.latent_count()..], &mut values);
         if let (Some(sigma), Some(value)) = (compiled.design.sigma(), conditional.conjugate_sigma) {
             values[sigma] = value;
@@ -102,7 +103,7 @@ impl Posterior {
     }
 
     /// Those of a Student-t posterior: infinite for a normal one, and for draws.
-    pub(crate) fn degrees_of_freedom(&self) -> f64 {
+    pub fn degrees_of_freedom(&self) -> f64 {
         if let Form::Point { degrees_of_freedom, .. } = self.form { degrees_of_freedom } else { f64::INFINITY }
     }
 
@@ -138,7 +139,7 @@ impl Posterior {
     }
 
     /// What the variances of terms are relative to: σ² in the Student-t process.
-    pub(crate) fn variance_unit(&self, values: &[f64]) -> f64 {
+    pub fn variance_unit(&self, values: &[f64]) -> f64 {
         self.design.conjugate.and(self.design.sigma()).map_or(1.0, |sigma| values[sigma].powi(2))
     }
 

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use faer::MatRef;
 
 /// The rows in the order of `variables`, and in runs that are equal in all of them.
-pub(crate) fn runs_of_equal_rows(inputs: MatRef<'_, f64>, variables: &[usize]) -> (Vec<usize>, Vec<usize>) {
+pub fn runs_of_equal_rows(inputs: MatRef<'_, f64>, variables: &[usize]) -> (Vec<usize>, Vec<usize>) {
     let compare = |&a: &usize, &b: &usize| {
         variables
             .iter()

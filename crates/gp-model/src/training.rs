@@ -9,7 +9,7 @@ use crate::parameter::Treatment;
 use crate::runs::runs_of_equal_rows;
 
 #[derive(Debug)]
-pub(crate) struct Training {
+pub struct Training {
     /// A column for each of the design's variables.
     pub inputs: Mat<f64>,
     /// In a collapsed model, the mean rough predictor and the count of the merged rows.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Variable {
+pub struct Variable {
     pub column: String,
     /// The labels of the codes 0, 1, …; the code after the last is any level unseen in training.
     pub levels: Option<Vec<String>>,

@@ -41,7 +41,7 @@ mod tests {
     use gp_table::Table;
 
     use crate::columns::Scratch;
-    use crate::internal::{Compiled, Purpose};
+    use crate::internal::{Compiled, Design, Purpose, RowUse};
     use crate::{Gp, Model, Term};
 
     #[test]
@@ -52,7 +52,9 @@ mod tests {
         let table = table.text_column("g", (0..41).map(|i| ["a", "b"][i % 2]));
         let model = Model::poisson("y").term(Gp::on(["x", "z"]).m([3, 5]).c([2.0, 2.0]));
         let model = model.term(Gp::on(["x"]).m([6]).c([2.0]).by("g")).term(Term::linear("z"));
-        let columns = Compiled::new(&model, (&table).into(), Purpose::Map).unwrap().0.columns;
+        let (mut design, training, _) = Design::build(&model, &table, Purpose::Map, RowUse::LIKELIHOOD).unwrap();
+        design.lay_first_bases().unwrap();
+        let columns = Compiled::assemble(design, training.into(), Purpose::Map).unwrap().columns;
         assert_eq!(columns.blocks.iter().map(|block| block.series.len()).sum::<usize>(), 3 + 2);
 
         let stored = columns.to_matrix();

@@ -75,7 +75,7 @@ impl TermInfo {
 }
 
 /// One value, or several in brackets, as a formula takes them.
-pub(crate) fn as_option(values: impl Iterator<Item = String>) -> String {
+pub fn as_option(values: impl Iterator<Item = String>) -> String {
     match &values.collect::<Vec<_>>()[..] {
         [single] => single.clone(),
         several => format!("({})", several.join(",")),

@@ -14,7 +14,7 @@ use crate::terms::SmoothInput;
 use crate::variable::Variable;
 
 /// The complete rows of a table, with their responses.
-pub(crate) struct ObservedRows {
+pub struct ObservedRows {
     /// A column for each of the design's variables.
     pub inputs: Mat<f64>,
     pub observations: Vec<Observation>,

@@ -19,7 +19,7 @@ use crate::terms::{Coefficient, Component, Feature, LinearFactors, Smooth};
 use crate::variable::Variable;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Design {
+pub struct Design {
     pub family: Named<dyn Family>,
     /// Whether the likelihood is Gaussian in the weights, so that they integrate out exactly.
     pub is_collapsed: bool,
@@ -45,7 +45,7 @@ pub(crate) struct Design {
 
 /// The sum of a predictor's exact terms.
 #[derive(Clone)]
-pub(crate) struct ExactSum {
+pub struct ExactSum {
     /// It reads the columns of the input matrix.
     pub covariance: Covariance,
     /// The model's parameter for each of the covariance's.

@@ -27,14 +27,14 @@ enum Cells {
 }
 
 /// The columns that a model asks of its training table, read once each.
-pub(crate) struct Variables<'a> {
+pub struct Variables<'a> {
     table: &'a Table,
     columns: Vec<(String, Cells)>,
     precedents: Vec<Precedent>,
 }
 
 /// The rows that have every variable.
-pub(crate) struct CompleteRows {
+pub struct CompleteRows {
     pub variables: Vec<Variable>,
     pub values: Mat<f64>,
     /// Where each came from in the table.
@@ -125,7 +125,7 @@ fn sorted_levels<'a>(labels: impl Iterator<Item = &'a String>) -> Vec<String> {
     levels
 }
 
-pub(crate) fn missing_rows_warning<'a>(
+pub fn missing_rows_warning<'a>(
     dropped: usize,
     total: usize,
     columns: impl Iterator<Item = &'a str>,

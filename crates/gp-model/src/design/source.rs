@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::variable::Variable;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Source {
+pub struct Source {
     /// Each column that was read, whether that was as levels, and how it was written.
     precedents: Vec<(String, bool, Precedent)>,
     pub fingerprint: u64,
@@ -42,7 +42,7 @@ impl Source {
 }
 
 /// The sum of the rows' hashes. It is saved, so it must never change, as the standard library's may.
-pub(crate) fn fingerprint(values: &Mat<f64>) -> u64 {
+pub fn fingerprint(values: &Mat<f64>) -> u64 {
     const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
     let stir = |state: u64| (state ^ state >> 32).wrapping_mul(ODD);
     let of_row = |row: usize| values.row(row).iter().fold(ODD, |state, value| stir(stir(state ^ value.to_bits())));

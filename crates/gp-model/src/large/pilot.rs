@@ -6,7 +6,7 @@ use gp_base::Error;
 use gp_table::Table;
 use gp_table::internal::Vocabulary;
 
-use super::Chunks;
+use super::chunks::Chunks;
 use crate::Model;
 use crate::design::{Variables, input_columns};
 use crate::feasibility::MAX_WEIGHTS;
@@ -66,7 +66,8 @@ impl Draft {
 
 impl Chunks {
     /// Rows from every chunk, with those that hold each input's extremes and each level. Also counts the complete rows.
-    pub(crate) fn pilot(&self, model: &Model) -> Result<(Table, usize), Error> {
+    #[doc(hidden)]
+    pub fn pilot(&self, model: &Model) -> Result<(Table, usize), Error> {
         let first = self.first()?;
         let columns = [input_columns(model, &first)?, vec![(model.response.as_str(), false)]].concat();
         let mut whole = Draft::default();

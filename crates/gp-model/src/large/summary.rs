@@ -7,11 +7,12 @@ use gp_hsgp::internal::Quadratic;
 use gp_table::Table;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use super::{Chunks, refuse};
+use super::chunks::Chunks;
+use super::eligibility::refuse_chunks;
 use crate::Model;
-use crate::basis::choose_first_bases;
 use crate::columns::{Columns, Scratch};
-use crate::design::{Design, fingerprint, missing_rows_warning};
+use crate::compiled::Compiled;
+use crate::design::{Design, RowUse, fingerprint, missing_rows_warning};
 use crate::parameter::Purpose;
 use crate::solver::anchor;
 
@@ -83,15 +84,15 @@ impl Summariser {
     /// The `pilot` is a sample of the rows with every level. It sets the ranges and the default priors, and is not
     /// itself counted. Each smooth term needs its `m`, and its `c` or its box.
     pub fn new(model: &Model, pilot: &Table) -> Result<Self, Error> {
-        let (mut design, training, _) = Design::build(model, pilot, Purpose::Sample, None)?;
+        let (mut design, ..) = Design::build(model, pilot, Purpose::Sample, RowUse::LIKELIHOOD)?;
         design.require_bases()?;
         if design.smooths().any(|(_, smooth)| smooth.is_automatic()) {
-            return refuse(
+            return refuse_chunks(
                 "cannot choose a basis unless it can read the chunks again; give each smooth term `m`, and `c` or \
                  `box`",
             );
         }
-        choose_first_bases(&mut design, &training, Purpose::Sample)?;
+        design.lay_first_bases()?;
         Ok(Self::of(&design))
     }
 
@@ -208,7 +209,7 @@ impl DataSummary {
     /// Adds the rows of another summary, made for the same model and pilot.
     pub fn merge(&mut self, other: &Self) -> Result<(), Error> {
         if (self.key, self.slope.len(), self.curvature.len()) != (other.key, other.slope.len(), other.curvature.len()) {
-            return refuse("needs all its summaries to come from one model and one pilot");
+            return refuse_chunks("needs all its summaries to come from one model and one pilot");
         }
         (self.rows, self.dropped) = (self.rows.saturating_add(other.rows), self.dropped.saturating_add(other.dropped));
         self.columns_with_gaps.extend(other.columns_with_gaps.iter().cloned());
@@ -231,11 +232,27 @@ impl DataSummary {
             && sums.all(|sum| sum.is_finite())
     }
 
-    pub(crate) fn warning(&self) -> Option<Warning> {
+    #[doc(hidden)]
+    pub fn warning(&self) -> Option<Warning> {
         missing_rows_warning(
             self.dropped,
             self.rows.saturating_add(self.dropped),
             self.columns_with_gaps.iter().map(String::as_str),
         )
+    }
+}
+
+impl Compiled {
+    /// One pass over all the `chunks`, on this model's columns.
+    pub fn summarise(&self, chunks: &Chunks) -> Result<DataSummary, Error> {
+        Summariser::of(&self.design).summarise_all(chunks)
+    }
+
+    /// Takes the likelihood from a `summary` of all the rows, of which the training rows are only a pilot.
+    pub fn adopt_summary(&mut self, summary: &DataSummary) -> Result<(), Error> {
+        let likelihood = Summariser::of(&self.design).likelihood(summary)?;
+        self.gaussian.iter_mut().for_each(|data| data.adopt(likelihood.clone(), summary));
+        (self.design.row_count, self.design.source.fingerprint) = (summary.row_count(), summary.fingerprint);
+        Ok(())
     }
 }

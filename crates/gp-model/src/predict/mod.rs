@@ -29,7 +29,7 @@ pub use joint::Curves;
 pub use likelihood::Pointwise;
 pub use outline::{BasisCheck, Domain, Input, Outline, TermOutline};
 pub use prediction::{Predicted, Prediction};
-pub(crate) use predictors::Evaluator;
+pub use predictors::Evaluator;
 pub use request::Predict;
 use request::{Bounds, Quantity};
 use summary::Digest;

@@ -12,7 +12,7 @@ use crate::terms::{Component, Selection};
 
 /// Given a set of values and its weights, a predictor is normal. Only exact terms, continued terms and
 /// unseen levels give it any variance.
-pub(crate) struct Evaluated {
+pub struct Evaluated {
     rows: usize,
     /// Every row, for one column of weights after another.
     means: Vec<f64>,
@@ -40,7 +40,8 @@ impl Evaluated {
     }
 }
 
-pub(crate) struct Evaluator<'a> {
+/// Evaluates a selection of the terms of one predictor.
+pub struct Evaluator<'a> {
     posterior: &'a Posterior,
     predictor: usize,
     selection: Selection<'a>,
@@ -79,11 +80,12 @@ pub(super) fn selected_columns(
 }
 
 impl<'a> Evaluator<'a> {
+    /// For the current thread pool.
     pub fn new(posterior: &'a Posterior, predictor: usize, selection: Selection<'a>) -> Result<Self, Error> {
         Self::with_threads(posterior, predictor, selection, rayon::current_num_threads().min(posterior.shape().0))
     }
 
-    pub fn with_threads(
+    pub(super) fn with_threads(
         posterior: &'a Posterior,
         predictor: usize,
         selection: Selection<'a>,
@@ -96,6 +98,7 @@ impl<'a> Evaluator<'a> {
         Ok(Self { posterior, predictor, selection, conditioners, continuations })
     }
 
+    /// The means and the variances at `inputs`.
     pub fn evaluate(&mut self, inputs: MatRef<'_, f64>) -> Result<Evaluated, Error> {
         let (rows, (sets, width)) = (inputs.nrows(), self.posterior.shape());
         let (mut means, mut variances) = (vec![0.0; rows * sets * width], vec![0.0; rows * sets]);

@@ -9,8 +9,8 @@ use rayon::prelude::*;
 use super::joint::{MAX_ENTRIES, check_entries};
 use super::{Curves, Predict, Quantity};
 use crate::Model;
-use crate::compiled::Compiled;
-use crate::design::{Design, ObservedRows};
+use crate::design::{Design, ObservedRows, RowUse, stray_warnings};
+use crate::feasibility::{check_identified, check_noise, check_size};
 use crate::parameter::{Parameter, Purpose, Treatment};
 use crate::posterior::Posterior;
 use crate::terms::{Component, PriorDraw, PriorSampler};
@@ -22,8 +22,19 @@ impl Model {
     /// Every prior must be proper. A term whose basis is automatic is drawn as the GP that the
     /// basis stands for, whatever its lengthscale.
     pub fn draw_prior(&self, table: &Table, request: Predict, count: usize, seed: u64) -> Result<Curves, Error> {
-        let (compiled, warnings) = Compiled::new(self, table.into(), Purpose::Sample)?;
-        Ok(Curves { warnings, ..compiled.design.draw_prior(table, &request, count, seed)? })
+        let (mut design, training, mut warnings) = Design::build(self, table, Purpose::Sample, RowUse::LIKELIHOOD)?;
+        warnings.extend(stray_warnings(&design, &training, Some(table)));
+        design.lay_first_bases()?;
+        // A basis that the modeller said nothing of is not drawn from, so the model is too large only if it is so both
+        // with those bases and without them.
+        let with_bases = check_size(&design, training.row_count(), 0);
+        for smooth in design.components.iter_mut().filter_map(|component| component.kind.as_smooth_mut()) {
+            smooth.basis = smooth.basis.take().filter(|_| !smooth.is_wholly_automatic());
+        }
+        check_noise(&design)?;
+        with_bases.or_else(|error| check_size(&design, training.row_count(), 0).map_err(|_| error))?;
+        check_identified(&design, &training)?;
+        Ok(Curves { warnings, ..design.draw_prior(table, &request, count, seed)? })
     }
 }
 

@@ -119,7 +119,7 @@ impl<'a> Reach<'a> {
 
 impl Posterior {
     /// The smooth terms, by their components, whose bases do not hold at some of these rows.
-    pub(crate) fn terms_outrun_by(&self, inputs: MatRef<'_, f64>) -> Vec<usize> {
+    pub fn terms_outrun_by(&self, inputs: MatRef<'_, f64>) -> Vec<usize> {
         let is_outrun = |smooth: &Smooth| !Reach::new(self, smooth).rows_beyond(inputs).is_empty();
         self.design.smooths().filter(|(_, smooth)| is_outrun(smooth)).map(|(index, _)| index).collect()
     }

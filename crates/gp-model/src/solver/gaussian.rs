@@ -17,9 +17,9 @@ use super::{Conditional, EvidenceSolver};
 use crate::DataSummary;
 use crate::columns::{Columns, Scratch};
 use crate::compiled::Compiled;
-use crate::criteria::Residuals;
 use crate::design::Design;
 use crate::parameter::Treatment;
+use crate::residuals::Residuals;
 use crate::terms::{Coefficient, Kind};
 use crate::training::Training;
 
@@ -90,7 +90,7 @@ fn fitted_root(posterior: &WeightPosterior, prior: &WeightPrior) -> Mat<f64> {
     ]]
 }
 
-pub(crate) struct GaussianSolver<'a> {
+pub struct GaussianSolver<'a> {
     compiled: &'a Compiled,
     data: &'a GaussianData,
     sigma: Option<usize>,
@@ -121,7 +121,7 @@ struct Solved {
 }
 
 impl<'a> GaussianSolver<'a> {
-    pub fn new(compiled: &'a Compiled, data: &'a GaussianData, workload: Workload) -> Result<Self, Error> {
+    pub(crate) fn new(compiled: &'a Compiled, data: &'a GaussianData, workload: Workload) -> Result<Self, Error> {
         let map = PriorMap::new(compiled)?;
         let (rows, size) = (data.residuals.len(), map.prior.size());
         let exact = match (compiled.design.exact_sum(|_| true), &data.matrix) {

@@ -27,7 +27,7 @@ struct Point {
     standard: Vec<f64>,
 }
 
-pub(crate) struct LaplaceSolver<'a> {
+pub struct LaplaceSolver<'a> {
     compiled: &'a Compiled,
     map: PriorMap<'a>,
     posterior: WeightPosterior,

@@ -1,5 +1,6 @@
 //! The evidence of the hyperparameters, by whichever solver the model needs.
 
+mod choice;
 mod exact_noise;
 mod gaussian;
 mod laplace;
@@ -9,14 +10,15 @@ mod whitened;
 
 use faer::Mat;
 
-pub(crate) use gaussian::{GaussianData, GaussianSolver, anchor};
-pub(crate) use laplace::LaplaceSolver;
-pub(crate) use whitened::{Frozen, WhitenedSolver};
+pub use gaussian::GaussianSolver;
+pub(crate) use gaussian::{GaussianData, anchor};
+pub use laplace::LaplaceSolver;
+pub use whitened::{Frozen, WhitenedSolver};
 
 use gp_base::{Breakdown, Warning};
 
 /// The questions that every solver answers. `values` holds every parameter of the design.
-pub(crate) trait EvidenceSolver: Send {
+pub trait EvidenceSolver: Send {
     /// The log evidence, plus the log prior of any profiled coefficients. Writes its `slopes` by
     /// each free coefficient, and by the logarithm of each positive parameter.
     fn log_evidence(&mut self, values: &[f64], slopes: &mut [f64]) -> Result<f64, Breakdown>;
@@ -31,7 +33,7 @@ pub(crate) trait EvidenceSolver: Send {
 }
 
 /// The posterior of the weights at fixed hyperparameters: normal, or Student-t.
-pub(crate) struct Conditional {
+pub struct Conditional {
     pub log_evidence: f64,
     /// The mean, and then the columns of R, where RRᵀ is the covariance or the t's scale matrix.
     pub weights: Mat<f64>,

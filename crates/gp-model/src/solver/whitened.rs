@@ -13,7 +13,7 @@ use crate::columns::Scratch;
 use crate::compiled::Compiled;
 
 /// The expansion of the log likelihood at central hyperparameters.
-pub(crate) struct Frozen {
+pub struct Frozen {
     pub likelihood: Quadratic,
     /// The noise scale and its central value. The expansion is rescaled as that moves.
     pub sigma: Option<(usize, f64)>,
@@ -58,7 +58,7 @@ impl Frozen {
     }
 }
 
-pub(crate) struct WhitenedSolver<'a> {
+pub struct WhitenedSolver<'a> {
     compiled: &'a Compiled,
     frozen: &'a Frozen,
     map: PriorMap<'a>,

@@ -10,7 +10,7 @@ use crate::variable::Variable;
 
 /// A coefficient, whose column is its `feature` minus `centre`.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Coefficient {
+pub struct Coefficient {
     pub parameter: usize,
     pub feature: Feature,
     pub centre: f64,
@@ -18,7 +18,7 @@ pub(crate) struct Coefficient {
 
 /// What a coefficient multiplies: 1, a numeric variable, or the indicator of one level.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Feature {
+pub enum Feature {
     Constant,
     Number { variable: usize },
     Level { variable: usize, level: usize },

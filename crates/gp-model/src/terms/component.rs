@@ -10,7 +10,7 @@ use crate::variable::Variable;
 
 /// One summand of one predictor: some columns, each times a weight.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Component {
+pub struct Component {
     /// The term that it belongs to.
     pub name: String,
     pub predictor: usize,
@@ -19,7 +19,7 @@ pub(crate) struct Component {
 
 /// Which part of a predictor is wanted. The default is all of it.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Selection<'a> {
+pub struct Selection<'a> {
     pub term: Option<&'a str>,
     /// Whether `term` is the predictor's intercept.
     pub is_intercept: bool,

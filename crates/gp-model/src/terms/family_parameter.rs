@@ -8,7 +8,7 @@ use crate::variable::Variable;
 
 /// A constant predictor, whose weight is the logarithm of a family's parameter.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct FamilyParameter {
+pub struct FamilyParameter {
     pub parameter: usize,
 }
 

@@ -8,7 +8,7 @@ use crate::variable::Variable;
 
 /// Independent normal effects with mean zero, one for each level of `variable`, whose sd is the parameter `sd`.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Group {
+pub struct Group {
     pub variable: usize,
     pub sd: usize,
 }

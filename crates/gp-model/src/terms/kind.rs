@@ -16,7 +16,7 @@ use super::summand::Summand;
 ///
 /// The names of the variants and the order of their fields are part of the saved format.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) enum Kind {
+pub enum Kind {
     Coefficient(Coefficient),
     FamilyParameter(FamilyParameter),
     Offset(Offset),

@@ -8,14 +8,14 @@ use crate::parameter::Parameter;
 use crate::variable::Variable;
 
 /// The highest degree of a polynomial, and the highest order of a spline.
-pub(crate) const MAX_ORDER: u32 = 20;
+pub const MAX_ORDER: u32 = 20;
 
 /// Some monomials: all free under a flat prior, or all of one degree and with one sd.
 ///
 /// Each power of an input is taken as the monic Chebyshev polynomial on its range, which keeps
 /// the columns far from parallel. That adds only lower degrees, which are free.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Monomials {
+pub struct Monomials {
     pub variables: Vec<usize>,
     /// For each monomial, the power of each variable.
     pub exponents: Vec<Vec<u32>>,

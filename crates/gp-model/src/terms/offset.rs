@@ -9,7 +9,7 @@ use crate::variable::Variable;
 
 /// A column whose weight is 1.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Offset {
+pub struct Offset {
     pub variable: usize,
 }
 

@@ -8,10 +8,10 @@ use crate::parameter::Parameter;
 use crate::variable::Variable;
 
 /// A column that is the product Π (x - root), given as the variable x and the root of each factor.
-pub(crate) type LinearFactors = Vec<(usize, f64)>;
+pub type LinearFactors = Vec<(usize, f64)>;
 
 /// The state of one draw from the prior, which the terms add to in turn.
-pub(crate) struct PriorDraw<'a> {
+pub struct PriorDraw<'a> {
     /// The values that were drawn for all the parameters.
     pub values: &'a [f64],
     /// What the sds are relative to: σ in the Student-t process, and 1 otherwise.
@@ -22,12 +22,12 @@ pub(crate) struct PriorDraw<'a> {
 }
 
 /// Adds a draw of one term to its predictor. It holds whatever the draws at the same rows can share.
-pub(crate) type PriorSampler<'a> = Box<dyn Fn(&mut PriorDraw<'_>) -> Result<(), Error> + Sync + 'a>;
+pub type PriorSampler<'a> = Box<dyn Fn(&mut PriorDraw<'_>) -> Result<(), Error> + Sync + 'a>;
 
 /// One summand of a predictor: some columns, each multiplied by a weight.
 ///
 /// Variables and parameters are named by their indices in the design, and `inputs` has a column for each variable.
-pub(crate) trait Summand: Sync {
+pub trait Summand: Sync {
     /// The number of weights, which is also the number of columns.
     fn weight_count(&self, _variables: &[Variable]) -> usize {
         1

@@ -28,7 +28,6 @@ use gp_table::internal::Vocabulary;
 use super::rows::{CompleteRows, similar_levels_warning};
 use super::{Design, Variables};
 use crate::Model;
-use crate::criteria::Criterion;
 use crate::named::Named;
 use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
 use crate::term::Piece;
@@ -36,6 +35,20 @@ use crate::terms::Component;
 use crate::training::Training;
 
 const MAX_CATEGORIES: usize = 50;
+
+/// What the function that will be optimised or sampled needs of the rows.
+#[derive(Debug, Clone, Copy)]
+pub struct RowUse {
+    /// Whether it depends on the responses, so that constant ones leave it with no optimum.
+    pub reads_responses: bool,
+    /// Whether rows with equal inputs may be merged, which they may not if each is to be held out.
+    pub may_merge: bool,
+}
+
+impl RowUse {
+    /// What the evidence and the posterior density need.
+    pub const LIKELIHOOD: Self = Self { reads_responses: true, may_merge: true };
+}
 
 /// The mean of `values`, and their root mean square about it.
 fn mean_and_spread(values: impl Iterator<Item = f64> + Clone) -> (f64, f64) {
@@ -59,15 +72,15 @@ impl Design {
         model: &Model,
         table: &Table,
         purpose: Purpose,
-        criterion: Option<&Criterion>,
+        row_use: RowUse,
     ) -> Result<(Self, Training, Vec<Warning>), Error> {
         let (mut design, complete, observations, spread) = Self::resolve(model, table)?;
         let inputs = complete.values.subcols(0, design.variables.len());
-        if matches!(purpose, Purpose::Ml | Purpose::Reml) && criterion.is_none_or(Criterion::reads_responses) {
+        if matches!(purpose, Purpose::Ml | Purpose::Reml) && row_use.reads_responses {
             design.check_well_posed(inputs, &observations)?;
         }
         let unused_priors = design.assign_treatments(purpose)?;
-        let training = Training::new(&design, inputs, &observations, &complete.rows, spread, criterion.is_none())?;
+        let training = Training::new(&design, inputs, &observations, &complete.rows, spread, row_use.may_merge)?;
         let leveled = design
             .variables
             .iter()

@@ -1,10 +1,12 @@
 //! A smooth term: a Gaussian process, computed exactly or on a basis.
 
+mod needs;
 mod nonstationary;
 mod prior;
 mod process;
 mod summand;
 
-pub(crate) use nonstationary::{Nonstationary, NonstationaryFactor};
-pub(crate) use prior::MAX_EXACT_ROWS;
-pub(crate) use process::{Smooth, SmoothFactor, SmoothInput};
+pub use needs::Needs;
+pub use nonstationary::{Nonstationary, NonstationaryFactor};
+pub use prior::MAX_EXACT_ROWS;
+pub use process::{Smooth, SmoothFactor, SmoothInput};

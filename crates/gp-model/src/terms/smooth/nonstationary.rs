@@ -7,7 +7,7 @@ use crate::terms::monomials::MAX_ORDER;
 
 /// A kernel that depends on where its inputs are, and so has no basis.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Nonstationary {
+pub enum Nonstationary {
     Brownian,
     Linear,
     Polynomial { degree: u32 },
@@ -16,7 +16,7 @@ pub(crate) enum Nonstationary {
 
 /// Such a kernel as a factor of a smooth term.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct NonstationaryFactor {
+pub struct NonstationaryFactor {
     pub kernel: Nonstationary,
     pub variables: Vec<usize>,
     /// How many lengthscales it has.

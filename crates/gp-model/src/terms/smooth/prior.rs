@@ -16,7 +16,7 @@ use crate::runs::runs_of_equal_rows;
 use crate::variable::Variable;
 
 /// The most rows in a joint draw of an exact term, whose covariance then takes 0.8 GB.
-pub(crate) const MAX_EXACT_ROWS: usize = 10_000;
+pub const MAX_EXACT_ROWS: usize = 10_000;
 /// So many points take a millisecond.
 const FEW_POINTS: usize = 300;
 /// The share of the variance that a basis leaves out: the first, or for a rough kernel the second.

@@ -11,7 +11,7 @@ use crate::variable::Variable;
 
 /// A Gaussian process whose kernel is a product of factors.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Smooth {
+pub struct Smooth {
     pub factors: Vec<SmoothFactor>,
     pub nonstationary: Vec<NonstationaryFactor>,
     /// The variable whose levels each have their own curve.
@@ -32,7 +32,7 @@ pub(crate) struct Smooth {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct SmoothFactor {
+pub struct SmoothFactor {
     pub kernel: Named<dyn Kernel>,
     /// Makes it the periodic kernel.
     pub period: Option<f64>,
@@ -43,7 +43,7 @@ pub(crate) struct SmoothFactor {
 
 /// One input of a factor, and what the modeller said of its basis.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct SmoothInput {
+pub struct SmoothInput {
     pub variable: usize,
     pub lengthscale: usize,
     pub interval: Option<Interval>,

@@ -1,0 +1,86 @@
+//! The bases of a fitted model, set beside what its hyperparameters need of them.
+
+use gp_base::Error;
+use gp_hsgp::internal::Axis;
+use gp_model::Solver;
+use gp_model::internal::{Conditional, Design, Needs, Smooth, Treatment};
+
+use super::cost::Costs;
+use crate::problem::Problem;
+
+/// The largest basis of a search, which only has to find the right neighbourhood.
+pub(super) const SEARCH_CAP: usize = 600;
+
+/// The bases of a model beside what its hyperparameters need of them.
+pub struct Review<'a> {
+    pub(super) problem: &'a Problem,
+    pub(super) centre: Vec<f64>,
+    pub(super) conditional: Conditional,
+    /// Each term that has a basis or may get one, by its component.
+    pub(super) needs: Vec<(usize, Needs<'a>)>,
+}
+
+impl Problem {
+    /// Judges the bases at the `centre` of the hyperparameters, and at other plausible positions.
+    pub fn review(&self, centre: &[f64], others: &[Vec<f64>]) -> Result<Review<'_>, Error> {
+        Ok(self.review_by(self.condition_at(centre)?, centre, others))
+    }
+
+    /// As [`Self::review`] of `found`, but for a search: a basis that is too small or too narrow
+    /// can send a lengthscale to any extreme, so each is first brought near what the basis can show.
+    pub fn review_reined(&self, found: &[f64], others: &[Vec<f64>]) -> Result<Review<'_>, Error> {
+        let (values, mut position) = (self.coordinates.values(found), found.to_vec());
+        for (_, smooth) in self.design.smooths().filter(|(_, smooth)| smooth.is_automatic()) {
+            let Some(basis) = &smooth.basis else { continue };
+            for ((axis, extent), (_, input)) in basis.axes().iter().zip(basis.extents()).zip(smooth.axes()) {
+                let (shortest, longest) = match axis {
+                    Axis::Sines(interval) => (0.3 / axis.frequency(extent as u32), 1.5 * interval.half_width()),
+                    Axis::Harmonics { .. } => (0.3 / f64::from(axis.order(extent as u32)), f64::INFINITY),
+                };
+                let value = values[input.lengthscale];
+                if !(shortest..=longest).contains(&value) {
+                    self.coordinates.set(&mut position, input.lengthscale, value.clamp(shortest, longest));
+                    let unit = self.design.parameters[smooth.sd()].unit();
+                    self.coordinates.set(&mut position, smooth.sd(), values[smooth.sd()].min(30.0 * unit));
+                }
+            }
+        }
+        Ok(self.review_by(self.condition_at(found)?, &position, others))
+    }
+
+    pub(crate) fn review_by(&self, conditional: Conditional, centre: &[f64], others: &[Vec<f64>]) -> Review<'_> {
+        let (design, training) = (&self.design, &self.training);
+        let scenarios: Vec<Vec<f64>> = std::iter::once(centre)
+            .chain(others.iter().map(Vec::as_slice))
+            .map(|at| self.coordinates.values(at))
+            .collect();
+        let sigma = design.sigma().filter(|&sigma| design.parameters[sigma].treatment == Treatment::Free);
+        let needs = |(index, smooth): (usize, _)| {
+            let curvatures = &conditional.row_information[design.components[index].predictor * training.row_count()..]
+                [..training.row_count()];
+            let weighted = curvatures
+                .iter()
+                .enumerate()
+                .map(|(row, curvature)| curvature * Smooth::multiplier(smooth, training.inputs.as_ref(), row).powi(2));
+            let information =
+                weighted.sum::<f64>() * self.stream.as_ref().map_or(1.0, |stream| stream.rows_per_pilot_row);
+            let exact_noise = if smooth.basis.is_some() { conditional.exact_noise } else { 0.0 };
+            let noise = |values: &[f64]| sigma.map_or(1.0, |sigma| (values[sigma] / scenarios[0][sigma]).powi(2));
+            let at = |values: &[f64]| information / (noise(values) + exact_noise);
+            (index, Needs::new(smooth, &scenarios, at))
+        };
+        let needs = design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(needs).collect();
+        Review { problem: self, centre: centre.to_vec(), conditional, needs }
+    }
+}
+
+impl Review<'_> {
+    /// The position at which the review was made.
+    pub fn centre(&self) -> &[f64] {
+        &self.centre
+    }
+
+    pub(super) fn costs<'b>(&'b self, design: &'b Design, index: usize, smooth: &'b Smooth) -> Costs<'b> {
+        Costs::new(design, &self.problem.training, self.problem.purpose, index, smooth)
+    }
+}

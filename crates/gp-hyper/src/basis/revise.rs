@@ -1,0 +1,89 @@
+//! Better solvers and bases for a model that has been reviewed.
+
+use gp_base::Error;
+use gp_hsgp::Basis;
+use gp_model::Solver;
+use gp_model::internal::{Design, Needs};
+
+use super::review::{Review, SEARCH_CAP};
+use crate::problem::Problem;
+
+/// What a revision may do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stage {
+    /// Mend what fails, cheaply: the exact solver may stand in for any basis that costs more.
+    Search,
+    /// Choose every solver and basis afresh.
+    Choose,
+    /// Mend what fails, and never narrow a box, so that the revisions end.
+    Grow,
+}
+
+impl Review<'_> {
+    /// The model with better solvers and bases, if any should change.
+    pub fn revise(&self, stage: Stage) -> Result<Option<Problem>, Error> {
+        let mut design = self.problem.design.clone();
+        let open = || self.needs.iter().filter(|(_, needs)| needs.smooth.is_automatic());
+        for (index, needs) in open() {
+            let basis = self.revise_term(&design, *index, needs, stage)?;
+            design.set_basis(*index, basis);
+        }
+        // A term may have brought a kernel matrix that an earlier one can join at no cost.
+        for (index, needs) in open().filter(|(_, needs)| needs.smooth.solver == Solver::Auto) {
+            let costs = self.costs(&design, *index, needs.smooth);
+            if costs.points > 0 && costs.exact_is_cheaper(0) {
+                design.set_basis(*index, None);
+            }
+        }
+        let has_changed =
+            design.smooths().zip(self.problem.design.smooths()).any(|(new, old)| new.1.basis != old.1.basis);
+        has_changed.then(|| self.problem.redesigned(design)).transpose()
+    }
+
+    /// The cheapest form of a term that is accurate: a basis within its cap or the exact GP, and failing those a dearer
+    /// one of either. Only if none serves does the basis stay at its cap.
+    fn revise_term(
+        &self,
+        design: &Design,
+        index: usize,
+        needs: &Needs<'_>,
+        stage: Stage,
+    ) -> Result<Option<Basis>, Error> {
+        let (smooth, costs) = (needs.smooth, self.costs(design, index, needs.smooth));
+        let cap = if stage == Stage::Search { costs.cap().min(SEARCH_CAP) } else { costs.cap() };
+        let choose = |cap: usize| {
+            let floor = smooth.basis.as_ref().filter(|_| stage == Stage::Grow);
+            needs.choose(floor, cap).map_err(|error| Error::term(&design.components[index].name, error))
+        };
+        let sound = smooth.basis.as_ref().filter(|basis| needs.is_wide_enough(basis, false));
+        let is_met = sound.is_some_and(|basis| smooth.has_given_count() || needs.is_large_enough(basis));
+        if stage != Stage::Choose && (is_met || smooth.basis.is_none()) {
+            return Ok(smooth.basis.clone());
+        }
+        let may_be_exact = smooth.solver == Solver::Auto || (stage == Stage::Search && smooth.is_wholly_automatic());
+        let is_flat = costs.needs_stable_route(&self.problem.coordinates.values(&self.centre));
+        if may_be_exact && (design.is_noiseless() || is_flat || costs.exact_is_cheaper(0)) {
+            return Ok(None);
+        }
+
+        let basis = match (sound, &smooth.basis) {
+            (Some(basis), _) if stage != Stage::Choose && basis.size() >= cap => basis.clone(),
+            // A search's estimates are rough, so its basis grows by steps.
+            (_, Some(basis)) if stage == Stage::Search => choose(cap.min((4 * basis.size()).max(60)))?,
+            _ => choose(cap)?,
+        };
+        // A basis that outgrows the search is judged by the one that it would end as.
+        let last = if cap < costs.cap() && basis.size() >= cap { &choose(costs.cap())? } else { &basis };
+        if may_be_exact && costs.exact_is_cheaper(last.size()) {
+            return Ok(None);
+        }
+        if last.size() < costs.cap() || smooth.has_given_count() || self.serves_at_cap(index, needs, last)? {
+            return Ok(Some(basis));
+        }
+        let larger = Some(choose(costs.last_cap())?).filter(|larger| larger.size() < costs.last_cap());
+        let is_exact = smooth.solver == Solver::Auto
+            && costs.exact_is_affordable()
+            && larger.as_ref().is_none_or(|larger| costs.exact_is_cheaper(larger.size()));
+        Ok((!is_exact).then(|| larger.filter(|_| stage != Stage::Search).unwrap_or(basis)))
+    }
+}

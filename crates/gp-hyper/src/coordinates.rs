@@ -1,0 +1,82 @@
+//! Unconstrained coordinates for the free parameters, and their priors.
+
+use gp_model::internal::{Design, Parameter, Purpose, Transform, Treatment};
+
+/// The map from a position to the values of all parameters.
+#[derive(Debug)]
+pub struct Coordinates {
+    free: Vec<(usize, Transform)>,
+    parameters: Vec<Parameter>,
+    has_jacobian: bool,
+}
+
+impl Coordinates {
+    pub(crate) fn new(design: &Design, purpose: Purpose) -> Self {
+        let free = design.parameters.iter().enumerate().filter(|(_, parameter)| parameter.treatment == Treatment::Free);
+        Self {
+            free: free.map(|(index, parameter)| (index, Transform::of(parameter))).collect(),
+            parameters: design.parameters.clone(),
+            has_jacobian: purpose == Purpose::Sample,
+        }
+    }
+
+    /// The number of coordinates.
+    pub fn dimension(&self) -> usize {
+        self.free.len()
+    }
+
+    /// The parameter of each coordinate.
+    pub fn parameters(&self) -> impl Iterator<Item = &Parameter> {
+        self.free.iter().map(|&(index, _)| &self.parameters[index])
+    }
+
+    /// Writes every value. One that is neither free nor fixed gets 1, for the solver to replace.
+    pub fn write_values(&self, position: &[f64], values: &mut [f64]) {
+        for (value, parameter) in values.iter_mut().zip(&self.parameters) {
+            *value = if let Treatment::Fixed(fixed) = parameter.treatment { fixed } else { 1.0 };
+        }
+        self.free.iter().zip(position).for_each(|(&(index, transform), &x)| values[index] = transform.apply(x).0);
+    }
+
+    /// The values of all parameters at `position`.
+    pub fn values(&self, position: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.parameters.len()];
+        self.write_values(position, &mut values);
+        values
+    }
+
+    /// The position at which each free parameter has about the value that `value_of` gives for its index.
+    pub fn position(&self, mut value_of: impl FnMut(usize) -> f64) -> Vec<f64> {
+        self.free.iter().map(|&(index, transform)| transform.invert(value_of(index))).collect()
+    }
+
+    /// Moves `position` so that a parameter, if it is free, has about this value.
+    pub fn set(&self, position: &mut [f64], parameter: usize, value: f64) {
+        if let Some(coordinate) = self.free.iter().position(|&(index, _)| index == parameter) {
+            position[coordinate] = self.free[coordinate].1.invert(value);
+        }
+    }
+
+    /// Each coordinate's parameter, and the derivative of its value.
+    pub fn stretches(&self, position: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+        self.free.iter().zip(position).map(|(&(index, transform), &x)| (index, transform.apply(x).1))
+    }
+
+    /// Returns the log prior, and writes the gradient of it plus a likelihood whose `slopes` are
+    /// by each coefficient and by the logarithm of each positive parameter.
+    pub fn add_prior(&self, position: &[f64], slopes: &[f64], gradient: &mut [f64]) -> f64 {
+        let mut total = 0.0;
+        for ((&(index, transform), &x), gradient) in self.free.iter().zip(position).zip(gradient) {
+            let (parameter, (value, stretch, stretch_slope)) = (&self.parameters[index], transform.apply(x));
+            let (log_prior, prior_slope) = parameter.prior.map_or((0.0, 0.0), |prior| prior.log_density(value));
+            *gradient =
+                slopes[index] * if parameter.is_positive() { stretch / value } else { stretch } + prior_slope * stretch;
+            total += log_prior;
+            if self.has_jacobian {
+                total += (stretch / parameter.unit()).ln();
+                *gradient += stretch_slope;
+            }
+        }
+        total
+    }
+}

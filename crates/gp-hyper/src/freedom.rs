@@ -1,0 +1,135 @@
+//! Degrees of freedom in place of the sd. With them held, every criterion has a limit as the lengthscale grows.
+
+use gp_exact::FlatModel;
+use gp_exact::internal::solve_for_freedom;
+use gp_kernels::internal::Regularity;
+use gp_model::internal::{Feature, Purpose, Smooth, Treatment};
+
+use crate::criteria::Criterion;
+use crate::problem::Problem;
+
+/// How near two degrees of freedom must be to count as equal.
+const SLACK: f64 = 0.02;
+
+/// The one smooth term of a model that can be followed to its flat limit.
+pub struct FlatTerm<'a> {
+    problem: &'a Problem,
+    smooth: &'a Smooth,
+    regularity: Regularity,
+    /// The coefficients whose columns are polynomials in its inputs, and how many other free ones there are.
+    confounded: Vec<usize>,
+    other_columns: usize,
+}
+
+impl Problem {
+    /// The model needs noise, no priors, and one exact term of a kernel whose limit is known, with free parameters.
+    pub fn flat_term(&self) -> Option<FlatTerm<'_>> {
+        let design = &self.design;
+        let [(_, smooth)] = design.smooths().collect::<Vec<_>>()[..] else { return None };
+        let regularity = design.exact_sum(|_| true)?.covariance.summands().next()?.1?.regularity;
+        let (mut confounded, mut other_columns) = (Vec::new(), 0);
+        for component in &design.components {
+            let Some(linear) = component.kind.as_coefficient() else {
+                if component.kind.is_random_effect() && component.kind.as_smooth().is_none() {
+                    return None;
+                }
+                continue;
+            };
+            match linear.feature {
+                _ if matches!(design.parameters[linear.parameter].treatment, Treatment::Fixed(_)) => {}
+                Feature::Constant => confounded.push(linear.parameter),
+                Feature::Number { variable } if smooth.variables().any(|input| input == variable) => {
+                    confounded.push(linear.parameter)
+                }
+                _ => other_columns += 1,
+            }
+        }
+        let is_free = smooth.parameters.iter().all(|&own| design.parameters[own].treatment == Treatment::Free);
+        let is_power = self.criterion.as_ref().is_some_and(|own| matches!(own.criterion, Criterion::Power { .. }));
+        (design.is_collapsed
+            && !design.is_noiseless()
+            && matches!(self.purpose, Purpose::Ml | Purpose::Reml)
+            && is_free
+            && !is_power)
+            .then_some(FlatTerm { problem: self, smooth, regularity, confounded, other_columns })
+    }
+}
+
+impl FlatTerm<'_> {
+    /// A lengthscale, in ranges of its input, at which the fit is within about 1e-6 of its limit.
+    pub fn limit(&self) -> f64 {
+        if self.regularity == Regularity::Infinite { 1e4 } else { 1e6 }
+    }
+
+    /// Whether the criterion is the evidence, which falls without end along most isofreedom curves.
+    pub fn is_by_evidence(&self) -> bool {
+        self.problem.criterion.as_ref().is_none_or(|own| matches!(own.criterion, Criterion::Profile))
+    }
+
+    /// The shortest lengthscale at `position`, in ranges of its input.
+    pub fn flatness(&self, position: &[f64]) -> f64 {
+        let (values, parameters) = (self.problem.coordinates.values(position), &self.problem.design.parameters);
+        self.smooth.parameters[1..]
+            .iter()
+            .map(|&own| values[own] / parameters[own].unit())
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// The smoother's trace at `position`.
+    pub fn freedom(&self, position: &[f64]) -> Option<f64> {
+        let mut solver = self.problem.gaussian_solver(true).ok()?;
+        Some(solver.residuals(&self.problem.coordinates.values(position)).ok()?.degrees_of_freedom())
+            .filter(|dof| dof.is_finite())
+    }
+
+    /// `position` with its lengthscales stretched together to this `flatness`, and with the sd that gives `dof`.
+    pub fn moved(&self, position: &[f64], flatness: f64, dof: f64) -> Option<Vec<f64>> {
+        let coordinates = &self.problem.coordinates;
+        let (values, stretch, mut stretched) =
+            (coordinates.values(position), flatness / self.flatness(position), position.to_vec());
+        self.smooth.parameters[1..].iter().for_each(|&own| coordinates.set(&mut stretched, own, values[own] * stretch));
+        let with_sd = |log_sd: f64| {
+            let mut moved = stretched.clone();
+            coordinates.set(&mut moved, self.smooth.sd(), log_sd.exp());
+            moved
+        };
+        let start = (values[self.smooth.sd()].ln(), self.freedom(&stretched).unwrap_or(f64::INFINITY));
+        solve_for_freedom(|log_sd| self.freedom(&with_sd(log_sd)), start, dof, 0.5 * SLACK).map(with_sd)
+    }
+
+    /// The parameters that have no estimate, and what the term equals in words, if `position` is at the limit.
+    pub fn describe_limit(&self, position: &[f64]) -> Option<(Vec<&str>, String)> {
+        let dof = (self.flatness(position) > 0.01 * self.limit()).then(|| self.freedom(position))??;
+        let model = FlatModel::with_freedom(
+            self.regularity,
+            self.smooth.axes().count(),
+            dof - self.other_columns as f64,
+            SLACK,
+        );
+        let columns: Vec<&str> =
+            self.smooth.variables().map(|own| &*self.problem.design.variables[own].column).collect();
+        let term = match model {
+            FlatModel::Polynomial { degree: 0 } | FlatModel::PenalisedPolynomial { degree: 0 } => "an intercept".into(),
+            FlatModel::Polynomial { degree } => {
+                format!("`polynomial({}, degree={degree}, penalised=false)`", columns.join(", "))
+            }
+            FlatModel::PenalisedPolynomial { degree } => {
+                format!("`polynomial({}, degree={degree})`", columns.join(", "))
+            }
+            FlatModel::Spline { order } => format!("`spline({}, order={order})`", columns.join(", ")),
+            _ => return None,
+        };
+        let scaling =
+            if self.smooth.parameters.len() > 2 { ", once each input is divided by its lengthscale" } else { "" };
+        let names = self
+            .smooth
+            .parameters
+            .iter()
+            .chain(&self.confounded)
+            .map(|&own| &*self.problem.design.parameters[own].name);
+        Some((
+            names.collect(),
+            format!("{model}, with {dof:.2} degrees of freedom, which {term} states directly{scaling}"),
+        ))
+    }
+}

@@ -1,0 +1,81 @@
+//! The function that an optimiser maximises.
+
+use faer::Mat;
+use gp_base::{Breakdown, Error};
+use gp_model::internal::{EvidenceSolver, GaussianSolver};
+
+use crate::criteria::Prepared;
+use crate::problem::Problem;
+use crate::watch::Watch;
+
+/// The log evidence plus the log prior that the purpose uses, or else a criterion.
+pub struct Objective<'a> {
+    problem: &'a Problem,
+    maximised: Maximised<'a>,
+    values: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+enum Maximised<'a> {
+    Evidence(Box<dyn EvidenceSolver + 'a>),
+    Criterion(&'a Prepared, Box<GaussianSolver<'a>>),
+}
+
+impl Problem {
+    /// The function to maximise, with its own workspace.
+    pub fn objective(&self) -> Result<Objective<'_>, Error> {
+        let maximised = match &self.criterion {
+            Some(criterion) => Maximised::Criterion(criterion, Box::new(self.gaussian_solver(true)?)),
+            None => Maximised::Evidence(self.solver(true)?),
+        };
+        let [values, slopes] = [(); 2].map(|()| vec![0.0; self.parameter_count()]);
+        Ok(Objective { problem: self, maximised, values, slopes })
+    }
+}
+
+impl Objective<'_> {
+    /// The value at `position`. Writes its `gradient`.
+    pub fn evaluate(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64, Breakdown> {
+        let coordinates = &self.problem.coordinates;
+        let value = match &mut self.maximised {
+            Maximised::Criterion(criterion, solver) => {
+                criterion.differentiate(self.problem, coordinates, solver, position, gradient)?
+            }
+            Maximised::Evidence(solver) => {
+                coordinates.write_values(position, &mut self.values);
+                solver.log_evidence(&self.values, &mut self.slopes)?
+                    + coordinates.add_prior(position, &self.slopes, gradient)
+            }
+        };
+        self.problem.watch.iter().for_each(Watch::count_gradient);
+        if_finite(value, gradient)
+    }
+
+    /// An estimate of minus the Hessian at the `position` that was last evaluated, if the solver gave one.
+    pub fn take_information(&mut self, position: &[f64]) -> Option<Mat<f64>> {
+        const STEP: f64 = 1e-4;
+        let Maximised::Evidence(solver) = &mut self.maximised else { return None };
+        let (by_logs, coordinates) = (solver.take_information()?, &self.problem.coordinates);
+        // The priors are independent, so one step along every coordinate gives each one's curvature.
+        let [up, down] = [STEP, -STEP].map(|step| {
+            let (moved, mut gradient): (Vec<f64>, _) = (position.iter().map(|x| x + step).collect(), position.to_vec());
+            coordinates.add_prior(&moved, &vec![0.0; self.slopes.len()], &mut gradient);
+            gradient
+        });
+        let rates: Vec<f64> =
+            coordinates.stretches(position).map(|(index, stretch)| stretch / self.values[index]).collect();
+        let of_prior = |k: usize| ((down[k] - up[k]) / (2.0 * STEP)).max(0.0);
+        Some(Mat::from_fn(rates.len(), rates.len(), |i, k| {
+            rates[i] * rates[k] * by_logs[(i, k)] + if i == k { of_prior(k) } else { 0.0 }
+        }))
+    }
+}
+
+/// The `value`, unless it or its `gradient` is not finite.
+pub fn if_finite(value: f64, gradient: &[f64]) -> Result<f64, Breakdown> {
+    if value.is_finite() && gradient.iter().all(|slope| slope.is_finite()) {
+        Ok(value)
+    } else {
+        Err(Breakdown::NotFinite)
+    }
+}

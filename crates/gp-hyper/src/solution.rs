@@ -1,0 +1,68 @@
+//! A model conditioned on its data at the estimate, with standard errors.
+
+use faer::Mat;
+use gp_base::{Error, Warning};
+use gp_model::internal::{Conditional, Posterior, Treatment};
+
+use crate::problem::Problem;
+
+/// A model conditioned on its data at one position.
+pub struct PointSolution {
+    /// What predicts.
+    pub posterior: Posterior,
+    /// log p(y | position), with all its constants.
+    pub log_evidence: f64,
+    /// Each parameter's standard error: zero if it is fixed.
+    pub standard_errors: Vec<f64>,
+    /// The bases that fall short there.
+    pub warnings: Vec<Warning>,
+}
+
+impl Problem {
+    /// Conditions at `position`, whose own covariance is RRᵀ for the given `root`.
+    pub fn solve_at(&self, position: &[f64], root: &Mat<f64>) -> Result<PointSolution, Error> {
+        let conditional = self.condition_at(position)?;
+        let (log_evidence, standard_errors) =
+            (conditional.log_evidence, self.standard_errors(position, root, &conditional));
+        let mut posterior = Posterior::at_point(self, self.coordinates.values(position), &conditional);
+        let rounding = conditional.rounding_warning(1e-6);
+        let mut warnings = self.review_by(conditional, position, &[]).report(&mut posterior)?;
+        warnings.extend(rounding);
+        Ok(PointSolution { posterior, log_evidence, standard_errors, warnings })
+    }
+
+    fn standard_errors(&self, position: &[f64], root: &Mat<f64>, conditional: &Conditional) -> Vec<f64> {
+        let first = self.latent_count();
+        let mut variances = vec![0.0; self.parameter_count()];
+        let mut add = |changes: &[f64]| {
+            variances.iter_mut().zip(changes).for_each(|(variance, change)| *variance += change * change)
+        };
+
+        // Coefficients are linear in the weights, so each column of a root maps as they do.
+        let mut changes = vec![0.0; self.parameter_count()];
+        for weights in
+            [conditional.weights.subcols(1, conditional.weights.ncols() - 1), conditional.profiled_root.as_ref()]
+        {
+            for column in weights.col_iter() {
+                self.design.read_coefficients(&column.iter().skip(first).copied().collect::<Vec<_>>(), &mut changes);
+                add(&changes);
+            }
+        }
+        for column in root.col_iter() {
+            changes.fill(0.0);
+            self.coordinates
+                .stretches(position)
+                .zip(column.iter())
+                .for_each(|((index, stretch), step)| changes[index] = stretch * step);
+            self.design.uncentre_intercepts(&mut changes);
+            add(&changes);
+        }
+        if let Some(sigma) =
+            self.design.sigma().filter(|&sigma| self.design.parameters[sigma].treatment == Treatment::Conjugate)
+        {
+            variances[sigma] =
+                conditional.conjugate_sigma.unwrap_or_default().powi(2) / (2.0 * conditional.degrees_of_freedom);
+        }
+        variances.into_iter().map(f64::sqrt).collect()
+    }
+}

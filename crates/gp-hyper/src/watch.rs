@@ -1,0 +1,85 @@
+//! What a search is doing and how long it may take, for another thread to show. No result depends on it.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use gp_base::text::counted;
+use gp_model::internal::Compiled;
+
+/// What one core does in a second, until a gradient has been timed.
+const OPERATIONS_A_SECOND: f64 = 3e10;
+
+/// A window on one fit. Its clones show the same.
+#[derive(Debug, Clone, Default)]
+pub struct Watch(Arc<Mutex<State>>);
+
+#[derive(Debug, Default)]
+struct State {
+    round: Option<Round>,
+    /// The gradients that a sampler will take after the search.
+    afterwards: f64,
+}
+
+/// Some climbs on one choice of solvers and bases.
+#[derive(Debug)]
+struct Round {
+    model: String,
+    began: Instant,
+    /// The gradients that were taken, and that are expected.
+    taken: usize,
+    expected: usize,
+    guessed_seconds_each: f64,
+}
+
+/// Where a search stands.
+#[derive(Debug, Clone)]
+pub struct Status {
+    /// The size of the model, in words.
+    pub model: String,
+    /// Rough seconds that are left of the search.
+    pub searching: f64,
+    /// Rough seconds of sampling after it.
+    pub sampling: f64,
+}
+
+impl Watch {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn count_gradient(&self) {
+        self.state().round.iter_mut().for_each(|round| round.taken += 1);
+    }
+
+    /// `None` until the search has begun.
+    pub fn status(&self) -> Option<Status> {
+        let State { round: Some(round), afterwards } = &*self.state() else { return None };
+        let elapsed = round.began.elapsed().as_secs_f64();
+        let each = if round.taken > 0 { elapsed / round.taken as f64 } else { round.guessed_seconds_each.max(elapsed) };
+        // A round that has outlasted its forecast is not about to end.
+        let left = round.expected.saturating_sub(round.taken).max(round.taken / 3);
+        Some(Status { model: round.model.clone(), searching: each * left as f64, sampling: each * afterwards })
+    }
+
+    /// Begins a round of so many `climbs` in so many coordinates, with a refinement of the best to follow.
+    pub(crate) fn begin_round(&self, compiled: &Compiled, dimension: usize, climbs: usize) {
+        let (points, weights) = (compiled.matrix_points(), compiled.weight_count());
+        let model = match points {
+            0 => format!("{} on {}", counted(weights, "weight"), counted(compiled.design.row_count, "row")),
+            _ => format!("an exact GP on {}", counted(points, "point")),
+        };
+        // Newton's method for a Laplace approximation factors about ten times.
+        let factorisations = if compiled.design.is_collapsed { 1.0 } else { 10.0 };
+        let guessed_seconds_each = factorisations * (points.max(weights) as f64).powi(3) / OPERATIONS_A_SECOND;
+        let expected = (climbs + 1) * (10 + 3 * dimension);
+        self.state().round = Some(Round { model, began: Instant::now(), taken: 0, expected, guessed_seconds_each });
+    }
+
+    /// Notes that a sampler will make so many `transitions` after the search.
+    pub(crate) fn expect_sampling(&self, compiled: &Compiled, transitions: usize) {
+        // A transition takes about five gradients. With weights to sample it takes more, but each is far cheaper than
+        // a Laplace approximation.
+        let gradients_each = if compiled.design.is_collapsed { 5.0 } else { 2.0 };
+        self.state().afterwards = gradients_each * transitions as f64;
+    }
+}

@@ -1,0 +1,98 @@
+//! The posterior density that a sampler explores.
+
+use gp_base::{Breakdown, Error, Random};
+use gp_hyper::internal::{Problem, if_finite};
+use gp_model::internal::{EvidenceSolver, Frozen, GaussianSolver, LaplaceSolver, WhitenedSolver};
+
+/// A position holds the model's coordinates, then any whitened weights. A Gaussian response has
+/// none, as its weights are integrated out and drawn afterwards.
+pub struct Target {
+    problem: Problem,
+    likelihood: Option<Frozen>,
+}
+
+/// A [`Target`] with its workspace. An evaluation allocates nothing.
+pub struct Density<'a> {
+    problem: &'a Problem,
+    solver: Solver<'a>,
+    values: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+enum Solver<'a> {
+    Collapsed(Box<GaussianSolver<'a>>),
+    Whitened(Box<WhitenedSolver<'a>>),
+}
+
+impl Target {
+    /// Whitens around the latent mode at the coordinates `centre`.
+    pub fn new(problem: Problem, centre: &[f64]) -> Result<Self, Error> {
+        let likelihood = match problem.design.is_collapsed {
+            true => None,
+            false => Some(LaplaceSolver::new(&problem)?.freeze(&problem.coordinates.values(centre))?),
+        };
+        Ok(Self { problem, likelihood })
+    }
+
+    /// Leaves unwhitened the weights that the data hardly see at any of the coordinates `probes`. That changes the
+    /// cost of a gradient, but not the posterior.
+    pub fn spare_weak_weights(&mut self, probes: &[Vec<f64>]) -> Result<(), Error> {
+        let values = probes.iter().map(|probe| self.problem.coordinates.values(probe));
+        self.likelihood.as_mut().map_or(Ok(()), |frozen| frozen.find_weak(&self.problem, values))
+    }
+
+    /// The model.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// A workspace for one thread.
+    pub fn density(&self) -> Result<Density<'_>, Error> {
+        let problem = &self.problem;
+        let solver = match &self.likelihood {
+            None => Solver::Collapsed(Box::new(problem.gaussian_solver(false)?)),
+            Some(frozen) => Solver::Whitened(Box::new(WhitenedSolver::new(problem, frozen)?)),
+        };
+        let [values, slopes] = [(); 2].map(|()| vec![0.0; problem.parameter_count()]);
+        Ok(Density { problem, solver, values, slopes })
+    }
+}
+
+impl Density<'_> {
+    /// The length of a position.
+    pub fn dimension(&self) -> usize {
+        self.problem.coordinates.dimension()
+            + if let Solver::Whitened(solver) = &self.solver { solver.dimension() } else { 0 }
+    }
+
+    /// The log density, up to a constant. Writes its `gradient`.
+    pub fn evaluate(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64, Breakdown> {
+        let coordinates = &self.problem.coordinates;
+        let ((own, z), (by_own, by_z)) =
+            (position.split_at(coordinates.dimension()), gradient.split_at_mut(coordinates.dimension()));
+        coordinates.write_values(own, &mut self.values);
+        let log_likelihood = match &mut self.solver {
+            Solver::Collapsed(solver) => solver.log_evidence(&self.values, &mut self.slopes)?,
+            Solver::Whitened(solver) => solver.log_density(&self.values, z, &mut self.slopes, by_z)?,
+        };
+        if_finite(log_likelihood + coordinates.add_prior(own, &self.slopes, by_own), gradient)
+    }
+
+    /// Writes the `values` of all parameters and the `weights` that go with `position`.
+    pub fn complete(
+        &mut self,
+        position: &[f64],
+        random: &mut Random,
+        values: &mut [f64],
+        weights: &mut [f64],
+    ) -> Result<(), Breakdown> {
+        let (own, z) = position.split_at(self.problem.coordinates.dimension());
+        self.problem.coordinates.write_values(own, values);
+        match &mut self.solver {
+            Solver::Collapsed(solver) => solver.draw(values, random, weights)?,
+            Solver::Whitened(solver) => weights.copy_from_slice(solver.weights(values, z)?),
+        }
+        self.problem.design.read_coefficients(&weights[self.problem.latent_count()..], values);
+        Ok(())
+    }
+}

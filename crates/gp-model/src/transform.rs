@@ -1,0 +1,48 @@
+//! The map from the real line to the support of one parameter.
+
+use gp_family::Prior;
+use gp_family::internal::Density;
+
+use crate::parameter::Parameter;
+
+/// A smooth, increasing map from an unconstrained coordinate to the value of a parameter.
+#[derive(Debug, Clone, Copy)]
+pub enum Transform {
+    Exp,
+    Logistic { lower: f64, width: f64 },
+    Affine { centre: f64, scale: f64 },
+}
+
+impl Transform {
+    pub fn of(parameter: &Parameter) -> Self {
+        match parameter.prior {
+            Some(Prior(Density::Uniform { lower, upper })) => Self::Logistic { lower, width: upper - lower },
+            prior if parameter.is_positive() || prior.is_some_and(|prior| prior.is_positive()) => Self::Exp,
+            _ => Self::Affine { centre: parameter.centre, scale: parameter.unit() },
+        }
+    }
+
+    /// The value at `x`, its derivative, and the derivative of that derivative's logarithm.
+    pub fn apply(self, x: f64) -> (f64, f64, f64) {
+        match self {
+            Self::Exp => (x.exp(), x.exp(), 1.0),
+            Self::Logistic { lower, width } => {
+                let (p, q) = ((1.0 + (-x).exp()).recip(), (1.0 + x.exp()).recip());
+                (lower + width * p, width * p * q, q - p)
+            }
+            Self::Affine { centre, scale } => (centre + scale * x, scale, 0.0),
+        }
+    }
+
+    /// The coordinate of `value`, or of a value well inside the support if it is not.
+    pub fn invert(self, value: f64) -> f64 {
+        match self {
+            Self::Exp => value.ln(),
+            Self::Logistic { lower, width } => {
+                let p = ((value - lower) / width).clamp(if lower == 0.0 && value > 0.0 { 1e-12 } else { 0.05 }, 0.95);
+                (p / (1.0 - p)).ln()
+            }
+            Self::Affine { centre, scale } => (value - centre) / scale,
+        }
+    }
+}
