@@ -8,50 +8,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::diagnostics::{mean_and_variance, quantile, sorted};
+use crate::summary::ParameterSummary;
 use crate::{Diagnostics, Nuts, Transition, verdict};
-
-/// The marginal posterior of one parameter of a [`SampledFit`], in the data's units.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct ParameterSummary {
-    name: String,
-    is_fixed: bool,
-    mean: f64,
-    sd: f64,
-    interval: (f64, f64),
-    diagnostics: Option<Diagnostics>,
-}
-
-impl ParameterSummary {
-    /// The parameter's name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// Whether the model gave its value.
-    pub fn is_fixed(&self) -> bool {
-        self.is_fixed
-    }
-
-    /// The mean of its draws.
-    pub fn mean(&self) -> f64 {
-        self.mean
-    }
-
-    /// The standard deviation of its draws.
-    pub fn sd(&self) -> f64 {
-        self.sd
-    }
-
-    /// The 2.5% and 97.5% quantiles of its draws.
-    pub fn interval(&self) -> (f64, f64) {
-        self.interval
-    }
-
-    /// R-hat, the effective sample sizes and the Monte Carlo error, unless all its draws are equal.
-    pub fn diagnostics(&self) -> Option<&Diagnostics> {
-        self.diagnostics.as_ref()
-    }
-}
 
 /// Draws from the posterior of a model. They are ordered chain by chain, without the warm-up.
 #[derive(Debug, Clone, Serialize)]

@@ -23,16 +23,19 @@ mod loo;
 mod nuts;
 mod psis;
 mod run;
+mod sample;
+mod summary;
 mod target;
 mod verdict;
 
 pub use chain::Transition;
 pub use comparison::{Compared, Comparison};
 pub use diagnostics::Diagnostics;
-pub use fit::{ParameterSummary, SampledFit};
+pub use fit::SampledFit;
 pub use log_density::{LogDensity, Workspace};
 pub use loo::{LogLikelihood, Loo, LooRow};
 pub use nuts::{Nuts, Progress};
+pub use summary::ParameterSummary;
 
 /// Shared with the tests of the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]

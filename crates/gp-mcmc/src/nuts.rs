@@ -1,13 +1,6 @@
-use std::ops::ControlFlow;
-
 use gp_base::Error;
-use gp_base::threads::with_threads;
-use gp_hyper::internal::{Problem, Watch};
-use gp_model::internal::Purpose;
-use gp_model::{Model, Rows};
 
 use crate::diagnostics::FEWEST_DRAWS;
-use crate::{SampledFit, run};
 
 const MAX_CHAINS: usize = 1000;
 const MAX_DRAWS: usize = 10_000_000;
@@ -20,7 +13,7 @@ pub struct Nuts {
     pub(crate) draws: usize,
     pub(crate) target_accept: Option<f64>,
     pub(crate) seed: u64,
-    threads: Option<usize>,
+    pub(crate) threads: Option<usize>,
 }
 
 /// How far sampling has come, in transitions over all chains, warm-up included.
@@ -88,40 +81,7 @@ impl Nuts {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Draws from the posterior.
-    pub fn sample<'a>(&self, model: &Model, rows: impl Into<Rows<'a>>) -> Result<SampledFit, Error> {
-        self.sample_with_progress(model, rows, |_| ControlFlow::Continue(()))
-    }
-
-    /// As [`Self::sample`], calling `on_progress` from each chain's thread after every transition.
-    ///
-    /// If that breaks, sampling stops, and the fit has the draws so far and the warning `incomplete`.
-    pub fn sample_with_progress<'a>(
-        &self,
-        model: &Model,
-        rows: impl Into<Rows<'a>>,
-        on_progress: impl Fn(Progress) -> ControlFlow<()> + Sync,
-    ) -> Result<SampledFit, Error> {
-        self.sample_watched(model, rows.into(), &Watch::default(), on_progress)
-    }
-
-    /// For the command line, and not part of the stable API.
-    #[doc(hidden)]
-    pub fn sample_watched(
-        &self,
-        model: &Model,
-        rows: Rows<'_>,
-        watch: &Watch,
-        on_progress: impl Fn(Progress) -> ControlFlow<()> + Sync,
-    ) -> Result<SampledFit, Error> {
-        self.check()?;
-        with_threads(self.threads, usize::MAX, || {
-            let (problem, warnings) = Problem::new(model, rows, Purpose::Sample)?;
-            run::sample(self, problem.watched_by(watch), warnings, &on_progress)
-        })?
-    }
-
-    fn check(&self) -> Result<(), Error> {
+    pub(crate) fn check(&self) -> Result<(), Error> {
         let counts = [
             ("the number of chains", self.chains, 1, MAX_CHAINS),
             ("the warm-up", self.warmup, 0, MAX_DRAWS),

@@ -1,19 +1,17 @@
 //! The terms that a Gaussian process tends to as its lengthscale grows.
 
-use crate::term::{Piece, Term};
-
 /// A polyharmonic smoothing spline: `spline(x, order=r)` in a formula.
 ///
 /// Its kernel is sd² (-1)ʳ ‖τ‖^(2r-1), and the polynomials of degree below r are free. Several
 /// inputs must be in the same units.
 #[derive(Debug, Clone)]
-pub struct Spline(Limit);
+pub struct Spline(pub(crate) Limit);
 
 /// Polynomial regression: `polynomial(x, degree=m)` in a formula.
 ///
 /// The degrees below m are free, and degree m has the kernel sd² (x·x′)ᵐ.
 #[derive(Debug, Clone)]
-pub struct Polynomial(Limit);
+pub struct Polynomial(pub(crate) Limit);
 
 #[derive(Debug, Clone)]
 pub(crate) struct Limit {
@@ -78,17 +76,5 @@ impl Polynomial {
     #[must_use]
     pub fn name(self, name: &str) -> Self {
         Self(Limit { name: Some(name.into()), ..self.0 })
-    }
-}
-
-impl From<Spline> for Term {
-    fn from(term: Spline) -> Self {
-        Self(vec![Piece::Limit(term.0)])
-    }
-}
-
-impl From<Polynomial> for Term {
-    fn from(term: Polynomial) -> Self {
-        Self(vec![Piece::Limit(term.0)])
     }
 }

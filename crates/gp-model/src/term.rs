@@ -4,7 +4,7 @@ use std::sync::Arc;
 use gp_kernels::{Kernel, SquaredExponential};
 use serde::{Deserialize, Serialize};
 
-use crate::limit::Limit;
+use crate::limit::{Limit, Polynomial, Spline};
 use crate::terms::Nonstationary;
 
 /// How a smooth term is computed.
@@ -269,5 +269,17 @@ impl<T: Into<Term>> Mul<T> for Term {
     fn mul(mut self, other: T) -> Self {
         self.0.extend(other.into().0);
         self
+    }
+}
+
+impl From<Spline> for Term {
+    fn from(term: Spline) -> Self {
+        Self(vec![Piece::Limit(term.0)])
+    }
+}
+
+impl From<Polynomial> for Term {
+    fn from(term: Polynomial) -> Self {
+        Self(vec![Piece::Limit(term.0)])
     }
 }

@@ -2,9 +2,6 @@
 
 use std::borrow::Cow;
 
-use crate::numbers::is_number;
-use crate::stamp::Stamp;
-
 /// The cells whose majority says whether a column holds dates, or numbers with a unit.
 pub(crate) const VOTERS: usize = 101;
 
@@ -112,11 +109,4 @@ pub(crate) fn truth_value(cell: &str) -> Option<f64> {
 
 fn is_among(words: &[&str], cell: &str) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(cell))
-}
-
-/// Whether a cell is a number, a date, a time or missing, and so no name and no level.
-pub fn is_value(cell: &str) -> bool {
-    // Money and percentages are no words, and nor is an accountant's negative, though it is refused as a number.
-    let bare = cell.trim_matches(|c: char| c.is_whitespace() || "$€£¥%()-".contains(c));
-    is_missing(cell) || is_number(bare) || Stamp::parse(cell).is_some()
 }

@@ -1,6 +1,6 @@
 //! A time of day.
 
-use crate::zone::Zone;
+use crate::zone::{Zone, two_digits};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Time {
@@ -8,12 +8,6 @@ pub(crate) struct Time {
     pub seconds: i64,
     pub fraction: f64,
     pub zone: Option<Zone>,
-}
-
-/// A number of one or two digits that is at most `most`.
-pub(crate) fn two_digits(text: &str, most: i64) -> Option<i64> {
-    let is_short = text.len() <= 2 && text.bytes().all(|byte| byte.is_ascii_digit());
-    text.parse().ok().filter(|&value| is_short && value <= most)
 }
 
 impl Time {

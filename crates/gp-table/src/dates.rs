@@ -1,37 +1,14 @@
 //! A column of dates or times. One order of day, month and year serves all its cells.
 
 use gp_base::Error;
-use serde::{Deserialize, Serialize};
 
 use crate::cells::{TextColumn, VOTERS};
-use crate::reading::Spelling;
+use crate::date_order::DateOrder;
+use crate::precedent::Spelling;
 use crate::stamp::{FIRST_SHORT_YEAR, Stamp};
 
 /// Short years this near to both ends of their century probably run across one of them.
 const NEAR_THE_END: i16 = 5;
-
-/// The order of the numbers in a date such as `03/04/2020`. A year of four digits that comes first,
-/// or a month that is named, needs none.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum DateOrder {
-    /// `03/04/2020` is in April.
-    DayMonthYear,
-    /// `03/04/2020` is in March.
-    MonthDayYear,
-    /// `20-04-03` is in 2020.
-    YearMonthDay,
-}
-
-impl DateOrder {
-    fn initials(self) -> &'static str {
-        match self {
-            Self::DayMonthYear => "dmy",
-            Self::MonthDayYear => "mdy",
-            Self::YearMonthDay => "ymd",
-        }
-    }
-}
 
 pub(crate) fn holds_dates(column: &TextColumn) -> bool {
     let vote = |(_, cell)| if Stamp::parse(cell).is_some() { 1 } else { -1 };

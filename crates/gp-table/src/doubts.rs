@@ -5,7 +5,7 @@ use gp_base::text::counted;
 
 use crate::cells::{Cells, TextColumn, VOTERS};
 use crate::kind::{FEW_LEVELS, spells_numbers};
-use crate::reading::{Precedent, Spelling};
+use crate::precedent::{Precedent, Spelling};
 use crate::stamp::{Stamp, is_month};
 use crate::table::Table;
 use crate::units::Quantity;

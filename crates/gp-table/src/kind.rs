@@ -4,11 +4,12 @@ use std::collections::HashSet;
 
 use gp_base::Error;
 
-use crate::cells::{Cells, TextColumn, is_value};
+use crate::cells::{Cells, TextColumn};
 use crate::dates::holds_dates;
 use crate::short_years::has_short_years;
 use crate::table::Table;
 use crate::units::{unit_of, without_unit};
+use crate::value::is_value;
 
 /// So few values, if they recur, are the arms of an experiment sooner than measurements.
 pub(crate) const FEW_LEVELS: usize = 5;

@@ -4,29 +4,35 @@
 mod cells;
 mod censoring;
 mod clock;
+mod date_order;
 mod dates;
 mod doubts;
 mod kind;
 mod names;
 mod numbers;
+mod precedent;
 mod reading;
 mod rows;
 mod short_years;
 mod stamp;
+mod survey;
 mod table;
 mod units;
+mod value;
 mod zone;
 
-pub use dates::DateOrder;
+pub use date_order::DateOrder;
 pub use numbers::DecimalMark;
 pub use table::Table;
 
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::cells::{TextColumn, is_missing_number, is_value};
+    pub use crate::cells::{TextColumn, is_missing_number};
     pub use crate::numbers::is_number;
-    pub use crate::reading::{Precedent, Spelling, Vocabulary};
+    pub use crate::precedent::{Precedent, Spelling};
+    pub use crate::reading::Vocabulary;
     pub use crate::stamp::{date_text, iso_days};
     pub use crate::units::is_quantity;
+    pub use crate::value::is_value;
 }

@@ -1,55 +1,17 @@
 //! A column as the numbers or the labels that a model asks for.
 
 use gp_base::Error;
-use serde::{Deserialize, Serialize};
 
 use crate::cells::{Cells, TextColumn, is_missing, is_missing_number, truth_value};
 use crate::censoring::as_flags;
-use crate::dates::{DateColumn, DateOrder, holds_dates};
+use crate::date_order::DateOrder;
+use crate::dates::{DateColumn, holds_dates};
 use crate::numbers::{DecimalMark, NumberStyle};
+use crate::precedent::{Precedent, Spelling};
 use crate::short_years::has_short_years;
 use crate::stamp::{Stamp, date_text};
 use crate::table::Table;
 use crate::units::{is_quantity, unit_of, without_unit};
-
-/// What a column held, and how that was written where there is a choice.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub enum Spelling {
-    /// Numbers, with their decimal mark and grouping if the cells showed them.
-    Numbers(Option<NumberStyle>),
-    /// Dates, with the order of their fields if that was open to choice.
-    Dates(Option<DateOrder>),
-    /// Times of day.
-    Times,
-    /// Labels, or words such as yes and no.
-    Words,
-}
-
-impl Spelling {
-    fn noun(self) -> &'static str {
-        match self {
-            Self::Numbers(_) => "numbers",
-            Self::Dates(_) => "dates",
-            Self::Times => "times of day",
-            Self::Words => "words",
-        }
-    }
-}
-
-/// How a column was read in training, which settles what a later table leaves open.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Precedent {
-    /// What the column held.
-    pub spelling: Spelling,
-    /// Whether only its exact name told it from another column.
-    has_namesake: bool,
-    /// What stood beside each number.
-    #[serde(default)]
-    pub(crate) unit: Option<String>,
-    /// Whether `Jan-19` was a month of 2019.
-    #[serde(default)]
-    pub(crate) has_short_years: bool,
-}
 
 /// Which words may stand for numbers in a column.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -4,7 +4,7 @@ use jiff::SignedDuration;
 use jiff::civil::{Date, ISOWeekDate, Weekday, date};
 
 use crate::clock::Time;
-use crate::dates::DateOrder::{self, DayMonthYear, MonthDayYear, YearMonthDay};
+use crate::date_order::DateOrder::{self, DayMonthYear, MonthDayYear, YearMonthDay};
 use crate::zone::Zone;
 
 const EPOCH: Date = date(1970, 1, 1);

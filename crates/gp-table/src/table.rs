@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 use gp_base::{Error, Random, Warning};
 
 use crate::cells::{Cells, TextColumn};
-use crate::dates::DateOrder;
+use crate::date_order::DateOrder;
 use crate::numbers::DecimalMark;
 
 /// Named columns of one length.

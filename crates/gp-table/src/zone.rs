@@ -1,7 +1,5 @@
 //! Offsets from UTC, written as numbers or as the abbreviations of time zones.
 
-use crate::clock::two_digits;
-
 /// The minutes by which a zone is ahead of UTC. Those of North America are as RFC 5322 has them.
 const ZONES: [(i64, &[&str]); 25] = [
     (-600, &["hst"]),
@@ -66,4 +64,10 @@ impl Zone {
             shift.split_once(':').or(shift.split_at_checked(2).filter(|_| shift.len() == 4)).unwrap_or((shift, "0"));
         Some(Self { seconds: sign * (3600 * two_digits(hours, 18)? + 60 * two_digits(minutes, 59)?), assumed: None })
     }
+}
+
+/// A number of one or two digits that is at most `most`.
+pub(crate) fn two_digits(text: &str, most: i64) -> Option<i64> {
+    let is_short = text.len() <= 2 && text.bytes().all(|byte| byte.is_ascii_digit());
+    text.parse().ok().filter(|&value| is_short && value <= most)
 }

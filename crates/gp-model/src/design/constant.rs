@@ -7,7 +7,7 @@ use gp_base::Error;
 use gp_base::linalg::exact_combination;
 use gp_family::{Observation, Prior};
 
-use super::Design;
+use super::resolved::Design;
 use crate::parameter::{Meaning, Parameter, Treatment};
 use crate::runs::runs_of_equal_rows;
 use crate::terms::{Coefficient, Component, Feature};

@@ -8,7 +8,7 @@ use gp_family::internal::Density;
 use gp_hsgp::internal::Axis;
 use gp_kernels::internal::Shaped;
 
-use super::Design;
+use super::resolved::Design;
 use crate::Solver;
 use crate::parameter::Treatment;
 use crate::terms::Feature;

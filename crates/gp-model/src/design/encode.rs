@@ -8,8 +8,8 @@ use gp_hsgp::internal::Axis;
 use gp_table::Table;
 use gp_table::internal::{Spelling, Vocabulary};
 
-use super::rows::{CompleteRows, encode_labels};
-use super::{Design, missing_rows_warning};
+use super::resolved::Design;
+use super::rows::{CompleteRows, encode_labels, missing_rows_warning};
 use crate::terms::SmoothInput;
 use crate::variable::Variable;
 

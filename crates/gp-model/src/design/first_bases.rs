@@ -2,8 +2,8 @@
 
 use gp_base::Error;
 
-use super::Design;
 use super::guess::guesses;
+use super::resolved::Design;
 use crate::Solver;
 use crate::parameter::Treatment;
 use crate::terms::Needs;

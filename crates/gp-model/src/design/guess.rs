@@ -2,7 +2,8 @@
 
 use gp_base::Random;
 
-use crate::design::{Design, lengthscale_growth};
+use super::build::lengthscale_growth;
+use super::resolved::Design;
 use crate::parameter::Meaning;
 
 /// The fixed starts, each a lengthscale as a share of its input's range and a noise as a share of the data's spread.

@@ -14,7 +14,7 @@ mod treatment;
 mod validity;
 
 pub use build::RowUse;
-pub(crate) use build::{input_columns, lengthscale_growth};
+pub(crate) use build::input_columns;
 pub use describe::as_option;
 pub use describe::{ParameterInfo, TermInfo};
 pub use encode::ObservedRows;

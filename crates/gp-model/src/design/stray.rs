@@ -7,7 +7,7 @@ use gp_base::text::counted;
 use gp_table::Table;
 use gp_table::internal::{Spelling, date_text};
 
-use crate::design::Design;
+use super::resolved::Design;
 use crate::training::Training;
 use crate::variable::Variable;
 

@@ -4,7 +4,7 @@ use gp_base::{Error, Warning};
 use gp_family::Prior;
 use gp_family::internal::Density;
 
-use super::Design;
+use super::resolved::Design;
 use crate::Model;
 use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
 

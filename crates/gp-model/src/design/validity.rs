@@ -1,6 +1,6 @@
 //! Whether a design that was read from a file can be used.
 
-use super::Design;
+use super::resolved::Design;
 use crate::terms::Component;
 
 impl Design {

@@ -107,7 +107,7 @@ impl<'a> Continuation<'a> {
         let Some(anchors) = &self.anchors else { return Ok(root) };
         let given = Given::new(self, anchors, set)?;
         for level in &levels {
-            super::joint::check_exact_rows(level.rows.len())?;
+            super::limits::check_exact_rows(level.rows.len())?;
             let (explained, blurred) = given.correct_means(level, means.as_mut());
             let mut joint = Mat::from_fn(level.rows.len(), level.rows.len(), |i, j| given.prior(level, i, j));
             multiply_add(joint.as_mut(), -1.0, explained.transpose(), explained.as_ref());

@@ -10,7 +10,7 @@ use gp_base::{Breakdown, Error, Random};
 use gp_exact::internal::{Factored, Messages, Query, Targets, Variances, Whitener, Workload};
 use gp_kernels::internal::Points;
 
-use super::predictors::{add_weighted, selected_columns};
+use super::weighted::{add_weighted, selected_columns};
 use crate::design::ExactSum;
 use crate::nugget::nugget;
 use crate::posterior::{Observed, Posterior, Support};
@@ -140,7 +140,7 @@ impl<'a> Conditioner<'a> {
             self.add_filtered_means(inputs, means);
             return Ok(Mat::zeros(rows, 0));
         }
-        super::joint::check_exact_rows(rows)?;
+        super::limits::check_exact_rows(rows)?;
         if let Some(stable) = self.space.stable() {
             let reduced = stable.targets(inputs, &self.mask);
             self.add_stable_means(&reduced, inputs, set, means);

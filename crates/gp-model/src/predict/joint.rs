@@ -6,12 +6,12 @@ use gp_family::internal::draw_category;
 use gp_table::Table;
 
 use super::inputs::NewRows;
-use super::{Evaluator, Predict, Quantity};
+use super::limits::{check_entries, refuse};
+use super::predictors::Evaluator;
+use super::request::{Predict, Quantity};
 use crate::design::Design;
 use crate::posterior::Posterior;
-use crate::terms::{MAX_EXACT_ROWS, Selection};
-
-pub(super) const MAX_ENTRIES: usize = 100_000_000;
+use crate::terms::Selection;
 
 /// Joint draws of a function, or of new responses, at the rows of a table.
 #[derive(Debug, Clone, PartialEq)]
@@ -48,21 +48,6 @@ impl Curves {
         let first = |curve: &[f64]| curve.iter().position(|value| !value.is_finite());
         self.iter().filter_map(first).min().map(|i| self.rows[i])
     }
-}
-
-pub(super) fn refuse<T>(problem: &str) -> Result<T, Error> {
-    Err(Error::Request { problem: format!("joint draws and bands {problem}") })
-}
-
-pub(super) fn check_exact_rows(rows: usize) -> Result<(), Error> {
-    if rows > MAX_EXACT_ROWS { refuse(&format!("of an exact term take at most {MAX_EXACT_ROWS} rows")) } else { Ok(()) }
-}
-
-pub(super) fn check_entries(rows: usize, count: usize) -> Result<(), Error> {
-    if count == 0 || rows.max(1).saturating_mul(count) > MAX_ENTRIES {
-        return refuse(&format!("take from 1 to {MAX_ENTRIES} values in all, but this is {count} draws of {rows}"));
-    }
-    Ok(())
 }
 
 impl Design {

@@ -5,8 +5,8 @@ use gp_family::{Observation, Observations};
 use gp_table::Table;
 use rayon::prelude::*;
 
-use super::Evaluator;
 use super::held_out::HeldOut;
+use super::predictors::Evaluator;
 use crate::design::ObservedRows;
 use crate::posterior::Posterior;
 use crate::terms::Selection;

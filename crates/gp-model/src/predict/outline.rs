@@ -7,7 +7,9 @@ use gp_table::Table;
 use gp_table::internal::Spelling;
 
 use super::inputs::NewRows;
-use super::{Curves, Predict, Predicted};
+use super::joint::Curves;
+use super::prediction::Predicted;
+use super::request::Predict;
 use crate::posterior::Posterior;
 use crate::terms::Smooth;
 

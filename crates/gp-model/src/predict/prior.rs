@@ -6,8 +6,9 @@ use gp_base::{Error, Random};
 use gp_table::Table;
 use rayon::prelude::*;
 
-use super::joint::{MAX_ENTRIES, check_entries};
-use super::{Curves, Predict, Quantity};
+use super::joint::Curves;
+use super::limits::{MAX_ENTRIES, check_entries};
+use super::request::{Predict, Quantity};
 use crate::Model;
 use crate::design::{Design, ObservedRows, RowUse, stray_warnings};
 use crate::feasibility::{check_identified, check_noise, check_size};

@@ -11,8 +11,9 @@ use gp_exact::internal::normal_quantile;
 use gp_family::Family;
 use gp_family::internal::log_odds;
 
+use super::prediction::Predicted;
 use super::predictors::Evaluated;
-use super::{Bounds, Predict, Predicted, Quantity};
+use super::request::{Bounds, Predict, Quantity};
 use crate::posterior::{Form, Posterior};
 
 /// The stratified draws that stand in for a point fit's normal posterior where no closed form does.

@@ -6,7 +6,7 @@ use gp_base::text::counted;
 use gp_base::{Error, Warning};
 use gp_table::Table;
 
-use crate::design::Design;
+use crate::design::resolved::Design;
 use crate::term::{By, Piece};
 use crate::{Model, Term};
 

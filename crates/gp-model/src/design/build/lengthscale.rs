@@ -2,7 +2,7 @@
 
 use gp_family::Prior;
 
-use super::Builder;
+use super::builder::Builder;
 use crate::parameter::{Meaning, Parameter};
 use crate::term;
 

@@ -7,7 +7,7 @@ use gp_family::Prior;
 use gp_family::internal::Density;
 use gp_kernels::internal::{monomials_below, monomials_of_degree};
 
-use super::Builder;
+use super::builder::Builder;
 use crate::Solver;
 use crate::limit::{Limit, Top};
 use crate::parameter::Treatment;

@@ -1,39 +1,21 @@
 //! The components and parameters of one formula, with default priors that scale with the data.
 
-use faer::MatRef;
 use gp_base::Error;
 use gp_base::text::counted;
 use gp_family::Prior;
 use gp_family::internal::Density;
-use gp_table::Table;
 
-use super::mean_and_spread;
-use crate::design::Design;
+use super::builder::Builder;
+use super::spread::mean_and_spread;
+use crate::Predictor;
 use crate::feasibility::MAX_WEIGHTS;
 use crate::parameter::{Meaning, Parameter};
 use crate::term::Piece;
-use crate::terms::{Coefficient, Component, Feature, Group, Kind, Offset};
+use crate::terms::{Coefficient, Feature, Group, Offset};
 use crate::variable::Variable;
-use crate::{Model, Predictor};
 
-/// Default priors reach this many of the data's spreads.
+/// The sd of a coefficient's default prior, in units of the coefficient that would explain all the data's spread.
 const COEFFICIENT_WIDTH: f64 = 2.5;
-const SD_WIDTH: f64 = 2.0;
-
-/// One predictor while its terms are added.
-pub(super) struct Builder<'a> {
-    pub design: &'a mut Design,
-    pub model: &'a Model,
-    pub table: &'a Table,
-    pub inputs: MatRef<'a, f64>,
-    pub predictor: usize,
-    /// What the names of its parameters start with.
-    pub prefix: String,
-    /// How far its terms may have to move it.
-    pub predictor_scale: f64,
-    /// The kind of each term so far that is named by its number.
-    pub kinds: Vec<&'static str>,
-}
 
 impl Builder<'_> {
     pub fn add(mut self, formula: &Predictor, centre: f64) -> Result<(), Error> {
@@ -72,31 +54,6 @@ impl Builder<'_> {
         }
         self.add_free_polynomials(freed, formula.intercept);
         Ok(())
-    }
-
-    pub fn variable(&self, column: &str, as_levels: bool) -> Result<usize, Error> {
-        self.design
-            .variable(column, as_levels)
-            .ok_or_else(|| Error::column(column, "must hold numbers here, but holds text"))
-    }
-
-    /// The `given` name, or else the term's kind and its number among those of that kind.
-    pub fn name_term(&mut self, given: Option<&str>, kind: &'static str) -> String {
-        self.kinds.push(kind);
-        given.map_or_else(|| format!("{kind}{}", self.kinds.iter().filter(|&&own| own == kind).count()), String::from)
-    }
-
-    pub fn push(&mut self, name: &str, kind: impl Into<Kind>) {
-        self.design.components.push(Component {
-            name: format!("{}{name}", self.prefix),
-            predictor: self.predictor,
-            kind: kind.into(),
-        });
-    }
-
-    pub fn add_parameter(&mut self, parameter: Parameter) -> usize {
-        self.design.parameters.push(parameter);
-        self.design.parameters.len() - 1
     }
 
     fn add_linear(
@@ -145,16 +102,5 @@ impl Builder<'_> {
         let parameter = self
             .add_parameter(Parameter { centre: guess, ..Parameter::new(name, Meaning::Coefficient, scale, default) });
         self.push(term, Coefficient { parameter, feature, centre });
-    }
-
-    /// The sd of a term that multiplies something of this `size`.
-    pub fn add_sd(&mut self, term: &str, size: f64) -> usize {
-        let per_unit = if size > 0.0 { size.recip() } else { 0.0 };
-        let (scale, default) = match self.design.conjugate {
-            // A ratio of signal to noise, of which the data's spread says nothing.
-            Some(_) => (3.0 * per_unit, Prior::lognormal((3.0 * per_unit).ln(), 2.0)),
-            None => (self.predictor_scale * per_unit, Prior::half_normal(SD_WIDTH * self.predictor_scale * per_unit)),
-        };
-        self.add_parameter(Parameter::new(format!("{}{term}.sd", self.prefix), Meaning::Sd, scale, default))
     }
 }

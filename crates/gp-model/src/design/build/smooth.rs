@@ -5,7 +5,8 @@ use gp_family::Prior;
 use gp_hsgp::Interval;
 use gp_kernels::internal::{Shaped, has_spectrum};
 
-use super::{Builder, mean_and_spread};
+use super::builder::Builder;
+use super::spread::mean_and_spread;
 use crate::Solver;
 use crate::named::Named;
 use crate::parameter::{Meaning, Parameter};
