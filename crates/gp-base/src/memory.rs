@@ -34,7 +34,7 @@ fn physical_memory() -> Option<f64> {
     system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, ProcessRefreshKind::nothing());
     // A container's own count of free memory leaves out the file cache, which would be given up.
     let limits = system.process(pid).and_then(Process::cgroup_limits);
-    let in_container = limits.map_or(u64::MAX, |own| own.total_memory.saturating_sub(own.rss));
+    let in_container = limits.map_or(u64::MAX, |group| group.total_memory.saturating_sub(group.rss));
     (system.total_memory() > 0).then(|| (system.available_memory().min(in_container) + system.free_swap()) as f64)
 }
 

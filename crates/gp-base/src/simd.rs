@@ -50,8 +50,8 @@ fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
             strands[k] = strands[k].mul_add(fourth, coefficients[2 + 4 * group + k]);
         }
     }
-    let rest = strands[3].mul_add(x, strands[2]).mul_add(square, strands[1].mul_add(x, strands[0]));
-    rest.mul_add(x, coefficients[1]).mul_add(x, coefficients[0])
+    let remainder = strands[3].mul_add(x, strands[2]).mul_add(square, strands[1].mul_add(x, strands[0]));
+    remainder.mul_add(x, coefficients[1]).mul_add(x, coefficients[0])
 }
 
 /// eˣ to two units in the last place; zero below -708, where it would be subnormal.
@@ -110,14 +110,14 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// Σ aᵢ. Call it inside [`vectorized`].
 #[inline(always)]
 pub fn sum(values: &[f64]) -> f64 {
-    let (chunks, rest) = values.as_chunks::<LANES>();
+    let (chunks, remainder) = values.as_chunks::<LANES>();
     let mut sums = [0.0; LANES];
     for chunk in chunks {
         for lane in 0..LANES {
             sums[lane] += chunk[lane];
         }
     }
-    sums.iter().chain(rest).sum()
+    sums.iter().chain(remainder).sum()
 }
 
 #[cfg(test)]

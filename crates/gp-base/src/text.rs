@@ -58,17 +58,20 @@ fn nearest<'a>(name: &str, known: &'a [impl AsRef<str>]) -> Option<&'a str> {
     let head = |name: &str| loose(name).chars().take(100).collect::<String>();
     let wanted = head(name);
     let length = wanted.chars().count();
-    let distance = |own: &str| {
-        let (own, allowed) = (head(own), (length + 1) / 3);
+    let distance = |candidate: &str| {
+        let (candidate, allowed) = (head(candidate), (length + 1) / 3);
         // `mass` for `body mass (g)` is as near as the furthest slip of the fingers.
-        let is_part = length >= 3 && (own.contains(&wanted) || own.len() >= 3 && wanted.contains(&own));
-        Some(strsim::osa_distance(&wanted, &own)).filter(|&edits| edits <= allowed).or(is_part.then_some(allowed + 1))
+        let is_part =
+            length >= 3 && (candidate.contains(&wanted) || candidate.len() >= 3 && wanted.contains(&candidate));
+        Some(strsim::osa_distance(&wanted, &candidate))
+            .filter(|&edits| edits <= allowed)
+            .or(is_part.then_some(allowed + 1))
     };
     known
         .iter()
-        .filter_map(|own| Some((distance(own.as_ref())?, own.as_ref())))
+        .filter_map(|candidate| Some((distance(candidate.as_ref())?, candidate.as_ref())))
         .min_by_key(|&(edits, _)| edits)
-        .map(|(_, own)| own)
+        .map(|(_, candidate)| candidate)
 }
 
 /// What to say after an unknown `name`: the likeliest of the `known` ones, and then all of them.

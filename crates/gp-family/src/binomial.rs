@@ -39,11 +39,11 @@ impl<const TRIALS: bool> Family for Logit<TRIALS> {
         if TRIALS { lgamma(size + 1.0) - lgamma(response + 1.0) - lgamma(size - response + 1.0) } else { 0.0 }
     }
 
-    fn log_likelihood(&self, rows: &Observations, eta: &[f64], slopes: &mut [f64]) -> f64 {
+    fn log_likelihood(&self, rows: &Observations, eta: &[f64], gradient: &mut [f64]) -> f64 {
         sum_rows(
             rows,
             eta,
-            slopes,
+            gradient,
             #[inline(always)]
             |y, n, eta| {
                 let (p, q, softplus) = logistic(eta);

@@ -48,19 +48,19 @@ impl Family for Categorical {
         0.0
     }
 
-    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], slopes: &mut [f64]) -> f64 {
+    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], gradient: &mut [f64]) -> f64 {
         let count = rows.responses.len();
         let mut total = 0.0;
         for (i, &category) in rows.responses.iter().enumerate() {
-            let own = (i..predictors.len()).step_by(count);
-            let largest = own.clone().map(|at| predictors[at]).fold(0.0, f64::max);
-            own.clone().for_each(|at| slopes[at] = (predictors[at] - largest).exp());
-            let normaliser = (-largest).exp() + own.clone().map(|at| slopes[at]).sum::<f64>();
-            own.for_each(|at| slopes[at] /= -normaliser);
+            let entries = (i..predictors.len()).step_by(count);
+            let largest = entries.clone().map(|at| predictors[at]).fold(0.0, f64::max);
+            entries.clone().for_each(|at| gradient[at] = (predictors[at] - largest).exp());
+            let normaliser = (-largest).exp() + entries.clone().map(|at| gradient[at]).sum::<f64>();
+            entries.for_each(|at| gradient[at] /= -normaliser);
             total -= largest + normaliser.ln();
             if let Some(index) = (category as usize).checked_sub(1) {
                 total += predictors[index * count + i];
-                slopes[index * count + i] += 1.0;
+                gradient[index * count + i] += 1.0;
             }
         }
         total
@@ -72,10 +72,10 @@ impl Family for Categorical {
         // The first row of `second` holds the probabilities until it is overwritten, last.
         second.iter_mut().zip(predictors).for_each(|(p, eta)| *p = (eta - normaliser).exp());
         let p = &second[..count];
-        let slope = |a: usize, b: usize| p[a] * (f64::from(a == b) - p[b]);
+        let jacobian = |a: usize, b: usize| p[a] * (f64::from(a == b) - p[b]);
         for (index, third) in third.iter_mut().enumerate() {
             let (a, b, c) = (index / (count * count), index / count % count, index % count);
-            *third = p[a] * slope(b, c) - slope(a, c) * (f64::from(a == b) - p[b]);
+            *third = p[a] * jacobian(b, c) - jacobian(a, c) * (f64::from(a == b) - p[b]);
         }
         for index in (0..count * count).rev() {
             let (a, b) = (index / count, index % count);

@@ -26,8 +26,11 @@ fn rows(family: &dyn Family) -> Vec<Observation> {
 }
 
 fn evaluate(family: &dyn Family, row: Observation, predictors: &[f64]) -> (f64, Vec<f64>) {
-    let mut slopes = vec![0.0; predictors.len()];
-    (family.log_constant(row) + family.log_likelihood(&[row].into_iter().collect(), predictors, &mut slopes), slopes)
+    let mut gradient = vec![0.0; predictors.len()];
+    (
+        family.log_constant(row) + family.log_likelihood(&[row].into_iter().collect(), predictors, &mut gradient),
+        gradient,
+    )
 }
 
 fn derivatives(family: &dyn Family, row: Observation, predictors: &[f64]) -> (Vec<f64>, Vec<f64>) {
@@ -74,20 +77,20 @@ fn three_orders_of_derivatives_match_finite_differences() {
         for (row, c) in rows(family).into_iter().flat_map(|row| (0..count).map(move |c| (row, c))) {
             let moved =
                 [1e-5, -1e-5].map(|step| (0..count).map(|k| at[k] + step * f64::from(k == c)).collect::<Vec<_>>());
-            let assert_slope = |slope: f64, of: &dyn Fn(&[f64]) -> f64, indices: &[usize]| {
+            let assert_derivative = |derivative: f64, of: &dyn Fn(&[f64]) -> f64, indices: &[usize]| {
                 let difference = (of(&moved[0]) - of(&moved[1])) / 2e-5;
                 let is_unread = indices.iter().filter(|&&index| is_shape(index)).count() > 1;
                 assert!(
-                    is_unread || (slope - difference).abs() < 1e-6 * (1.0 + slope.abs()),
-                    "{family:?}, {row:?}, {indices:?}: {slope} against {difference}"
+                    is_unread || (derivative - difference).abs() < 1e-6 * (1.0 + derivative.abs()),
+                    "{family:?}, {row:?}, {indices:?}: {derivative} against {difference}"
                 );
             };
             let (second, third) = derivatives(family, row, &at);
-            assert_slope(evaluate(family, row, &at).1[c], &|at| evaluate(family, row, at).0, &[c]);
+            assert_derivative(evaluate(family, row, &at).1[c], &|at| evaluate(family, row, at).0, &[c]);
             for a in 0..count {
-                assert_slope(second[a * count + c], &|at| evaluate(family, row, at).1[a], &[a, c]);
+                assert_derivative(second[a * count + c], &|at| evaluate(family, row, at).1[a], &[a, c]);
                 for b in 0..count {
-                    assert_slope(
+                    assert_derivative(
                         third[(a * count + b) * count + c],
                         &|at| derivatives(family, row, at).0[a * count + b],
                         &[a, b, c],
@@ -105,11 +108,11 @@ fn many_rows_give_the_sum_of_single_rows() {
         let many: Vec<_> = rows(&*family).into_iter().cycle().take(150).collect();
         let of_row = |i: usize| [&[ETA + 0.01 * i as f64], &at[1..]].concat();
         let stacked: Vec<f64> = (0..at.len() * 150).map(|index| of_row(index % 150)[index / 150]).collect();
-        let mut slopes = vec![0.0; stacked.len()];
-        let mut total = family.log_likelihood(&many.iter().copied().collect(), &stacked, &mut slopes);
+        let mut gradient = vec![0.0; stacked.len()];
+        let mut total = family.log_likelihood(&many.iter().copied().collect(), &stacked, &mut gradient);
         for (i, &row) in many.iter().enumerate() {
-            let (value, own) = evaluate(&*family, row, &of_row(i));
-            assert!(own.iter().eq(slopes[i..].iter().step_by(150)), "{family:?}");
+            let (value, row_gradient) = evaluate(&*family, row, &of_row(i));
+            assert!(row_gradient.iter().eq(gradient[i..].iter().step_by(150)), "{family:?}");
             total -= value - family.log_constant(row);
         }
         assert!(total.abs() < 1e-8, "{family:?}: {total}");

@@ -33,10 +33,10 @@ pub trait Family: Any + Debug + Send + Sync {
     /// The part of a row's log likelihood that no predictor affects.
     fn log_constant(&self, row: Observation) -> f64;
 
-    /// The rest of the log likelihood, summed over rows; writes its first derivatives to `slopes`.
+    /// The log likelihood less its constants, summed over the rows. Writes its derivatives to `gradient`.
     ///
-    /// `predictors` and `slopes` hold all rows of the first predictor, then all of the next.
-    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], slopes: &mut [f64]) -> f64;
+    /// `predictors` and `gradient` hold all rows of the first predictor, then all of the next.
+    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], gradient: &mut [f64]) -> f64;
 
     /// Writes one row's P² second and P³ third derivatives, which start at zero.
     ///

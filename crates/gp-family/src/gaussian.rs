@@ -30,7 +30,7 @@ fn log_survival(z: f64) -> (f64, [f64; 3]) {
         (survival.ln(), hazard, hazard - z)
     } else {
         // Laplace's continued fraction gives hazard - z without cancellation or underflow.
-        let excess = (1..=30).rev().fold(0.0, |rest, k| f64::from(k) / (z + rest));
+        let excess = (1..=30).rev().fold(0.0, |remainder, k| f64::from(k) / (z + remainder));
         (log_density - (z + excess).ln(), z + excess, excess)
     };
     (value, [-hazard, -hazard * excess, hazard * (1.0 - excess * (hazard + excess))])
@@ -61,10 +61,10 @@ impl<const LOG: bool> Family for Normal<LOG> {
         if row.censored { 0.0 } else { -0.5 * TAU.ln() - if LOG { row.response.ln() } else { 0.0 } }
     }
 
-    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], slopes: &mut [f64]) -> f64 {
+    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], gradient: &mut [f64]) -> f64 {
         let count = rows.responses.len();
-        let ((eta, log_sigma), (by_eta, by_sigma)) = (predictors.split_at(count), slopes.split_at_mut(count));
-        // The slopes hold 1/σ and z until the second loop.
+        let ((eta, log_sigma), (by_eta, by_sigma)) = (predictors.split_at(count), gradient.split_at_mut(count));
+        // The gradient holds 1/σ and z until the second loop.
         by_sigma.copy_from_slice(if LOG { rows.logarithms() } else { &rows.responses });
         vectorized(
             #[inline(always)]
@@ -136,9 +136,9 @@ mod tests {
 
     #[test]
     fn the_far_tail_joins_the_near_one_and_does_not_underflow() {
-        let ((near, near_slopes), (far, far_slopes)) = (log_survival(6.0_f64.next_down()), log_survival(6.0));
+        let ((near, near_derivatives), (far, far_derivatives)) = (log_survival(6.0_f64.next_down()), log_survival(6.0));
         assert!((near - far).abs() < 1e-13);
-        assert!(near_slopes.iter().zip(far_slopes).all(|(a, b)| (a - b).abs() < 1e-11));
+        assert!(near_derivatives.iter().zip(far_derivatives).all(|(a, b)| (a - b).abs() < 1e-11));
         // scipy.special.log_ndtr(-50)
         assert!((log_survival(50.0).0 + 1_254.831_361_139_42).abs() < 1e-10);
     }

@@ -24,8 +24,9 @@ fn log_rising(y: f64, phi: f64) -> (f64, f64) {
         let s = x.powi(-2);
         ((1.0 / 12.0 - s * (1.0 / 360.0 - s / 1260.0)) / x, -0.5 / x - s * (1.0 / 12.0 - s * (1.0 / 120.0 - s / 252.0)))
     };
-    let (growth, (low, low_slope), (high, high_slope)) = ((y / phi).ln_1p(), correction(phi), correction(phi + y));
-    ((phi - 0.5) * growth + y * ((phi + y).ln() - 1.0) + high - low, growth + high_slope - low_slope)
+    let (growth, (low, low_derivative), (high, high_derivative)) =
+        ((y / phi).ln_1p(), correction(phi), correction(phi + y));
+    ((phi - 0.5) * growth + y * ((phi + y).ln() - 1.0) + high - low, growth + high_derivative - low_derivative)
 }
 
 impl Family for NegativeBinomial {
@@ -49,9 +50,9 @@ impl Family for NegativeBinomial {
         Poisson.log_constant(row)
     }
 
-    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], slopes: &mut [f64]) -> f64 {
+    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], gradient: &mut [f64]) -> f64 {
         let count = rows.responses.len();
-        let (log_phi, (by_eta, by_shape)) = (predictors[count], slopes.split_at_mut(count));
+        let (log_phi, (by_eta, by_shape)) = (predictors[count], gradient.split_at_mut(count));
         let phi = log_phi.exp();
         let mut total = sum_rows(
             rows,
@@ -71,14 +72,14 @@ impl Family for NegativeBinomial {
         }
         for ((&y, by_eta), by_shape) in rows.responses.iter().zip(by_eta).zip(by_shape) {
             let head = y.min(SMALL_COUNTS as f64);
-            let (mut rising, mut rising_slope) = small[head as usize];
+            let (mut rising, mut rising_derivative) = small[head as usize];
             if y > head {
                 let tail = log_rising(y - head, phi + head);
-                (rising, rising_slope) = (rising + tail.0, rising_slope + tail.1);
+                (rising, rising_derivative) = (rising + tail.0, rising_derivative + tail.1);
             }
             let softplus = *by_shape;
             *by_eta = y + (y + phi) * (-softplus).exp_m1();
-            *by_shape = phi * (rising_slope - softplus) - *by_eta;
+            *by_shape = phi * (rising_derivative - softplus) - *by_eta;
             total += rising;
         }
         total

@@ -29,11 +29,11 @@ impl Family for Poisson {
         -lgamma(row.response + 1.0)
     }
 
-    fn log_likelihood(&self, rows: &Observations, eta: &[f64], slopes: &mut [f64]) -> f64 {
+    fn log_likelihood(&self, rows: &Observations, eta: &[f64], gradient: &mut [f64]) -> f64 {
         sum_rows(
             rows,
             eta,
-            slopes,
+            gradient,
             #[inline(always)]
             |y, size, eta| {
                 let mean = size * exp(eta);

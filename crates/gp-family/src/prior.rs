@@ -163,7 +163,7 @@ impl Prior {
         (0..1000).map_while(|_| uncut()).find(|&value| !positive || value > 0.0)
     }
 
-    /// The log density up to a constant, and its slope, at an `x` in the support.
+    /// The log density up to a constant, and its derivative, at an `x` in the support.
     #[doc(hidden)]
     pub fn log_density(&self, x: f64) -> (f64, f64) {
         match self.0 {
@@ -235,7 +235,7 @@ mod tests {
     }
 
     #[test]
-    fn densities_and_slopes_match_statrs() {
+    fn densities_and_derivatives_match_statrs() {
         let cases: [(Prior, &dyn Continuous<f64, f64>); 9] = [
             (Prior::normal(1.0, 2.0), &Normal::new(1.0, 2.0).unwrap()),
             (Prior::half_normal(2.0), &Normal::new(0.0, 2.0).unwrap()),
@@ -248,10 +248,10 @@ mod tests {
             (Prior::uniform(0.0, 5.0), &Uniform::new(0.0, 5.0).unwrap()),
         ];
         for (prior, reference) in cases {
-            let ((low, slope), (high, _)) = (prior.log_density(0.4), prior.log_density(3.0));
+            let ((low, derivative), (high, _)) = (prior.log_density(0.4), prior.log_density(3.0));
             assert!((high - low - reference.ln_pdf(3.0) + reference.ln_pdf(0.4)).abs() < 1e-12, "{prior}");
             assert!(
-                (slope - (reference.ln_pdf(0.400_001) - reference.ln_pdf(0.399_999)) / 2e-6).abs() < 1e-7,
+                (derivative - (reference.ln_pdf(0.400_001) - reference.ln_pdf(0.399_999)) / 2e-6).abs() < 1e-7,
                 "{prior}"
             );
         }

@@ -13,12 +13,12 @@ pub(crate) fn logistic(eta: f64) -> (f64, f64, f64) {
     (p, q, if eta > 0.0 { eta } else { 0.0 } + ln_1p_unit(small))
 }
 
-/// Σ of the first of `term(response, size, η)` over the rows, writing the second to `slopes`.
+/// Σ of the first of `term(response, size, η)` over the rows, writing the second to `gradient`.
 #[inline(always)]
 pub(crate) fn sum_rows(
     rows: &Observations,
     eta: &[f64],
-    slopes: &mut [f64],
+    gradient: &mut [f64],
     term: impl Fn(f64, f64, f64) -> (f64, f64),
 ) -> f64 {
     const BLOCK: usize = 8 * LANES;
@@ -27,12 +27,12 @@ pub(crate) fn sum_rows(
         || {
             let mut sums = [0.0; BLOCK];
             let data = rows.responses.chunks(BLOCK).zip(rows.sizes.chunks(BLOCK));
-            for ((responses, sizes), (eta, slopes)) in data.zip(eta.chunks(BLOCK).zip(slopes.chunks_mut(BLOCK))) {
-                for ((((sum, slope), &response), &size), &eta) in
-                    sums.iter_mut().zip(slopes).zip(responses).zip(sizes).zip(eta)
+            for ((responses, sizes), (eta, gradient)) in data.zip(eta.chunks(BLOCK).zip(gradient.chunks_mut(BLOCK))) {
+                for ((((sum, entry), &response), &size), &eta) in
+                    sums.iter_mut().zip(gradient).zip(responses).zip(sizes).zip(eta)
                 {
                     let (value, derivative) = term(response, size, eta);
-                    (*sum, *slope) = (*sum + value, derivative);
+                    (*sum, *entry) = (*sum + value, derivative);
                 }
             }
             sum(&sums)

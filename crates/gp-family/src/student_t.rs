@@ -48,17 +48,17 @@ impl Family for StudentT {
         -0.5 * PI.ln()
     }
 
-    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], slopes: &mut [f64]) -> f64 {
+    fn log_likelihood(&self, rows: &Observations, predictors: &[f64], gradient: &mut [f64]) -> f64 {
         let count = rows.responses.len();
         let nu = predictors[2 * count].exp();
-        let (normaliser, normaliser_slope) = log_normaliser(nu);
+        let (normaliser, normaliser_derivative) = log_normaliser(nu);
         let mut total = count as f64 * normaliser;
         for (i, &y) in rows.responses.iter().enumerate() {
             let residual @ Residual { z, .. } = Residual::new(y, predictors[i], predictors[count + i]);
             let (log_kernel, g1) = ((z * z / nu).ln_1p(), -(nu + 1.0) * z / (nu + z * z));
             let [by_eta, by_sigma] = residual.first(g1);
-            (slopes[i], slopes[count + i]) = (by_eta, by_sigma - 1.0);
-            slopes[2 * count + i] = normaliser_slope + 0.5 * (by_sigma - nu * log_kernel);
+            (gradient[i], gradient[count + i]) = (by_eta, by_sigma - 1.0);
+            gradient[2 * count + i] = normaliser_derivative + 0.5 * (by_sigma - nu * log_kernel);
             total -= 0.5 * (nu + 1.0) * log_kernel + predictors[count + i];
         }
         total

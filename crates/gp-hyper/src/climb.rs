@@ -11,6 +11,7 @@ use crate::objective::Objective;
 use crate::optimum::Optimum;
 use crate::peak::Peak;
 
+/// Newton's method converges within a few steps from where L-BFGS stops, if it converges at all.
 const MAX_NEWTON_ROUNDS: usize = 5;
 const MEMORY: usize = 12;
 const MAX_ITERATIONS: u64 = 150;
@@ -57,7 +58,7 @@ impl Gradient for Cost<'_, '_, '_> {
     type Gradient = Vec<f64>;
 
     fn gradient(&self, position: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
-        Ok(self.read(position, |point| point.gradient.iter().map(|slope| -slope).collect())?)
+        Ok(self.read(position, |point| point.gradient.iter().map(|entry| -entry).collect())?)
     }
 }
 

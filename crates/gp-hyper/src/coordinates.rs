@@ -57,24 +57,26 @@ impl Coordinates {
         }
     }
 
-    /// Each coordinate's parameter, and the derivative of its value.
-    pub fn stretches(&self, position: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+    /// For each coordinate, the index of its parameter and the derivative of that parameter with respect to it.
+    pub fn derivatives(&self, position: &[f64]) -> impl Iterator<Item = (usize, f64)> {
         self.free.iter().zip(position).map(|(&(index, transform), &x)| (index, transform.apply(x).1))
     }
 
-    /// Returns the log prior, and writes the gradient of it plus a likelihood whose `slopes` are
-    /// by each coefficient and by the logarithm of each positive parameter.
-    pub fn add_prior(&self, position: &[f64], slopes: &[f64], gradient: &mut [f64]) -> f64 {
+    /// Returns the log prior, and writes the `gradient` of the log prior plus the log likelihood.
+    ///
+    /// `by_parameter` is the likelihood's gradient with respect to each coefficient and to the logarithm of each
+    /// positive parameter. The chain rule carries it to the coordinates.
+    pub fn add_prior(&self, position: &[f64], by_parameter: &[f64], gradient: &mut [f64]) -> f64 {
         let mut total = 0.0;
         for ((&(index, transform), &x), gradient) in self.free.iter().zip(position).zip(gradient) {
-            let (parameter, (value, stretch, stretch_slope)) = (&self.parameters[index], transform.apply(x));
-            let (log_prior, prior_slope) = parameter.prior.map_or((0.0, 0.0), |prior| prior.log_density(value));
-            *gradient =
-                slopes[index] * if parameter.is_positive() { stretch / value } else { stretch } + prior_slope * stretch;
+            let (parameter, (value, derivative, jacobian_gradient)) = (&self.parameters[index], transform.apply(x));
+            let (log_prior, prior_gradient) = parameter.prior.map_or((0.0, 0.0), |prior| prior.log_density(value));
+            *gradient = by_parameter[index] * if parameter.is_positive() { derivative / value } else { derivative }
+                + prior_gradient * derivative;
             total += log_prior;
             if self.has_jacobian {
-                total += (stretch / parameter.unit()).ln();
-                *gradient += stretch_slope;
+                total += (derivative / parameter.unit()).ln();
+                *gradient += jacobian_gradient;
             }
         }
         total

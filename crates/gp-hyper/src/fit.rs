@@ -223,14 +223,14 @@ impl PointFit {
             if self.method.is_likelihood() { String::new() } else { format!("{}, ", significant(self.criterion, 5)) };
         writeln!(f, "{}: {criterion}log evidence {:.3}, {verdict}\n", self.method, self.log_evidence)?;
         let mut rows = vec![["parameter", "estimate", "se", "prior"].map(String::from).to_vec()];
-        for (own, info) in self.estimates.iter().zip(self.posterior.parameters()) {
-            let (value, error) = match own.standard_error {
-                Some(error) => (resolved(own.estimate, error), significant(error, 2)),
-                None if own.is_fixed => (own.estimate.to_string(), String::new()),
-                None if own.is_determined => (significant(own.estimate, 4), String::new()),
-                None => (format!("({})", significant(own.estimate, 2)), "undetermined".into()),
+        for (parameter, info) in self.estimates.iter().zip(self.posterior.parameters()) {
+            let (value, error) = match parameter.standard_error {
+                Some(error) => (resolved(parameter.estimate, error), significant(error, 2)),
+                None if parameter.is_fixed => (parameter.estimate.to_string(), String::new()),
+                None if parameter.is_determined => (significant(parameter.estimate, 4), String::new()),
+                None => (format!("({})", significant(parameter.estimate, 2)), "undetermined".into()),
             };
-            rows.push(vec![own.name.clone(), value, error, info.note]);
+            rows.push(vec![parameter.name.clone(), value, error, info.note]);
         }
         write_table(f, &rows)?;
         self.other_optima.iter().try_for_each(|optimum| {

@@ -19,12 +19,13 @@ const TIE: f64 = 1e-4;
 pub(crate) fn improve(problem: &Problem, best: &Optimum) -> Option<Optimum> {
     let term = problem.flat_term()?;
     let is_scanned = !term.is_by_evidence() && problem.row_count() <= SCANNED_ROWS;
-    let own = (is_scanned || term.flatness(&best.position) > LONG).then(|| term.freedom(&best.position))??;
-    let most = if is_scanned { (own + 5.0).min(MOST_SCANNED_FREEDOM).min(problem.row_count() as f64) } else { 0.0 };
+    let best_dof = (is_scanned || term.flatness(&best.position) > LONG).then(|| term.freedom(&best.position))??;
+    let most =
+        if is_scanned { (best_dof + 5.0).min(MOST_SCANNED_FREEDOM).min(problem.row_count() as f64) } else { 0.0 };
     let scanned = (0..).map(|step| 1.25 + 0.5 * f64::from(step)).take_while(|&dof| dof < most);
 
     let (mut objective, mut last) = (problem.objective().ok()?, best.position.clone());
-    let candidates = scanned.chain([own]).filter_map(|dof| {
+    let candidates = scanned.chain([best_dof]).filter_map(|dof| {
         last = term.moved(&last, term.limit(), dof)?;
         Optimum::at(&mut objective, last.clone()).ok()
     });

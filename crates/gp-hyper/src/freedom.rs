@@ -44,8 +44,10 @@ impl Problem {
                 _ => other_columns += 1,
             }
         }
-        let is_free = smooth.parameters.iter().all(|&own| design.parameters[own].treatment == Treatment::Free);
-        let is_power = self.criterion.as_ref().is_some_and(|own| matches!(own.criterion, Criterion::Power { .. }));
+        let is_free =
+            smooth.parameters.iter().all(|&parameter| design.parameters[parameter].treatment == Treatment::Free);
+        let is_power =
+            self.criterion.as_ref().is_some_and(|prepared| matches!(prepared.criterion, Criterion::Power { .. }));
         (design.is_collapsed
             && !design.is_noiseless()
             && matches!(self.purpose, Purpose::Ml | Purpose::Reml)
@@ -63,7 +65,7 @@ impl FlatTerm<'_> {
 
     /// Whether the criterion is the evidence, which falls without end along most isofreedom curves.
     pub fn is_by_evidence(&self) -> bool {
-        self.problem.criterion.as_ref().is_none_or(|own| matches!(own.criterion, Criterion::Profile))
+        self.problem.criterion.as_ref().is_none_or(|prepared| matches!(prepared.criterion, Criterion::Profile))
     }
 
     /// The shortest lengthscale at `position`, in ranges of its input.
@@ -71,7 +73,7 @@ impl FlatTerm<'_> {
         let (values, parameters) = (self.problem.coordinates.values(position), &self.problem.design.parameters);
         self.smooth.parameters[1..]
             .iter()
-            .map(|&own| values[own] / parameters[own].unit())
+            .map(|&parameter| values[parameter] / parameters[parameter].unit())
             .fold(f64::INFINITY, f64::min)
     }
 
@@ -87,7 +89,9 @@ impl FlatTerm<'_> {
         let coordinates = &self.problem.coordinates;
         let (values, stretch, mut stretched) =
             (coordinates.values(position), flatness / self.flatness(position), position.to_vec());
-        self.smooth.parameters[1..].iter().for_each(|&own| coordinates.set(&mut stretched, own, values[own] * stretch));
+        self.smooth.parameters[1..]
+            .iter()
+            .for_each(|&parameter| coordinates.set(&mut stretched, parameter, values[parameter] * stretch));
         let with_sd = |log_sd: f64| {
             let mut moved = stretched.clone();
             coordinates.set(&mut moved, self.smooth.sd(), log_sd.exp());
@@ -107,7 +111,7 @@ impl FlatTerm<'_> {
             SLACK,
         );
         let columns: Vec<&str> =
-            self.smooth.variables().map(|own| &*self.problem.design.variables[own].column).collect();
+            self.smooth.variables().map(|variable| &*self.problem.design.variables[variable].column).collect();
         let term = match model {
             FlatModel::Polynomial { degree: 0 } | FlatModel::PenalisedPolynomial { degree: 0 } => "an intercept".into(),
             FlatModel::Polynomial { degree } => {
@@ -126,7 +130,7 @@ impl FlatTerm<'_> {
             .parameters
             .iter()
             .chain(&self.confounded)
-            .map(|&own| &*self.problem.design.parameters[own].name);
+            .map(|&parameter| &*self.problem.design.parameters[parameter].name);
         Some((
             names.collect(),
             format!("{model}, with {dof:.2} degrees of freedom, which {term} states directly{scaling}"),

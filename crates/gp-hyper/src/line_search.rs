@@ -9,6 +9,7 @@ use argmin_math::{ArgminDot, ArgminScaledAdd};
 /// The furthest that one step moves any coordinate: a factor of 7 in a positive parameter.
 const LONGEST_STEP: f64 = 2.0;
 const MAX_TRIALS: usize = 25;
+/// The constants c₁ and c₂ of the Wolfe conditions, at their usual values for a quasi-Newton method.
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const SUFFICIENT_FLATTENING: f64 = 0.9;
 
@@ -39,8 +40,8 @@ where
 
     fn next_iter(&mut self, problem: &mut Problem<O>, mut state: Iterate) -> Result<(Iterate, Option<KV>), Error> {
         let (origin, gradient) = state.take_param().zip(state.take_gradient()).ok_or_else(|| Error::msg("no start"))?;
-        let (cost, slope): (f64, f64) = (state.get_cost(), gradient.dot(&self.direction));
-        if slope.is_nan() || slope >= 0.0 {
+        let (cost, derivative): (f64, f64) = (state.get_cost(), gradient.dot(&self.direction));
+        if derivative.is_nan() || derivative >= 0.0 {
             return Err(Error::msg("the direction does not descend"));
         }
         let longest = LONGEST_STEP / self.direction.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
@@ -48,20 +49,20 @@ where
         for _ in 0..MAX_TRIALS {
             let trial: Vec<f64> = origin.scaled_add(&step, &self.direction);
             let rise = problem.cost(&trial)? - cost;
-            if rise <= SUFFICIENT_DECREASE * step * slope {
-                let new_slope: f64 = problem.gradient(&trial)?.dot(&self.direction);
+            if rise <= SUFFICIENT_DECREASE * step * derivative {
+                let new_derivative: f64 = problem.gradient(&trial)?.dot(&self.direction);
                 accepted = Some((trial, cost + rise));
-                if new_slope >= SUFFICIENT_FLATTENING * slope || step >= longest {
+                if new_derivative >= SUFFICIENT_FLATTENING * derivative || step >= longest {
                     break;
                 }
                 short = step;
                 step = if long.is_finite() { short.midpoint(long) } else { longest.min(4.0 * step) };
-            } else if -step * slope < 1e-13 * cost.abs() {
+            } else if -step * derivative < 1e-13 * cost.abs() {
                 // No shorter step could gain more than rounding.
                 break;
             } else {
                 long = step;
-                let vertex = 0.5 * slope * step / (slope * step - rise);
+                let vertex = 0.5 * derivative * step / (derivative * step - rise);
                 step = short + (long - short) * if short == 0.0 { vertex.clamp(0.1, 0.5) } else { 0.5 };
             }
         }

@@ -13,7 +13,7 @@ pub struct Objective<'a> {
     problem: &'a Problem,
     maximised: Maximised<'a>,
     values: Vec<f64>,
-    slopes: Vec<f64>,
+    by_parameter: Vec<f64>,
 }
 
 enum Maximised<'a> {
@@ -28,8 +28,8 @@ impl Problem {
             Some(criterion) => Maximised::Criterion(criterion, Box::new(self.gaussian_solver(true)?)),
             None => Maximised::Evidence(self.solver(true)?),
         };
-        let [values, slopes] = [(); 2].map(|()| vec![0.0; self.parameter_count()]);
-        Ok(Objective { problem: self, maximised, values, slopes })
+        let [values, by_parameter] = [(); 2].map(|()| vec![0.0; self.parameter_count()]);
+        Ok(Objective { problem: self, maximised, values, by_parameter })
     }
 }
 
@@ -43,8 +43,8 @@ impl Objective<'_> {
             }
             Maximised::Evidence(solver) => {
                 coordinates.write_values(position, &mut self.values);
-                solver.log_evidence(&self.values, &mut self.slopes)?
-                    + coordinates.add_prior(position, &self.slopes, gradient)
+                solver.log_evidence(&self.values, &mut self.by_parameter)?
+                    + coordinates.add_prior(position, &self.by_parameter, gradient)
             }
         };
         self.problem.watch.iter().for_each(Watch::count_gradient);
@@ -53,17 +53,18 @@ impl Objective<'_> {
 
     /// An estimate of minus the Hessian at the `position` that was last evaluated, if the solver gave one.
     pub fn take_information(&mut self, position: &[f64]) -> Option<Mat<f64>> {
+        // Central differences with this step are accurate to about 1e-8, as the coordinates are of order 1.
         const STEP: f64 = 1e-4;
         let Maximised::Evidence(solver) = &mut self.maximised else { return None };
         let (by_logs, coordinates) = (solver.take_information()?, &self.problem.coordinates);
         // The priors are independent, so one step along every coordinate gives each one's curvature.
         let [up, down] = [STEP, -STEP].map(|step| {
             let (moved, mut gradient): (Vec<f64>, _) = (position.iter().map(|x| x + step).collect(), position.to_vec());
-            coordinates.add_prior(&moved, &vec![0.0; self.slopes.len()], &mut gradient);
+            coordinates.add_prior(&moved, &vec![0.0; self.by_parameter.len()], &mut gradient);
             gradient
         });
         let rates: Vec<f64> =
-            coordinates.stretches(position).map(|(index, stretch)| stretch / self.values[index]).collect();
+            coordinates.derivatives(position).map(|(index, derivative)| derivative / self.values[index]).collect();
         let of_prior = |k: usize| ((down[k] - up[k]) / (2.0 * STEP)).max(0.0);
         Some(Mat::from_fn(rates.len(), rates.len(), |i, k| {
             rates[i] * rates[k] * by_logs[(i, k)] + if i == k { of_prior(k) } else { 0.0 }
@@ -73,7 +74,7 @@ impl Objective<'_> {
 
 /// The `value`, unless it or its `gradient` is not finite.
 pub fn if_finite(value: f64, gradient: &[f64]) -> Result<f64, Breakdown> {
-    if value.is_finite() && gradient.iter().all(|slope| slope.is_finite()) {
+    if value.is_finite() && gradient.iter().all(|entry| entry.is_finite()) {
         Ok(value)
     } else {
         Err(Breakdown::NotFinite)

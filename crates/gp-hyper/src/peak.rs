@@ -5,11 +5,12 @@ use faer::{Col, ColRef, Mat, Side};
 use crate::objective::Objective;
 use crate::optimum::Optimum;
 
+/// The step of the central differences that give the Hessian. It is long, so that rounding in a gradient does not show.
 const DIFFERENCE: f64 = 1e-3;
 const MAX_SCORING_ROUNDS: usize = 25;
 
-/// A curvature below this is level ground: the sd along it would be a hundred units.
-const LEVEL: f64 = 1e-4;
+/// A direction whose curvature is below this counts as flat, as the sd along it would exceed a hundred units.
+const FLAT_CURVATURE: f64 = 1e-4;
 
 /// The best point of a search, and the shape of the objective there.
 #[derive(Debug, Clone)]
@@ -83,7 +84,7 @@ impl Peak {
             .find(|trial| trial.value > self.optimum.value)
     }
 
-    /// Each principal direction's curvature and slope.
+    /// The curvature and the directional derivative along each eigenvector of the Hessian.
     fn directions(&self) -> impl Iterator<Item = (f64, f64)> {
         let gradient = ColRef::from_slice(&self.optimum.gradient);
         self.curvature.iter().flat_map(move |(values, vectors)| {
@@ -93,8 +94,12 @@ impl Peak {
 
     /// At most one unit along each direction, and a whole unit where the objective curves upwards.
     pub(crate) fn newton_step(&self) -> Option<Col<f64>> {
-        let along = |(curvature, slope): (f64, f64)| {
-            if curvature < -LEVEL { slope.signum() } else { (slope / curvature.max(LEVEL)).clamp(-1.0, 1.0) }
+        let along = |(curvature, derivative): (f64, f64)| {
+            if curvature < -FLAT_CURVATURE {
+                derivative.signum()
+            } else {
+                (derivative / curvature.max(FLAT_CURVATURE)).clamp(-1.0, 1.0)
+            }
         };
         Some(&self.curvature.as_ref()?.1 * self.directions().map(along).collect::<Col<f64>>())
     }
@@ -105,7 +110,11 @@ impl Peak {
 
     /// Half the squared Newton decrement, with no step longer than a unit.
     pub(crate) fn remaining_gain(&self) -> f64 {
-        self.directions().map(|(curvature, slope)| 0.5 * slope * slope / curvature.max(slope.abs()).max(LEVEL)).sum()
+        self.directions()
+            .map(|(curvature, derivative)| {
+                0.5 * derivative * derivative / curvature.max(derivative.abs()).max(FLAT_CURVATURE)
+            })
+            .sum()
     }
 
     /// Whether the point is a maximum, to a few hundredths of a standard error.

@@ -39,8 +39,8 @@ impl Problem {
         let mut scattered: Vec<usize> = (0..self.row_count()).collect();
         Random::new(0, 0).shuffle(&mut scattered);
         let distance = |row: usize| {
-            let along = |&own: &usize| {
-                let (x, variable) = (self.training.inputs.col(own), &self.design.variables[own]);
+            let along = |&input: &usize| {
+                let (x, variable) = (self.training.inputs.col(input), &self.design.variables[input]);
                 ((x[row] - x[self.row_count() / 2]) / (variable.highest - variable.lowest).max(f64::MIN_POSITIVE))
                     .powi(2)
             };
@@ -58,7 +58,7 @@ impl Problem {
 
 pub(crate) fn leads(best: Optimum, rivals: Vec<Optimum>) -> impl Iterator<Item = Vec<f64>> {
     let least = best.value - CLOSE_RIVAL;
-    std::iter::once(best).chain(rivals).filter(move |own| own.value > least).map(|own| own.position)
+    std::iter::once(best).chain(rivals).filter(move |optimum| optimum.value > least).map(|optimum| optimum.position)
 }
 
 /// A pilot can only be unsure of a long lengthscale, so a lead counts if it has a shorter one than each optimum so far.

@@ -11,6 +11,10 @@ use crate::criteria::Prepared;
 use crate::stream::Stream;
 use crate::watch::Watch;
 
+/// A noise sd below this share of the data's spread adds under 1e-10 to the diagonal of a kernel matrix, which is about
+/// where rounding begins to stop a search.
+const NEGLIGIBLE_NOISE: f64 = 1e-5;
+
 /// What an optimiser or a sampler works on: a compiled model, with a coordinate for each of its free parameters.
 ///
 /// It dereferences to the [`Compiled`] model. Threads share it, and each makes an objective of its own.
@@ -105,8 +109,9 @@ impl Problem {
         let sigma = self.design.sigma().filter(|_| {
             self.design.is_collapsed && self.design.conjugate.is_none() && self.design.known_noise.is_none()
         });
-        sigma
-            .is_some_and(|sigma| self.coordinates.values(position)[sigma] < 1e-5 * self.design.parameters[sigma].unit())
+        sigma.is_some_and(|sigma| {
+            self.coordinates.values(position)[sigma] < NEGLIGIBLE_NOISE * self.design.parameters[sigma].unit()
+        })
     }
 
     /// The value of each named parameter that has a coordinate.
@@ -116,7 +121,7 @@ impl Problem {
             self.design.uncentre_intercepts(&mut values);
         }
         self.coordinates
-            .stretches(position)
+            .derivatives(position)
             .map(|(index, _)| (self.design.parameters[index].name.clone(), values[index]))
             .collect()
     }

@@ -18,6 +18,7 @@ pub const DEFAULT_STARTS: usize = 4;
 
 /// The gain below which a search among starts and bases stops.
 const ROUGH: f64 = 1e-4;
+/// Limits on the rounds of revising bases and of probing, so that a search always ends.
 const MAX_REVISIONS: usize = 8;
 const MAX_PROBE_ROUNDS: usize = 3;
 
@@ -87,7 +88,7 @@ impl Search {
             return Ok(found);
         }
         let problem = found.problem.read_rows()?;
-        let starts = std::iter::once(found.peak.optimum).chain(found.rivals).map(|own| own.position).collect();
+        let starts = std::iter::once(found.peak.optimum).chain(found.rivals).map(|optimum| optimum.position).collect();
         let fresh = if problem.is_cheap_to_climb() { self.starts } else { 0 };
         self.settle(self.explore(problem, starts, fresh)?, Stage::Grow)
     }
@@ -114,7 +115,8 @@ impl Search {
                 starts.push(start);
                 continue;
             };
-            let candidate = model.and_then(|model| self.explore(model, vec![start], 0)).and_then(|own| self.mend(own));
+            let candidate =
+                model.and_then(|model| self.explore(model, vec![start], 0)).and_then(|climbed| self.mend(climbed));
             challenger = challenger.into_iter().chain(candidate).max_by(|a, b| a.best.value.total_cmp(&b.best.value));
         }
         explored.add(starts);
@@ -140,7 +142,7 @@ impl Search {
             } else {
                 Vec::new()
             };
-            let review = problem.review_reined(&best.position, &plausible)?;
+            let review = problem.review_clamped(&best.position, &plausible)?;
             let Some(revised) = review.revise(stage)? else { break };
             // The exact GP stood in because it is cheaper, and its optimum is the one that the basis is after.
             if !is_sampled && !problem.has_basis() && revised.weight_count() > revised.row_count() {
@@ -161,10 +163,10 @@ impl Search {
     fn mend(self, mut explored: Explored) -> Result<Explored, Error> {
         let is_automatic = explored.problem.is_automatic();
         for _ in (0..MAX_REVISIONS).filter(|_| is_automatic) {
-            let review = explored.problem.review_reined(&explored.best.position, &[])?;
+            let review = explored.problem.review_clamped(&explored.best.position, &[])?;
             let Some(revised) = review.revise(Stage::Search)? else { break };
-            // A fit that was reined in was an artefact of its basis, and the exact GP may show optima that no basis
-            // did.
+            // An optimum that had to be clamped was an artefact of its basis, and the exact GP may show optima that no
+            // basis did. In either case the search starts afresh.
             let fresh = if revised.has_basis() && review.centre() == explored.best.position { 0 } else { self.starts };
             explored = self.explore(revised, vec![review.centre().to_vec()], fresh)?;
         }
@@ -184,7 +186,7 @@ impl Search {
         let mut optima: Vec<Optimum> = outcomes.into_iter().flatten().collect();
         if !pilots.is_empty() {
             let explored = pilots.into_iter().filter_map(|pilot| self.explore(pilot, Vec::new(), fresh).ok());
-            let leads = explored.flat_map(|own| pilot::leads(own.best, own.rivals)).collect::<Vec<_>>();
+            let leads = explored.flat_map(|pilot| pilot::leads(pilot.best, pilot.rivals)).collect::<Vec<_>>();
             for lead in leads {
                 if pilot::is_worth_climbing(&problem, &lead, &optima) {
                     problem.announce_climbs(1);
@@ -218,7 +220,8 @@ fn rank(optima: &mut Vec<Optimum>) {
     optima.dedup_by(|lower, higher| !is_distinct(lower, higher));
 }
 
-/// Two ends of one level ridge are one optimum, and so are two rough stops on one hill.
+/// Two optima are distinct only if both their values and their positions differ. Two ends of one flat ridge have the
+/// same value, and two climbs that stopped early on one hill have about the same position.
 fn is_distinct(a: &Optimum, b: &Optimum) -> bool {
     (a.value - b.value).abs() > 0.01 && a.position.iter().zip(&b.position).any(|(a, b)| (a - b).abs() > 0.3)
 }
@@ -258,7 +261,7 @@ fn refine(Explored { problem, best, mut rivals }: Explored) -> Result<Found, Err
     Ok(Found { problem, peak, rivals })
 }
 
-/// Each lengthscale two sds down and up, with the rest where they would then be.
+/// Each lengthscale two sds down and up, with the other coordinates at their conditional modes.
 fn plausible_positions(problem: &Problem, mode: &Optimum) -> Result<Vec<Vec<f64>>, Error> {
     let root = Peak::at(&mut problem.objective()?, mode.clone()).root(1.5);
     let covariance = &root * root.transpose();
@@ -266,6 +269,6 @@ fn plausible_positions(problem: &Problem, mode: &Optimum) -> Result<Vec<Vec<f64>
         let step = sds / covariance[(k, k)].sqrt();
         mode.position.iter().zip(covariance.col(k).iter()).map(|(x, covariance)| x + step * covariance).collect()
     };
-    let lengthscales = problem.coordinates().enumerate().filter(|(_, own)| own.is_lengthscale);
+    let lengthscales = problem.coordinates().enumerate().filter(|(_, coordinate)| coordinate.is_lengthscale);
     Ok(lengthscales.flat_map(|(k, _)| [moved(k, -2.0), moved(k, 2.0)]).collect())
 }

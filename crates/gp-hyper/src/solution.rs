@@ -19,7 +19,7 @@ pub struct PointSolution {
 }
 
 impl Problem {
-    /// Conditions at `position`, whose own covariance is RRᵀ for the given `root`.
+    /// Conditions at `position`, whose covariance as an estimate is RRᵀ for the given `root`.
     pub fn solve_at(&self, position: &[f64], root: &Mat<f64>) -> Result<PointSolution, Error> {
         let conditional = self.condition_at(position)?;
         let (log_evidence, standard_errors) =
@@ -51,9 +51,9 @@ impl Problem {
         for column in root.col_iter() {
             changes.fill(0.0);
             self.coordinates
-                .stretches(position)
+                .derivatives(position)
                 .zip(column.iter())
-                .for_each(|((index, stretch), step)| changes[index] = stretch * step);
+                .for_each(|((index, derivative), step)| changes[index] = derivative * step);
             self.design.uncentre_intercepts(&mut changes);
             add(&changes);
         }

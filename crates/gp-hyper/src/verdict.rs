@@ -94,7 +94,7 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
         if limit.is_none()
             && coordinate.is_lengthscale
             && value > NEARLY_FLAT * coordinate.unit
-            && level.iter().all(|(own, _)| *own != name)
+            && level.iter().all(|(other, _)| *other != name)
         {
             let message = format!(
                 "`{name}` is {} times its input's range, near the flat limit: the data are almost constant or \

@@ -96,10 +96,10 @@ impl Frame {
     }
 
     fn place(&self, x: &[f64], position: &mut [f64]) {
-        let own = self.centre.len();
-        position[..own].copy_from_slice(&self.centre);
-        position[own..].copy_from_slice(&x[own..]);
-        multiply_add(column_mut(&mut position[..own]), 1.0, self.root.as_ref(), column(&x[..own]));
+        let framed = self.centre.len();
+        position[..framed].copy_from_slice(&self.centre);
+        position[framed..].copy_from_slice(&x[framed..]);
+        multiply_add(column_mut(&mut position[..framed]), 1.0, self.root.as_ref(), column(&x[..framed]));
     }
 }
 
@@ -127,7 +127,7 @@ impl Draws {
     /// Appends the first `length` draws of another chain.
     pub fn append(&mut self, chain: Self, length: usize) -> Result<(), Error> {
         let [positions, values, weights] = [&chain.positions, &chain.values, &chain.weights]
-            .map(|own| &own[..own.len() / chain.transitions.len() * length]);
+            .map(|numbers| &numbers[..numbers.len() / chain.transitions.len() * length]);
         self.reserve([positions.len(), values.len(), weights.len(), length])?;
         self.positions.extend(positions);
         self.values.extend(values);
@@ -170,11 +170,11 @@ impl CpuLogpFunc for Framed<'_> {
     }
 
     fn logp(&mut self, x: &[f64], by_x: &mut [f64]) -> Result<f64, Rejected> {
-        let own = self.frame.centre.len();
+        let framed = self.frame.centre.len();
         self.frame.place(x, &mut self.position);
         let value = self.density.evaluate(&self.position, &mut self.gradient).map_err(Rejected)?;
-        by_x[own..].copy_from_slice(&self.gradient[own..]);
-        multiply(column_mut(&mut by_x[..own]), self.frame.root.transpose(), column(&self.gradient[..own]));
+        by_x[framed..].copy_from_slice(&self.gradient[framed..]);
+        multiply(column_mut(&mut by_x[..framed]), self.frame.root.transpose(), column(&self.gradient[..framed]));
         Ok(value)
     }
 

@@ -62,8 +62,9 @@ impl Comparison {
         check_comparable(&fits)?;
         fits.sort_by(|a, b| b.1.elpd().total_cmp(&a.1.elpd()));
         let (best, weights) = (fits[0].1.clone(), stacking_weights(&fits));
-        let named = |name: &str, own: &Warning| Warning::new(own.code(), format!("`{name}`: {own}"));
-        let warnings = fits.iter().flat_map(|(name, loo)| loo.warnings().iter().map(|own| named(name, own))).collect();
+        let named = |name: &str, warning: &Warning| Warning::new(warning.code(), format!("`{name}`: {warning}"));
+        let warnings =
+            fits.iter().flat_map(|(name, loo)| loo.warnings().iter().map(|warning| named(name, warning))).collect();
         let compare = |((name, loo), weight): ((String, Loo), f64)| {
             let difference =
                 sum_and_error(best.pointwise().iter().zip(loo.pointwise()).map(|(a, b)| a.elpd() - b.elpd()));
@@ -87,16 +88,16 @@ fn check_comparable(fits: &[(String, Loo)]) -> Result<(), Error> {
     let refuse = |problem: String| Err(Error::Request { problem });
     let [(first, reference), others @ ..] = fits else { return refuse("there are no fits to compare".into()) };
     for (name, loo) in others {
-        let (own, theirs) = (loo.pointwise(), reference.pointwise());
-        if !own.iter().map(|row| row.row()).eq(theirs.iter().map(|row| row.row())) {
+        let (ours, theirs) = (loo.pointwise(), reference.pointwise());
+        if !ours.iter().map(|row| row.row()).eq(theirs.iter().map(|row| row.row())) {
             return refuse(format!(
                 "`{first}` has {} rows and `{name}` has {}, and they are not the same rows; remove those with a \
                  missing value in either model's columns, and fit both again",
                 theirs.len(),
-                own.len()
+                ours.len()
             ));
         }
-        if own.iter().zip(theirs).any(|(a, b)| a.response != b.response) {
+        if ours.iter().zip(theirs).any(|(a, b)| a.response != b.response) {
             return refuse(format!(
                 "`{first}` and `{name}` model different responses, so their densities cannot be compared; for a \
                  logarithm, use the lognormal family on the response itself"
@@ -108,7 +109,7 @@ fn check_comparable(fits: &[(String, Loo)]) -> Result<(), Error> {
 
 /// The weights that maximise the mean of log Σ_k w_k p_ik, by expectation maximisation.
 ///
-/// The objective is concave, and its slopes g have Σ w_k g_k = 1, so at most max g - 1 is left to gain.
+/// The objective is concave, and its gradient g has Σ w_k g_k = 1, so at most max g - 1 is left to gain.
 fn stacking_weights(fits: &[(String, Loo)]) -> Vec<f64> {
     let (count, rows) = (fits.len(), fits[0].1.pointwise().len());
     let mut densities: Vec<f64> =
@@ -119,14 +120,14 @@ fn stacking_weights(fits: &[(String, Loo)]) -> Vec<f64> {
     }
     let mut weights = vec![(count as f64).recip(); count];
     for _ in 0..MAX_STACKING_STEPS {
-        let mut slopes = vec![0.0; count];
+        let mut gradient = vec![0.0; count];
         for row in densities.chunks(count) {
             let share =
                 (rows as f64 * row.iter().zip(&weights).map(|(density, weight)| density * weight).sum::<f64>()).recip();
-            slopes.iter_mut().zip(row).for_each(|(slope, density)| *slope += density * share);
+            gradient.iter_mut().zip(row).for_each(|(entry, density)| *entry += density * share);
         }
-        weights.iter_mut().zip(&slopes).for_each(|(weight, slope)| *weight *= slope);
-        if slopes.iter().all(|slope| slope - 1.0 < STACKING_TOLERANCE) {
+        weights.iter_mut().zip(&gradient).for_each(|(weight, entry)| *weight *= entry);
+        if gradient.iter().all(|entry| entry - 1.0 < STACKING_TOLERANCE) {
             break;
         }
     }

@@ -171,14 +171,14 @@ impl SampledFit {
                 .map(String::from)
                 .to_vec(),
         ];
-        for (own, info) in self.summaries.iter().zip(self.posterior.parameters()) {
-            let mut row = vec![own.name.clone(), own.mean.to_string()];
-            if let Some(diagnostics) = &own.diagnostics {
-                row[1] = resolved(own.mean, own.sd);
+        for (summary, info) in self.summaries.iter().zip(self.posterior.parameters()) {
+            let mut row = vec![summary.name.clone(), summary.mean.to_string()];
+            if let Some(diagnostics) = &summary.diagnostics {
+                row[1] = resolved(summary.mean, summary.sd);
                 row.extend([
-                    significant(own.sd, 3),
-                    resolved(own.interval.0, own.sd),
-                    resolved(own.interval.1, own.sd),
+                    significant(summary.sd, 3),
+                    resolved(summary.interval.0, summary.sd),
+                    resolved(summary.interval.1, summary.sd),
                 ]);
                 row.extend([
                     format!("{:.3}", diagnostics.rhat()),

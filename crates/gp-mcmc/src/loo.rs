@@ -103,7 +103,8 @@ pub(crate) fn sum_and_error(values: impl ExactSizeIterator<Item = f64> + Clone) 
 impl Loo {
     pub(crate) fn new(Pointwise { rows, responses, values, warnings }: Pointwise<LooRow>, draws: usize) -> Self {
         let places = rows.into_iter().zip(responses);
-        let pointwise = values.into_iter().zip(places).map(|(own, (row, response))| LooRow { row, response, ..own });
+        let pointwise =
+            values.into_iter().zip(places).map(|(scored, (row, response))| LooRow { row, response, ..scored });
         let mut loo = Self { pointwise: pointwise.collect(), draws, warnings };
         loo.warnings.extend(loo.warn_of_tails());
         loo
@@ -136,7 +137,7 @@ impl Loo {
 
     /// The rows whose Pareto k is above that limit.
     pub fn unreliable(&self) -> impl Iterator<Item = &LooRow> {
-        self.pointwise.iter().filter(|own| own.pareto_k > self.pareto_k_limit())
+        self.pointwise.iter().filter(|row| row.pareto_k > self.pareto_k_limit())
     }
 
     /// What limits how far the estimate can be trusted.
@@ -147,7 +148,7 @@ impl Loo {
     fn warn_of_tails(&self) -> Option<Warning> {
         let mut rows: Vec<&LooRow> = self.unreliable().collect();
         rows.sort_by(|a, b| b.pareto_k.total_cmp(&a.pareto_k));
-        let named: Vec<String> = rows.iter().take(NAMED_ROWS).map(|own| (own.row + 1).to_string()).collect();
+        let named: Vec<String> = rows.iter().take(NAMED_ROWS).map(|flagged| (flagged.row + 1).to_string()).collect();
         let remedy = match rows.first()?.pareto_k {
             k if k <= 0.7 => "take more draws",
             _ => "check them for mistakes, try a family with heavier tails, or hold them out of a fit and predict them",
@@ -206,7 +207,8 @@ impl SampledFit {
         }
         let efficiency = self.efficiency();
         let mut pointwise = self.posterior().map_log_likelihood(table, |values| LooRow::new(&values, efficiency))?;
-        let doubts = self.warnings().iter().filter(|own| matches!(own.code(), "incomplete" | "rhat" | "divergences"));
+        let doubts =
+            self.warnings().iter().filter(|warning| matches!(warning.code(), "incomplete" | "rhat" | "divergences"));
         pointwise.warnings.extend(doubts.cloned());
         Ok(Loo::new(pointwise, self.transitions().len()))
     }
@@ -214,9 +216,11 @@ impl SampledFit {
     /// The effective sample size of the free parameters' means, on average, over the number of draws.
     fn efficiency(&self) -> f64 {
         let draws = self.transitions().len() as f64;
-        let free = self.parameters().iter().filter(|own| !own.is_fixed());
+        let free = self.parameters().iter().filter(|parameter| !parameter.is_fixed());
         let shares: Vec<f64> = free
-            .map(|own| own.diagnostics().map_or(1.0, |chains| (own.sd() / chains.mcse()).powi(2) / draws))
+            .map(|parameter| {
+                parameter.diagnostics().map_or(1.0, |chains| (parameter.sd() / chains.mcse()).powi(2) / draws)
+            })
             .collect();
         if self.chains() == 1 || shares.is_empty() { 1.0 } else { shares.iter().sum::<f64>() / shares.len() as f64 }
     }

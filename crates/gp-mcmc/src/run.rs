@@ -157,7 +157,7 @@ fn run_chains(
 
     // Chains that were stopped are cut to the common length that keeps the most draws.
     let lengths: Vec<usize> = chains.iter().map(|chain| chain.transitions.len()).collect();
-    let kept = |length: usize| length * lengths.iter().filter(|&&own| own >= length).count();
+    let kept = |length: usize| length * lengths.iter().filter(|&&other| other >= length).count();
     let length = lengths
         .iter()
         .copied()

@@ -16,7 +16,7 @@ pub struct Density<'a> {
     problem: &'a Problem,
     solver: Solver<'a>,
     values: Vec<f64>,
-    slopes: Vec<f64>,
+    by_parameter: Vec<f64>,
 }
 
 enum Solver<'a> {
@@ -53,8 +53,8 @@ impl Target {
             None => Solver::Collapsed(Box::new(problem.gaussian_solver(false)?)),
             Some(frozen) => Solver::Whitened(Box::new(WhitenedSolver::new(problem, frozen)?)),
         };
-        let [values, slopes] = [(); 2].map(|()| vec![0.0; problem.parameter_count()]);
-        Ok(Density { problem, solver, values, slopes })
+        let [values, by_parameter] = [(); 2].map(|()| vec![0.0; problem.parameter_count()]);
+        Ok(Density { problem, solver, values, by_parameter })
     }
 }
 
@@ -68,14 +68,14 @@ impl Density<'_> {
     /// The log density, up to a constant. Writes its `gradient`.
     pub fn evaluate(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64, Breakdown> {
         let coordinates = &self.problem.coordinates;
-        let ((own, z), (by_own, by_z)) =
+        let ((free, z), (by_free, by_z)) =
             (position.split_at(coordinates.dimension()), gradient.split_at_mut(coordinates.dimension()));
-        coordinates.write_values(own, &mut self.values);
+        coordinates.write_values(free, &mut self.values);
         let log_likelihood = match &mut self.solver {
-            Solver::Collapsed(solver) => solver.log_evidence(&self.values, &mut self.slopes)?,
-            Solver::Whitened(solver) => solver.log_density(&self.values, z, &mut self.slopes, by_z)?,
+            Solver::Collapsed(solver) => solver.log_evidence(&self.values, &mut self.by_parameter)?,
+            Solver::Whitened(solver) => solver.log_density(&self.values, z, &mut self.by_parameter, by_z)?,
         };
-        if_finite(log_likelihood + coordinates.add_prior(own, &self.slopes, by_own), gradient)
+        if_finite(log_likelihood + coordinates.add_prior(free, &self.by_parameter, by_free), gradient)
     }
 
     /// Writes the `values` of all parameters and the `weights` that go with `position`.
@@ -86,8 +86,8 @@ impl Density<'_> {
         values: &mut [f64],
         weights: &mut [f64],
     ) -> Result<(), Breakdown> {
-        let (own, z) = position.split_at(self.problem.coordinates.dimension());
-        self.problem.coordinates.write_values(own, values);
+        let (free, z) = position.split_at(self.problem.coordinates.dimension());
+        self.problem.coordinates.write_values(free, values);
         match &mut self.solver {
             Solver::Collapsed(solver) => solver.draw(values, random, weights)?,
             Solver::Whitened(solver) => weights.copy_from_slice(solver.weights(values, z)?),

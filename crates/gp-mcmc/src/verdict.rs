@@ -5,6 +5,7 @@ use gp_base::text::counted;
 
 use crate::{Diagnostics, Nuts, ParameterSummary, Transition};
 
+/// The usual limit for the rank-normalised R-hat.
 const LARGEST_RHAT: f64 = 1.01;
 
 /// With fewer effective draws a chain, R-hat and the ESS are themselves unreliable.
@@ -35,7 +36,7 @@ pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions
     let worst = |measure: fn(&Diagnostics) -> f64| {
         let free = parameters.iter().filter(|parameter| !parameter.is_fixed());
         // A parameter that never moved has no diagnostics.
-        free.map(|own| (own.name(), own.diagnostics().map_or(f64::INFINITY, measure)))
+        free.map(|parameter| (parameter.name(), parameter.diagnostics().map_or(f64::INFINITY, measure)))
             .max_by(|a, b| a.1.total_cmp(&b.1))
     };
     if let Some((name, rhat)) = worst(Diagnostics::rhat).filter(|&(_, rhat)| rhat > LARGEST_RHAT) {
@@ -47,7 +48,7 @@ pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions
     }
     let least = LEAST_ESS_PER_CHAIN * nuts.chains as f64;
     if let Some((name, inverse)) =
-        worst(|own| own.ess_bulk().min(own.ess_tail()).recip()).filter(|&(_, inverse)| inverse * least > 1.0)
+        worst(|chains| chains.ess_bulk().min(chains.ess_tail()).recip()).filter(|&(_, inverse)| inverse * least > 1.0)
     {
         let message = format!(
             "`{name}` has only {:.0} effective draws, fewer than {least}, so its summary is imprecise; take more draws",

@@ -14,7 +14,7 @@
 
 mod columns;
 mod compiled;
-#[allow(missing_docs, reason = "reached only through `internal`")]
+#[allow(missing_docs, reason = "exported only through `internal`")]
 mod design;
 mod feasibility;
 mod large;
@@ -23,25 +23,25 @@ mod memory;
 mod model;
 mod named;
 mod nugget;
-#[allow(missing_docs, reason = "reached only through `internal`")]
+#[allow(missing_docs, reason = "exported only through `internal`")]
 mod parameter;
 mod posterior;
 mod predict;
-#[allow(missing_docs, reason = "reached only through `internal`")]
+#[allow(missing_docs, reason = "exported only through `internal`")]
 mod residuals;
 mod runs;
 mod score;
 mod sites;
-#[allow(missing_docs, reason = "reached only through `internal`")]
+#[allow(missing_docs, reason = "exported only through `internal`")]
 mod solver;
 mod term;
-#[allow(missing_docs, reason = "reached only through `internal`")]
+#[allow(missing_docs, reason = "exported only through `internal`")]
 mod terms;
-#[allow(missing_docs, reason = "reached only through `internal`")]
+#[allow(missing_docs, reason = "exported only through `internal`")]
 mod training;
-#[allow(missing_docs, reason = "reached only through `internal`")]
+#[allow(missing_docs, reason = "exported only through `internal`")]
 mod transform;
-#[allow(missing_docs, reason = "reached only through `internal`")]
+#[allow(missing_docs, reason = "exported only through `internal`")]
 mod variable;
 
 pub use design::TermInfo;

@@ -21,7 +21,8 @@ pub struct Residuals<'a> {
     /// Whether [`Self::kfold_mse`] holds.
     pub has_blocks: bool,
     pub explained: Mat<f64>,
-    /// yᵀPy, and the rest of the log evidence. They are kept apart as the first can be 1e40 times the second.
+    /// The quadratic form yᵀPy, and the log evidence without it. They are kept apart because the first can be 1e40
+    /// times the second.
     pub quadratic_form: f64,
     pub log_normaliser: f64,
 }
@@ -38,6 +39,7 @@ impl Residuals<'_> {
     /// Each row's α_i, P_ii and noise. A row that alone determines a coefficient cannot be held out.
     fn rows(&self) -> impl Iterator<Item = (f64, f64, f64)> {
         (0..self.alpha.len()).map(|i| {
+            // Below 1e-12 of its first term, this difference is only rounding error.
             let precision = self.base(i, i) - self.explained.row(i).squared_norm_l2();
             (self.alpha[i], if precision > 1e-12 * self.base(i, i) { precision } else { 0.0 }, self.noise[i])
         })
@@ -93,23 +95,25 @@ impl Residuals<'_> {
     pub fn kfold_mse(&self, folds: &[Vec<usize>]) -> Result<f64, Breakdown> {
         let mut total = 0.0;
         for fold in folds {
-            let (alpha, own) = (
+            let (alpha, explained) = (
                 Col::from_fn(fold.len(), |i| self.alpha[fold[i]]),
                 Mat::from_fn(fold.len(), self.explained.ncols(), |i, k| self.explained[(fold[i], k)]),
             );
             let solve = |matrix: Mat<f64>, rhs: Col<f64>| {
                 matrix.llt(Side::Lower).map(|factor| factor.solve(rhs)).map_err(|_| Breakdown::Singular)
             };
-            let residuals = if self.inverse.is_some() || fold.len() <= own.ncols() {
+            let residuals = if self.inverse.is_some() || fold.len() <= explained.ncols() {
                 solve(
-                    Mat::from_fn(fold.len(), fold.len(), |i, j| self.base(fold[i], fold[j])) - &own * own.transpose(),
+                    Mat::from_fn(fold.len(), fold.len(), |i, j| self.base(fold[i], fold[j]))
+                        - &explained * explained.transpose(),
                     alpha,
                 )?
             } else {
                 // Woodbury's identity keeps a large fold's cost linear.
                 let noise = Col::from_fn(fold.len(), |i| self.noise[fold[i]]);
-                let weighted = noise.as_diagonal() * &own;
-                let inner = Mat::<f64>::identity(own.ncols(), own.ncols()) - own.transpose() * &weighted;
+                let weighted = noise.as_diagonal() * &explained;
+                let inner =
+                    Mat::<f64>::identity(explained.ncols(), explained.ncols()) - explained.transpose() * &weighted;
                 noise.as_diagonal() * &alpha + &weighted * solve(inner, weighted.transpose() * &alpha)?
             };
             total += residuals.squared_norm_l2();

@@ -54,10 +54,10 @@ impl Training {
         }
 
         let (mut merged, mut firsts, mut within_squares, mut log_constant) = (Vec::new(), Vec::new(), 0.0, 0.0);
-        let mut rest = &order[..];
+        let mut remainder = &order[..];
         for length in lengths {
             let run;
-            (run, rest) = rest.split_at(length);
+            (run, remainder) = remainder.split_at(length);
             let first = rows[run[0]];
             let total = |of: &dyn Fn(Observation) -> f64| run.iter().map(|&row| of(rows[row])).sum::<f64>();
             firsts.push(run[0]);

@@ -22,7 +22,7 @@ impl Transform {
         }
     }
 
-    /// The value at `x`, its derivative, and the derivative of that derivative's logarithm.
+    /// The value at `x`, the Jacobian, and the derivative of the log Jacobian.
     pub fn apply(self, x: f64) -> (f64, f64, f64) {
         match self {
             Self::Exp => (x.exp(), x.exp(), 1.0),

@@ -13,14 +13,14 @@ pub(crate) struct Time {
 impl Time {
     /// `h:mm`, then perhaps seconds, `am` or `pm`, and a zone. An hour with `am` or `pm` needs no minutes.
     pub fn parse(text: &str) -> Option<Self> {
-        let (clock, rest) =
+        let (clock, remainder) =
             text.split_at(text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len()));
         let (clock, decimals) =
             clock.split_once(['.', ',']).map_or((clock, None), |(clock, decimals)| (clock, Some(decimals)));
-        let rest = rest.trim_start();
+        let remainder = remainder.trim_start();
         let (morning, afternoon) = (
-            rest.strip_prefix("am").or(rest.strip_prefix("a.m.")),
-            rest.strip_prefix("pm").or(rest.strip_prefix("p.m.")),
+            remainder.strip_prefix("am").or(remainder.strip_prefix("a.m.")),
+            remainder.strip_prefix("pm").or(remainder.strip_prefix("p.m.")),
         );
         let (hours, minutes, seconds) = match clock.split(':').collect::<Vec<_>>()[..] {
             [hours] if decimals.is_none() && morning.or(afternoon).is_some() => (hours, "00", "00"),
@@ -28,17 +28,17 @@ impl Time {
             [hours, minutes, seconds] => (hours, minutes, seconds),
             _ => return None,
         };
-        let (hours, rest) = match (morning, afternoon) {
-            (Some(rest), _) => (two_digits(hours, 12)? % 12, rest),
-            (_, Some(rest)) => (two_digits(hours, 12)? % 12 + 12, rest),
-            _ => (two_digits(hours, 24)?, rest),
+        let (hours, remainder) = match (morning, afternoon) {
+            (Some(remainder), _) => (two_digits(hours, 12)? % 12, remainder),
+            (_, Some(remainder)) => (two_digits(hours, 12)? % 12 + 12, remainder),
+            _ => (two_digits(hours, 24)?, remainder),
         };
         Some(Self {
             seconds: 3600 * hours
                 + 60 * two_digits(minutes, 59).filter(|_| minutes.len() == 2)?
                 + two_digits(seconds, 60)?,
             fraction: decimals.map_or(Ok(0.0), |decimals| format!("0.{decimals}").parse()).ok()?,
-            zone: if rest.is_empty() { None } else { Some(Zone::parse(rest.trim_start())?) },
+            zone: if remainder.is_empty() { None } else { Some(Zone::parse(remainder.trim_start())?) },
         })
     }
 }

@@ -103,7 +103,8 @@ impl<'a> DateColumn<'a> {
 
     fn check_century(&self, order: DateOrder) -> Result<(), Error> {
         let near = |year: i16| {
-            let is_near = |stamp: &Stamp| stamp.short_year(order).is_some_and(|own| (own - year).abs() < NEAR_THE_END);
+            let is_near =
+                |stamp: &Stamp| stamp.short_year(order).is_some_and(|written| (written - year).abs() < NEAR_THE_END);
             self.stamps.iter().find(|(_, stamp)| is_near(stamp))
         };
         match near(FIRST_SHORT_YEAR).and(near(FIRST_SHORT_YEAR + 99)) {

@@ -13,7 +13,7 @@ impl Table {
         let forms: [fn(&str) -> String; 3] = [|name| name.nfc().collect(), caseless, loose];
         for form in &forms[..if must_be_exact { 1 } else { forms.len() }] {
             let wanted = form(name);
-            let mut fitting = self.columns.iter().enumerate().filter(|(_, (own, _))| form(own) == wanted);
+            let mut fitting = self.columns.iter().enumerate().filter(|(_, (header, _))| form(header) == wanted);
             let problem = match (fitting.next(), fitting.next()) {
                 (None, _) => continue,
                 (Some((_, (first, _))), Some((_, (second, _)))) if first == second => "appears more than once".into(),
@@ -27,7 +27,7 @@ impl Table {
             };
             return Err(Error::column(name, problem));
         }
-        let known = self.names().filter(|own| !own.is_empty()).map(String::from).collect();
+        let known = self.names().filter(|header| !header.is_empty()).map(String::from).collect();
         Err(Error::UnknownColumn { name: name.into(), known })
     }
 
@@ -42,6 +42,6 @@ impl Table {
     /// Whether another column could pass for `name`, as `T` could for `t`.
     pub(crate) fn has_namesake(&self, name: &str) -> bool {
         let wanted = loose(name);
-        self.names().filter(|own| loose(own) == wanted).count() > 1
+        self.names().filter(|header| loose(header) == wanted).count() > 1
     }
 }

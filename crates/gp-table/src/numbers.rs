@@ -41,8 +41,8 @@ impl DecimalMark {
     /// The cell in ASCII, with a decimal point and no thousands separators. It may still be no number.
     pub(crate) fn respell(self, cell: &str) -> Option<String> {
         let ascii: String = cell.chars().map(to_ascii).collect();
-        let (sign, rest) = ascii.split_at(usize::from(ascii.starts_with(['-', '+'])));
-        let (whole, tail) = rest.split_at(rest.find([self.symbol(), 'e', 'E']).unwrap_or(rest.len()));
+        let (sign, remainder) = ascii.split_at(usize::from(ascii.starts_with(['-', '+'])));
+        let (whole, tail) = remainder.split_at(remainder.find([self.symbol(), 'e', 'E']).unwrap_or(remainder.len()));
         Some(format!("{sign}{}{}", ungrouped(whole)?, tail.replacen(self.symbol(), ".", 1)))
     }
 }
@@ -88,8 +88,8 @@ pub struct NumberStyle {
 impl NumberStyle {
     /// The style of a column that was read with `mark`, unless it has neither a point nor a comma.
     pub(crate) fn of(column: &TextColumn, mark: DecimalMark) -> Option<Self> {
-        let has = |own: DecimalMark| {
-            column.contains(own.symbol()) && column.present().any(|(_, cell)| cell.contains(own.symbol()))
+        let has = |candidate: DecimalMark| {
+            column.contains(candidate.symbol()) && column.present().any(|(_, cell)| cell.contains(candidate.symbol()))
         };
         let is_grouped = has(mark.other());
         (is_grouped || has(mark)).then_some(Self { mark, is_grouped })

@@ -34,7 +34,7 @@ fn order_of(precedent: Option<&Precedent>) -> Option<DateOrder> {
 
 impl Table {
     pub(crate) fn cells(&self, name: &str, precedent: Option<&Precedent>) -> Result<&Cells, Error> {
-        let position = self.position(name, precedent.is_some_and(|own| own.has_namesake));
+        let position = self.position(name, precedent.is_some_and(|trained| trained.has_namesake));
         position.map(|index| &self.columns[index].1).or_else(|error| self.rejoined(name).ok_or(error))
     }
 
@@ -120,7 +120,7 @@ impl Table {
                 (spelt(self.optional_numbers(name)?, |value| (value + 0.0).to_string()), Spelling::Numbers(None))
             }
             Cells::Text(column) => {
-                let were_words = precedent.is_some_and(|own| own.spelling == Spelling::Words);
+                let were_words = precedent.is_some_and(|trained| trained.spelling == Spelling::Words);
                 let dates = (!were_words && holds_dates(column))
                     .then(|| DateColumn::parse(name, column)?.days(self.date_order, order_of(precedent)));
                 match dates {
@@ -158,7 +158,7 @@ impl Table {
 
 /// Whether `Jan-19` is a month in this column. One row cannot show that, so a later table follows the training table.
 fn takes_short_years(column: &TextColumn, precedent: Option<&Precedent>) -> bool {
-    let is_trained = precedent.is_some_and(|own| own.has_short_years);
+    let is_trained = precedent.is_some_and(|trained| trained.has_short_years);
     is_trained && column.present().any(|(_, cell)| Stamp::parse_short_year(cell).is_some()) || has_short_years(column)
 }
 

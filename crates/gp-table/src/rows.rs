@@ -14,11 +14,11 @@ impl Table {
         let rows: Vec<usize> = rows.into_iter().collect();
         let of_column = |(name, cells): &(String, Cells)| {
             let present = rows.iter().copied().filter(|&row| row < cells.len());
-            let own = match cells {
+            let selected = match cells {
                 Cells::Numbers(values) => Cells::Numbers(present.map(|row| values[row]).collect()),
                 Cells::Text(column) => Cells::Text(present.map(|row| column.cell(row)).collect()),
             };
-            (name.clone(), own)
+            (name.clone(), selected)
         };
         Self {
             columns: self.columns.iter().map(of_column).collect(),
@@ -39,11 +39,11 @@ impl Table {
             return Err(Error::Request { problem: "every chunk must have the same columns, in the same order".into() });
         }
         self.rejoined.take();
-        for ((_, own), (_, more)) in self.columns.iter_mut().zip(&other.columns) {
-            if let (Cells::Numbers(_), Cells::Text(_)) = (&*own, more) {
-                *own = Cells::Text((0..own.len()).map(|row| own.text(row)).collect());
+        for ((_, cells), (_, more)) in self.columns.iter_mut().zip(&other.columns) {
+            if let (Cells::Numbers(_), Cells::Text(_)) = (&*cells, more) {
+                *cells = Cells::Text((0..cells.len()).map(|row| cells.text(row)).collect());
             }
-            match (own, more) {
+            match (cells, more) {
                 (Cells::Numbers(values), Cells::Numbers(more)) => values.extend(more),
                 (Cells::Text(column), _) => (0..more.len()).for_each(|row| column.push(&more.text(row))),
                 (Cells::Numbers(_), Cells::Text(_)) => {}

@@ -72,7 +72,7 @@ impl Stamp {
             return Some(Self { date: None, is_fixed: true, time });
         }
         let separator = day.chars().find(|c| matches!(c, '-' | '/' | '.'));
-        let (short, long) = (|own: Field| own.digits <= 2, |own: Field| own.digits == 4);
+        let (short, long) = (|field: Field| field.digits <= 2, |field: Field| field.digits == 4);
         let field = |value: i16| Field { value, digits: 2 };
         let fixed =
             |year, month, day| Some(Self { date: Some(([year, month, day], &[YearMonthDay])), is_fixed: true, time });
@@ -80,7 +80,8 @@ impl Stamp {
         let in_week = |year: Field, week: i16, day: i16| {
             let date = week_date(year.value, week, day);
             // A week that its year lacks is still shaped like a date, so it gets a month that the calendar lacks too.
-            let (value, month, day) = date.map_or((year.value, 0, 0), |own| (own.year(), own.month(), own.day()));
+            let (value, month, day) =
+                date.map_or((year.value, 0, 0), |valid| (valid.year(), valid.month(), valid.day()));
             fixed(Field { value, ..year }, field(month.into()), field(day.into()))
         };
         use Token::{Month, MonthMark, Number, Quarter, Week};
@@ -207,17 +208,17 @@ fn week_date(year: i16, week: i16, day: i16) -> Option<Date> {
 fn rearranged(cell: &str) -> Option<String> {
     let are_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
     if let Some((day, time)) = cell.split_once('t').filter(|(day, _)| day.len() == 8 && are_digits(day)) {
-        let (clock, rest) = time.split_at(time.find(|c: char| !c.is_ascii_digit()).unwrap_or(time.len()));
+        let (clock, remainder) = time.split_at(time.find(|c: char| !c.is_ascii_digit()).unwrap_or(time.len()));
         let pairs: Vec<&str> = clock.as_bytes().chunks(2).filter_map(|pair| str::from_utf8(pair).ok()).collect();
-        return Some(format!("{}-{}-{} {}{rest}", &day[..4], &day[4..6], &day[6..], pairs.join(":")));
+        return Some(format!("{}-{}-{} {}{remainder}", &day[..4], &day[4..6], &day[6..], pairs.join(":")));
     }
     let (before, after) = cell.split_once(':')?;
     if before.rsplit_once('/').is_some_and(|(_, year)| year.len() == 4 && are_digits(year)) {
         return Some(format!("{before} {after}"));
     }
-    let (rest, year) = after.rsplit_once(' ').filter(|(_, year)| year.len() == 4 && are_digits(year))?;
+    let (remainder, year) = after.rsplit_once(' ').filter(|(_, year)| year.len() == 4 && are_digits(year))?;
     let (day, hours) = before.rsplit_once(' ')?;
-    Some(format!("{day} {year} {hours}:{rest}"))
+    Some(format!("{day} {year} {hours}:{remainder}"))
 }
 
 /// The text of the date, which may be empty, and the time that follows it.

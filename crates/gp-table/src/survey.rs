@@ -67,15 +67,15 @@ impl Table {
         if let Some(stated) = self.decimal_mark {
             return Ok(stated);
         }
-        let own = Survey::of(column, usize::MAX);
-        let Some((row, written)) = own.doubt else { return Ok(own.mark().unwrap_or(Point)) };
+        let survey = Survey::of(column, usize::MAX);
+        let Some((row, written)) = survey.doubt else { return Ok(survey.mark().unwrap_or(Point)) };
         let trained = trained.filter(|style| style.mark == written || style.is_grouped).map(|style| style.mark);
         // One stray comma must not make thousands of the decimal points in a plain file.
         let may_group =
-            written == Comma || self.delimiter == Some(b';') || own.groups_by_points || trained == Some(Comma);
-        let settled = match (own.mark().or_else(|| self.common_mark()), trained) {
+            written == Comma || self.delimiter == Some(b';') || survey.groups_by_points || trained == Some(Comma);
+        let settled = match (survey.mark().or_else(|| self.common_mark()), trained) {
             (Some(Comma), _) if !may_group => None,
-            (Some(shown), Some(trained)) if shown != trained && own.mark().is_none() => None,
+            (Some(shown), Some(trained)) if shown != trained && survey.mark().is_none() => None,
             (Some(shown), _) => Some(shown),
             (None, trained) => match (self.delimiter, written) {
                 (Some(b','), Point) => Some(Point),

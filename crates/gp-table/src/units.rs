@@ -21,14 +21,17 @@ pub(crate) struct Quantity {
 impl Quantity {
     pub fn parse(cell: &str) -> Option<Self> {
         let unsigned = cell.strip_prefix(['-', '+', '−']).unwrap_or(cell);
-        let currency = CURRENCIES.into_iter().find(|own| unsigned.starts_with(own)).unwrap_or_default();
-        let (sign, rest) = (&cell[..cell.len() - unsigned.len()], unsigned[currency.len()..].trim_start());
+        let currency = CURRENCIES.into_iter().find(|symbol| unsigned.starts_with(symbol)).unwrap_or_default();
+        let (sign, remainder) = (&cell[..cell.len() - unsigned.len()], unsigned[currency.len()..].trim_start());
         let starts_unit = |&(index, c): &(usize, char)| match c {
-            'e' | 'E' => !rest[index + 1..].trim_start_matches(['-', '+']).starts_with(|c: char| c.is_ascii_digit()),
-            '/' => rest[index + 1..].starts_with(char::is_alphabetic),
+            'e' | 'E' => {
+                !remainder[index + 1..].trim_start_matches(['-', '+']).starts_with(|c: char| c.is_ascii_digit())
+            }
+            '/' => remainder[index + 1..].starts_with(char::is_alphabetic),
             _ => c.is_alphabetic() || SYMBOLS.contains(c),
         };
-        let (digits, suffix) = rest.split_at(rest.char_indices().find(starts_unit).map_or(rest.len(), |own| own.0));
+        let (digits, suffix) =
+            remainder.split_at(remainder.char_indices().find(starts_unit).map_or(remainder.len(), |found| found.0));
         if currency.is_empty() && suffix.is_empty() || suffix.len() > LONGEST {
             return None;
         }
@@ -69,7 +72,7 @@ pub(crate) fn without_unit(name: &str, column: &TextColumn, unit: &str, is_train
     let may_be_bare = is_trained && !unit.contains(['%', '‰', '％']);
     let source = if is_trained { "the training data" } else { "other rows" };
     let strip = |(row, cell): (usize, &str)| match Quantity::parse(cell) {
-        Some(own) if singular(&own.unit) == singular(unit) => Ok(own.number),
+        Some(quantity) if singular(&quantity.unit) == singular(unit) => Ok(quantity.number),
         None if is_missing_number(cell) || is_zero(cell) || may_be_bare && is_number(cell) => Ok(cell.into()),
         _ => Err(Error::cell(row, name, format!("`{cell:.80}` is not a number in `{unit}`, the unit of {source}"))),
     };
@@ -93,7 +96,10 @@ mod tests {
             ("3/day", "3", "/day"),
         ];
         for (cell, number, unit) in cases {
-            assert_eq!(Quantity::parse(cell).map(|own| (own.number, own.unit)), Some((number.into(), unit.into())));
+            assert_eq!(
+                Quantity::parse(cell).map(|quantity| (quantity.number, quantity.unit)),
+                Some((number.into(), unit.into()))
+            );
         }
         for cell in ["5", "1e5", "kg", "$", "p1", "18-24 years", "<5 mg", "65+", "1/2", "007A", "1.30 pm", "inf"] {
             assert!(!is_quantity(cell), "{cell}");

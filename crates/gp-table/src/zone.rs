@@ -58,8 +58,10 @@ impl Zone {
             return None;
         }
         let shift = ["utc", "gmt"].iter().find_map(|name| shift.strip_prefix(name)).unwrap_or(shift);
-        let (sign, shift) =
-            shift.strip_prefix('+').map(|rest| (1, rest)).or(shift.strip_prefix('-').map(|rest| (-1, rest)))?;
+        let (sign, shift) = shift
+            .strip_prefix('+')
+            .map(|remainder| (1, remainder))
+            .or(shift.strip_prefix('-').map(|remainder| (-1, remainder)))?;
         let (hours, minutes) =
             shift.split_once(':').or(shift.split_at_checked(2).filter(|_| shift.len() == 4)).unwrap_or((shift, "0"));
         Some(Self { seconds: sign * (3600 * two_digits(hours, 18)? + 60 * two_digits(minutes, 59)?), assumed: None })

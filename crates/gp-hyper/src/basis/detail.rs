@@ -1,7 +1,8 @@
 //! Structure that a fit has taken for noise, seen in the residuals of neighbouring rows.
 //!
-//! The inputs of a term are cut into cells, which are halved until hardly any holds two points. The likelihood's slopes
-//! g are uncorrelated if nothing is missed, and two statistics test that in the cells of each size.
+//! The inputs of a term are cut into cells, which are halved until hardly any holds two points. Let g be the gradient
+//! of the log likelihood with respect to each row's predictor. Its entries are uncorrelated if nothing is missed, and
+//! two statistics test that in the cells of each size.
 //!
 //! - T = Σ_cells Σ_{i≠j} g_i g_j is the score for a process that is constant within each cell. Were the signs of g
 //!   random, its variance would be 2 Σ_cells Σ_{i≠j} g_i² g_j², whatever their sizes. It finds weak, widespread detail.
@@ -67,12 +68,12 @@ impl Detail {
     }
 }
 
-/// The rows at one point: their level of `by`, their cell at the finest size, and their summed slope and information.
+/// The rows at one point: their level of `by`, their finest cell, and their summed gradient and information.
 #[derive(Clone, Copy)]
 struct Point {
     level: usize,
     cell: u64,
-    slope: f64,
+    gradient: f64,
     information: f64,
 }
 
@@ -135,7 +136,7 @@ fn series(
         Point {
             level: smooth.by.map_or(0, |by| inputs[(row, by)] as usize),
             cell: interleave(shares, depth),
-            slope: conditional.row_slopes[predictor * rows + row] * multiplier,
+            gradient: conditional.row_slopes[predictor * rows + row] * multiplier,
             information: conditional.row_information[predictor * rows + row] * multiplier * multiplier,
         }
     };
@@ -144,7 +145,7 @@ fn series(
     points.dedup_by(|row, point| {
         let is_repeat = (row.level, row.cell) == (point.level, point.cell);
         if is_repeat {
-            (point.slope, point.information) = (point.slope + row.slope, point.information + row.information);
+            (point.gradient, point.information) = (point.gradient + row.gradient, point.information + row.information);
         }
         is_repeat
     });
@@ -174,8 +175,8 @@ fn series(
     (1..=depth).map(detail).take_while(|detail| detail.contrasts >= FEWEST_CONTRASTS).collect()
 }
 
-/// The first `depth` binary digits of each of the `shares`, interleaved. In the order of this number, the cells of every
-/// size are runs.
+/// The first `depth` binary digits of each of the `shares`, interleaved. In the order of this number, the cells of
+/// every size are runs.
 fn interleave(shares: impl ExactSizeIterator<Item = f64>, depth: usize) -> u64 {
     let axes = shares.len();
     let spread = |(axis, share): (usize, f64)| {
@@ -191,12 +192,12 @@ fn agreement(points: &[Point], last_digits: usize) -> (usize, f64, f64) {
     let (mut members, mut contrasts, [mut products, mut variance, mut squares, mut within]) = (0, 0, [0.0; 4]);
     for cell in cells.filter(|cell| cell.len() > 1) {
         let sum = |of: fn(&Point) -> f64| cell.iter().map(of).sum::<f64>();
-        let (first, second) = (sum(|own| own.slope), sum(|own| own.slope.powi(2)));
+        let (first, second) = (sum(|point| point.gradient), sum(|point| point.gradient.powi(2)));
         products += first * first - second;
-        variance += 2.0 * (second * second - sum(|own| own.slope.powi(4)));
-        let standardised = sum(|own| own.slope.powi(2) / own.information);
+        variance += 2.0 * (second * second - sum(|point| point.gradient.powi(4)));
+        let standardised = sum(|point| point.gradient.powi(2) / point.information);
         squares += standardised;
-        within += standardised - first * first / sum(|own| own.information);
+        within += standardised - first * first / sum(|point| point.information);
         (members, contrasts) = (members + cell.len(), contrasts + cell.len() - 1);
     }
     let score = if variance > 0.0 { products / variance.sqrt() } else { 0.0 };

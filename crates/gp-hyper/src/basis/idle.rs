@@ -1,4 +1,4 @@
-//! A term that does no work beside the others on its input, and so may have a scale of its own still to find.
+//! An idle term: one that adds nothing to the other terms on its input, and so may be stuck at the wrong lengthscale.
 
 use gp_model::internal::{Smooth, Treatment};
 
@@ -38,8 +38,8 @@ impl Problem {
 }
 
 fn are_twins(a: &Smooth, b: &Smooth, values: &[f64]) -> bool {
-    let are_alike = a.axes().zip(b.axes()).all(|((own, input), (other, theirs))| {
-        own.period == other.period
+    let are_alike = a.axes().zip(b.axes()).all(|((factor, input), (other, theirs))| {
+        factor.period == other.period
             && (values[input.lengthscale] / values[theirs.lengthscale]).ln().abs() < TWIN_RATIO.ln()
     });
     a.variables().eq(b.variables()) && are_alike

@@ -24,9 +24,9 @@ impl Review<'_> {
             let details = find_details(self.problem, &self.conditional, index, smooth).concat();
             let plain = details.iter().filter(|detail| detail.is_common() && is_beyond_doubt(detail));
             let Some(detail) = plain.min_by(|a, b| a.noise_share.total_cmp(&b.noise_share)) else { continue };
-            let is_out_of_reach = detail.noise_share < NOTICEABLY_BELOW && !self.can_probe(index, smooth, detail)?;
+            let is_unaffordable = detail.noise_share < NOTICEABLY_BELOW && !self.can_probe(index, smooth, detail)?;
             let (name, near) = (&design.components[index].name, self.describe_cell(smooth, detail));
-            let remedy = if is_out_of_reach {
+            let remedy = if is_unaffordable {
                 "no form of it that can be afforded shows so short a lengthscale; use `solver=exact`, fewer rows, or \
                  for a Gaussian series a Matérn kernel"
             } else {
@@ -40,7 +40,7 @@ impl Review<'_> {
                 );
                 return Ok(Some(Warning::new("sigma_too_large", message)));
             }
-            if is_out_of_reach {
+            if is_unaffordable {
                 let message = format!("the residuals along term `{name}` are correlated within {near}, and {remedy}");
                 return Ok(Some(Warning::new("hidden_detail", message)));
             }

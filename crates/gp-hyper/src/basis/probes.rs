@@ -1,4 +1,4 @@
-//! Further starts for a search, at the scales that its first starts and its bases could not reach.
+//! Further starts for a search, at the scales that its first starts and its bases could not show.
 
 use gp_base::Error;
 use gp_model::Solver;
@@ -26,7 +26,7 @@ const MOST_REVIVALS: usize = 4;
 
 /// A lengthscale below this share of a detail's size may have collapsed to make its term noise, and is no guide.
 const COLLAPSED: f64 = 0.03;
-/// An sd starts at this share of its typical value or more, where the evidence still has a slope along it.
+/// An sd starts at this share of its typical value or more, where the evidence still has a gradient along it.
 const LEAST_SD: f64 = 0.01;
 
 /// A model on the forms that can show some scale, and a start there.
@@ -72,7 +72,7 @@ impl Review<'_> {
         Ok(probes)
     }
 
-    /// Starts for an idle term at several scales, as large as the noise so that the rest of the fit stays.
+    /// Starts for an idle term at several scales, with an sd as small as the noise so that the other terms stay put.
     fn revivals(&self) -> Result<Vec<Probe>, Error> {
         let (design, coordinates) = (&self.problem.design, &self.problem.coordinates);
         let terms = self.searched_terms().filter(|_| !self.problem.has_large_matrix());
@@ -84,7 +84,7 @@ impl Review<'_> {
         let sd = design.sigma().filter(|_| smooth.multipliers.is_empty()).map_or(0.0, |sigma| values[sigma]);
         let details = find_details(self.problem, &self.conditional, index, smooth).swap_remove(0);
         let revival = |detail: &Detail| {
-            let mut start = self.unbent(&without);
+            let mut start = self.moderated(&without);
             for &parameter in &smooth.parameters {
                 coordinates.set(&mut start, parameter, typical[parameter]);
             }
@@ -110,35 +110,39 @@ impl Review<'_> {
     }
 
     fn lengthscales_differ(&self, a: &[f64], b: &[f64]) -> bool {
-        self.problem.coordinates().zip(a.iter().zip(b)).any(|(own, (a, b))| own.is_lengthscale && (a - b).abs() > 1.0)
+        self.problem
+            .coordinates()
+            .zip(a.iter().zip(b))
+            .any(|(coordinate, (a, b))| coordinate.is_lengthscale && (a - b).abs() > 1.0)
     }
 
-    /// The `position` with its shapes typical, and no sd near zero. A poor fit can bend those to extremes from which no
-    /// slope leads back, as when it takes a missed process for normal noise and so sends `nu` to infinity.
-    fn unbent(&self, position: &[f64]) -> Vec<f64> {
+    /// The `position` with typical shape parameters, and no sd near zero. A poor fit can send those to extremes where
+    /// the gradient vanishes, as when it takes a missed process for normal noise and so sends `nu` to infinity.
+    fn moderated(&self, position: &[f64]) -> Vec<f64> {
         let (design, coordinates) = (&self.problem.design, &self.problem.coordinates);
         let (values, typical) = (coordinates.values(position), coordinates.values(&self.problem.start(0, 0)));
-        let mut unbent = position.to_vec();
+        let mut moderated = position.to_vec();
         for (index, parameter) in design.parameters.iter().enumerate() {
             let least = LEAST_SD * typical[index];
             match parameter.meaning {
-                Meaning::Shape => coordinates.set(&mut unbent, index, typical[index]),
-                Meaning::Sd if values[index] < least => coordinates.set(&mut unbent, index, least),
+                Meaning::Shape => coordinates.set(&mut moderated, index, typical[index]),
+                Meaning::Sd if values[index] < least => coordinates.set(&mut moderated, index, least),
                 _ => {}
             }
         }
-        unbent
+        moderated
     }
 
     /// The centre, but with the term as large as the data and as fine as the `detail`, and with less noise.
     fn start_at(&self, smooth: &Smooth, detail: &Detail) -> Vec<f64> {
         let (design, coordinates) = (&self.problem.design, &self.problem.coordinates);
         let (values, typical) = (coordinates.values(&self.centre), coordinates.values(&self.problem.start(0, 0)));
-        let mut start = self.unbent(&self.centre);
+        let mut start = self.moderated(&self.centre);
         for ((_, input), side) in smooth.axes().zip(&detail.sides) {
             let longest = if side.is_finite() { 0.7 * side } else { typical[input.lengthscale] };
-            let own = Some(values[input.lengthscale]).filter(|own| !side.is_finite() || *own > COLLAPSED * longest);
-            coordinates.set(&mut start, input.lengthscale, own.map_or(longest, |own| own.min(longest)));
+            let fitted =
+                Some(values[input.lengthscale]).filter(|fitted| !side.is_finite() || *fitted > COLLAPSED * longest);
+            coordinates.set(&mut start, input.lengthscale, fitted.map_or(longest, |fitted| fitted.min(longest)));
         }
         coordinates.set(&mut start, smooth.sd(), design.parameters[smooth.sd()].unit());
         if let Some(sigma) = design.sigma() {
@@ -155,12 +159,14 @@ impl Review<'_> {
     /// The probe from `start` on the cheapest form that can show it, if one can be afforded.
     fn probe(&self, index: usize, smooth: &Smooth, detail: &Detail, start: Vec<f64>) -> Result<Option<Probe>, Error> {
         let (design, coordinates) = (&self.problem.design, &self.problem.coordinates);
-        let Some((_, own)) = self.needs.iter().find(|(own, _)| *own == index && smooth.basis.is_some()) else {
+        let Some((_, current)) = self.needs.iter().find(|(term, _)| *term == index && smooth.basis.is_some()) else {
             let is_worth_it = !self.problem.has_large_matrix() || is_beyond_doubt(detail);
             return Ok(is_worth_it.then_some(Probe { design: None, start }));
         };
-        let (needs, costs) =
-            (Needs::trial(smooth, &coordinates.values(&start), own.information()), self.costs(design, index, smooth));
+        let (needs, costs) = (
+            Needs::trial(smooth, &coordinates.values(&start), current.information()),
+            self.costs(design, index, smooth),
+        );
         let basis = needs
             .choose(None, costs.last_cap().min(2 * SEARCH_CAP))
             .map_err(|error| Error::term(&design.components[index].name, error))?;
@@ -177,15 +183,16 @@ impl Review<'_> {
 /// The detail with the highest score, and the one whose differences are least like noise, if they are worth a fit.
 fn suspects(series: &[Vec<Detail>]) -> Vec<&Detail> {
     let best = |by: fn(&Detail) -> f64| series.iter().flatten().max_by(|a, b| by(a).total_cmp(&by(b)));
-    let by_differences = best(Detail::gain_by_differences).filter(|own| own.gain_by_differences() > WORTH_A_FIT);
-    best(|own| own.score).filter(|own| own.gain() > WORTH_A_FIT).into_iter().chain(by_differences).collect()
+    let by_differences = best(Detail::gain_by_differences).filter(|detail| detail.gain_by_differences() > WORTH_A_FIT);
+    best(|detail| detail.score).filter(|detail| detail.gain() > WORTH_A_FIT).into_iter().chain(by_differences).collect()
 }
 
 /// Cell sizes from the last fixed start down to the typical gap. A size is skipped if the next one parts no points, as
 /// the inputs then have no such scale.
 fn rungs(details: &[Detail]) -> impl Iterator<Item = &Detail> {
-    let parts_points =
-        |own: &&Detail| details.get(own.halvings - 1 + RUNG_STEP).is_none_or(|finer| finer.contrasts < own.contrasts);
-    let steps = details.iter().skip(1).skip_while(|own| own.halvings_of_range < FIRST_RUNG).step_by(RUNG_STEP);
-    steps.take_while(|own| own.has_neighbours()).filter(parts_points)
+    let parts_points = |detail: &&Detail| {
+        details.get(detail.halvings - 1 + RUNG_STEP).is_none_or(|finer| finer.contrasts < detail.contrasts)
+    };
+    let steps = details.iter().skip(1).skip_while(|detail| detail.halvings_of_range < FIRST_RUNG).step_by(RUNG_STEP);
+    steps.take_while(|detail| detail.has_neighbours()).filter(parts_points)
 }

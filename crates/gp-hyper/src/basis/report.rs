@@ -39,7 +39,7 @@ impl Review<'_> {
     /// it is given the benefit of the doubt: a posterior variance is at most what each function adds, if all count.
     pub(super) fn serves_at_cap(&self, index: usize, needs: &Needs<'_>, basis: &Basis) -> Result<bool, Error> {
         let ratio = match &needs.smooth.basis {
-            Some(own) if own == basis => {
+            Some(fitted) if fitted == basis => {
                 needs.omitted_share(basis) * self.largest_variance_ratio(index, needs.smooth)?
             }
             _ => needs.omitted_information(basis) / basis.size() as f64,

@@ -11,6 +11,14 @@ use crate::problem::Problem;
 /// The largest basis of a search, which only has to find the right neighbourhood.
 pub(super) const SEARCH_CAP: usize = 600;
 
+/// When a lengthscale times the highest frequency is below this, the spectrum is nearly flat over the whole basis,
+/// which then cannot tell that lengthscale from a shorter one.
+const SHORTEST_IN_RADIANS: f64 = 0.3;
+/// Beyond this many half-widths of the box, nearly all of the spectrum lies below the lowest frequency of the basis.
+const LONGEST_IN_HALF_WIDTHS: f64 = 1.5;
+/// An sd of more than this many times the data's spread only makes up for the variance that such a basis leaves out.
+const LARGEST_SD: f64 = 30.0;
+
 /// The bases of a model beside what its hyperparameters need of them.
 pub struct Review<'a> {
     pub(super) problem: &'a Problem,
@@ -26,22 +34,29 @@ impl Problem {
         Ok(self.review_by(self.condition_at(centre)?, centre, others))
     }
 
-    /// As [`Self::review`] of `found`, but for a search: a basis that is too small or too narrow
-    /// can send a lengthscale to any extreme, so each is first brought near what the basis can show.
-    pub fn review_reined(&self, found: &[f64], others: &[Vec<f64>]) -> Result<Review<'_>, Error> {
+    /// As [`Self::review`] at the optimum that a search `found`, with its lengthscales clamped.
+    ///
+    /// A basis that is too small or too narrow can send a lengthscale to any extreme, and the sd with it. So each
+    /// lengthscale is first clamped to what the basis can represent, between its highest frequency and its box.
+    pub fn review_clamped(&self, found: &[f64], others: &[Vec<f64>]) -> Result<Review<'_>, Error> {
         let (values, mut position) = (self.coordinates.values(found), found.to_vec());
         for (_, smooth) in self.design.smooths().filter(|(_, smooth)| smooth.is_automatic()) {
             let Some(basis) = &smooth.basis else { continue };
             for ((axis, extent), (_, input)) in basis.axes().iter().zip(basis.extents()).zip(smooth.axes()) {
                 let (shortest, longest) = match axis {
-                    Axis::Sines(interval) => (0.3 / axis.frequency(extent as u32), 1.5 * interval.half_width()),
-                    Axis::Harmonics { .. } => (0.3 / f64::from(axis.order(extent as u32)), f64::INFINITY),
+                    Axis::Sines(interval) => (
+                        SHORTEST_IN_RADIANS / axis.frequency(extent as u32),
+                        LONGEST_IN_HALF_WIDTHS * interval.half_width(),
+                    ),
+                    Axis::Harmonics { .. } => {
+                        (SHORTEST_IN_RADIANS / f64::from(axis.order(extent as u32)), f64::INFINITY)
+                    }
                 };
                 let value = values[input.lengthscale];
                 if !(shortest..=longest).contains(&value) {
                     self.coordinates.set(&mut position, input.lengthscale, value.clamp(shortest, longest));
                     let unit = self.design.parameters[smooth.sd()].unit();
-                    self.coordinates.set(&mut position, smooth.sd(), values[smooth.sd()].min(30.0 * unit));
+                    self.coordinates.set(&mut position, smooth.sd(), values[smooth.sd()].min(LARGEST_SD * unit));
                 }
             }
         }

@@ -79,9 +79,9 @@ impl Prepared {
             ));
         }
         let is_sigma_free = design.sigma().is_some_and(|sigma| design.parameters[sigma].treatment == Treatment::Free);
-        let sets_scale = |own: &Parameter| match own.meaning {
-            Meaning::Sd | Meaning::Sigma => matches!(own.treatment, Treatment::Fixed(value) if value > 0.0),
-            _ => matches!(own.prior.map(|prior| prior.0), Some(Density::Normal { .. })),
+        let sets_scale = |parameter: &Parameter| match parameter.meaning {
+            Meaning::Sd | Meaning::Sigma => matches!(parameter.treatment, Treatment::Fixed(value) if value > 0.0),
+            _ => matches!(parameter.prior.map(|prior| prior.0), Some(Density::Normal { .. })),
         };
         let is_scale_free = design.known_noise.is_none() && !design.parameters.iter().any(sets_scale);
         let mut prepared = Self { criterion, folds: Vec::new(), points: Mat::new(), is_scale_free: false };
@@ -112,7 +112,7 @@ impl Prepared {
                 let sds = design
                     .parameters
                     .iter_mut()
-                    .filter(|own| own.meaning == Meaning::Sd && own.treatment == Treatment::Free);
+                    .filter(|parameter| parameter.meaning == Meaning::Sd && parameter.treatment == Treatment::Free);
                 sds.for_each(|sd| sd.treatment = Treatment::Fixed(1.0));
                 prepared.points = points
                     .as_ref()
@@ -124,10 +124,9 @@ impl Prepared {
             Criterion::Profile | Criterion::LooMse | Criterion::Gcv => prepared.is_scale_free = is_scale_free,
             Criterion::LooNll | Criterion::Sure => {}
         }
-        let has_free_scale = design
-            .parameters
-            .iter()
-            .any(|own| matches!(own.meaning, Meaning::Sd | Meaning::Sigma) && own.treatment == Treatment::Free);
+        let has_free_scale = design.parameters.iter().any(|parameter| {
+            matches!(parameter.meaning, Meaning::Sd | Meaning::Sigma) && parameter.treatment == Treatment::Free
+        });
         if matches!(prepared.criterion, Criterion::Profile) && has_free_scale && !is_scale_free {
             return Err(Error::parameter(
                 "sigma",
@@ -184,15 +183,16 @@ impl Prepared {
         position: &[f64],
         gradient: &mut [f64],
     ) -> Result<f64, Breakdown> {
+        // The coordinates are of order 1, so this step has a truncation error near 1e-8 and stays clear of rounding.
         const STEP: f64 = 1e-4;
         let objective = self.evaluate(compiled, solver, &coordinates.values(position))?.1;
-        for (k, slope) in gradient.iter_mut().enumerate() {
+        for (k, entry) in gradient.iter_mut().enumerate() {
             let [up, down] = [STEP, -STEP].map(|step| {
                 let mut moved = position.to_vec();
                 moved[k] += step;
                 self.evaluate(compiled, solver, &coordinates.values(&moved))
             });
-            *slope = (up?.1 - down?.1) / (2.0 * STEP);
+            *entry = (up?.1 - down?.1) / (2.0 * STEP);
         }
         Ok(objective)
     }

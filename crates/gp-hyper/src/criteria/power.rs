@@ -6,6 +6,7 @@ use gp_base::sequence::even_shares;
 use gp_model::internal::{Compiled, Conditional, Design, Evaluator, Posterior, Selection};
 use gp_table::Table;
 
+/// The number of points that fill the bounding box, and that are evaluated in one batch.
 const SPACE_FILLING: usize = 1024;
 
 /// The corners of the data's bounding box, where the power function tends to be largest, and points that fill it.

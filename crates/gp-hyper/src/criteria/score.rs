@@ -17,7 +17,7 @@ pub(crate) fn score(posterior: &Posterior, table: &Table) -> Result<Score, Error
     let observations = design.read_uncensored(&rows)?;
     design.row_count = observations.len();
     let inputs = rows.values.subcols(0, design.variables.len());
-    posterior.terms_outrun_by(inputs).into_iter().for_each(|term| design.set_basis(term, None));
+    posterior.terms_extrapolated_at(inputs).into_iter().for_each(|term| design.set_basis(term, None));
     let training = Training::new(&design, inputs, &observations, &rows.rows, 1.0, false)?;
     let compiled = Compiled::assemble(design, Arc::new(training), Purpose::Ml)?;
 
@@ -27,7 +27,7 @@ pub(crate) fn score(posterior: &Posterior, table: &Table) -> Result<Score, Error
         .parameters
         .iter()
         .zip(&mut values)
-        .filter(|(own, _)| own.treatment == Treatment::Conjugate)
+        .filter(|(parameter, _)| parameter.treatment == Treatment::Conjugate)
         .for_each(|(_, value)| *value = 1.0);
     let mut solver = compiled.gaussian_solver(false)?;
     let residuals = solver.residuals(&values)?;

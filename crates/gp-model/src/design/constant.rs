@@ -76,12 +76,14 @@ impl Design {
         let [(_, smooth)] = self.smooths().collect::<Vec<_>>()[..] else { return Ok(()) };
         for (factor, input) in smooth.axes().filter(|(_, input)| self.is_free(input.lengthscale)) {
             let is_product = factor.inputs.len() == 1 || factor.kernel.name() == "se";
-            let is_own = smooth
+            let is_unshared = smooth
                 .axes()
                 .filter(|(_, other)| other.lengthscale == input.lengthscale || other.variable == input.variable)
                 .count()
                 == 1;
-            if is_product && is_own && is_constant_on_grid(inputs, input.variable, &self.known_residuals(inputs, rows))
+            if is_product
+                && is_unshared
+                && is_constant_on_grid(inputs, input.variable, &self.known_residuals(inputs, rows))
             {
                 return refuse(
                     input.lengthscale,

@@ -134,8 +134,9 @@ impl Design {
                     _ => format!("{}({inputs})", factor.kernel.name()),
                 }
             });
-            let others = smooth.nonstationary.iter().map(|own| {
-                own.describe(&own.variables.iter().map(|&variable| column(variable)).collect::<Vec<_>>().join(", "))
+            let others = smooth.nonstationary.iter().map(|factor| {
+                factor
+                    .describe(&factor.variables.iter().map(|&variable| column(variable)).collect::<Vec<_>>().join(", "))
             });
             let product = factors
                 .chain(others)
@@ -213,18 +214,18 @@ impl Design {
         self.describe_terms().iter().try_for_each(|term| writeln!(f, "{term}"))?;
         for (index, component) in self.components.iter().enumerate() {
             // A term's first component is its highest part.
-            if let Some(own) = component.kind.as_monomials()
+            if let Some(monomials) = component.kind.as_monomials()
                 && self.components[..index].iter().all(|earlier| earlier.name != component.name)
             {
                 let inputs: Vec<&str> =
-                    own.variables.iter().map(|&variable| &*self.variables[variable].column).collect();
-                let degree = own.exponents.iter().map(|powers| powers.iter().sum::<u32>()).max().unwrap_or(0);
+                    monomials.variables.iter().map(|&variable| &*self.variables[variable].column).collect();
+                let degree = monomials.exponents.iter().map(|powers| powers.iter().sum::<u32>()).max().unwrap_or(0);
                 writeln!(
                     f,
                     "{}: polynomial({}, degree={degree}, penalised={})",
                     component.name,
                     inputs.join(", "),
-                    own.sd.is_some()
+                    monomials.sd.is_some()
                 )?;
             }
         }

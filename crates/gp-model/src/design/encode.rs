@@ -56,13 +56,13 @@ impl Design {
     /// The rows that have every variable and then every one of the `others`. They must lie within
     /// the training levels, and within every box that the modeller gave.
     pub fn encode(&self, table: &Table, others: &[&String]) -> Result<CompleteRows, Error> {
-        let own = self.variables.iter().map(|variable| Ok((&variable.column, self.read_variable(variable, table)?)));
+        let inputs = self.variables.iter().map(|variable| Ok((&variable.column, self.read_variable(variable, table)?)));
         let other = |name: &String| match self.family.is_categorical() && *name == self.response {
             true => self.read_codes(name, &self.categories, table),
             false => self.read_numbers(name, table),
         };
         let columns: Vec<_> =
-            own.chain(others.iter().map(|&name| Ok((name, other(name)?)))).collect::<Result<_, Error>>()?;
+            inputs.chain(others.iter().map(|&name| Ok((name, other(name)?)))).collect::<Result<_, Error>>()?;
         let rows: Vec<usize> =
             (0..table.row_count()).filter(|&row| columns.iter().all(|(_, cells)| cells[row].is_some())).collect();
         if rows.is_empty() {
@@ -111,10 +111,10 @@ impl Design {
         let others: Vec<&String> = [&self.response].into_iter().chain(&self.trials).chain(&self.censored).collect();
         let CompleteRows { values, rows, warning, .. } = self.encode(table, &others)?;
         let read = |(i, &row): (usize, &usize)| {
-            let mut own = values.row(i).iter().skip(self.variables.len()).copied();
-            let response = own.next().unwrap_or_default();
-            let size = self.trials.as_ref().and_then(|_| own.next()).unwrap_or(1.0);
-            let flag = own.next().unwrap_or_default();
+            let mut cells = values.row(i).iter().skip(self.variables.len()).copied();
+            let response = cells.next().unwrap_or_default();
+            let size = self.trials.as_ref().and_then(|_| cells.next()).unwrap_or(1.0);
+            let flag = cells.next().unwrap_or_default();
             let observation = Observation::new(response, size, flag == 1.0);
             let checked = if self.family.is_categorical() && response as usize == self.categories.len() {
                 Err("the training data do not have this category".into())
@@ -137,9 +137,9 @@ impl Design {
     /// The responses that follow the variables in `rows`, unless a column after them censors any.
     pub fn read_uncensored(&self, rows: &CompleteRows) -> Result<Vec<Observation>, Error> {
         let read = |(i, &row): (usize, &usize)| {
-            let mut own = rows.values.row(i).iter().skip(self.variables.len());
-            let observation = Observation::new(own.next().copied().unwrap_or_default(), 1.0, false);
-            let problem = if own.any(|&flag| flag != 0.0) {
+            let mut cells = rows.values.row(i).iter().skip(self.variables.len());
+            let observation = Observation::new(cells.next().copied().unwrap_or_default(), 1.0, false);
+            let problem = if cells.any(|&flag| flag != 0.0) {
                 Err("a censored row cannot be scored".into())
             } else {
                 self.family.check(observation)

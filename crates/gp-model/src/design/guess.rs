@@ -20,7 +20,7 @@ const MOST_APART: usize = 4;
 /// noise, and later ones are drawn from the seed.
 pub fn guesses(design: &Design, number: usize, seed: u64) -> impl FnMut(usize) -> f64 {
     let mut random = Random::new(seed, number as u64);
-    let stretches = stretches(design, if number.is_multiple_of(3) { APART.recip() } else { APART });
+    let multiples = multiples(design, if number.is_multiple_of(3) { APART.recip() } else { APART });
     move |index| {
         let parameter = &design.parameters[index];
         let (length, noise) = LADDER
@@ -28,7 +28,7 @@ pub fn guesses(design: &Design, number: usize, seed: u64) -> impl FnMut(usize) -
             .copied()
             .unwrap_or_else(|| (0.005 * 400f64.powf(random.uniform()), 0.02 * 40f64.powf(random.uniform())));
         let share = match parameter.meaning {
-            Meaning::Lengthscale => length * stretches[index],
+            Meaning::Lengthscale => length * multiples[index],
             Meaning::PeriodicLengthscale => 1.6 * length.sqrt(),
             Meaning::Sigma => noise,
             _ => 1.0,
@@ -42,15 +42,15 @@ pub fn guesses(design: &Design, number: usize, seed: u64) -> impl FnMut(usize) -
 
 /// What multiplies the ladder's lengthscale, for each parameter. Two terms of one form that start alike stay alike for
 /// ever, so each term that shares an input with earlier ones starts a further `step` away.
-fn stretches(design: &Design, step: f64) -> Vec<f64> {
-    let mut stretches = vec![1.0; design.parameters.len()];
+fn multiples(design: &Design, step: f64) -> Vec<f64> {
+    let mut multiples = vec![1.0; design.parameters.len()];
     for (index, smooth) in design.smooths() {
         let rivals: Vec<usize> = design.rivals(index).map(|(other, _)| other).collect();
         let place = rivals.iter().position(|&other| other == index).unwrap_or(0);
         let crowding = (MOST_APART - 1) as f64 / (rivals.len().max(MOST_APART) - 1) as f64;
         for (factor, input) in smooth.axes() {
-            stretches[input.lengthscale] = lengthscale_growth(factor.inputs.len()) * step.powf(crowding * place as f64);
+            multiples[input.lengthscale] = lengthscale_growth(factor.inputs.len()) * step.powf(crowding * place as f64);
         }
     }
-    stretches
+    multiples
 }

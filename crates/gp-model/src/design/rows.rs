@@ -15,7 +15,7 @@ use crate::variable::Variable;
 pub(super) fn encode_labels(levels: &[String], labels: &[Option<String>]) -> Vec<Option<f64>> {
     // A level may have kept the apostrophe that guards it in a CSV file, and that the reader of such files takes off.
     let unguarded = levels.iter().zip(0..).filter_map(|(level, code)| {
-        Some((level.strip_prefix('\'').filter(|rest| !rest.starts_with(char::is_alphanumeric))?, code))
+        Some((level.strip_prefix('\'').filter(|remainder| !remainder.starts_with(char::is_alphanumeric))?, code))
     });
     let codes: HashMap<&str, usize> = unguarded.chain(levels.iter().map(String::as_str).zip(0..)).collect();
     labels.iter().map(|label| Some(*codes.get(label.as_deref()?).unwrap_or(&levels.len()) as f64)).collect()

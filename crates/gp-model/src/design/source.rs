@@ -19,20 +19,23 @@ impl Source {
         let columns = variables
             .iter()
             .zip(precedents)
-            .map(|(own, precedent)| (own.column.clone(), own.levels.is_some(), precedent));
+            .map(|(variable, precedent)| (variable.column.clone(), variable.levels.is_some(), precedent));
         Self { precedents: columns.collect(), fingerprint: fingerprint(values) }
     }
 
     pub fn precedent(&self, column: &str, as_levels: bool) -> Option<&Precedent> {
         self.precedents
             .iter()
-            .find(|(name, own, _)| name == column && *own == as_levels)
+            .find(|(name, is_levels, _)| name == column && *is_levels == as_levels)
             .map(|(.., precedent)| precedent)
     }
 
     /// The columns that were read as numbers.
     pub fn numeric_columns(&self) -> impl Iterator<Item = (&str, &Precedent)> {
-        self.precedents.iter().filter(|(_, as_levels, _)| !as_levels).map(|(name, _, own)| (name.as_str(), own))
+        self.precedents
+            .iter()
+            .filter(|(_, as_levels, _)| !as_levels)
+            .map(|(name, _, precedent)| (name.as_str(), precedent))
     }
 
     /// Whether `values` are the training rows, in any order.

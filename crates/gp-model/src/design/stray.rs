@@ -24,7 +24,7 @@ pub fn stray_warnings(design: &Design, training: &Training, table: Option<&Table
     let variables: BTreeSet<usize> = inputs.map(|input| input.variable).collect();
     let warn = |index: usize| {
         let variable = &design.variables[index];
-        let (stray, rest) = find_stray(variable, training.inputs.col_as_slice(index))?;
+        let (stray, bulk) = find_stray(variable, training.inputs.col_as_slice(index))?;
         let cells = table.and_then(|table| design.read_variable(variable, table).ok()).unwrap_or_default();
         let rows: Vec<usize> = (0..cells.len()).filter(|&row| cells[row] == Some(stray)).collect();
         let place = match rows[..] {
@@ -35,7 +35,7 @@ pub fn stray_warnings(design: &Design, training: &Training, table: Option<&Table
         };
         let are_dates = matches!(design.spelling(&variable.column), Some(Spelling::Dates(_)));
         let [stray, lowest, highest] =
-            [stray, rest.0, rest.1].map(|value| if are_dates { date_text(value) } else { value.to_string() });
+            [stray, bulk.0, bulk.1].map(|value| if are_dates { date_text(value) } else { value.to_string() });
         let message = format!(
             "{place} has `{}` at {stray}, far from the other rows, which run from {lowest} to {highest}; it makes over \
              nine tenths of the range, which sets the default lengthscale prior, so correct or drop it if it is a \
@@ -53,7 +53,7 @@ fn find_stray(&Variable { lowest, highest, .. }: &Variable, values: &[f64]) -> O
     let range_without = |end: f64| others(end).fold((highest, lowest), |(low, high), x| (low.min(x), high.max(x)));
     let is_narrow = |(low, high): (f64, f64)| high - low < (1.0 - STRAY_SHARE) * (highest - lowest);
     let found =
-        [lowest, highest].into_iter().map(|end| (end, range_without(end))).find(|&(_, rest)| is_narrow(rest))?;
+        [lowest, highest].into_iter().map(|end| (end, range_without(end))).find(|&(_, bulk)| is_narrow(bulk))?;
     let mut distinct = BTreeSet::new();
     values.iter().any(|value| distinct.insert(value.to_bits()) && distinct.len() >= FEWEST_VALUES).then_some(found)
 }

@@ -18,7 +18,12 @@ impl Design {
             .map(|(name, prior)| (name, Ok(*prior)))
             .chain(model.fixed.iter().map(|(name, value)| (name, Err(*value))));
         for (name, setting) in settings {
-            let known = self.parameters.iter().filter(|own| own.is_named()).map(|own| own.name.clone()).collect();
+            let known = self
+                .parameters
+                .iter()
+                .filter(|parameter| parameter.is_named())
+                .map(|parameter| parameter.name.clone())
+                .collect();
             let found = self.parameters.iter_mut().find(|parameter| parameter.is_named() && parameter.name == *name);
             let parameter = found.ok_or(Error::UnknownParameter { name: name.clone(), known })?;
             if settled.contains(&name.as_str()) {

@@ -22,7 +22,7 @@ impl Design {
             return refuse_chunks("needs every smooth term to have a basis");
         }
         (0..self.components.len())
-            .for_each(|index| self.smooth_mut(index).into_iter().for_each(|own| own.solver = Solver::Hsgp));
+            .for_each(|index| self.smooth_mut(index).into_iter().for_each(|smooth| smooth.solver = Solver::Hsgp));
         Ok(())
     }
 }
@@ -32,15 +32,18 @@ impl Model {
     #[doc(hidden)]
     pub fn suits_chunks(&self) -> bool {
         let suits = |piece: &Piece| match piece {
-            Piece::Smooth(own) => {
-                let wants_basis =
-                    own.solver == Solver::Hsgp || own.m.is_some() || own.c.is_some() || own.bounds.is_some();
+            Piece::Smooth(smooth) => {
+                let wants_basis = smooth.solver == Solver::Hsgp
+                    || smooth.m.is_some()
+                    || smooth.c.is_some()
+                    || smooth.bounds.is_some();
                 let has_state =
-                    own.inputs.len() == 1 && matches!(Regularity::of(&*own.kernel), Some(Regularity::Finite(_)));
-                let has_basis = own.nonstationary.is_none() && !own.estimates_shape && has_spectrum(&*own.kernel);
-                has_basis && own.solver != Solver::Exact && (wants_basis || !has_state)
+                    smooth.inputs.len() == 1 && matches!(Regularity::of(&*smooth.kernel), Some(Regularity::Finite(_)));
+                let has_basis =
+                    smooth.nonstationary.is_none() && !smooth.estimates_shape && has_spectrum(&*smooth.kernel);
+                has_basis && smooth.solver != Solver::Exact && (wants_basis || !has_state)
             }
-            Piece::Limit(own) => matches!(own.top, crate::limit::Top::Degree { .. }),
+            Piece::Limit(limit) => matches!(limit.top, crate::limit::Top::Degree { .. }),
             _ => true,
         };
         let is_plain = self.sigma.is_none() && self.censored.is_none() && self.known_noise.is_none();
@@ -54,7 +57,7 @@ impl Model {
         let mut pieces = self.mean.terms.iter().flat_map(|term| &term.0);
         pieces.any(|piece| {
             matches!(piece, Piece::Group(_) | Piece::Factor(_))
-                || matches!(piece, Piece::Smooth(own) if own.by.is_some())
+                || matches!(piece, Piece::Smooth(smooth) if smooth.by.is_some())
         })
     }
 }

@@ -11,6 +11,7 @@ use crate::Model;
 use crate::design::{Variables, input_columns};
 use crate::feasibility::MAX_WEIGHTS;
 
+/// The size of the pilot, which is small enough to search on in memory however many rows there are.
 const PILOT_ROWS: usize = 16_384;
 /// Steps of this size scatter evenly, and fall in with no period of the data.
 const GOLDEN: f64 = 0.618_033_988_749_895;
@@ -43,14 +44,16 @@ impl Draft {
         };
         let mut roles = BTreeMap::new();
         // The last column is the response, whose extremes would only inflate the pilot's noise.
-        for (variable, own) in complete.variables.iter().enumerate().take(columns.len() - 1) {
+        for (variable, summary) in complete.variables.iter().enumerate().take(columns.len() - 1) {
             let values = complete.values.col_as_slice(variable);
             let row_of =
-                |value: f64| table.select(values.iter().position(|&own| own == value).map(|i| complete.rows[i]));
-            match &own.levels {
-                None => roles.extend([(false, own.lowest, -own.lowest), (true, own.highest, own.highest)].map(
-                    |(is_highest, value, merit)| (Role::Extreme { variable, is_highest }, (merit, row_of(value))),
-                )),
+                |value: f64| table.select(values.iter().position(|&other| other == value).map(|i| complete.rows[i]));
+            match &summary.levels {
+                None => roles.extend(
+                    [(false, summary.lowest, -summary.lowest), (true, summary.highest, summary.highest)].map(
+                        |(is_highest, value, merit)| (Role::Extreme { variable, is_highest }, (merit, row_of(value))),
+                    ),
+                ),
                 Some(levels) => roles.extend(levels.iter().take(MAX_WEIGHTS + 1).zip(0..).map(|(label, code)| {
                     (Role::Level { variable, label: label.clone() }, (0.0, row_of(f64::from(code))))
                 })),

@@ -32,7 +32,8 @@ pub struct DataSummary {
     pub(crate) fingerprint: u64,
     /// ΦᵀΦ, Φᵀr and rᵀr, for the residuals r about a rough fit.
     curvature: Vec<f64>,
-    slope: Vec<f64>,
+    #[serde(rename = "slope")]
+    gradient: Vec<f64>,
     pub(crate) squares: f64,
     pub(crate) log_constant: f64,
 }
@@ -47,7 +48,8 @@ struct UncheckedDataSummary {
     columns_with_gaps: BTreeSet<String>,
     fingerprint: u64,
     curvature: Vec<f64>,
-    slope: Vec<f64>,
+    #[serde(rename = "slope")]
+    gradient: Vec<f64>,
     squares: f64,
     log_constant: f64,
 }
@@ -104,8 +106,10 @@ impl Summariser {
             Some(_) => 0.0,
         });
         let columns = Columns::new(design, point.as_ref(), &[], 1).to_matrix();
-        let labels =
-            variables.iter().flat_map(|own| own.levels.iter().flatten().chain([&own.column])).chain([&design.response]);
+        let labels = variables
+            .iter()
+            .flat_map(|variable| variable.levels.iter().flatten().chain([&variable.column]))
+            .chain([&design.response]);
         let text = labels.flat_map(|label| label.bytes()).chain(design.family.name().bytes()).map(f64::from);
         // Machines may differ in the last bits of a sine.
         let numbers: Vec<f64> = columns
@@ -120,7 +124,7 @@ impl Summariser {
 
     fn empty(&self) -> DataSummary {
         let size = self.anchor.len();
-        let (curvature, slope, columns_with_gaps) = (vec![0.0; size * size], vec![0.0; size], BTreeSet::new());
+        let (curvature, gradient, columns_with_gaps) = (vec![0.0; size * size], vec![0.0; size], BTreeSet::new());
         DataSummary {
             key: self.key,
             rows: 0,
@@ -128,7 +132,7 @@ impl Summariser {
             columns_with_gaps,
             fingerprint: 0,
             curvature,
-            slope,
+            gradient,
             squares: 0.0,
             log_constant: 0.0,
         }
@@ -142,7 +146,7 @@ impl Summariser {
             outcome => Some(outcome?),
         };
         encoded.iter().try_for_each(|rows| design.check_boxes(rows, |_| true))?;
-        summary.rows = encoded.as_ref().map_or(0, |own| own.rows.len());
+        summary.rows = encoded.as_ref().map_or(0, |complete| complete.rows.len());
         summary.dropped = chunk.row_count() - summary.rows;
         if summary.dropped > 0 {
             for variable in &design.variables {
@@ -172,7 +176,7 @@ impl Summariser {
             summary.squares += residuals.iter().map(|residual| residual * residual).sum::<f64>();
             columns.project(&residuals, &mut scratch, &mut panel.slope);
             columns.gram(&ones, &mut scratch, &mut panel.curvature);
-            add(&mut summary.slope, &panel.slope);
+            add(&mut summary.gradient, &panel.slope);
             summary
                 .curvature
                 .chunks_mut(size)
@@ -197,7 +201,7 @@ impl Summariser {
         }
         let size = self.anchor.len();
         let curvature = Mat::from_fn(size, size, |i, j| summary.curvature[j * size + i]);
-        Ok(Quadratic { anchor: self.anchor.clone(), slope: summary.slope.clone(), curvature })
+        Ok(Quadratic { anchor: self.anchor.clone(), slope: summary.gradient.clone(), curvature })
     }
 }
 
@@ -208,7 +212,9 @@ fn add(sums: &mut [f64], more: &[f64]) {
 impl DataSummary {
     /// Adds the rows of another summary, made for the same model and pilot.
     pub fn merge(&mut self, other: &Self) -> Result<(), Error> {
-        if (self.key, self.slope.len(), self.curvature.len()) != (other.key, other.slope.len(), other.curvature.len()) {
+        if (self.key, self.gradient.len(), self.curvature.len())
+            != (other.key, other.gradient.len(), other.curvature.len())
+        {
             return refuse_chunks("needs all its summaries to come from one model and one pilot");
         }
         (self.rows, self.dropped) = (self.rows.saturating_add(other.rows), self.dropped.saturating_add(other.dropped));
@@ -216,7 +222,7 @@ impl DataSummary {
         self.fingerprint = self.fingerprint.wrapping_add(other.fingerprint);
         (self.squares, self.log_constant) = (self.squares + other.squares, self.log_constant + other.log_constant);
         add(&mut self.curvature, &other.curvature);
-        add(&mut self.slope, &other.slope);
+        add(&mut self.gradient, &other.gradient);
         Ok(())
     }
 
@@ -226,8 +232,8 @@ impl DataSummary {
     }
 
     fn is_well_formed(&self) -> bool {
-        let mut sums = self.curvature.iter().chain(&self.slope).chain([&self.squares, &self.log_constant]);
-        self.slope.len().checked_pow(2) == Some(self.curvature.len())
+        let mut sums = self.curvature.iter().chain(&self.gradient).chain([&self.squares, &self.log_constant]);
+        self.gradient.len().checked_pow(2) == Some(self.curvature.len())
             && self.squares >= 0.0
             && sums.all(|sum| sum.is_finite())
     }

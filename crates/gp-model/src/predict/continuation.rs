@@ -12,7 +12,7 @@ use gp_exact::internal::FunctionSpace;
 use gp_kernels::internal::Points;
 use rayon::prelude::*;
 
-use super::reach::Reach;
+use super::region::TrustedRegion;
 use crate::design::ExactSum;
 use crate::posterior::Posterior;
 use crate::terms::{Selection, Smooth};
@@ -28,7 +28,7 @@ pub(super) struct Continuation<'a> {
     smooth: &'a Smooth,
     first_weight: usize,
     derivative: Option<usize>,
-    reach: Reach<'a>,
+    region: TrustedRegion<'a>,
     /// Found when a row first needs them.
     anchors: Option<Anchors>,
 }
@@ -63,7 +63,7 @@ impl<'a> Continuation<'a> {
                 smooth,
                 first_weight: weights.start,
                 derivative: selection.derivative,
-                reach: Reach::new(posterior, smooth),
+                region: TrustedRegion::new(posterior, smooth),
                 anchors: None,
             }),
             _ => None,
@@ -73,7 +73,7 @@ impl<'a> Continuation<'a> {
 
     /// Corrects the `means` and adds to the `variances` of the rows beyond the basis, for every set of values.
     pub fn correct(&mut self, inputs: MatRef<'_, f64>, means: &mut [f64], variances: &mut [f64]) -> Result<(), Error> {
-        let levels = self.levels(inputs, self.reach.rows_beyond(inputs))?;
+        let levels = self.levels(inputs, self.region.rows_beyond(inputs))?;
         let Some(anchors) = self.anchors.as_ref().filter(|_| !levels.is_empty()) else { return Ok(()) };
         let (rows, width) = (inputs.nrows(), self.posterior.shape().1);
         let sets = means.par_chunks_mut(rows * width).zip(variances.par_chunks_mut(rows)).enumerate();
@@ -100,10 +100,10 @@ impl<'a> Continuation<'a> {
         mut means: MatMut<'_, f64>,
     ) -> Result<Mat<f64>, Error> {
         let mut root = Mat::zeros(inputs.nrows(), 0);
-        if self.reach.rows_beyond(inputs).is_empty() {
+        if self.region.rows_beyond(inputs).is_empty() {
             return Ok(root);
         }
-        let levels = self.levels(inputs, self.reach.rows_out_of_range(inputs))?;
+        let levels = self.levels(inputs, self.region.rows_out_of_range(inputs))?;
         let Some(anchors) = &self.anchors else { return Ok(root) };
         let given = Given::new(self, anchors, set)?;
         for level in &levels {
@@ -128,7 +128,7 @@ impl<'a> Continuation<'a> {
         rows.retain(|row| level_of(row) < smooth.copies(variables));
         rows.sort_by_key(level_of);
         if !rows.is_empty() && self.anchors.is_none() {
-            self.anchors = Some(Anchors::new(self.posterior, smooth, &self.reach)?);
+            self.anchors = Some(Anchors::new(self.posterior, smooth, &self.region)?);
         }
         let Some(Anchors { curve, process, .. }) = &self.anchors else { return Ok(Vec::new()) };
         let level = |rows: &[usize]| {
@@ -142,10 +142,10 @@ impl<'a> Continuation<'a> {
 }
 
 impl Anchors {
-    fn new(posterior: &Posterior, smooth: &Smooth, reach: &Reach<'_>) -> Result<Self, Error> {
+    fn new(posterior: &Posterior, smooth: &Smooth, region: &TrustedRegion<'_>) -> Result<Self, Error> {
         let unseen = smooth.information.map_or(0.0, |information| UNSEEN_SHARE / information);
         let share = unseen.max(smooth.omitted_variance.unwrap_or(0.0)).max(100.0 * ROUNDING_SHARE);
-        let inputs = reach.anchors(posterior, 0.1 * share)?;
+        let inputs = region.anchors(posterior, 0.1 * share)?;
         let share = share.max(ROUNDING_SHARE * inputs.nrows() as f64);
         let curve = Smooth { by: None, ..smooth.clone() };
         let process = ExactSum::of(&curve).ok_or(Breakdown::NotFinite)?;

@@ -38,11 +38,11 @@ pub(super) struct Conditioner<'a> {
 
 impl<'a> Conditioner<'a> {
     pub fn new(posterior: &'a Posterior, predictor: usize, selection: Selection<'_>) -> Result<Option<Self>, Error> {
-        let is_own = |component: &Component| component.predictor == predictor;
+        let is_in_predictor = |component: &Component| component.predictor == predictor;
         let (Some(support), Some(all), Some(selected)) = (
             posterior.supports.iter().find(|support| support.predictor == predictor),
-            posterior.design.exact_sum(is_own),
-            posterior.design.exact_sum(|component| is_own(component) && selection.includes(component)),
+            posterior.design.exact_sum(is_in_predictor),
+            posterior.design.exact_sum(|component| is_in_predictor(component) && selection.includes(component)),
         ) else {
             return Ok(None);
         };
@@ -58,8 +58,10 @@ impl<'a> Conditioner<'a> {
             .smooths()
             .filter(|(_, smooth)| smooth.basis.is_none())
             .map(|(index, _)| &posterior.design.components[index]);
-        let mask =
-            exact.filter(|own| is_own(own) && selection.term.is_some()).map(|own| selection.includes(own)).collect();
+        let mask = exact
+            .filter(|component| is_in_predictor(component) && selection.term.is_some())
+            .map(|component| selection.includes(component))
+            .collect();
         let all = with_points(all)?;
         Ok(Some(Self {
             posterior,
@@ -99,13 +101,16 @@ impl<'a> Conditioner<'a> {
             match self.space.factored() {
                 Factored::StateSpace(space) => {
                     let x = self.add_filtered_means(inputs, means);
-                    self.variances.iter().for_each(|own| space.write_variances(own, self.query(&x), variances));
+                    self.variances
+                        .iter()
+                        .for_each(|messages| space.write_variances(messages, self.query(&x), variances));
                 }
                 Factored::Stable(stable) => {
                     let reduced = stable.targets(inputs, &self.mask);
                     self.add_stable_means(&reduced, inputs, set, means);
-                    let own = reduced.variances().into_iter().map(|own| (own.ln() + 2.0 * reduced.log_unit()).exp());
-                    variances.iter_mut().zip(own).for_each(|(variance, own)| *variance = own);
+                    let unscaled =
+                        reduced.variances().into_iter().map(|scaled| (scaled.ln() + 2.0 * reduced.log_unit()).exp());
+                    variances.iter_mut().zip(unscaled).for_each(|(variance, unscaled)| *variance = unscaled);
                 }
                 Factored::Cholesky(space) => {
                     self.fill_cross(&new, &mut cross);
@@ -183,7 +188,7 @@ impl<'a> Conditioner<'a> {
         if let Factored::StateSpace(space) = self.space.factored() {
             columns
                 .zip(&self.messages)
-                .for_each(|(column, own)| space.add_means(own, self.query(&x), column.as_slice_mut()));
+                .for_each(|(column, messages)| space.add_means(messages, self.query(&x), column.as_slice_mut()));
         }
         x
     }

@@ -96,7 +96,7 @@ impl Posterior {
             self.design.exact_sum(|own| predictors.contains(&own.predictor) && selection.includes(own)).is_some();
 
         // Only an exact or a continued term ties rows together other than through the weights.
-        let are_tied = is_exact || !self.terms_outrun_by(inputs.as_ref()).is_empty();
+        let are_tied = is_exact || !self.terms_extrapolated_at(inputs.as_ref()).is_empty();
         let at_once = if are_tied { rows.len().max(1) } else { self.rows_at_once(1) };
         let (mut values, mut noise, mut own) = (Mat::zeros(rows.len(), count), Random::new(seed, u64::MAX), Vec::new());
         for first in (0..rows.len()).step_by(at_once) {

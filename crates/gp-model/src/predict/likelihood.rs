@@ -67,14 +67,15 @@ impl Posterior {
             let at_once = self.rows_at_once(evaluators.len());
             for first in (0..count).step_by(at_once) {
                 let inputs = observed.inputs.subrows(first, at_once.min(count - first));
-                let evaluated = evaluators.iter_mut().map(|own| own.evaluate(inputs)).collect::<Result<Vec<_>, _>>()?;
+                let evaluated =
+                    evaluators.iter_mut().map(|evaluator| evaluator.evaluate(inputs)).collect::<Result<Vec<_>, _>>()?;
                 let of_row = |k: usize| {
                     let mut random = Random::new(3, observed.rows[first + k] as u64);
                     finish(first + k, &mut |set, predictors| {
                         self.write_predictors(
                             &observed,
                             first + k,
-                            evaluated.iter().map(|own| own.in_draw(k, set)),
+                            evaluated.iter().map(|predictor| predictor.in_draw(k, set)),
                             &mut random,
                             predictors,
                         );
@@ -93,11 +94,11 @@ impl Posterior {
 
     fn log_likelihoods(&self, row: Observation, write_predictors: &mut dyn FnMut(usize, &mut [f64])) -> Vec<f64> {
         let (family, alone) = (&self.design.family, Observations::from_iter([row]));
-        let (constant, [mut predictors, mut slopes]) =
+        let (constant, [mut predictors, mut gradient]) =
             (family.log_constant(row), [(); 2].map(|()| vec![0.0; self.design.predictors]));
         let of_draw = |set: usize| {
             write_predictors(set, &mut predictors);
-            constant + family.log_likelihood(&alone, &predictors, &mut slopes)
+            constant + family.log_likelihood(&alone, &predictors, &mut gradient)
         };
         (0..self.shape().0).map(of_draw).collect()
     }

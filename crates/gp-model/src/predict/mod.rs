@@ -12,7 +12,7 @@ mod outline;
 mod prediction;
 mod predictors;
 mod prior;
-mod reach;
+mod region;
 mod request;
 mod selection;
 mod summary;

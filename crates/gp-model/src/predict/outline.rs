@@ -13,6 +13,7 @@ use super::request::Predict;
 use crate::posterior::Posterior;
 use crate::terms::Smooth;
 
+/// The number of steps at which a basis is compared with its kernel, which is enough for a smooth plot.
 const LAGS: usize = 120;
 
 /// What the numbers of an input stand for.
@@ -150,10 +151,10 @@ impl<'a> Outline<'a> {
         let of_term = |(index, smooth): (usize, &Smooth)| {
             let plain = Smooth { by: None, multipliers: Vec::new(), ..smooth.clone() };
             let values: Vec<f64> =
-                [1.0].into_iter().chain(smooth.parameters[1..].iter().map(|&own| typical(own))).collect();
-            let reaches = smooth.axes().map(|(factor, input)| {
-                let own = &design.variables[input.variable];
-                let half_range = 0.5 * (own.highest - own.lowest);
+                [1.0].into_iter().chain(smooth.parameters[1..].iter().map(|&parameter| typical(parameter))).collect();
+            let longest_lags = smooth.axes().map(|(factor, input)| {
+                let variable = &design.variables[input.variable];
+                let half_range = 0.5 * (variable.highest - variable.lowest);
                 (
                     input.variable,
                     factor.period.map_or(half_range.min(4.0 * typical(input.lengthscale)), |period| {
@@ -161,22 +162,30 @@ impl<'a> Outline<'a> {
                     }),
                 )
             });
-            let mut reaches: Vec<(usize, f64)> = reaches.collect();
-            reaches.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
-            reaches.dedup_by_key(|(input, _)| *input);
-            let check =
-                |(input, reach)| self.check_basis(&design.components[index].name, &plain, &values, input, reach);
-            reaches.into_iter().filter_map(check).collect::<Vec<_>>()
+            let mut longest_lags: Vec<(usize, f64)> = longest_lags.collect();
+            longest_lags.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
+            longest_lags.dedup_by_key(|(input, _)| *input);
+            let check = |(input, longest_lag)| {
+                self.check_basis(&design.components[index].name, &plain, &values, input, longest_lag)
+            };
+            longest_lags.into_iter().filter_map(check).collect::<Vec<_>>()
         };
         design.smooths().flat_map(of_term).collect()
     }
 
-    fn check_basis(&self, term: &str, smooth: &Smooth, values: &[f64], input: usize, reach: f64) -> Option<BasisCheck> {
+    fn check_basis(
+        &self,
+        term: &str,
+        smooth: &Smooth,
+        values: &[f64],
+        input: usize,
+        longest_lag: f64,
+    ) -> Option<BasisCheck> {
         let (variables, mut spectrum, mut covariance) =
             (&self.posterior.design.variables, smooth.spectrum()?, smooth.add_to(None)?);
         spectrum.set(1.0, |slot| values[1 + slot]);
         covariance.set_parameters(values.iter().copied());
-        let lags: Vec<f64> = (0..=LAGS).map(|k| reach * k as f64 / LAGS as f64).collect();
+        let lags: Vec<f64> = (0..=LAGS).map(|k| longest_lag * k as f64 / LAGS as f64).collect();
         let middle = |index: usize| variables[index].lowest.midpoint(variables[index].highest);
         let line = |origin: f64| {
             Mat::from_fn(
@@ -205,8 +214,11 @@ impl<'a> Outline<'a> {
 /// Components of one name, such as the coefficients of a column's levels, are one term.
 fn outline_terms(posterior: &Posterior) -> Vec<TermOutline> {
     let mut terms: Vec<TermOutline> = Vec::new();
-    let varying =
-        posterior.design.components.iter().filter(|own| !own.variables().is_empty() && own.kind.as_offset().is_none());
+    let varying = posterior
+        .design
+        .components
+        .iter()
+        .filter(|component| !component.variables().is_empty() && component.kind.as_offset().is_none());
     for component in varying {
         let index = terms.iter().position(|term| term.name == component.name).unwrap_or_else(|| {
             terms.push(TermOutline {
@@ -226,8 +238,8 @@ fn outline_terms(posterior: &Posterior) -> Vec<TermOutline> {
             inputs.iter_mut().zip(smooth.axes()).for_each(|(input, (factor, _))| input.1 = factor.period);
         }
         for input in inputs {
-            match term.inputs.iter_mut().find(|own| own.0 == input.0) {
-                Some(own) => own.1 = None,
+            match term.inputs.iter_mut().find(|earlier| earlier.0 == input.0) {
+                Some(earlier) => earlier.1 = None,
                 None => term.inputs.push(input),
             }
         }

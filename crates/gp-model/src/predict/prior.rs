@@ -119,11 +119,11 @@ impl Design {
         let fill = |(draw, curve): (usize, &mut [f64])| {
             let mut random = Random::new(seed, draw as u64);
             let predictors = self.draw_predictors(observed.rows.len(), &samplers, &mut random)?;
-            let mut own = vec![0.0; self.predictors];
+            let mut in_row = vec![0.0; self.predictors];
             for (i, (value, row)) in curve.iter_mut().zip(&observed.observations).enumerate() {
-                own.iter_mut().zip(predictors.row(i).iter()).for_each(|(own, eta)| *own = *eta);
+                in_row.iter_mut().zip(predictors.row(i).iter()).for_each(|(in_row, eta)| *in_row = *eta);
                 let size = self.known_noise.map_or(row.size(), |variable| observed.inputs[(i, variable)]);
-                *value = self.realise(quantity, &mut own, size, &mut random);
+                *value = self.realise(quantity, &mut in_row, size, &mut random);
             }
             Ok::<_, Error>(())
         };

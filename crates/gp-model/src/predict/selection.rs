@@ -24,6 +24,7 @@ impl Posterior {
     }
 
     pub(super) fn rows_at_once(&self, predictors: usize) -> usize {
+        // The largest matrix of one batch of rows then takes 32 MB.
         const ENTRIES: usize = 1 << 22;
         let weights = self.weights();
         let widest = self

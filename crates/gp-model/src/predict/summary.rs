@@ -210,15 +210,15 @@ fn symmetric((mean, squared_scale): (f64, f64), (quantile, sd): (f64, f64)) -> S
 fn mixture_moments(parts: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64) {
     let (count, origin) = (parts.clone().count() as f64, parts.clone().next().map_or(0.0, |(mean, _)| mean));
     let mean = origin + parts.clone().map(|(mean, _)| mean - origin).sum::<f64>() / count;
-    (mean, (parts.map(|(own, variance)| (own - mean).powi(2) + variance).sum::<f64>() / count).sqrt())
+    (mean, (parts.map(|(part_mean, variance)| (part_mean - mean).powi(2) + variance).sum::<f64>() / count).sqrt())
 }
 
 /// The mean and the sd of a function of a normal variable, by the trapezoid rule.
 ///
 /// The range covers the shift of 2 sd that a squared exponential function gives the integrand.
 fn normal_moments(mean: f64, sd: f64, function: impl Fn(f64) -> f64) -> (f64, f64) {
-    let (reach, step) = (8.0 + 2.0 * sd.min(10.0), (0.5 / sd).clamp(0.01, 0.5));
-    let half = (reach / step) as i32;
+    let (half_width, step) = (8.0 + 2.0 * sd.min(10.0), (0.5 / sd).clamp(0.01, 0.5));
+    let half = (half_width / step) as i32;
     let nodes: Vec<(f64, f64)> =
         (-half..=half).map(|k| f64::from(k) * step).map(|z| ((-0.5 * z * z).exp(), function(mean + sd * z))).collect();
     let total: f64 = nodes.iter().map(|(weight, _)| weight).sum();

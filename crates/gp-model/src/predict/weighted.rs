@@ -28,9 +28,10 @@ pub(super) fn selected_columns(
     selection: Selection<'_>,
 ) -> Vec<(Mat<f64>, usize)> {
     let design = &posterior.design;
-    let own = design.layout(posterior.latent_count()).filter(|(component, _)| component.predictor == predictor);
-    own.filter_map(|(component, weights)| {
-        Some((component.columns(&design.variables, inputs, selection)?, weights.start))
-    })
-    .collect()
+    let components = design.layout(posterior.latent_count()).filter(|(component, _)| component.predictor == predictor);
+    components
+        .filter_map(|(component, weights)| {
+            Some((component.columns(&design.variables, inputs, selection)?, weights.start))
+        })
+        .collect()
 }

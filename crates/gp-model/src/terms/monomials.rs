@@ -20,12 +20,12 @@ pub struct Monomials {
     /// For each monomial, the power of each variable.
     pub exponents: Vec<Vec<u32>>,
     pub sd: Option<usize>,
-    /// How far the term may have to move its predictor.
+    /// The spread of the data on the scale of the term's predictor, which sets the units of weights that have no prior.
     #[serde(rename = "reach")]
     pub predictor_scale: f64,
 }
 
-/// The monic Chebyshev polynomial on a variable's range at `x`, and its slope.
+/// The monic Chebyshev polynomial on a variable's range at `x`, and its derivative.
 fn chebyshev(degree: u32, variable: &Variable, x: f64) -> (f64, f64) {
     let (x, quarter) = (x - variable.lowest.midpoint(variable.highest), 0.25 * (variable.highest - variable.lowest));
     let (mut previous, mut current) = ((0.0, 0.0), (1.0, 0.0));
@@ -40,17 +40,18 @@ fn chebyshev(degree: u32, variable: &Variable, x: f64) -> (f64, f64) {
 impl Monomials {
     /// A monomial's column as linear factors: each one's variable and root.
     fn factors(&self, variables: &[Variable], monomial: usize) -> LinearFactors {
-        let roots = |(&own, &degree): (&usize, &u32)| {
-            let Variable { lowest, highest, .. } = variables[own];
+        let roots = |(&variable, &degree): (&usize, &u32)| {
+            let Variable { lowest, highest, .. } = variables[variable];
             let angles = (0..degree).map(move |k| std::f64::consts::PI * (f64::from(k) + 0.5) / f64::from(degree));
-            angles.map(move |angle| (own, lowest.midpoint(highest) + 0.5 * (highest - lowest) * angle.cos()))
+            angles.map(move |angle| (variable, lowest.midpoint(highest) + 0.5 * (highest - lowest) * angle.cos()))
         };
         self.variables.iter().zip(&self.exponents[monomial]).flat_map(roots).collect()
     }
 
     /// About the largest value of a monomial's column.
     pub fn size(&self, variables: &[Variable], monomial: usize) -> f64 {
-        let quarters = self.variables.iter().map(|&own| 0.25 * (variables[own].highest - variables[own].lowest));
+        let quarters =
+            self.variables.iter().map(|&variable| 0.25 * (variables[variable].highest - variables[variable].lowest));
         quarters.zip(&self.exponents[monomial]).map(|(quarter, &degree)| quarter.powi(degree as i32)).product()
     }
 
@@ -78,8 +79,8 @@ impl Summand for Monomials {
     fn columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
         let entry = |row: usize, monomial: usize| {
             let factors = self.variables.iter().zip(&self.exponents[monomial]).map(|(&variable, &degree)| {
-                let (value, slope) = chebyshev(degree, &variables[variable], inputs[(row, variable)]);
-                if derivative == Some(variable) { slope } else { value }
+                let (value, by_x) = chebyshev(degree, &variables[variable], inputs[(row, variable)]);
+                if derivative == Some(variable) { by_x } else { value }
             });
             factors.product()
         };

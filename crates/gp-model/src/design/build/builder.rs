@@ -22,7 +22,7 @@ pub(super) struct Builder<'a> {
     pub predictor: usize,
     /// What the names of its parameters start with.
     pub prefix: String,
-    /// How far its terms may have to move it.
+    /// How far its terms may have to move it: the data's spread, widened by any distance from a fixed intercept.
     pub predictor_scale: f64,
     /// The kind of each term so far that is named by its number.
     pub kinds: Vec<&'static str>,
@@ -38,7 +38,10 @@ impl Builder<'_> {
     /// The `given` name, or else the term's kind and its number among those of that kind.
     pub fn name_term(&mut self, given: Option<&str>, kind: &'static str) -> String {
         self.kinds.push(kind);
-        given.map_or_else(|| format!("{kind}{}", self.kinds.iter().filter(|&&own| own == kind).count()), String::from)
+        given.map_or_else(
+            || format!("{kind}{}", self.kinds.iter().filter(|&&earlier| earlier == kind).count()),
+            String::from,
+        )
     }
 
     pub fn push(&mut self, name: &str, kind: impl Into<Kind>) {

@@ -19,7 +19,8 @@ pub(crate) fn input_columns<'a>(model: &'a Model, table: &Table) -> Result<Vec<(
     let (mut columns, mut seen) = (Vec::new(), HashSet::new());
     for Term(pieces) in terms(model) {
         for piece in pieces {
-            columns.extend(columns_of(piece, pieces.len() == 1, table)?.into_iter().filter(|&own| seen.insert(own)));
+            columns
+                .extend(columns_of(piece, pieces.len() == 1, table)?.into_iter().filter(|&column| seen.insert(column)));
         }
     }
     Ok(columns)
@@ -52,20 +53,23 @@ impl By {
 impl Design {
     /// A warning for each column that could have been meant otherwise than it was read.
     pub(super) fn reading_warnings(&self, model: &Model, table: &Table) -> Result<Vec<Warning>, Error> {
-        let assumptions = self.source.numeric_columns().filter_map(|(name, own)| table.assumption_warning(name, own));
+        let assumptions =
+            self.source.numeric_columns().filter_map(|(name, precedent)| table.assumption_warning(name, precedent));
         let mut warnings: Vec<Warning> = assumptions.collect();
         let levels = |column: &str| self.variables[self.variable(column, true)?].levels.as_deref();
         for piece in terms(model).flat_map(|term| &term.0) {
             match piece {
                 Piece::Linear(column) if levels(column).is_some() && table.is_categorical(column)? => {
-                    warnings.extend(levels(column).and_then(|own| table.levels_warning(column, own, self.row_count)));
+                    warnings
+                        .extend(levels(column).and_then(|labels| table.levels_warning(column, labels, self.row_count)));
                 }
                 Piece::Smooth(smooth) => match &smooth.by {
                     Some(by @ By { column, is_factor: false })
                         if !table.holds_labels(column)? && by.has_levels(table)? =>
                     {
                         let function = if smooth.period.is_some() { "periodic" } else { "gp" };
-                        warnings.extend(levels(column).map(|own| whole_numbers_warning(column, own.len(), function)));
+                        warnings
+                            .extend(levels(column).map(|labels| whole_numbers_warning(column, labels.len(), function)));
                     }
                     _ => {}
                 },

@@ -13,6 +13,7 @@ use crate::limit::{Limit, Top};
 use crate::parameter::Treatment;
 use crate::terms::{Feature, MAX_ORDER, Monomials, Nonstationary, NonstationaryFactor, Smooth};
 
+/// Each monomial is a dense column, and their number grows as the number of inputs to the power of the degree.
 const MAX_MONOMIALS: usize = 300;
 
 /// Polynomials that a term leaves free: its name, its variables, and the least degree that is not.
@@ -29,7 +30,7 @@ impl Builder<'_> {
             spec.inputs.iter().map(|column| self.variable(column, false)).collect::<Result<_, _>>()?;
         let bounds: Vec<(f64, f64)> = variables
             .iter()
-            .map(|&own| (self.design.variables[own].lowest, self.design.variables[own].highest))
+            .map(|&variable| (self.design.variables[variable].lowest, self.design.variables[variable].highest))
             .collect();
         if let Some(d) = bounds.iter().position(|(lowest, highest)| lowest == highest) {
             return Err(Error::term(&name, format!("its input `{}` is constant", spec.inputs[d])));
@@ -82,8 +83,8 @@ impl Builder<'_> {
 
     /// Frees the coefficients whose columns make a monomial, unless the modeller has said otherwise of any.
     fn free_own_columns(&mut self, factors: &[(usize, u32)], has_intercept: bool) -> bool {
-        let own = self.design.components.iter().filter(|component| component.predictor == self.predictor);
-        let coefficients = own
+        let components = self.design.components.iter().filter(|component| component.predictor == self.predictor);
+        let coefficients = components
             .filter_map(|component| component.kind.as_coefficient())
             .map(|linear| (linear.parameter, linear.feature));
         // Without an intercept, the first text column has an indicator for every level.
@@ -100,8 +101,8 @@ impl Builder<'_> {
             coefficients.filter(|&(_, feature)| is_part(feature)).map(|(parameter, _)| parameter).collect();
         let is_settled = |&parameter: &usize| {
             let name = &self.design.parameters[parameter].name;
-            self.model.fixed.iter().any(|(own, _)| own == name)
-                || self.model.priors.iter().any(|(own, prior)| own == name && prior.0 != Density::Flat)
+            self.model.fixed.iter().any(|(given, _)| given == name)
+                || self.model.priors.iter().any(|(given, prior)| given == name && prior.0 != Density::Flat)
         };
         if parts.is_empty() || parts.iter().any(is_settled) {
             return false;

@@ -22,6 +22,7 @@ use crate::term::Piece;
 use crate::terms::{Component, FamilyParameter};
 use crate::training::Training;
 
+/// Each category has a copy of every term, and the third derivatives of a row grow as the cube of their number.
 const MAX_CATEGORIES: usize = 50;
 
 /// What the function that will be optimised or sampled needs of the rows.
@@ -56,7 +57,7 @@ impl Design {
         let leveled = design
             .variables
             .iter()
-            .filter_map(|own| Some((&own.column, own.levels.as_ref()?)))
+            .filter_map(|variable| Some((&variable.column, variable.levels.as_ref()?)))
             .chain([(&design.response, &design.categories)]);
         let similar = leveled.filter_map(|(column, levels)| similar_levels_warning(column, levels));
         let readings = design.reading_warnings(model, table)?;
@@ -87,8 +88,8 @@ impl Design {
             let problem = format!("must have from 2 to {MAX_CATEGORIES} categories, but has {}", categories.len());
             return Err(Error::column(&model.response, problem));
         }
-        if let Some((variable, i)) =
-            known_noise.and_then(|own| Some((own, complete.values.col(own).iter().position(|&sd| sd < 0.0)?)))
+        if let Some((variable, i)) = known_noise
+            .and_then(|variable| Some((variable, complete.values.col(variable).iter().position(|&sd| sd < 0.0)?)))
         {
             return Err(Error::cell(
                 complete.rows[i],

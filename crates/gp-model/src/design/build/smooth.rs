@@ -92,9 +92,9 @@ impl Builder<'_> {
         variables: Vec<usize>,
         smooth: &mut Smooth,
     ) {
-        for own in variables.chunks(if spec.separable { 1 } else { variables.len() }) {
-            let sharing = own
-                .chunks(if spec.isotropic { own.len() } else { 1 })
+        for factor_variables in variables.chunks(if spec.separable { 1 } else { variables.len() }) {
+            let sharing = factor_variables
+                .chunks(if spec.isotropic { factor_variables.len() } else { 1 })
                 .filter(|_| matches!(kernel, Nonstationary::Polynomial { .. }));
             let before = smooth.parameters.len();
             for shared in sharing {
@@ -114,7 +114,7 @@ impl Builder<'_> {
             }
             smooth.nonstationary.push(NonstationaryFactor {
                 kernel,
-                variables: own.to_vec(),
+                variables: factor_variables.to_vec(),
                 lengthscales: smooth.parameters.len() - before,
                 bounds: Vec::new(),
             });

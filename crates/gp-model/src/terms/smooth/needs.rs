@@ -19,6 +19,7 @@ const CHOSEN_WALL: WallTolerance = WallTolerance { edge: 1e-3, centre: 2e-3 };
 /// with their edge must fall in proportion, by up to a hundred times. In comparisons with the exact GP, that kept
 /// forecasts within a tenth of an sd.
 const PRECISE_INFORMATION: f64 = 5000.0;
+/// A box is at least this many times as wide as the range of its input, however short the lengthscale.
 const LEAST_C: f64 = 1.2;
 
 pub struct Needs<'a> {
@@ -125,7 +126,7 @@ impl<'a> Needs<'a> {
     }
 
     fn best(&self, axes: Vec<Axis>, cap: usize) -> (Basis, bool) {
-        // Draws reach further than the curvature at their mode suggests.
+        // Posterior draws have shorter lengthscales than the curvature at their mode suggests, so allow a tenth more.
         let margin = if self.demands.len() > 1 { 0.9 } else { 1.0 };
         let shorten = |demand: &Demand| Demand {
             lengthscales: demand.lengthscales.iter().map(|value| margin * value).collect(),
@@ -160,8 +161,9 @@ impl<'a> Needs<'a> {
 
     /// A full grid that would pass the checks, if one is allowed. It keeps the sides of `basis` that do.
     pub fn recommend(&self, basis: &Basis) -> Option<Basis> {
-        let axes =
-            self.axes(|index, _| interval_of(Some(basis), index).filter(|own| self.is_wide_along(index, own))).ok()?;
+        let axes = self
+            .axes(|index, _| interval_of(Some(basis), index).filter(|interval| self.is_wide_along(index, interval)))
+            .ok()?;
         let (best, is_enough) = self.best(axes.clone(), MAX_FUNCTIONS / 4);
         Basis::grid(axes, &best.extents()).ok().filter(|_| is_enough)
     }

@@ -1,7 +1,7 @@
 //! One smooth term, drawn from its prior.
 //!
-//! A fit's automatic basis suits the posterior's lengthscales, and the prior's reach much further.
-//! So each draw comes from the kernel matrix, or on many points from a basis of its own.
+//! A fit's automatic basis suits the posterior's lengthscales, and the prior's vary far more widely. So each draw
+//! comes from the kernel matrix or, on many points, from a basis that is chosen for that draw's lengthscales.
 
 use faer::{Mat, MatRef};
 use gp_base::linalg::{Cholesky, Part, column, column_mut, multiply, multiply_parts};
@@ -17,7 +17,7 @@ use crate::variable::Variable;
 
 /// The most rows in a joint draw of an exact term, whose covariance then takes 0.8 GB.
 pub const MAX_EXACT_ROWS: usize = 10_000;
-/// So many points take a millisecond.
+/// A kernel matrix of so many points is factored in about a millisecond, so a basis would save nothing.
 const FEW_POINTS: usize = 300;
 /// The share of the variance that a basis leaves out: the first, or for a rough kernel the second.
 const OMITTED: [f64; 2] = [1e-4, 1e-2];
@@ -46,7 +46,7 @@ impl<'a> PriorProcess<'a> {
 
     /// The term in each row, at these `values` of the parameters.
     pub fn draw(&self, values: &[f64], random: &mut Random) -> Result<Vec<f64>, Error> {
-        let basis = if self.smooth.has_given_count() { self.smooth.basis.clone() } else { self.own_basis(values) };
+        let basis = if self.smooth.has_given_count() { self.smooth.basis.clone() } else { self.basis_for(values) };
         let on_basis = basis.and_then(|basis| {
             self.draw_on_basis(&Smooth { basis: Some(basis), ..self.smooth.clone() }, values, random)
         });
@@ -55,7 +55,7 @@ impl<'a> PriorProcess<'a> {
     }
 
     /// A basis for these lengthscales, if there is one that is cheaper than the kernel matrix.
-    fn own_basis(&self, values: &[f64]) -> Option<Basis> {
+    fn basis_for(&self, values: &[f64]) -> Option<Basis> {
         let has_basis = |factor: &SmoothFactor| !factor.estimates_shape && has_spectrum(&*factor.kernel);
         if self.points.nrows() <= FEW_POINTS
             || !self.smooth.nonstationary.is_empty()

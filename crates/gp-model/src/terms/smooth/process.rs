@@ -66,7 +66,7 @@ impl Smooth {
 
     /// Whether both terms vary along some input, other than periodically.
     pub fn shares_an_input(&self, other: &Self) -> bool {
-        self.aperiodic_inputs().any(|own| other.aperiodic_inputs().any(|theirs| theirs.variable == own.variable))
+        self.aperiodic_inputs().any(|ours| other.aperiodic_inputs().any(|theirs| theirs.variable == ours.variable))
     }
 
     pub fn variables(&self) -> impl Iterator<Item = usize> {

@@ -1,4 +1,4 @@
-//! How far beyond the data a basis stands for the exact GP, and the points from which it is continued further.
+//! The region in which a basis stands for the exact GP, and the points from which the GP is continued beyond it.
 
 use faer::{Col, Mat, MatRef};
 use gp_base::sequence::even_shares;
@@ -18,7 +18,7 @@ const CANDIDATES: usize = 128;
 const CANDIDATES_PER_AXIS: usize = 16;
 
 /// The inputs at which the walls of a term's automatic box do no harm.
-pub(super) struct Reach<'a> {
+pub(super) struct TrustedRegion<'a> {
     smooth: &'a Smooth,
     sides: Vec<Side>,
 }
@@ -33,7 +33,7 @@ struct Side {
     room: f64,
 }
 
-impl<'a> Reach<'a> {
+impl<'a> TrustedRegion<'a> {
     pub fn new(posterior: &Posterior, smooth: &'a Smooth) -> Self {
         let side = |(axis, (factor, input)): (&Axis, (&SmoothFactor, &SmoothInput))| {
             let (Axis::Sines(interval), None) = (axis, input.interval) else { return None };
@@ -119,9 +119,9 @@ impl<'a> Reach<'a> {
 
 impl Posterior {
     /// The smooth terms, by their components, whose bases do not hold at some of these rows.
-    pub fn terms_outrun_by(&self, inputs: MatRef<'_, f64>) -> Vec<usize> {
-        let is_outrun = |smooth: &Smooth| !Reach::new(self, smooth).rows_beyond(inputs).is_empty();
-        self.design.smooths().filter(|(_, smooth)| is_outrun(smooth)).map(|(index, _)| index).collect()
+    pub fn terms_extrapolated_at(&self, inputs: MatRef<'_, f64>) -> Vec<usize> {
+        let is_extrapolated = |smooth: &Smooth| !TrustedRegion::new(self, smooth).rows_beyond(inputs).is_empty();
+        self.design.smooths().filter(|(_, smooth)| is_extrapolated(smooth)).map(|(index, _)| index).collect()
     }
 
     /// The value of a parameter that this `share` of the draws lie below.
