@@ -11,6 +11,7 @@ mod gradients;
 mod hazards;
 mod ill_posed;
 mod kernels_and_noise;
+mod laplace;
 mod large_data;
 mod point_estimates;
 mod prediction;
