@@ -9,10 +9,10 @@
 
 use std::ops::Range;
 
-use faer::Mat;
+use faer::{Accum, Mat};
 use pulp::{Simd, WithSimd};
 
-use crate::dense::{Part, Singular};
+use crate::dense::{Part, Singular, combine_parts};
 use crate::simd::{LANES, instructions};
 
 /// The largest size at which these loops beat faer's.
@@ -226,9 +226,11 @@ impl Product<'_> {
             if self.transposes { self.b.0.transpose() } else { self.b.0.as_ref() },
         );
         let square = |part: Part, is_square: bool| if is_square { part } else { Part::Full };
-        crate::dense::combine_parts(
+        let (accumulation, scale) = if self.subtracts { (Accum::Add, -1.0) } else { (Accum::Replace, 1.0) };
+        combine_parts(
             (self.out.0.submatrix_mut(0, 0, rows, columns), self.out.1),
-            self.subtracts,
+            accumulation,
+            scale,
             (a, square(self.a.1, rows == depth)),
             (b.submatrix(0, 0, depth, columns), square(self.b.1, depth == columns)),
         );

@@ -1,6 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatRef, Side};
+use gp_base::threads::in_sequence;
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
@@ -145,7 +146,9 @@ impl ExactPosterior {
         if targets.are_values() {
             return Ok(&*self.best);
         }
-        match self.cholesky.get_or_init(|| CholeskyRoute::new(self.prior.clone(), &self.data).map(Arc::new)) {
+        // A thread that waited for others here could take up a job that needs this same cell, and wait for itself.
+        let factor = || in_sequence(|| CholeskyRoute::new(self.prior.clone(), &self.data).map(Arc::new));
+        match self.cholesky.get_or_init(factor) {
             Ok(route) if route.summary().error <= self.rounding_error().max(1e-6) => Ok(&**route),
             Err(error @ Error::TooLarge { .. }) => Err(error.clone()),
             _ => Err(Error::ValuesOnly),

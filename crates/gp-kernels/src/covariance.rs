@@ -1,7 +1,8 @@
-use std::ops::Mul;
+use std::ops::{Mul, Range};
 
-use faer::{Mat, MatRef};
+use faer::{ColMut, Mat, MatMut, MatRef};
 use gp_base::simd::{dot, vectorized};
+use gp_base::threads;
 
 use crate::error::{check_finite, check_positive};
 use crate::factor::{Form, Pairs};
@@ -11,6 +12,10 @@ use crate::{Error, Factor};
 
 /// Pairs handled at once, in buffers on the stack.
 const CHUNK: usize = 256;
+/// So many values of a kernel take about a millisecond, and are worth sharing among threads.
+const MANY_VALUES: usize = 1 << 19;
+/// Threads take strips of whole columns with about this many entries, which is far more work than handing one out.
+const STRIP_ENTRIES: usize = 1 << 16;
 
 /// k(x, x′) = Σ sd² Π factors.
 ///
@@ -159,13 +164,30 @@ impl Covariance {
         self.fill_from(|column| column, points, points, out);
     }
 
-    fn fill_from(&self, first_row: impl Fn(usize) -> usize, rows: &Points, columns: &Points, out: &mut Mat<f64>) {
-        let mut scratch = [[0.0; CHUNK]; 3];
-        for point in 0..columns.count {
-            for first in (first_row(point)..rows.count).step_by(CHUNK) {
-                let out = &mut out.col_as_slice_mut(point)[first..rows.count.min(first + CHUNK)];
-                self.fill_chunk((rows, first), (columns, point), &mut scratch, out);
+    fn fill_from(
+        &self,
+        first_row: impl Fn(usize) -> usize + Sync,
+        rows: &Points,
+        columns: &Points,
+        out: &mut Mat<f64>,
+    ) {
+        let fill_strip = |(first_point, strip): (usize, MatMut<'_, f64>)| {
+            let mut scratch = [[0.0; CHUNK]; 3];
+            let contiguous = strip.col_iter_mut().filter_map(ColMut::try_as_col_major_mut);
+            for (point, column) in (first_point..).zip(contiguous) {
+                let column = column.as_slice_mut();
+                for first in (first_row(point)..rows.count).step_by(CHUNK) {
+                    let out = &mut column[first..rows.count.min(first + CHUNK)];
+                    self.fill_chunk((rows, first), (columns, point), &mut scratch, out);
+                }
             }
+        };
+        let out = out.submatrix_mut(0, 0, rows.count, columns.count);
+        let pairs = (rows.count - first_row(columns.count / 2)).saturating_mul(columns.count);
+        if pairs.saturating_mul(self.factors().count()) < MANY_VALUES {
+            fill_strip((0, out));
+        } else {
+            threads::for_each(strips(out), fill_strip);
         }
     }
 
@@ -271,10 +293,37 @@ impl Summand {
         1 + self.factors.iter().map(Factor::parameter_count).sum::<usize>()
     }
 
+    /// A large sum is formed strip by strip, and the strips are added in their order on any number of threads.
     fn contract(&self, coordinates: &[Mat<f64>], weights: &Mat<f64>, gradient: &mut [f64]) {
+        let count = coordinates.first().map_or(0, Mat::nrows);
+        // The derivative by each factor evaluates all the factors.
+        if count.saturating_mul(count / 2).saturating_mul(self.factors.len().pow(2)) < MANY_VALUES {
+            self.contract_columns(0..count, coordinates, weights, gradient);
+        } else {
+            let (width, parameters) = (STRIP_ENTRIES.div_ceil(count), gradient.len());
+            let shares = threads::map((0..count).step_by(width), |first| {
+                let mut share = vec![0.0; parameters];
+                self.contract_columns(first..count.min(first + width), coordinates, weights, &mut share);
+                share
+            });
+            for share in shares {
+                gradient.iter_mut().zip(share).for_each(|(total, share)| *total += share);
+            }
+        }
+        gradient.iter_mut().for_each(|derivative| *derivative *= 2.0 * self.sd.powi(2));
+    }
+
+    /// Adds the terms of some `columns` of the lower triangle, divided by 2 sd².
+    fn contract_columns(
+        &self,
+        columns: Range<usize>,
+        coordinates: &[Mat<f64>],
+        weights: &Mat<f64>,
+        gradient: &mut [f64],
+    ) {
         let [mut weighted, mut values, mut slopes] = [[0.0; CHUNK]; 3];
         let count = coordinates.first().map_or(0, Mat::nrows);
-        for point in 0..count {
+        for point in columns {
             for first in (point..count).step_by(CHUNK) {
                 let len = CHUNK.min(count - first);
                 let (weighted, values, slopes) = (&mut weighted[..len], &mut values[..len], &mut slopes[..len]);
@@ -283,7 +332,7 @@ impl Summand {
                 for (f, factor) in self.factors.iter().enumerate() {
                     weighted.copy_from_slice(&weights.col_as_slice(point)[first..first + len]);
                     if first == point {
-                        // Everything is doubled below, but the diagonal has no mirror image.
+                        // The caller doubles everything, but the diagonal has no mirror image.
                         weighted[0] *= 0.5;
                     }
                     for (g, other) in self.factors.iter().enumerate().filter(|&(g, _)| g != f) {
@@ -303,10 +352,75 @@ impl Summand {
                 }
             }
         }
-        gradient.iter_mut().for_each(|slope| *slope *= 2.0 * self.sd.powi(2));
     }
+}
+
+/// Consecutive strips of a matrix, each with the index of its first column.
+fn strips(matrix: MatMut<'_, f64>) -> impl Iterator<Item = (usize, MatMut<'_, f64>)> {
+    let (columns, width) = (matrix.ncols(), STRIP_ENTRIES.div_ceil(matrix.nrows()));
+    let mut remaining = Some(matrix);
+    (0..columns).step_by(width).map_while(move |first| {
+        let (strip, later) = remaining.take()?.split_at_col_mut(width.min(columns - first));
+        remaining = Some(later);
+        Some((first, strip))
+    })
 }
 
 fn multiply(product: &mut [f64], by: &[f64]) {
     product.iter_mut().zip(by).for_each(|(product, by)| *product *= by);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Matern12;
+
+    const COUNT: usize = 1101;
+
+    /// What `work` gives, which must be the same outside any pool and on 1, 2 and 3 threads.
+    fn on_every_pool<R: PartialEq + Send>(work: impl Fn() -> R + Sync) -> R {
+        let expected = work();
+        for threads in 1..=3 {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            assert!(pool.install(&work) == expected, "the result differs on {threads} threads");
+        }
+        expected
+    }
+
+    #[test]
+    fn a_large_matrix_is_filled_and_contracted_alike_on_any_number_of_threads() {
+        const { assert!(COUNT * (COUNT / 2) >= MANY_VALUES) };
+        let covariance = Covariance::new(1.5, Factor::new(Matern12, &[0.7])).plus(0.5, Factor::linear());
+        let x = Mat::from_fn(COUNT, 1, |i, _| 3.0 * (i as f64).sin());
+        let [points, fewer] = [COUNT, 500].map(|count| covariance.points(x.subrows(0, count)).unwrap());
+        let distance = |i: usize, j: usize| (x[(i, 0)] - x[(j, 0)]).abs() / 0.7;
+        let summands = |i: usize, j: usize| [2.25 * (-distance(i, j)).exp(), 0.25 * x[(i, 0)] * x[(j, 0)]];
+
+        let check = |fill: &(dyn Fn(&mut Mat<f64>) + Sync), is_written: fn(usize, usize) -> bool| {
+            let found = on_every_pool(|| {
+                let mut padded = Mat::full(COUNT + 3, COUNT + 3, 7.0);
+                fill(&mut padded);
+                padded
+            });
+            let entry = |i, j| if i < COUNT && is_written(i, j) { summands(i, j).iter().sum() } else { 7.0 };
+            assert!((found - Mat::from_fn(COUNT + 3, COUNT + 3, entry)).norm_max() < 1e-14);
+        };
+        check(&|out| covariance.fill(&points, &fewer, out), |_, j| j < 500);
+        check(&|out| covariance.fill_lower(&points, out), |i, j| i >= j);
+
+        let weights = Mat::from_fn(COUNT, COUNT, |i, j| 1.0 + ((i + j) as f64).cos());
+        let gradient = on_every_pool(|| {
+            let mut gradient = [f64::NAN; 3];
+            covariance.contract(&points, &weights, &mut gradient);
+            gradient
+        });
+        for (k, found) in gradient.into_iter().enumerate() {
+            let term = |(i, j): (usize, usize)| {
+                let [matern, linear] = summands(i, j);
+                weights[(i, j)] * [2.0 * matern, distance(i, j) * matern, 2.0 * linear][k]
+            };
+            let expected: f64 = (0..COUNT).flat_map(|i| (0..COUNT).map(move |j| (i, j))).map(term).sum();
+            assert!((found - expected).abs() < 1e-10 * expected.abs(), "{found} is not {expected}");
+        }
+    }
 }

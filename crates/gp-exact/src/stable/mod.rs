@@ -19,6 +19,7 @@ use elimination::Elimination;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Col, ColRef, Mat, MatMut, MatRef};
 use gp_base::linalg::{Cholesky, add_outer_lower, inverse_norm, log_determinant, solve_lower, solve_lower_transposed};
+use gp_base::threads::in_sequence;
 use gp_kernels::Covariance;
 use gp_kernels::internal::Regularity;
 
@@ -250,18 +251,21 @@ impl Stable {
     /// D W, as a matrix. In one input its columns can differ in size by 2ⁿ, and the small ones decide the
     /// leave-one-out residuals, so the closed form is used where there is one.
     pub fn balancer(&self) -> &Mat<f64> {
-        self.inverse.get_or_init(|| {
-            let known = if let [only] = &self.expansions[..] { only.inverse_features(self.x.as_ref()) } else { None };
-            let Some(inverse) = known else {
-                let mut transposed = Mat::identity(self.x.nrows(), self.x.nrows());
-                solve_lower_transposed(self.balanced.as_ref(), transposed.as_mut());
-                self.elimination.reduce_transposed(&mut transposed);
-                return transposed.transpose().to_owned();
-            };
-            let mut matrix = &self.elimination.upper * inverse;
-            solve_lower(self.balanced.as_ref(), matrix.as_mut());
-            matrix
-        })
+        // A thread that waited for others here could take up a job that needs this same cell, and wait for itself.
+        self.inverse.get_or_init(|| in_sequence(|| self.find_balancer()))
+    }
+
+    fn find_balancer(&self) -> Mat<f64> {
+        let known = if let [only] = &self.expansions[..] { only.inverse_features(self.x.as_ref()) } else { None };
+        let Some(inverse) = known else {
+            let mut transposed = Mat::identity(self.x.nrows(), self.x.nrows());
+            solve_lower_transposed(self.balanced.as_ref(), transposed.as_mut());
+            self.elimination.reduce_transposed(&mut transposed);
+            return transposed.transpose().to_owned();
+        };
+        let mut matrix = &self.elimination.upper * inverse;
+        solve_lower(self.balanced.as_ref(), matrix.as_mut());
+        matrix
     }
 
     /// The first expansion that holds a monomial, and the monomial's coordinates among all the features.
