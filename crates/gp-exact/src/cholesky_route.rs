@@ -4,9 +4,9 @@ use faer::{Col, ColRef, Mat};
 use gp_base::linalg::{Singular, column, column_mut, multiply_add, squared_norm};
 use gp_kernels::internal::check_length;
 
+use crate::error::check_size;
 use crate::function_space::FunctionSpace;
 use crate::noise::NoiseScale;
-use crate::posterior::check_size;
 use crate::route::{Route, Summary, Whitening};
 use crate::trend::Trend;
 use crate::{Data, Error, ExactGp, Functionals};

@@ -1,6 +1,12 @@
 use gp_base::linalg::Singular;
 
-use crate::function_space::MAX_POINTS;
+/// The most points of an exact GP: each n-by-n matrix then takes 1.8 GB.
+pub const MAX_POINTS: usize = 15_000;
+
+/// Refuses more than [`MAX_POINTS`].
+pub(crate) fn check_size(points: usize) -> Result<(), Error> {
+    if points > MAX_POINTS { Err(Error::TooLarge { points }) } else { Ok(()) }
+}
 
 /// Why a process could not be conditioned or asked for a prediction.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

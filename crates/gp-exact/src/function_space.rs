@@ -5,9 +5,6 @@ use gp_base::linalg::{
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 
-/// The most points of an exact GP: each n-by-n matrix then takes 1.8 GB.
-pub const MAX_POINTS: usize = 15_000;
-
 /// A squared pivot below this share of its diagonal entry has at most three correct digits.
 const SMALLEST_PIVOT: f64 = 1e-13;
 /// The rounding error beyond which a factorisation is refused.

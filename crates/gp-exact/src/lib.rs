@@ -30,6 +30,7 @@ mod state_space;
 mod state_space_route;
 mod trend;
 mod whitener;
+mod workload;
 
 pub use data::Data;
 pub use error::Error;
@@ -46,12 +47,14 @@ pub use regression::ExactGp;
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::error::MAX_POINTS;
     pub use crate::freedom::solve_for_freedom;
-    pub use crate::function_space::{FunctionSpace, MAX_POINTS};
+    pub use crate::function_space::FunctionSpace;
     pub use crate::joint::band_multiple;
     pub use crate::marginal::normal_quantile;
     pub use crate::noise::{Evidence, NoiseScale};
     pub use crate::stable::{Monomial, Stable, Targets};
     pub use crate::state_space::{Messages, Query, StateSpace, Variances};
-    pub use crate::whitener::{Factored, Whitener, Workload};
+    pub use crate::whitener::{Factored, Whitener};
+    pub use crate::workload::Workload;
 }

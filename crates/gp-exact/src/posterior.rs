@@ -7,14 +7,15 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
 use crate::cholesky_route::CholeskyRoute;
-use crate::function_space::MAX_POINTS;
+use crate::error::{MAX_POINTS, check_size};
 use crate::joint::{check_draws, draw_scale};
 use crate::noise::Evidence;
 use crate::route::{HeldOut, Route, Whitening};
 use crate::stable::{Stable, scale_rows};
 use crate::stable_route::StableRoute;
 use crate::state_space_route::StateSpaceRoute;
-use crate::whitener::{Workload, improve, keeps_state_space, tolerance};
+use crate::whitener::improve;
+use crate::workload::{Workload, keeps_state_space, tolerance};
 use crate::{Data, Error, ExactGp, Functionals, Joint, Marginal};
 
 /// Targets predicted at once, which bounds the memory of a prediction.
@@ -34,18 +35,29 @@ pub struct ExactPosterior {
     best: Arc<dyn Route>,
 }
 
-pub(crate) fn check_size(points: usize) -> Result<(), Error> {
-    if points > MAX_POINTS { Err(Error::TooLarge { points }) } else { Ok(()) }
-}
-
 fn find_stable(prior: &ExactGp, data: &Data, error: f64) -> Option<Stable> {
     let noise = |row: usize| prior.sigma.powi(2) + data.known_variances[row];
     let applies = data.functionals.are_values() && data.responses.len() <= MAX_POINTS;
     applies.then(|| improve(&prior.covariance, data.functionals.points(), noise, error, Workload::Once)).flatten()
 }
 
+impl ExactGp {
+    /// Conditions on the responses `y` at the rows of `x`.
+    pub fn condition(&self, x: MatRef<'_, f64>, y: &[f64]) -> Result<ExactPosterior, Error> {
+        let data = Data::new(x, y)?;
+        self.check()?;
+        ExactPosterior::new(self.clone(), data)
+    }
+
+    /// Conditions on any linear observations.
+    pub fn condition_on(&self, data: &Data) -> Result<ExactPosterior, Error> {
+        self.check()?;
+        ExactPosterior::new(self.clone(), data.clone())
+    }
+}
+
 impl ExactPosterior {
-    pub(crate) fn new(prior: ExactGp, data: Data) -> Result<Self, Error> {
+    fn new(prior: ExactGp, data: Data) -> Result<Self, Error> {
         let (rows, data) = (data.responses.len(), Arc::new(data));
         let is_noiseless = prior.sigma == 0.0 && data.known_variances.iter().all(|&known| known == 0.0);
         match StateSpaceRoute::new(&prior, &data) {

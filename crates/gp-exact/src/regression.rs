@@ -1,12 +1,12 @@
-use faer::{Col, ColRef, MatRef};
+use faer::{Col, ColRef};
 use gp_base::linalg::exact_combination;
 use gp_kernels::Covariance;
 use gp_kernels::internal::{check_length, check_positive};
 
+use crate::error::check_size;
 use crate::noise::NoiseScale;
-use crate::posterior::check_size;
 use crate::trend::Monomials;
-use crate::{Data, Error, ExactPosterior, Functionals, Joint};
+use crate::{Data, Error, Functionals, Joint};
 
 /// A process that is observed with independent noise. Its mean is zero, or a free polynomial.
 #[derive(Debug, Clone)]
@@ -44,19 +44,6 @@ impl ExactGp {
         self.degree.max(self.covariance.free_degree())
     }
 
-    /// Conditions on the responses `y` at the rows of `x`.
-    pub fn condition(&self, x: MatRef<'_, f64>, y: &[f64]) -> Result<ExactPosterior, Error> {
-        let data = Data::new(x, y)?;
-        self.check()?;
-        ExactPosterior::new(self.clone(), data)
-    }
-
-    /// Conditions on any linear observations.
-    pub fn condition_on(&self, data: &Data) -> Result<ExactPosterior, Error> {
-        self.check()?;
-        ExactPosterior::new(self.clone(), data.clone())
-    }
-
     /// The prior of the `targets`.
     pub fn prior(&self, targets: &Functionals) -> Result<Joint, Error> {
         self.check()?;
@@ -90,7 +77,7 @@ impl ExactGp {
         Ok(coefficients.map(|coefficients| (monomials, coefficients)))
     }
 
-    fn check(&self) -> Result<(), gp_kernels::Error> {
+    pub(crate) fn check(&self) -> Result<(), gp_kernels::Error> {
         match self.scale {
             NoiseScale::Known if self.sigma == 0.0 => Ok(()),
             NoiseScale::Known => check_positive("sigma", self.sigma),

@@ -10,7 +10,7 @@ use crate::noise::NoiseScale;
 use crate::route::{Route, Summary, Whitening};
 use crate::stable::{Stable, Targets, scale_rows};
 use crate::trend::Monomials;
-use crate::whitener::Workload;
+use crate::workload::Workload;
 use crate::{Data, Error, ExactGp, Functionals};
 
 #[derive(Debug)]

@@ -3,10 +3,8 @@ use gp_kernels::internal::{check_finite, check_length, check_positive};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::axis::Axis;
+use crate::error::MAX_FUNCTIONS;
 use crate::{Error, Interval};
-
-/// The most functions in one basis. Inference costs their cube.
-pub const MAX_FUNCTIONS: usize = 10_000;
 
 /// Functions that are each a product of one sine or harmonic for every input.
 #[derive(Debug, Clone, PartialEq, Serialize)]

@@ -1,4 +1,5 @@
-use crate::basis::MAX_FUNCTIONS;
+/// The most functions in one basis. Inference costs their cube.
+pub const MAX_FUNCTIONS: usize = 10_000;
 
 /// Why a basis could not be built or evaluated.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

@@ -37,7 +37,7 @@ pub use spectrum::Spectrum;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::axis::Axis;
-    pub use crate::basis::MAX_FUNCTIONS;
+    pub use crate::error::MAX_FUNCTIONS;
     pub use crate::ranking::{Demand, Ranking};
     pub use crate::sines::{SineColumns, Sums};
     pub use crate::spectrum::Shape;

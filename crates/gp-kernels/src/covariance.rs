@@ -5,9 +5,10 @@ use gp_base::simd::{dot, vectorized};
 use gp_base::threads;
 
 use crate::error::{check_finite, check_positive};
-use crate::factor::{Form, Pairs};
+use crate::factor::Form;
 use crate::flat::Radial;
 use crate::jet::Jet;
+use crate::pairs::Pairs;
 use crate::{Error, Factor};
 
 /// Pairs handled at once, in buffers on the stack.

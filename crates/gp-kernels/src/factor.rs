@@ -5,6 +5,7 @@ use faer::{Mat, MatRef};
 use gp_base::simd::{dot, vectorized};
 
 use crate::error::{check_length, check_positive};
+use crate::pairs::Pairs;
 use crate::pins::Pins;
 use crate::polyharmonic::Polyharmonic;
 use crate::shaped::Shaped;
@@ -42,35 +43,6 @@ pub(crate) enum Form {
         degree: u32,
         radial: f64,
     },
-}
-
-/// One point of `to`, against the consecutive points of `from` that start at `first`.
-#[derive(Clone, Copy)]
-pub(crate) struct Pairs<'a> {
-    pub from: &'a Mat<f64>,
-    pub first: usize,
-    pub to: &'a Mat<f64>,
-    pub point: usize,
-}
-
-impl<'a> Pairs<'a> {
-    #[inline(always)]
-    pub fn along(self, coordinate: usize) -> (&'a [f64], f64) {
-        (&self.from.col_as_slice(coordinate)[self.first..], self.to[(self.point, coordinate)])
-    }
-
-    fn sum_over_coordinates(self, factor: &Factor, out: &mut [f64], term: impl Fn(f64, f64, f64) -> f64) {
-        vectorized(
-            #[inline(always)]
-            || {
-                out.fill(0.0);
-                for coordinate in 0..factor.coordinates() {
-                    let ((from, to), rate) = (self.along(coordinate), factor.rate(coordinate));
-                    out.iter_mut().zip(from).for_each(|(out, &from)| *out += term(from, to, rate));
-                }
-            },
-        );
-    }
 }
 
 impl Factor {
@@ -239,15 +211,28 @@ impl Factor {
         self.lengthscales.get(self.lengthscale_of(coordinate)).map_or(1.0, |lengthscale| lengthscale.recip())
     }
 
+    fn sum_over_coordinates(&self, pairs: Pairs<'_>, out: &mut [f64], term: impl Fn(f64, f64, f64) -> f64) {
+        vectorized(
+            #[inline(always)]
+            || {
+                out.fill(0.0);
+                for coordinate in 0..self.coordinates() {
+                    let ((from, to), rate) = (pairs.along(coordinate), self.rate(coordinate));
+                    out.iter_mut().zip(from).for_each(|(out, &from)| *out += term(from, to, rate));
+                }
+            },
+        );
+    }
+
     fn squared_distances(&self, pairs: Pairs<'_>, out: &mut [f64]) {
-        pairs.sum_over_coordinates(self, out, |from, to, rate| ((from - to) * rate).powi(2));
+        self.sum_over_coordinates(pairs, out, |from, to, rate| ((from - to) * rate).powi(2));
     }
 
     /// Writes k for as many pairs as `values` holds, and its slope by the squared distance or the
     /// inner product that it is a function of.
     pub(crate) fn evaluate(&self, pairs: Pairs<'_>, values: &mut [f64], slopes: &mut [f64]) {
         let inner_products =
-            |out: &mut [f64]| pairs.sum_over_coordinates(self, out, |from, to, rate| from * rate * to * rate);
+            |out: &mut [f64]| self.sum_over_coordinates(pairs, out, |from, to, rate| from * rate * to * rate);
         match (&self.form, self.kernel()) {
             (_, Some(kernel)) => {
                 self.squared_distances(pairs, values);
@@ -267,7 +252,7 @@ impl Factor {
             }
             (&Form::Homogeneous { degree, radial }, _) => {
                 inner_products(values);
-                pairs.sum_over_coordinates(self, slopes, |from, _, _| from * from);
+                self.sum_over_coordinates(pairs, slopes, |from, _, _| from * from);
                 let own = radial * pairs.to.row(pairs.point).squared_norm_l2();
                 for (value, slope) in values.iter_mut().zip(slopes) {
                     let by_product = f64::from(degree) * value.powi(degree.saturating_sub(1) as i32);
@@ -276,7 +261,7 @@ impl Factor {
             }
             (Form::Brownian, _) => {
                 self.squared_distances(pairs, values);
-                pairs.sum_over_coordinates(self, slopes, |from, _, _| from * from);
+                self.sum_over_coordinates(pairs, slopes, |from, _, _| from * from);
                 let own = pairs.to.row(pairs.point).squared_norm_l2().sqrt();
                 values
                     .iter_mut()
@@ -284,7 +269,7 @@ impl Factor {
                     .for_each(|(value, norm)| *value = 0.5 * (std::mem::take(norm).sqrt() + own - value.sqrt()));
             }
             _ => {
-                pairs.sum_over_coordinates(self, values, |from, to, _| f64::from(from != to));
+                self.sum_over_coordinates(pairs, values, |from, to, _| f64::from(from != to));
                 values.iter_mut().for_each(|differences| *differences = f64::from(*differences == 0.0));
                 slopes.fill(0.0);
             }

@@ -5,7 +5,8 @@ use std::ops::Mul;
 
 use faer::Mat;
 
-use crate::factor::{Factor, Form, Pairs};
+use crate::factor::{Factor, Form};
+use crate::pairs::Pairs;
 
 /// k, ∂k/∂x, ∂k/∂x′ and ∂²k/∂x∂x′.
 #[derive(Debug, Clone, Copy)]

@@ -1,8 +1,5 @@
 use std::any::Any;
 use std::fmt::Debug;
-use std::sync::Arc;
-
-use crate::{Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential};
 
 /// A stationary correlation function: a profile of scaled distance, and its spectrum.
 ///
@@ -32,16 +29,4 @@ pub fn has_spectrum(kernel: &dyn Kernel) -> bool {
     let mut value = [1.0];
     kernel.log_spectrum(1, &mut value, &mut [0.0]);
     !value[0].is_nan()
-}
-
-/// Every kernel that a formula or a saved fit can name, with a typical shape if it has one.
-pub fn built_in_kernels() -> Vec<Arc<dyn Kernel>> {
-    vec![
-        Arc::new(SquaredExponential),
-        Arc::new(Matern12),
-        Arc::new(Matern32),
-        Arc::new(Matern52),
-        Arc::new(Matern::new(2.0)),
-        Arc::new(RationalQuadratic::new(1.0)),
-    ]
 }

@@ -13,6 +13,7 @@
 //! # Ok::<(), gp_kernels::Error>(())
 //! ```
 
+mod built_in;
 mod covariance;
 mod error;
 mod factor;
@@ -22,6 +23,7 @@ mod jet;
 mod kernel;
 mod matern;
 mod monomials;
+mod pairs;
 mod periodic;
 mod pins;
 mod polyharmonic;
@@ -42,10 +44,11 @@ pub use squared_exponential::SquaredExponential;
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::built_in::built_in_kernels;
     pub use crate::covariance::Points;
     pub use crate::error::{check_finite, check_length, check_positive};
     pub use crate::flat::{Radial, Regularity};
-    pub use crate::kernel::{built_in_kernels, has_spectrum};
+    pub use crate::kernel::has_spectrum;
     pub use crate::monomials::{monomials_below, monomials_of_degree};
     pub use crate::periodic::log_harmonic_variances;
     pub use crate::shaped::Shaped;

@@ -6,8 +6,8 @@
 
 use faer::{Col, Mat, MatRef};
 
-use crate::factor::Pairs;
 use crate::monomials::monomials_of_degree;
+use crate::pairs::Pairs;
 use crate::polyharmonic::Polyharmonic;
 
 #[derive(Debug)]

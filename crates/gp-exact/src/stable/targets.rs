@@ -7,7 +7,8 @@ use faer::{Col, Mat, MatRef};
 use gp_base::linalg::{multiply_add, solve_lower};
 
 use super::elimination::DEPENDENT;
-use super::{Monomial, Stable, all_features, scale_rows};
+use super::expansion::Monomial;
+use super::factorisation::{Stable, all_features, scale_rows};
 
 /// The contrasts of some summands' sum at new points, each in a column.
 pub struct Targets<'a> {

@@ -9,7 +9,13 @@ use gp_base::linalg::Singular;
 use gp_base::simd::vectorized;
 
 use super::dynamics::{Dynamics, Square, Transition, Vector, dot, plus, times};
-use super::{Factored, Timeline};
+use super::timeline::Timeline;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Factored {
+    pub log_determinant: f64,
+    pub error: f64,
+}
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Step<const D: usize> {

@@ -3,69 +3,18 @@
 mod dynamics;
 mod kalman;
 mod smoother;
+mod timeline;
 
 use faer::{MatMut, MatRef};
 use gp_base::linalg::Singular;
 use gp_kernels::Covariance;
 use gp_kernels::internal::Regularity;
-use kalman::Kalman;
+use kalman::{Factored, Kalman};
+pub use smoother::{Messages, Query};
+use timeline::Timeline;
 
 /// The most entries in the state: ν + 1/2 for each summand.
 const LARGEST_STATE: usize = 12;
-
-/// The inputs in rising order.
-#[derive(Debug)]
-struct Timeline {
-    times: Vec<f64>,
-    /// The row of each, unless they came sorted.
-    order: Option<Vec<usize>>,
-}
-
-impl Timeline {
-    fn new(mut times: Vec<f64>) -> Self {
-        if times.is_sorted() {
-            return Self { times, order: None };
-        }
-        let mut pairs: Vec<(f64, usize)> = times.drain(..).zip(0..).collect();
-        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-        times.extend(pairs.iter().map(|pair| pair.0));
-        Self { times, order: Some(pairs.into_iter().map(|pair| pair.1).collect()) }
-    }
-
-    fn mirrored(&self) -> Self {
-        let order = (0..self.times.len()).rev().map(|place| self.row(place)).collect();
-        Self { times: self.times.iter().rev().map(|time| -time).collect(), order: Some(order) }
-    }
-
-    #[inline(always)]
-    fn row(&self, place: usize) -> usize {
-        self.order.as_ref().map_or(place, |order| order[place])
-    }
-
-    #[inline(always)]
-    fn gap(&self, place: usize) -> f64 {
-        self.times[place] - self.times[place.saturating_sub(1)]
-    }
-}
-
-#[derive(Debug, Clone, Copy, Default)]
-struct Factored {
-    log_determinant: f64,
-    error: f64,
-}
-
-/// What each row passes on to targets after it, and back to targets before it.
-#[derive(Debug)]
-pub struct Messages {
-    earlier: Vec<f64>,
-    later: Vec<f64>,
-}
-
-impl Messages {
-    fn new(length: usize) -> Self {
-        Self { earlier: vec![0.0; length], later: vec![0.0; length] }
-    }
-}
 
 /// The same for the variances, in both directions of time.
 ///
@@ -76,17 +25,6 @@ pub struct Variances {
     forward: Messages,
     mirror: Filter,
     backward: Messages,
-}
-
-/// What to predict.
-#[derive(Debug, Clone, Copy)]
-pub struct Query<'a> {
-    /// Each target's input.
-    pub x: &'a [f64],
-    /// Which summands to add up: all, if this is empty.
-    pub selected: &'a [bool],
-    /// Whether to take their derivative.
-    pub is_derivative: bool,
 }
 
 /// The filter is compiled for a few sizes of state, so that its loops unroll.

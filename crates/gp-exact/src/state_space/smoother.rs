@@ -4,7 +4,30 @@ use std::array::from_fn;
 
 use super::dynamics::{Square, Vector, dot, plus, times};
 use super::kalman::Kalman;
-use super::{Messages, Query};
+
+/// What each row passes on to targets after it, and back to targets before it.
+#[derive(Debug)]
+pub struct Messages {
+    earlier: Vec<f64>,
+    later: Vec<f64>,
+}
+
+impl Messages {
+    fn new(length: usize) -> Self {
+        Self { earlier: vec![0.0; length], later: vec![0.0; length] }
+    }
+}
+
+/// What to predict.
+#[derive(Debug, Clone, Copy)]
+pub struct Query<'a> {
+    /// Each target's input.
+    pub x: &'a [f64],
+    /// Which summands to add up: all, if this is empty.
+    pub selected: &'a [bool],
+    /// Whether to take their derivative.
+    pub is_derivative: bool,
+}
 
 impl<const D: usize> Kalman<D> {
     /// For each row, Σ A PH α over it and the rows before, and Σ AᵀH α over it and those after.

@@ -5,8 +5,9 @@ use std::io::{self, Write};
 use gp_model::Curves;
 use serde_json::{Value, json};
 
+use super::contents::Export;
 use super::sheet::Number;
-use super::{Export, STATISTICS};
+use super::statistics::STATISTICS;
 
 /// Writes one draw of a variable.
 type Entry<'a> = Box<dyn Fn(usize, &mut dyn Write) -> io::Result<()> + 'a>;

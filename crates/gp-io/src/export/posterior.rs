@@ -2,8 +2,9 @@
 
 use std::io::{self, Write};
 
+use super::contents::Export;
 use super::sheet::Sheet;
-use super::{Export, STATISTICS};
+use super::statistics::STATISTICS;
 
 pub(super) fn write(export: &Export<'_>, out: &mut dyn Write) -> io::Result<()> {
     let Export { fit, parameters, log_likelihood, predictive, prior, .. } = export;

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use gp_mcmc::{Loo, SampledFit};
 use gp_model::{Curves, Prediction, Table};
 
-use super::STATISTICS;
 use super::sheet::Sheet;
+use super::statistics::STATISTICS;
 use crate::Error;
 
 /// A sheet with the header of a `table` and then the `results`, whose names its columns give way to.

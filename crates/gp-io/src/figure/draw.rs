@@ -7,7 +7,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::{Axis, Scale};
-use super::{Figure, Ink, Layer, Mark, PALETTE};
+use super::contents::{Figure, Ink, Layer, Mark, PALETTE};
 use crate::Error;
 
 /// plotters rounds every coordinate to a whole unit, which would make curves jagged at one unit a pixel.

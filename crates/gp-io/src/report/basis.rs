@@ -2,7 +2,7 @@
 
 use gp_model::internal::{Domain, Outline};
 
-use super::{MOST_FIGURES, Section};
+use super::section::{MOST_FIGURES, Section};
 use crate::figure::{HALF, Ink, Mark};
 use crate::{Figure, Fit};
 

@@ -4,7 +4,7 @@ use gp_mcmc::ParameterSummary;
 use gp_model::internal::{Domain, Outline};
 
 use super::curves::{sorted, spread};
-use super::{MOST_FIGURES, Section};
+use super::section::{MOST_FIGURES, Section};
 use crate::figure::{COLOURS, HALF, Ink, Mark};
 use crate::{Error, Figure, Fit};
 

@@ -4,9 +4,9 @@ use gp_mcmc::LooRow;
 use gp_model::internal::{Domain, Outline};
 use gp_model::{Curves, Observation, Predict, Solver, Table, Warning};
 
-use super::Section;
 use super::curves::{MOST_POINTS, evenly, extent, quantile, sorted, spread};
 use super::data::{observed, response_label};
+use super::section::Section;
 use crate::figure::{HALF, Ink, Mark};
 use crate::{Error, Figure, Fit};
 

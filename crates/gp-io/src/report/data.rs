@@ -3,8 +3,8 @@
 use gp_model::internal::{Domain, Input, Outline};
 use gp_model::{Predict, Predicted};
 
-use super::Section;
 use super::curves::{MOST_POINTS, Setting, band, grid, intervals, levels, line, sorted, spread};
+use super::section::Section;
 use crate::figure::{COLOURS, HALF, Ink, Mark, WIDE};
 use crate::{Error, Figure, Fit};
 

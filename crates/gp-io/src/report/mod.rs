@@ -7,6 +7,7 @@ mod curves;
 mod data;
 mod page;
 mod priors;
+mod section;
 mod terms;
 
 use std::collections::HashSet;
@@ -16,11 +17,10 @@ use std::path::Path;
 use gp_model::internal::Outline;
 use gp_model::{Table, Warning};
 
+use section::Section;
+
 use crate::files::replace;
 use crate::{Error, Figure, Fit};
-
-/// The most figures of one kind.
-const MOST_FIGURES: usize = 36;
 
 /// A fit beside its data, with its terms, its priors and its checks, as figures and as one HTML page.
 ///
@@ -38,36 +38,6 @@ pub struct Report {
     summary: String,
     warnings: Vec<Warning>,
     sections: Vec<Section>,
-}
-
-#[derive(Debug, Clone, Default)]
-struct Section {
-    heading: &'static str,
-    paragraphs: Vec<String>,
-    /// Text whose columns line up.
-    listing: Option<String>,
-    figures: Vec<(String, Figure)>,
-}
-
-impl Section {
-    fn new(heading: &'static str, text: impl Into<String>) -> Self {
-        Self { heading, paragraphs: vec![text.into()], ..Self::default() }
-    }
-
-    fn say(&mut self, text: impl Into<String>) {
-        self.paragraphs.push(text.into());
-    }
-
-    /// Says so if only the first of `count` things are shown.
-    fn note_omitted(&mut self, count: usize, most: usize, what: &str) {
-        if count > most {
-            self.say(format!("Only {most} of the {count} {what} are shown."));
-        }
-    }
-
-    fn show(&mut self, name: String, figure: Figure) {
-        self.figures.push((name, figure));
-    }
 }
 
 impl Report {
@@ -109,7 +79,7 @@ impl Report {
 
     /// The page. It has no script, and needs no other file and no network.
     pub fn to_html(&self) -> Result<String, Error> {
-        page::render(self)
+        page::render(&self.title, &self.summary, &self.warnings, &self.sections)
     }
 
     /// Writes the page to a file. Whatever was at `path` stays as it was unless this succeeds.

@@ -1,8 +1,9 @@
 //! The report as HTML. maud escapes all text, and the page's own policy forbids scripts and requests.
 
+use gp_model::Warning;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::{Report, Section};
+use super::section::Section;
 use crate::Error;
 
 const STYLE: &str = include_str!("style.css");
@@ -64,9 +65,9 @@ fn section(Section { heading, paragraphs, listing, figures }: &Section) -> Resul
     })
 }
 
-pub(super) fn render(report: &Report) -> Result<String, Error> {
-    let sections = report.sections.iter().map(section).collect::<Result<Vec<_>, _>>()?;
-    let headings = ["Warnings", "Summary"].into_iter().chain(report.sections.iter().map(|own| own.heading));
+pub(super) fn render(title: &str, summary: &str, warnings: &[Warning], sections: &[Section]) -> Result<String, Error> {
+    let headings = ["Warnings", "Summary"].into_iter().chain(sections.iter().map(|own| own.heading));
+    let sections = sections.iter().map(section).collect::<Result<Vec<_>, _>>()?;
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -76,22 +77,22 @@ pub(super) fn render(report: &Report) -> Result<String, Error> {
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 // Without an icon, a browser would ask for one.
                 link rel="icon" href="data:,";
-                title { (report.title) }
+                title { (title) }
                 style { (PreEscaped(STYLE)) }
             }
             body {
-                h1 { (report.title) }
+                h1 { (title) }
                 nav { @for heading in headings { a href={ "#" (anchor(heading)) } { (heading) } } }
                 section #warnings {
                     h2 { "Warnings" }
-                    @if report.warnings.is_empty() { p.clear { "None of the checks found a fault." } }
-                    @for warning in &report.warnings {
+                    @if warnings.is_empty() { p.clear { "None of the checks found a fault." } }
+                    @for warning in warnings {
                         p.warning { strong { (in_plain_words(warning.code())) } " " (prose(warning.message())) " " small { (warning.code()) } }
                     }
                 }
                 section #summary {
                     h2 { "Summary" }
-                    pre { (report.summary) }
+                    pre { (summary) }
                 }
                 @for section in sections { (section) }
                 footer { "eigenfield " (env!("CARGO_PKG_VERSION")) }

@@ -3,7 +3,7 @@
 use gp_model::internal::Outline;
 
 use super::curves::{evenly, quantile, sorted};
-use super::{MOST_FIGURES, Section};
+use super::section::{MOST_FIGURES, Section};
 use crate::figure::{Ink, Mark, THIRD};
 use crate::{Error, Figure, Fit};
 

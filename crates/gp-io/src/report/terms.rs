@@ -4,7 +4,7 @@ use gp_model::internal::{Outline, TermOutline};
 use gp_model::{Predict, Predicted};
 
 use super::curves::{Setting, band, describe, evenly, extent, grid, intervals, levels, line, spread};
-use super::{MOST_FIGURES, Section};
+use super::section::{MOST_FIGURES, Section};
 use crate::figure::{COLOURS, HALF, Ink, Mark};
 use crate::{Error, Figure, Fit};
 

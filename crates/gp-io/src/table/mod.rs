@@ -2,6 +2,7 @@
 
 mod alignment;
 mod blocks;
+mod detection;
 mod encoding;
 mod layout;
 mod records;
