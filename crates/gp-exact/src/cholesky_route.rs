@@ -18,8 +18,9 @@ pub(crate) struct CholeskyRoute {
     anchors: Data,
     /// The covariance of the anchors, noise included.
     among_anchors: Mat<f64>,
-    /// The other observations. It is their contrasts that are factored.
-    rest: Data,
+    /// The other observations. Their contrasts with the anchors are free of the trend, and it is the covariance of
+    /// those that is factored.
+    non_anchors: Data,
     space: FunctionSpace,
     /// L⁻¹ times those contrasts.
     whitened: Vec<f64>,
@@ -45,32 +46,32 @@ impl CholeskyRoute {
             .enumerate()
             .for_each(|(i, known)| among_anchors[(i, i)] += prior.sigma.powi(2) + known);
         let others: Vec<usize> = (0..data.responses.len()).filter(|index| !trend.anchors.contains(index)).collect();
-        let (rest, space) = (data.select(&[]), FunctionSpace::new(0));
-        let anchored = Self { prior, trend, anchors, among_anchors, rest, space, whitened: Vec::new() };
+        let (non_anchors, space) = (data.select(&[]), FunctionSpace::new(0));
+        let anchored = Self { prior, trend, anchors, among_anchors, non_anchors, space, whitened: Vec::new() };
         anchored.with(&data.select(&others), |row| others[row])
     }
 
     /// Conditioned on more `data` too. `index_of` says what a message should call each of its rows.
     pub fn with(&self, data: &Data, index_of: impl Fn(usize) -> usize) -> Result<Self, Error> {
         let new = self.contrasts(&data.functionals)?;
-        let (mut cross, mut own) =
-            (self.between(&self.contrasts(&self.rest.functionals)?, &new)?, self.between(&new, &new)?);
+        let (mut cross, mut among_new) =
+            (self.between(&self.contrasts(&self.non_anchors.functionals)?, &new)?, self.between(&new, &new)?);
         let noise = |known: &f64| self.prior.sigma.powi(2) + known;
-        data.known_variances.iter().enumerate().for_each(|(i, known)| own[(i, i)] += noise(known));
+        data.known_variances.iter().enumerate().for_each(|(i, known)| among_new[(i, i)] += noise(known));
         let variances = data.functionals.variances(&self.prior.covariance)?;
         let sizes: Vec<f64> =
-            variances.iter().enumerate().map(|(i, variance)| variance.max(own[(i, i)]).sqrt()).collect();
-        let rest = self.rest.clone().and(data)?;
+            variances.iter().enumerate().map(|(i, variance)| variance.max(among_new[(i, i)]).sqrt()).collect();
+        let non_anchors = self.non_anchors.clone().and(data)?;
         let singular = |row: usize| Error::Singular { row: index_of(row) };
 
         self.space.whiten(cross.as_mut());
         let corner =
-            FunctionSpace::of_remainder(own, sizes, cross.as_ref()).map_err(|Singular { row }| singular(row))?;
+            FunctionSpace::of_remainder(among_new, sizes, cross.as_ref()).map_err(|Singular { row }| singular(row))?;
         let mut more: Vec<f64> =
             (ColRef::from_slice(&data.responses) - self.mean(&new, &cross)).iter().copied().collect();
         corner.whiten(column_mut(&mut more));
         let (mut space, whitened) = (self.space.extended(cross.as_ref(), corner), [&self.whitened[..], &more].concat());
-        let least_noise = rest.known_variances.iter().map(noise).fold(f64::INFINITY, f64::min);
+        let least_noise = non_anchors.known_variances.iter().map(noise).fold(f64::INFINITY, f64::min);
         space
             .assess(least_noise / space.largest_size().powi(2))
             .map_err(|Singular { row }| singular(row.saturating_sub(self.whitened.len())))?;
@@ -78,7 +79,7 @@ impl CholeskyRoute {
             return Err(Error::Overflow);
         }
         let (prior, trend, anchors) = (self.prior.clone(), self.trend.clone(), self.anchors.clone());
-        Ok(Self { prior, trend, anchors, among_anchors: self.among_anchors.clone(), rest, space, whitened })
+        Ok(Self { prior, trend, anchors, among_anchors: self.among_anchors.clone(), non_anchors, space, whitened })
     }
 
     fn contrasts<'a>(&self, functionals: &'a Functionals) -> Result<Contrasts<'a>, Error> {
@@ -106,7 +107,7 @@ impl CholeskyRoute {
 
     /// The lower triangle of 2 ∂(log evidence)/∂C, for the other observations and then the anchors.
     fn sensitivity(&self) -> Mat<f64> {
-        let (count, lagrange) = (self.whitened.len(), self.trend.lagrange(&self.rest.functionals));
+        let (count, lagrange) = (self.whitened.len(), self.trend.lagrange(&self.non_anchors.functionals));
         let mut matrix =
             self.space.clone().into_sensitivity(self.summary().evidence(&self.prior).precision, &self.solved());
         if lagrange.ncols() > 0 {
@@ -129,7 +130,7 @@ impl CholeskyRoute {
 
     /// The weights of the other observations, and then of the anchors, in some combinations of the contrasts.
     fn spread(&self, combinations: faer::MatRef<'_, f64>) -> Mat<f64> {
-        faer::concat![[combinations], [-self.trend.lagrange(&self.rest.functionals).transpose() * combinations]]
+        faer::concat![[combinations], [-self.trend.lagrange(&self.non_anchors.functionals).transpose() * combinations]]
     }
 
     /// The same in the order of the observations.
@@ -154,27 +155,28 @@ impl Route for CholeskyRoute {
 
     fn gradient(&self) -> Result<Vec<f64>, Error> {
         let (covariance, observed) =
-            (&self.prior.covariance, self.rest.functionals.clone().and(&self.anchors.functionals)?);
+            (&self.prior.covariance, self.non_anchors.functionals.clone().and(&self.anchors.functionals)?);
         let sensitivity = self.sensitivity();
         let mut gradient = vec![0.0; covariance.parameter_count()];
         if observed.are_values() {
             covariance.contract(&covariance.points(observed.points())?, &sensitivity, &mut gradient);
         } else {
+            // Central differences are most accurate with a step near the cube root of the rounding error.
             const STEP: f64 = 1e-5;
-            for (index, slope) in gradient.iter_mut().enumerate() {
+            for (index, derivative) in gradient.iter_mut().enumerate() {
                 for step in [STEP, -STEP] {
                     let mut moved = covariance.clone();
                     moved.parameters_mut().skip(index).take(1).for_each(|value| *value *= step.exp());
                     let matrix = observed.covariance(&observed, &moved)?;
                     let lower = (0..observed.count()).flat_map(|j| (j..observed.count()).map(move |i| (i, j)));
-                    *slope += lower
+                    *derivative += lower
                         .map(|(i, j)| sensitivity[(i, j)] * matrix[(i, j)] * if i == j { 0.5 } else { 1.0 })
                         .sum::<f64>()
                         / step;
                 }
             }
         }
-        gradient.iter_mut().for_each(|slope| *slope *= 0.5);
+        gradient.iter_mut().for_each(|derivative| *derivative *= 0.5);
         if self.prior.scale == NoiseScale::Known {
             gradient.push(self.prior.sigma.powi(2) * sensitivity.diagonal().column_vector().sum());
         }
@@ -183,8 +185,10 @@ impl Route for CholeskyRoute {
 
     fn marginals(&self, targets: &Functionals) -> Result<Vec<(f64, f64)>, Error> {
         let new = self.contrasts(targets)?;
-        let (mut cross, mut variances) =
-            (self.between(&self.contrasts(&self.rest.functionals)?, &new)?, targets.variances(&self.prior.covariance)?);
+        let (mut cross, mut variances) = (
+            self.between(&self.contrasts(&self.non_anchors.functionals)?, &new)?,
+            targets.variances(&self.prior.covariance)?,
+        );
         variances
             .iter_mut()
             .enumerate()
@@ -196,7 +200,7 @@ impl Route for CholeskyRoute {
     fn joint(&self, targets: &Functionals) -> Result<(Col<f64>, Mat<f64>), Error> {
         let new = self.contrasts(targets)?;
         let (mut cross, mut covariance) =
-            (self.between(&self.contrasts(&self.rest.functionals)?, &new)?, self.between(&new, &new)?);
+            (self.between(&self.contrasts(&self.non_anchors.functionals)?, &new)?, self.between(&new, &new)?);
         self.space.whiten(cross.as_mut());
         multiply_add(covariance.as_mut(), -1.0, cross.transpose(), cross.as_ref());
         Ok((self.mean(&new, &cross), covariance))
@@ -218,7 +222,7 @@ impl Route for CholeskyRoute {
 
     fn log_native_norm(&self) -> Result<f64, Error> {
         let (alpha, observed) =
-            (self.spread(column(&self.solved())), self.rest.functionals.clone().and(&self.anchors.functionals)?);
+            (self.spread(column(&self.solved())), self.non_anchors.functionals.clone().and(&self.anchors.functionals)?);
         Ok(0.5
             * (alpha.col(0).transpose() * observed.covariance(&observed, &self.prior.covariance)? * alpha.col(0))
                 .max(0.0)

@@ -17,7 +17,7 @@ pub(crate) const TOLERANCE: f64 = 1e-9;
 #[derive(Clone)]
 pub struct FunctionSpace {
     factor: Factorisation,
-    /// For each row, the root of the size at which its entries were rounded.
+    /// For each row, the square root of the variance relative to which its entries were rounded.
     sizes: Vec<f64>,
     scratch: Vec<f64>,
     error: f64,
@@ -60,7 +60,8 @@ impl FunctionSpace {
         (0..self.sizes.len()).find(|&row| !is_sound(row)).map_or(Ok(()), |row| Err(Singular { row }))
     }
 
-    /// Estimates the rounding error. The least share of noise on the diagonal bounds it, often well enough.
+    /// Estimates the rounding error. The smallest ratio of noise to variance on the diagonal gives a cheap bound, and
+    /// the norm of the inverse is estimated only if that bound is too large.
     pub(crate) fn assess(&mut self, least_share: f64) -> Result<(), Singular> {
         self.error = f64::EPSILON / least_share;
         if self.error > TOLERANCE {
@@ -73,16 +74,20 @@ impl FunctionSpace {
         Err(Singular { row: (0..self.sizes.len()).min_by(|&a, &b| share(a).total_cmp(&share(b))).unwrap_or(0) })
     }
 
-    /// Factors what is left of the covariance `own` of new points, once others have explained
-    /// what they can. `whitened_cross` is L⁻¹ times the covariance between the two.
+    /// Factors the `covariance` of new points conditional on the earlier ones. `whitened_cross` is L⁻¹ times the
+    /// covariance between the two sets.
     pub(crate) fn of_remainder(
-        mut own: Mat<f64>,
+        mut covariance: Mat<f64>,
         sizes: Vec<f64>,
         whitened_cross: MatRef<'_, f64>,
     ) -> Result<Self, Singular> {
-        add_outer_lower(own.as_mut(), -1.0, whitened_cross.transpose());
+        add_outer_lower(covariance.as_mut(), -1.0, whitened_cross.transpose());
         let mut remainder = Self::holding(Factorisation::new(sizes.len()), sizes);
-        remainder.factor.matrix.submatrix_mut(0, 0, own.nrows(), own.nrows()).copy_from_triangular_lower(own);
+        remainder
+            .factor
+            .matrix
+            .submatrix_mut(0, 0, covariance.nrows(), covariance.nrows())
+            .copy_from_triangular_lower(covariance);
         remainder.decompose().map(|()| remainder)
     }
 

@@ -76,9 +76,9 @@ impl Functionals {
     pub fn and(mut self, others: &Self) -> Result<Self, Error> {
         check_length("input columns", self.inputs(), others.inputs())?;
         if !(self.are_values() && others.are_values()) {
-            let (own, other) =
+            let (first, second) =
                 ((0..self.count()).map(|index| (&self, index)), (0..others.count()).map(|index| (others, index)));
-            return Ok(Self::gather(own.chain(other), self.inputs()));
+            return Ok(Self::gather(first.chain(second), self.inputs()));
         }
         let first = self.count();
         self.points.resize_with(first + others.count(), others.inputs(), |i, d| others.points[(i - first, d)]);
@@ -140,12 +140,12 @@ impl Functionals {
         let mut derivatives =
             self.sums.iter().chain(&others.sums).flat_map(|(terms, _)| terms).filter_map(|term| term.derivative);
         derivatives.try_for_each(|input| covariance.check_differentiable(input))?;
-        let (own, other) = (covariance.points(self.points())?, covariance.points(others.points())?);
+        let (first, second) = (covariance.points(self.points())?, covariance.points(others.points())?);
         Ok(Mat::from_fn(self.count(), others.count(), |a, b| {
             let pairs = self.terms(a).flat_map(|first| others.terms(b).map(move |second| (first, second)));
             pairs
                 .map(|((i, s), (j, t))| {
-                    s.weight * t.weight * covariance.between((&own, i, s.derivative), (&other, j, t.derivative))
+                    s.weight * t.weight * covariance.between((&first, i, s.derivative), (&second, j, t.derivative))
                 })
                 .sum()
         }))
@@ -166,14 +166,14 @@ impl Functionals {
 
 /// A node of the Gauss-Legendre rule on (0, 1) and its weight, by Newton's method on the recurrence.
 fn legendre_node(index: usize, count: usize) -> (f64, f64) {
-    let (mut x, mut slope) = ((PI * (index as f64 + 0.75) / (count as f64 + 0.5)).cos(), 1.0);
+    let (mut x, mut derivative) = ((PI * (index as f64 + 0.75) / (count as f64 + 0.5)).cos(), 1.0);
     for _ in 0..8 {
         let step = |(previous, current): (f64, f64), k: f64| {
             (current, ((2.0 * k - 1.0) * x * current - (k - 1.0) * previous) / k)
         };
         let (previous, value) = (1..=count).map(|k| k as f64).fold((0.0, 1.0), step);
-        slope = count as f64 * (x * value - previous) / (x * x - 1.0);
-        x -= value / slope;
+        derivative = count as f64 * (x * value - previous) / (x * x - 1.0);
+        x -= value / derivative;
     }
-    (0.5 * (1.0 - x), ((1.0 - x * x) * slope * slope).recip())
+    (0.5 * (1.0 - x), ((1.0 - x * x) * derivative * derivative).recip())
 }

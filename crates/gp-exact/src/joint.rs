@@ -60,7 +60,8 @@ impl Joint {
     /// multiple of its value's sd, which is found from 10,000 draws.
     pub fn band(&self, level: f64, seed: u64) -> Result<Vec<(f64, f64)>, Error> {
         check_probability(level)?;
-        let centres: Vec<(f64, f64)> = self.marginals().iter().map(|own| (own.mean(), own.scale())).collect();
+        let centres: Vec<(f64, f64)> =
+            self.marginals().iter().map(|marginal| (marginal.mean(), marginal.scale())).collect();
         let multiple = band_multiple(self.draws(BAND_DRAWS, seed)?.as_ref(), &centres, level);
         Ok(centres.iter().map(|(mean, scale)| (mean - multiple * scale, mean + multiple * scale)).collect())
     }

@@ -175,11 +175,11 @@ impl ExactPosterior {
     /// The distribution of a new, noisy response at each row of `x`.
     pub fn predict_response(&self, x: MatRef<'_, f64>) -> Result<Vec<Marginal>, Error> {
         let noise = self.prior.sigma / self.evidence().precision.sqrt();
-        let widen = |own: Marginal| {
+        let widen = |marginal: Marginal| {
             if noise > 0.0 {
-                Marginal::new(own.mean(), own.scale().hypot(noise), own.degrees_of_freedom())
+                Marginal::new(marginal.mean(), marginal.scale().hypot(noise), marginal.degrees_of_freedom())
             } else {
-                own
+                marginal
             }
         };
         Ok(self.predict_latent(x)?.into_iter().map(widen).collect())
@@ -196,7 +196,7 @@ impl ExactPosterior {
                     .map(|(mean, log_sd)| Marginal::from_log(mean, log_sd - 0.5 * precision.ln(), degrees_of_freedom)),
             );
         }
-        if marginals.iter().all(|own| own.mean().is_finite() && own.scale().is_finite()) {
+        if marginals.iter().all(|marginal| marginal.mean().is_finite() && marginal.scale().is_finite()) {
             Ok(marginals)
         } else {
             Err(Error::Overflow)
@@ -272,6 +272,6 @@ impl ExactPosterior {
     pub fn degrees_of_freedom(&self) -> f64 {
         let rows = self.best.held_out().into_iter().zip(self.data.noise_variances(self.prior.sigma));
         // A row that the trend needs has no precision, and is fitted exactly.
-        rows.map(|(own, noise)| 1.0 - (noise.ln() - 2.0 * own.log_sd).exp().max(0.0)).sum()
+        rows.map(|(held_out, noise)| 1.0 - (noise.ln() - 2.0 * held_out.log_sd).exp().max(0.0)).sum()
     }
 }

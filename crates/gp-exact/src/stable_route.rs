@@ -22,8 +22,10 @@ pub(crate) struct StableRoute {
     monomials: Vec<Vec<(usize, f64)>>,
     basis: Mat<f64>,
     triangle: Mat<f64>,
+    /// D W y, from [`Stable::balance`].
     balanced: Col<f64>,
-    /// Qᵀ Wy and what Q leaves of Wy, both times the smallest row scale, which keeps them in range.
+    /// QᵀWy, and the part of Wy that is orthogonal to Q. Both are multiplied by the smallest row scale, which keeps
+    /// them in range.
     fitted: Col<f64>,
     residuals: Col<f64>,
 }
@@ -35,7 +37,7 @@ impl StableRoute {
         monomials
             .iter()
             .zip(columns.col_iter_mut())
-            .for_each(|(own, mut column)| column.copy_from(stable.whiten_monomial(own)));
+            .for_each(|(monomial, mut column)| column.copy_from(stable.whiten_monomial(monomial)));
         let qr = columns.qr();
         let (basis, triangle) = (qr.compute_thin_Q(), qr.thin_R().transpose().to_owned());
 
@@ -60,7 +62,7 @@ impl StableRoute {
         self.monomials
             .iter()
             .zip(root.row_iter_mut())
-            .for_each(|(own, mut row)| row.copy_from(reduced.residuals(own).transpose()));
+            .for_each(|(monomial, mut row)| row.copy_from(reduced.residuals(monomial).transpose()));
         solve_lower(self.triangle.as_ref(), root.as_mut());
         let mut of_trend = root.transpose() * &self.fitted;
         scale_rows(of_trend.as_mat_mut(), |_| reduced.log_unit() - self.stable.log_least());
@@ -73,7 +75,7 @@ impl Route for StableRoute {
     fn summary(&self) -> Summary {
         let of_trend: f64 = self.triangle.diagonal().column_vector().iter().map(|pivot| 2.0 * pivot.abs().ln()).sum();
         let norm = self.residuals.norm_l2();
-        // Smooth responses cancel in the contrasts, and their own rounding is then what is left.
+        // Smooth responses cancel in the contrasts, so their own rounding errors can be a large share of what is left.
         let cancellation = if norm > 0.0 { ColRef::from_slice(&self.data.responses).norm_max() / norm } else { 0.0 };
         Summary {
             count: self.residuals.nrows() - self.monomials.len(),
@@ -83,8 +85,10 @@ impl Route for StableRoute {
         }
     }
 
-    /// By central differences of log det C and log yᵀPy, which are nearly linear in the flat limit.
+    /// The gradient comes from central differences of log det C and log yᵀPy, which in the flat limit are nearly linear
+    /// in the logarithms of the parameters.
     fn gradient(&self) -> Result<Vec<f64>, Error> {
+        // This balances a truncation error of the order of STEP² against the factorisation's error divided by STEP.
         const STEP: f64 = 1e-4;
         let moved = |index: usize, step: f64| {
             let mut prior = self.prior.clone();
@@ -105,21 +109,24 @@ impl Route for StableRoute {
         };
         let summary = self.summary();
         let misfit = summary.evidence(&self.prior).precision * summary.log_quadratic.exp();
-        let slope = |index: usize| {
+        let derivative = |index: usize| {
             let (up, down) = (moved(index, STEP)?, moved(index, -STEP)?);
             let of_misfit = if misfit > 0.0 { misfit * (up.log_quadratic - down.log_quadratic) } else { 0.0 };
-            let slope = -0.25 * (up.log_determinant - down.log_determinant + of_misfit) / STEP;
-            if slope.is_finite() { Ok(slope) } else { Err(Error::Overflow) }
+            let derivative = -0.25 * (up.log_determinant - down.log_determinant + of_misfit) / STEP;
+            if derivative.is_finite() { Ok(derivative) } else { Err(Error::Overflow) }
         };
         (0..self.prior.covariance.parameter_count() + usize::from(self.prior.scale == NoiseScale::Known))
-            .map(slope)
+            .map(derivative)
             .collect()
     }
 
     fn marginals(&self, targets: &Functionals) -> Result<Vec<(f64, f64)>, Error> {
         let (reduced, means, root) = self.reduce(targets)?;
-        let variances =
-            reduced.variances().into_iter().zip(root.col_iter()).map(|(own, trend)| own + trend.squared_norm_l2());
+        let variances = reduced
+            .variances()
+            .into_iter()
+            .zip(root.col_iter())
+            .map(|(variance, trend)| variance + trend.squared_norm_l2());
         Ok(means
             .iter()
             .zip(variances)

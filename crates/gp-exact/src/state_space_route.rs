@@ -21,10 +21,11 @@ pub(crate) struct StateSpaceRoute {
     monomials: Monomials,
     basis: Mat<f64>,
     triangle: Mat<f64>,
-    /// QᵀWy, and what Q leaves of Wy.
+    /// QᵀWy, and the part of Wy that is orthogonal to Q.
     fitted: Col<f64>,
     residuals: Vec<f64>,
-    /// For the variances, for the means, and for each column of Q.
+    /// The smoother's messages for the variances, for the means, and for each column of Q. They are computed at the
+    /// first prediction.
     messages: OnceLock<(Result<Variances, Singular>, Messages, Vec<Messages>)>,
 }
 
@@ -41,6 +42,7 @@ impl StateSpaceRoute {
             space.whiten(columns.as_mut());
             space.whiten(column_mut(&mut residuals));
             let (count, qr) = (columns.ncols(), columns.qr());
+            // A monomial that keeps less than 1e-10 of its norm is a combination of the earlier ones, up to rounding.
             if count > residuals.len() || (0..count).any(|k| qr.R()[(k, k)].abs() <= 1e-10 * columns.col(k).norm_l2()) {
                 return Err(Error::UndeterminedTrend { monomials: count });
             }
@@ -116,17 +118,17 @@ impl Route for StateSpaceRoute {
     }
 
     fn gradient(&self) -> Result<Vec<f64>, Error> {
-        let (mut slopes, mut diagonal) =
+        let (mut gradient, mut diagonal) =
             (vec![0.0; self.prior.covariance.parameter_count()], vec![0.0; self.residuals.len()]);
-        self.space.add_trace(&mut Vec::new(), &mut slopes, &mut diagonal);
+        self.space.add_trace(&mut Vec::new(), &mut gradient, &mut diagonal);
         let mut by_variance = -diagonal.iter().sum::<f64>();
         let precision = self.summary().evidence(&self.prior).precision;
         for (alpha, weight) in self.solved_basis().map(|alpha| (alpha, 1.0)).chain([(self.coefficients(), precision)]) {
-            self.space.add_quadratic(&alpha, weight, &mut slopes);
+            self.space.add_quadratic(&alpha, weight, &mut gradient);
             by_variance += weight * squared_norm(&alpha);
         }
-        slopes.extend((self.prior.scale == NoiseScale::Known).then(|| self.prior.sigma.powi(2) * by_variance));
-        Ok(slopes)
+        gradient.extend((self.prior.scale == NoiseScale::Known).then(|| self.prior.sigma.powi(2) * by_variance));
+        Ok(gradient)
     }
 
     fn marginals(&self, targets: &Functionals) -> Result<Vec<(f64, f64)>, Error> {
@@ -161,8 +163,8 @@ impl Route for StateSpaceRoute {
         let draw = |(x, _, (means, root)): (Vec<f64>, _, Centred)| {
             let mut departures = Mat::zeros(x.len(), count);
             for mut column in departures.col_iter_mut() {
-                let own = self.space.draw_departure(query(&x), normal);
-                column.copy_from(ColRef::from_slice(&own) + &root * Col::from_fn(root.ncols(), |_| normal()));
+                let departure = self.space.draw_departure(query(&x), normal);
+                column.copy_from(ColRef::from_slice(&departure) + &root * Col::from_fn(root.ncols(), |_| normal()));
             }
             (means, departures)
         };
@@ -178,7 +180,8 @@ impl Route for StateSpaceRoute {
 
     fn held_out(&self) -> Vec<HeldOut> {
         let mut diagonal = self.space.inverse_diagonal();
-        self.solved_basis().for_each(|own| diagonal.iter_mut().zip(own).for_each(|(entry, own)| *entry -= own * own));
+        self.solved_basis()
+            .for_each(|column| diagonal.iter_mut().zip(column).for_each(|(entry, value)| *entry -= value * value));
         let of_row =
             |(precision, alpha): (f64, f64)| HeldOut { residual: alpha / precision, log_sd: -0.5 * precision.ln() };
         diagonal.into_iter().zip(self.coefficients()).map(of_row).collect()
@@ -189,9 +192,9 @@ impl Route for StateSpaceRoute {
     }
 
     fn log_native_norm(&self) -> Result<f64, Error> {
-        let mut slopes = vec![0.0; self.prior.covariance.parameter_count()];
-        self.space.add_quadratic(&self.coefficients(), 1.0, &mut slopes);
+        let mut gradient = vec![0.0; self.prior.covariance.parameter_count()];
+        self.space.add_quadratic(&self.coefficients(), 1.0, &mut gradient);
         // Half the derivative of K by the log of every sd is K.
-        Ok(0.5 * slopes.iter().step_by(2).sum::<f64>().max(0.0).ln())
+        Ok(0.5 * gradient.iter().step_by(2).sum::<f64>().max(0.0).ln())
     }
 }

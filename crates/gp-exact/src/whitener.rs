@@ -11,7 +11,8 @@ use crate::stable::Stable;
 use crate::state_space::StateSpace;
 use crate::workload::{Workload, keeps_state_space};
 
-/// The stable factorisation, if Cholesky's has too large an `error` and this has a smaller one at a bearable cost.
+/// Returns the stable factorisation if the `error` of Cholesky's method is too large, and the stable one has a smaller
+/// error at a cost that the `workload` allows.
 pub(crate) fn improve(
     covariance: &Covariance,
     x: MatRef<'_, f64>,
@@ -26,7 +27,7 @@ pub(crate) fn improve(
     Stable::new(covariance, x, &noise, workload).filter(|stable| stable.error() < error.min(USELESS))
 }
 
-/// A W with WᵀW = C⁻¹, for one covariance at fixed points and changing parameters.
+/// A whitening map W, with WᵀW = C⁻¹, for one covariance at fixed points and changing parameters.
 pub struct Whitener {
     state_space: Option<StateSpace>,
     /// Empty until the state-space form fails, if there is one.
@@ -74,7 +75,7 @@ impl Whitener {
         if self.stable.is_some() { Ok(()) } else { outcome }
     }
 
-    /// The same, with no other route.
+    /// Factors C by Cholesky's method, without trying any other route.
     pub fn factor_by_cholesky(
         &mut self,
         covariance: &Covariance,
@@ -102,7 +103,7 @@ impl Whitener {
         self.stable.as_deref()
     }
 
-    /// Cholesky's, for the calls that overwrite it.
+    /// The Cholesky factorisation, for the calls that overwrite it.
     pub fn cholesky_mut(&mut self) -> &mut FunctionSpace {
         &mut self.dense
     }
@@ -110,29 +111,29 @@ impl Whitener {
     /// About how large the relative rounding error of a result is.
     pub fn error(&self) -> f64 {
         match self.factored() {
-            Factored::StateSpace(own) => own.error(),
-            Factored::Cholesky(own) => own.error(),
-            Factored::Stable(own) => own.error(),
+            Factored::StateSpace(route) => route.error(),
+            Factored::Cholesky(route) => route.error(),
+            Factored::Stable(route) => route.error(),
         }
     }
 
     /// log det C.
     pub fn log_determinant(&self) -> f64 {
         match self.factored() {
-            Factored::StateSpace(own) => own.log_determinant(),
-            Factored::Cholesky(own) => own.log_determinant(),
-            Factored::Stable(own) => own.log_determinant(),
+            Factored::StateSpace(route) => route.log_determinant(),
+            Factored::Cholesky(route) => route.log_determinant(),
+            Factored::Stable(route) => route.log_determinant(),
         }
     }
 
     /// rhs ← W rhs.
     pub fn whiten(&self, mut rhs: MatMut<'_, f64>) {
         match self.factored() {
-            Factored::StateSpace(own) => own.whiten(rhs),
-            Factored::Cholesky(own) => own.whiten(rhs),
-            Factored::Stable(own) => {
-                own.balance(rhs.as_mut());
-                own.divide_by_rows(rhs, 0.0);
+            Factored::StateSpace(route) => route.whiten(rhs),
+            Factored::Cholesky(route) => route.whiten(rhs),
+            Factored::Stable(route) => {
+                route.balance(rhs.as_mut());
+                route.divide_by_rows(rhs, 0.0);
             }
         }
     }
@@ -140,12 +141,12 @@ impl Whitener {
     /// rhs ← Wᵀ rhs, so that after [`Self::whiten`] it is C⁻¹ rhs.
     pub fn finish_solve(&self, rhs: MatMut<'_, f64>) {
         match self.factored() {
-            Factored::StateSpace(own) => own.finish_solve(rhs),
-            Factored::Cholesky(own) => own.finish_solve(rhs),
-            Factored::Stable(own) => {
+            Factored::StateSpace(route) => route.finish_solve(rhs),
+            Factored::Cholesky(route) => route.finish_solve(rhs),
+            Factored::Stable(route) => {
                 let mut scaled = rhs.to_owned();
-                own.divide_by_rows(scaled.as_mut(), 0.0);
-                multiply(rhs, own.balancer().transpose(), scaled.as_ref());
+                route.divide_by_rows(scaled.as_mut(), 0.0);
+                multiply(rhs, route.balancer().transpose(), scaled.as_ref());
             }
         }
     }

@@ -5,10 +5,11 @@ use gp_kernels::Covariance;
 use crate::error::MAX_POINTS;
 use crate::function_space::{TOLERANCE, USELESS};
 
-/// Without noise, a variance near a point is far below any pivot. So few points can afford the stable route sooner.
+/// Without noise, the posterior variance near a point is far below any pivot, and needs more digits than the evidence
+/// does. With up to this many points the stable route is cheap, so it is taken at the tighter tolerance below.
 const FEW_POINTS: usize = 200;
 const NOISELESS_TOLERANCE: f64 = 1e-12;
-/// Monte Carlo error dwarfs this.
+/// The rounding error that a sampler accepts, since its Monte Carlo error is far larger.
 const SAMPLING_TOLERANCE: f64 = 1e-6;
 /// With more points than this, a matrix is so much slower than a filter that the filter is kept for as long as it is of
 /// use.
@@ -16,10 +17,13 @@ const AFFORDABLE_POINTS: usize = 2000;
 /// Features with this many entries take about a twentieth of a second to eliminate.
 const FEATURE_ENTRIES: usize = 2_000_000;
 
+/// Returns the rounding error beyond which a more accurate route is tried.
 pub(crate) fn tolerance(rows: usize, is_noiseless: bool) -> f64 {
     if is_noiseless && rows <= FEW_POINTS { NOISELESS_TOLERANCE } else { TOLERANCE }
 }
 
+/// Whether the Kalman filter is kept at this rounding `error`. The more rows there are, the more a dense factorisation
+/// would cost, and the larger the error that is accepted.
 pub(crate) fn keeps_state_space(rows: usize, error: f64, tolerance: f64) -> bool {
     error
         <= if rows <= AFFORDABLE_POINTS {

@@ -9,37 +9,41 @@ use gp_base::linalg::multiply_add;
 use gp_base::simd::vectorized;
 use ordered_float::OrderedFloat;
 
-/// A column that cancels to this share of its size is a combination of earlier ones, as on a grid with holes.
+/// A column that cancels to this share of its original size is taken to be a combination of earlier ones, as happens on
+/// a grid with holes. The share leaves room for some thousands of rounding errors.
 pub(super) const DEPENDENT: f64 = 1e-12;
 
-/// PF = LU, where P subtracts some neighbouring rows and then sorts them. L is unit lower triangular, and is the
-/// identity beyond its first columns, one for each pivot.
+/// The factorisation PF = LU of a matrix F of features. P subtracts some rows from their close neighbours, and then
+/// permutes the rows. L is unit lower triangular. It has a column of multipliers for each pivot, and its other columns
+/// are those of the identity.
 #[derive(Debug)]
 pub(super) struct Elimination {
-    /// The rows, in their new order.
+    /// The original index of each row, in the order after pivoting.
     order: Vec<usize>,
-    /// Each row that has had another subtracted from it, with that other.
+    /// Pairs of a row and the neighbour that was subtracted from it.
     pub neighbours: Vec<(usize, usize)>,
+    /// The columns of L that hold multipliers.
     lower: Mat<f64>,
-    /// U, in the columns' own scales.
+    /// U, with each column still divided by its scale.
     pub upper: Mat<f64>,
-    /// Each pivot's column, and the logarithm of its true size.
+    /// The column of each pivot, and the logarithm of its size with the scale included.
     pub pivots: Vec<(usize, f64)>,
+    /// The columns that were found to be combinations of earlier ones, and were set to zero below the pivots.
     pub dependent: Vec<usize>,
-    /// The logarithm of each column's largest true entry.
+    /// The logarithm of the largest entry of each column before elimination, with its scale included.
     log_sizes: Vec<f64>,
 }
 
 impl Elimination {
-    /// Pivots until all that is left is below exp(`log_floor`).
+    /// Eliminates until every entry that is left is below exp(`log_floor`).
     ///
-    /// A column is brought up to date only when it may hold the next pivot. Unless `may_drop`, none counts as
-    /// dependent.
+    /// The earlier steps are applied to a column only when it may hold the next pivot. Unless `may_drop` is set, no
+    /// column is treated as dependent.
     pub fn new(features: Mat<f64>, log_scales: &[f64], log_floor: f64, may_drop: bool) -> Self {
         let (rows, columns) = features.shape();
         let log_sizes: Vec<f64> =
             features.col_iter().zip(log_scales).map(|(column, scale)| column.norm_max().ln() + scale).collect();
-        // The columns that are still open, by their size when they were last brought up to date.
+        // The columns that have no pivot yet are queued by their size when they were last brought up to date.
         let mut bounds: BinaryHeap<_> = log_sizes.iter().map(|&size| OrderedFloat(size)).zip(0..columns).collect();
         let mut applied = vec![0; columns];
         let (order, lower) = ((0..rows).collect(), Mat::zeros(rows, 0));
@@ -66,6 +70,8 @@ impl Elimination {
                 column.fill(0.0);
                 this.dependent.push(j);
             } else if log_size > bound - 0.1 {
+                // The column is within about a tenth of the largest queued size. So good a pivot is enough, and saves
+                // bringing the other columns up to date.
                 let row = column.iter().rposition(|value| value.abs() == largest).unwrap_or(0);
                 this.pivot(step + row, j, log_size);
             } else {
@@ -76,6 +82,7 @@ impl Elimination {
         this
     }
 
+    /// Applies to column `j` the steps of the elimination after the first `applied`.
     fn catch_up(&mut self, j: usize, applied: usize) {
         let column = self.upper.col_as_slice_mut(j);
         vectorized(
@@ -94,6 +101,7 @@ impl Elimination {
         );
     }
 
+    /// Makes the entry at `row` and column `j` the next pivot, and records its multipliers.
     fn pivot(&mut self, row: usize, j: usize, log_size: f64) {
         let (step, rows) = (self.pivots.len(), self.order.len());
         self.order.swap(step, row);
@@ -108,7 +116,8 @@ impl Elimination {
         self.pivots.push((j, log_size));
     }
 
-    /// How many times the rounding error U may be off, in units of the rows' scales, the least of which is given.
+    /// Returns the factor by which cancellation has amplified the rounding errors in U, relative to the scales of the
+    /// rows. The smallest of those scales is exp(`log_least`).
     pub fn amplification(&self, log_least: f64) -> f64 {
         let mut excess: Vec<f64> = self.log_sizes.iter().map(|size| size - log_least).collect();
         self.dependent.iter().for_each(|&j| excess[j] = 0.0);

@@ -1,4 +1,4 @@
-//! The choice of expansions, and the factorisation that is built from them.
+//! The choice of expansions, and the factorisation P C Pᵀ = L D T Tᵀ D Lᵀ that is built from them.
 
 use std::sync::OnceLock;
 
@@ -16,45 +16,56 @@ use super::product::Product;
 use super::series::Series;
 use crate::workload::Workload;
 
-/// An error at which no other expansion is tried.
+/// Once an expansion has an estimated error this small, no other is tried. It is a hundredth of the error at which
+/// Cholesky's method is given up.
 const GOOD_ENOUGH: f64 = 1e-11;
 /// Whatever the workload, a summand may have this many features for each row, as they then cost a few Cholesky factors.
 const FEATURES_PER_ROW: usize = 3;
+/// A neglected remainder must be below the smallest row scale by this much, as a logarithm. Its variance is then e⁻²⁸,
+/// or 7e-13, of that row's, which is within [`GOOD_ENOUGH`].
+const LOG_NEGLECT_MARGIN: f64 = 14.0;
 
 /// The stable factorisation of one covariance at fixed points.
 #[derive(Debug)]
 pub struct Stable {
     pub(super) x: Mat<f64>,
     pub(super) expansions: Vec<Box<dyn Expansion>>,
-    /// Those of all the expansions' features.
+    /// The logarithm of the scale of each feature, for one expansion after another.
     pub(super) log_scales: Vec<f64>,
     pub(super) elimination: Elimination,
-    /// log D.
+    /// The logarithm of the diagonal of D: the size of each pivot, and for the other rows the size at which the
+    /// elimination stopped.
     log_rows: Vec<f64>,
-    /// D⁻¹U, with the features' scales put back.
+    /// D⁻¹U, where U holds the features after elimination, each multiplied by its scale.
     pub(super) graded: Mat<f64>,
-    /// The rests and the noise are in units of twice this logarithm. Of L⁻¹ P (rests + noise) Pᵀ L⁻ᵀ, the pivots'
-    /// columns.
+    /// The logarithm of the largest sd among the remainders and the noise. Their covariance R is divided by the square
+    /// of that sd, to keep it in range.
     pub(super) log_unit: f64,
-    pub(super) small: Mat<f64>,
-    /// T, and D T D⁻¹, which is bounded because D falls.
+    /// The columns of L⁻¹ P R Pᵀ L⁻ᵀ that belong to the pivots, in that unit.
+    pub(super) pivot_columns: Mat<f64>,
+    /// The Cholesky factor T.
     pub(super) factor: Mat<f64>,
+    /// D T D⁻¹. Its entries are bounded, because the diagonal of D decreases.
     pub(super) balanced: Mat<f64>,
+    /// The estimated relative rounding error of a result.
     error: f64,
+    /// The matrix of [`Self::balancer`], once it has been asked for.
     inverse: OnceLock<Mat<f64>>,
 }
 
-/// What one try may use.
+/// The settings of one attempt at a factorisation.
 #[derive(Clone, Copy)]
 struct Plan {
-    /// A degenerate design needs more features than rows to reach full rank.
+    /// How many of the largest features must be kept for each row. A degenerate design, such as points on a line, needs
+    /// more features than rows to reach full rank.
     ranks_per_row: usize,
+    /// Whether a Matérn kernel in one input is expanded by its Markov state, and not by its power series.
     prefers_markov: bool,
-    /// The most features of one summand.
-    most: usize,
+    /// The most features that one summand may have.
+    most_features: usize,
 }
 
-/// `value` times exp(`log_scale`), which may overflow where the value is zero.
+/// Returns `value` times exp(`log_scale`). Zero stays zero, even if the exponential overflows.
 fn scaled(value: f64, log_scale: f64) -> f64 {
     if value == 0.0 { 0.0 } else { value * log_scale.exp() }
 }
@@ -68,19 +79,24 @@ pub(crate) fn scale_rows(matrix: MatMut<'_, f64>, log_scale: impl Fn(usize) -> f
 }
 
 impl Stable {
-    /// The most accurate factorisation at the rows of `x`, if any summand has an expansion and C is not singular.
+    /// Returns the most accurate factorisation at the rows of `x`, or `None` if no summand has an expansion or C is
+    /// singular.
     pub fn new(covariance: &Covariance, x: MatRef<'_, f64>, noise: &[f64], workload: Workload) -> Option<Self> {
         let radials: Vec<_> = covariance.summands().filter_map(|(_, radial)| radial).collect();
         if radials.is_empty() || covariance.free_degree().is_some() {
             return None;
         }
-        let has_series = radials.iter().any(|own| own.regularity != Regularity::Infinite && own.inputs.len() == 1);
-        let has_product = radials.iter().any(|own| own.regularity == Regularity::Infinite && own.inputs.len() > 1);
-        let most = (workload.feature_entries(covariance) / x.nrows()).max(FEATURES_PER_ROW * x.nrows());
+        let has_series =
+            radials.iter().any(|radial| radial.regularity != Regularity::Infinite && radial.inputs.len() == 1);
+        let has_product =
+            radials.iter().any(|radial| radial.regularity == Regularity::Infinite && radial.inputs.len() > 1);
+        let most_features = (workload.feature_entries(covariance) / x.nrows()).max(FEATURES_PER_ROW * x.nrows());
         let deepen = |prefers_markov| {
+            // Only products of features across several inputs can be dependent at distinct points, so only they are
+            // tried again with more features.
             let mut ranks = [1, 3, 10].into_iter().take(if has_product { 3 } else { 1 });
             ranks.find_map(|ranks_per_row| {
-                Self::attempt(covariance, x, noise, Plan { ranks_per_row, prefers_markov, most })
+                Self::attempt(covariance, x, noise, Plan { ranks_per_row, prefers_markov, most_features })
             })
         };
         match deepen(false) {
@@ -92,6 +108,7 @@ impl Stable {
         }
     }
 
+    /// Expands, eliminates and factors under one `plan`. It fails if the expansions neglect more than the pivots allow.
     fn attempt(covariance: &Covariance, x: MatRef<'_, f64>, noise: &[f64], plan: Plan) -> Option<Self> {
         let rows = x.nrows();
         let log_noise = noise.iter().map(|variance| 0.5 * variance.ln());
@@ -100,13 +117,13 @@ impl Stable {
         for (summand, radial) in covariance.summands() {
             let expansion = radial.and_then(|radial| -> Option<Box<dyn Expansion>> {
                 let Regularity::Finite(order) = radial.regularity else {
-                    let product = Product::new(&radial, x, least_noise, plan.ranks_per_row * rows, plan.most)?;
+                    let product = Product::new(&radial, x, least_noise, plan.ranks_per_row * rows, plan.most_features)?;
                     has_product = true;
                     return Some(Box::new(product));
                 };
                 match plan
                     .prefers_markov
-                    .then(|| Markov::new(&radial, order as usize, x, least_noise, plan.most))
+                    .then(|| Markov::new(&radial, order as usize, x, least_noise, plan.most_features))
                     .flatten()
                 {
                     Some(markov) => Some(Box::new(markov)),
@@ -115,17 +132,19 @@ impl Stable {
             });
             expansions.push(expansion.or_else(|| Some(Box::new(Unexpanded::new(summand, x)?)))?);
         }
-        let log_scales: Vec<f64> = expansions.iter().flat_map(|own| own.log_scales()).copied().collect();
+        let log_scales: Vec<f64> = expansions.iter().flat_map(|expansion| expansion.log_scales()).copied().collect();
         let mut features = all_features(&expansions, x, |_| true);
         if log_scales.is_empty() || !(features.is_all_finite() && ColRef::from_slice(&log_scales).is_all_finite()) {
             return None;
         }
 
-        let dense = expansions.iter().filter(|own| own.log_neglected().is_none());
-        let log_rest = dense.map(|own| own.log_rest()).fold(f64::NEG_INFINITY, f64::max);
-        let (log_floor, log_unit) = (least_noise.max(log_rest), log_noise.fold(log_rest, f64::max));
-        // Two flat kernels have features that are equal to rounding and yet differ, and so have neighbouring gaps.
-        let is_alone = expansions.iter().filter(|own| !own.log_scales().is_empty()).count() == 1;
+        let dense = expansions.iter().filter(|expansion| expansion.log_neglected().is_none());
+        let log_remainder = dense.map(|expansion| expansion.log_remainder()).fold(f64::NEG_INFINITY, f64::max);
+        let (log_floor, log_unit) = (least_noise.max(log_remainder), log_noise.fold(log_remainder, f64::max));
+        // A column that cancels to rounding error is usually dependent, and may be dropped. That is unsafe when a
+        // squared exponential stands beside another expanded kernel, or with Markov innovations over neighbouring gaps:
+        // there, features can agree to rounding and still differ.
+        let is_alone = expansions.iter().filter(|expansion| !expansion.log_scales().is_empty()).count() == 1;
         let may_drop = !plan.prefers_markov && (is_alone || !has_product);
         let neighbours =
             if let [only] = &expansions[..] { only.subtract_neighbours(x, &mut features) } else { Vec::new() };
@@ -134,15 +153,16 @@ impl Stable {
         let log_rows: Vec<f64> =
             (0..rows).map(|row| elimination.pivots.get(row).map_or(log_floor, |pivot| pivot.1)).collect();
         let log_least = log_rows.iter().copied().fold(f64::INFINITY, f64::min);
-        let log_neglected = expansions.iter().filter_map(|own| own.log_neglected()).fold(f64::NEG_INFINITY, f64::max);
-        if !log_least.is_finite() || log_neglected > log_least - 14.0 {
+        let log_neglected =
+            expansions.iter().filter_map(|expansion| expansion.log_neglected()).fold(f64::NEG_INFINITY, f64::max);
+        if !log_least.is_finite() || log_neglected > log_least - LOG_NEGLECT_MARGIN {
             return None;
         }
 
-        let amplification =
-            elimination.amplification(log_least) + expansions.iter().map(|own| own.amplification()).fold(0.0, f64::max);
+        let amplification = elimination.amplification(log_least)
+            + expansions.iter().map(|expansion| expansion.amplification()).fold(0.0, f64::max);
         let graded = regraded(elimination.upper.as_ref(), &log_rows, &log_scales);
-        let [small, factor, balanced] = [(); 3].map(|()| Mat::new());
+        let [pivot_columns, factor, balanced] = [(); 3].map(|()| Mat::new());
         let (x, inverse, error) = (x.to_owned(), OnceLock::new(), amplification);
         let mut stable = Self {
             x,
@@ -152,31 +172,40 @@ impl Stable {
             log_rows,
             graded,
             log_unit,
-            small,
+            pivot_columns,
             factor,
             balanced,
             error,
             inverse,
         };
-        stable.factorise(noise, log_rest)?;
+        stable.factorise(noise, log_remainder)?;
         stable.error.is_finite().then_some(stable)
     }
 
-    /// The covariance of the selected rests between the data and the rows of `other`, over exp(`log_unit`).
-    pub(super) fn rests(&self, other: MatRef<'_, f64>, log_unit: f64, is_selected: impl Fn(usize) -> bool) -> Mat<f64> {
+    /// Returns the covariance of the selected remainders between the data and the rows of `other`, divided by
+    /// exp(`log_unit`).
+    pub(super) fn remainders(
+        &self,
+        other: MatRef<'_, f64>,
+        log_unit: f64,
+        is_selected: impl Fn(usize) -> bool,
+    ) -> Mat<f64> {
         let dense = self
             .expansions
             .iter()
             .enumerate()
-            .filter(|&(index, own)| is_selected(index) && own.log_neglected().is_none());
-        let rests = dense.map(|(_, own)| own.rest(self.x.as_ref(), other) * (2.0 * own.log_rest() - log_unit).exp());
-        rests.reduce(|sum, rest| sum + rest).unwrap_or_else(|| Mat::zeros(self.x.nrows(), other.nrows()))
+            .filter(|&(index, expansion)| is_selected(index) && expansion.log_neglected().is_none());
+        let remainders = dense.map(|(_, expansion)| {
+            expansion.remainder(self.x.as_ref(), other) * (2.0 * expansion.log_remainder() - log_unit).exp()
+        });
+        remainders.reduce(|sum, remainder| sum + remainder).unwrap_or_else(|| Mat::zeros(self.x.nrows(), other.nrows()))
     }
 
-    /// Finds T, and turns the `error` so far, in units of rounding, into that of the whole.
-    fn factorise(&mut self, noise: &[f64], log_rest: f64) -> Option<()> {
+    /// Computes T. On entry `error` is the factor by which the features and the elimination amplify rounding, and on
+    /// exit it is the estimated relative error of the whole factorisation.
+    fn factorise(&mut self, noise: &[f64], log_remainder: f64) -> Option<()> {
         let (rows, pivots) = (self.x.nrows(), self.elimination.pivots.len());
-        let mut matrix = self.rests(self.x.as_ref(), 2.0 * self.log_unit, |_| true);
+        let mut matrix = self.remainders(self.x.as_ref(), 2.0 * self.log_unit, |_| true);
         if self.log_unit.is_finite() {
             noise
                 .iter()
@@ -186,15 +215,15 @@ impl Stable {
             matrix = matrix.transpose().to_owned();
             self.elimination.reduce(matrix.as_mut());
         }
-        self.small = matrix.subcols(0, pivots).to_owned();
+        self.pivot_columns = matrix.subcols(0, pivots).to_owned();
         let shares: Vec<f64> = self.log_rows.iter().map(|row| (self.log_unit - row).exp()).collect();
         for j in 0..rows {
             matrix.col_as_slice_mut(j).iter_mut().zip(&shares).for_each(|(value, share)| *value *= share * shares[j]);
         }
         add_outer_lower(matrix.as_mut(), 1.0, self.graded.as_ref());
-        // The rests were rounded before the elimination shrank them.
+        // The remainders were rounded at their original size, before the elimination reduced them.
         let sizes: Vec<f64> =
-            (0..rows).map(|row| matrix[(row, row)].sqrt().max((log_rest - self.log_rows[row]).exp())).collect();
+            (0..rows).map(|row| matrix[(row, row)].sqrt().max((log_remainder - self.log_rows[row]).exp())).collect();
         Cholesky::new(rows).factor(matrix.as_mut()).ok()?;
         let norm = inverse_norm(matrix.as_ref(), &sizes, &mut vec![0.0; rows]);
         self.error = f64::EPSILON * (norm + self.error * norm.sqrt());
@@ -233,8 +262,8 @@ impl Stable {
         scale_rows(rhs, |row| log_factor - self.log_rows[row]);
     }
 
-    /// D W, as a matrix. In one input its columns can differ in size by 2ⁿ, and the small ones decide the
-    /// leave-one-out residuals, so the closed form is used where there is one.
+    /// Returns D W as a matrix. In one input its columns can differ in size by a factor of 2ⁿ, and the small ones
+    /// decide the leave-one-out residuals, so a closed form for the inverse of the features is used where there is one.
     pub fn balancer(&self) -> &Mat<f64> {
         // A thread that waited for others here could take up a job that needs this same cell, and wait for itself.
         self.inverse.get_or_init(|| in_sequence(|| self.find_balancer()))
@@ -253,12 +282,13 @@ impl Stable {
         matrix
     }
 
-    /// The first expansion that holds a monomial, and the monomial's coordinates among all the features.
+    /// Finds the first expansion that can represent a monomial, and returns it with the monomial's coordinates among
+    /// all the features.
     pub(super) fn coordinates(&self, monomial: &Monomial) -> Option<(&dyn Expansion, Col<f64>)> {
         let (mut all, mut first) = (Col::zeros(self.log_scales.len()), 0);
         for expansion in &self.expansions {
-            if let Some(own) = expansion.coordinates(monomial) {
-                all.subrows_mut(first, own.len()).copy_from(ColRef::from_slice(&own));
+            if let Some(coordinates) = expansion.coordinates(monomial) {
+                all.subrows_mut(first, coordinates.len()).copy_from(ColRef::from_slice(&coordinates));
                 return Some((&**expansion, all));
             }
             first += expansion.log_scales().len();
@@ -266,8 +296,9 @@ impl Stable {
         None
     }
 
-    /// What no feature holds of a monomial at the rows of `x`, over exp(`log_unit`).
-    pub(super) fn monomial_rest(
+    /// Returns the part of a monomial that the features do not represent, at the rows of `x` and divided by
+    /// exp(`log_unit`). Without a `holder`, that is the whole monomial.
+    pub(super) fn monomial_remainder(
         &self,
         holder: Option<&dyn Expansion>,
         monomial: &Monomial,
@@ -275,34 +306,37 @@ impl Stable {
         log_unit: f64,
     ) -> Col<f64> {
         match holder {
-            Some(own) => {
-                own.monomial_rest(monomial, x).into_iter().map(|rest| scaled(rest, own.log_rest() - log_unit)).collect()
-            }
+            Some(expansion) => expansion
+                .monomial_remainder(monomial, x)
+                .into_iter()
+                .map(|remainder| scaled(remainder, expansion.log_remainder() - log_unit))
+                .collect(),
             None => Col::from_fn(x.nrows(), |row| scaled(monomial_at(monomial, x, row), -log_unit)),
         }
     }
 
-    /// The same at the data, times L⁻¹P.
-    pub(super) fn reduced_rest(&self, holder: Option<&dyn Expansion>, monomial: &Monomial) -> Col<f64> {
-        if holder.is_some_and(|own| own.log_neglected().is_some()) {
+    /// Returns L⁻¹P times the remainder of a monomial at the data.
+    pub(super) fn reduced_remainder(&self, holder: Option<&dyn Expansion>, monomial: &Monomial) -> Col<f64> {
+        if holder.is_some_and(|expansion| expansion.log_neglected().is_some()) {
             return Col::zeros(self.x.nrows());
         }
-        let mut rest = self.monomial_rest(holder, monomial, self.x.as_ref(), 0.0);
-        self.elimination.reduce(rest.as_mat_mut());
-        rest
+        let mut remainder = self.monomial_remainder(holder, monomial, self.x.as_ref(), 0.0);
+        self.elimination.reduce(remainder.as_mat_mut());
+        remainder
     }
 
-    /// W times a monomial at the data.
+    /// Returns W times the values of a monomial at the data, without ever rounding those values.
     pub fn whiten_monomial(&self, monomial: &Monomial) -> Col<f64> {
         let (holder, coordinates) = self.coordinates(monomial).unzip();
-        let mut whitened = self.reduced_rest(holder, monomial);
+        let mut whitened = self.reduced_remainder(holder, monomial);
         self.divide_by_rows(whitened.as_mat_mut(), 0.0);
         coordinates.into_iter().for_each(|coordinates| whitened += &self.graded * coordinates);
         solve_lower(self.factor.as_ref(), whitened.as_mat_mut());
         whitened
     }
 
-    /// αᵀKα for α = Wᵀ `whitened`.
+    /// Returns αᵀKα for α = Wᵀ `whitened`, which is the squared norm of the posterior mean in the kernel's native
+    /// space.
     pub fn squared_native_norm(&self, whitened: ColRef<'_, f64>) -> f64 {
         let mut alpha = whitened.as_mat().to_owned();
         solve_lower_transposed(self.factor.as_ref(), alpha.as_mut());
@@ -310,17 +344,20 @@ impl Stable {
         self.divide_by_rows(alpha.as_mut(), self.log_unit);
         self.elimination.reduce_transposed(&mut alpha);
         of_features
-            + alpha.col(0).transpose() * self.rests(self.x.as_ref(), 2.0 * self.log_unit, |_| true) * alpha.rb().col(0)
+            + alpha.col(0).transpose()
+                * self.remainders(self.x.as_ref(), 2.0 * self.log_unit, |_| true)
+                * alpha.rb().col(0)
     }
 }
 
-/// The features of every expansion side by side: zero for those that are not selected.
+/// Returns the features of every expansion side by side, with zeros for the expansions that are not selected.
 pub(super) fn all_features(
     expansions: &[Box<dyn Expansion>],
     x: MatRef<'_, f64>,
     is_selected: impl Fn(usize) -> bool,
 ) -> Mat<f64> {
-    let (mut all, mut first) = (Mat::zeros(x.nrows(), expansions.iter().map(|own| own.log_scales().len()).sum()), 0);
+    let (mut all, mut first) =
+        (Mat::zeros(x.nrows(), expansions.iter().map(|expansion| expansion.log_scales().len()).sum()), 0);
     for (index, expansion) in expansions.iter().enumerate() {
         if is_selected(index) {
             all.subcols_mut(first, expansion.log_scales().len()).copy_from(expansion.features(x));
@@ -330,7 +367,7 @@ pub(super) fn all_features(
     all
 }
 
-/// Entry (i, j) of `upper` times exp(log_scales_j - log_rows_i).
+/// Multiplies entry (i, j) of `upper` by exp(log_scales_j - log_rows_i), which gives D⁻¹U.
 fn regraded(upper: MatRef<'_, f64>, log_rows: &[f64], log_scales: &[f64]) -> Mat<f64> {
     let (mut graded, mut first) = (upper.to_owned(), 0);
     // All rows beyond the pivots share one scale.

@@ -1,9 +1,13 @@
-//! A half-integer Matérn kernel in one input, as the innovations of its Markov state.
+//! A half-integer Matérn kernel in one input, expanded in the innovations of its Markov state.
 //!
-//! In units of ℓ/√(2ν), and with r = ν + 1/2, the process is white noise filtered by τ^(r-1) e^-τ. Its state holds
-//! (D + 1)ᵃ f for each a < r. The features are the state at the first input, and what each gap adds to it.
-//! Close inputs then cost only the root of the digits that they cost a covariance matrix. Under noise a gap may
-//! span several inputs, and what its ends leave open of the process between them is the rest.
+//! Measure the input in units of ℓ/√(2ν), and let r = ν + 1/2. The process is then white noise convolved with τ^(r-1)
+//! e^-τ. With D for differentiation, the vector of (D + 1)ᵃ f for a < r is a Markov state. The features are the effects
+//! of the state at the first knot, and of the independent innovation that each gap between knots adds to it. Because
+//! they form a square root of the covariance, close inputs lose only half as many digits as they do in the covariance
+//! matrix.
+//!
+//! Without noise, every distinct input is a knot. With noise a gap may span several inputs, and the remainder is the
+//! process within the gap, conditional on the states at its ends.
 
 use faer::{Col, ColRef, Mat, MatRef, Side};
 use gp_base::linalg::solve_lower;
@@ -11,35 +15,40 @@ use gp_kernels::internal::Radial;
 
 use super::expansion::{Expansion, Monomial, distinct};
 
-/// The rest at the data may be this many times the noise, which costs twice as many digits.
-const REST_OVER_NOISE: f64 = 10.0;
+/// The sd of the remainder at the data may be this many times that of the noise. A factor of ten loses two digits of
+/// the variance, and allows fewer knots.
+const REMAINDER_OVER_NOISE: f64 = 10.0;
 
 #[derive(Debug)]
 pub(super) struct Markov {
+    /// r = ν + 1/2, the length of the state.
     order: usize,
     column: usize,
+    /// √(2ν)/ℓ.
     rate: f64,
     knots: Vec<f64>,
     /// The Cholesky factor of the first state's covariance, and then of each innovation's.
     roots: Vec<Mat<f64>>,
     log_scales: Vec<f64>,
-    /// The logarithm of a bound on the rest at the data, unless every input is a knot.
+    /// The logarithm of a bound on the sd of the remainder at the data, or `None` if every input is a knot.
     log_between: Option<f64>,
 }
 
-/// Where a point is: after so many knots, and how far beyond the last of them, or else before the first.
+/// The position of a point among the knots. `gap` counts the knots at or before it, and `offset` is its scaled distance
+/// from the last of those, or from the first knot if there are none.
 #[derive(Clone, Copy)]
 struct Place {
     gap: usize,
     offset: f64,
 }
 
-/// What the rest needs to know of a point.
+/// What the covariance of the remainder needs to know about a point.
 struct Interior {
     x: f64,
     place: Place,
-    /// The covariance of the state with the value, in what has been added since the knot.
+    /// The covariance between the state and the value at the point, given the state at the knot.
     added: Col<f64>,
+    /// The features of the gap that holds the point.
     within: Col<f64>,
 }
 
@@ -49,6 +58,7 @@ fn factorial(count: usize) -> f64 {
 
 /// ∫ τ^power e^-τ dτ from 0 to `end`, by a series of positive terms.
 fn incomplete_gamma(power: usize, end: f64) -> f64 {
+    // The integral beyond 200 is of the order of e⁻²⁰⁰, far below a rounding error.
     if end > 200.0 {
         return factorial(power);
     }
@@ -61,7 +71,8 @@ fn incomplete_gamma(power: usize, end: f64) -> f64 {
     sum
 }
 
-/// The covariance of what a gap of this `length` adds to the state.
+/// Returns the covariance of the innovation that a gap of this `length` adds to the state. An infinite gap gives the
+/// stationary covariance.
 fn innovation(order: usize, length: f64) -> Mat<f64> {
     Mat::from_fn(order, order, |a, b| {
         let (a, b) = (order - 1 - a, order - 1 - b);
@@ -69,18 +80,19 @@ fn innovation(order: usize, length: f64) -> Mat<f64> {
     })
 }
 
-/// The coefficients of (D + `shift`) times a polynomial.
+/// Applies D + `shift` to a polynomial, given by its coefficients from the constant up.
 fn differentiate(polynomial: &[f64], shift: f64) -> Vec<f64> {
     (0..polynomial.len())
         .map(|k| shift * polynomial[k] + polynomial.get(k + 1).map_or(0.0, |next| (k + 1) as f64 * next))
         .collect()
 }
 
-/// The fewest of the rising `values` that keep both ends, and leave the others in gaps no longer than `reach`.
-fn thinned(values: &[f64], reach: f64) -> Vec<f64> {
+/// Returns the fewest of the increasing `values` that include both ends, and leave every other value in a gap no longer
+/// than `longest_gap`.
+fn thinned(values: &[f64], longest_gap: f64) -> Vec<f64> {
     let mut knots = Vec::new();
     for (index, &value) in values.iter().enumerate() {
-        if knots.last().zip(values.get(index + 1)).is_none_or(|(knot, next)| next - knot > reach) {
+        if knots.last().zip(values.get(index + 1)).is_none_or(|(knot, next)| next - knot > longest_gap) {
             knots.push(value);
         }
     }
@@ -88,16 +100,18 @@ fn thinned(values: &[f64], reach: f64) -> Vec<f64> {
 }
 
 impl Markov {
-    /// Unless there are several inputs, or more than `most` features. No row's noise sd is below exp(`log_noise`).
+    /// Returns `None` if there are several inputs, or if more than `most` features are needed. No row may have a noise
+    /// sd below exp(`log_noise`).
     pub fn new(radial: &Radial, order: usize, x: MatRef<'_, f64>, log_noise: f64, most: usize) -> Option<Self> {
         let &[(column, lengthscale)] = &radial.inputs[..] else { return None };
         let power = (2 * order - 1) as f64;
         let (values, rate) = (distinct(x, column), power.sqrt() / lengthscale);
         let log_scale = radial.sd.ln() - 0.5 * innovation(order, f64::INFINITY)[(0, 0)].ln();
-        let log_between = log_scale.min(log_noise + REST_OVER_NOISE.ln());
+        let log_between = log_scale.min(log_noise + REMAINDER_OVER_NOISE.ln());
         // A gap of length h adds a variance below h^power / (power (r - 1)!²).
-        let reach = (power * (factorial(order - 1) * (log_between - log_scale).exp()).powi(2)).powf(power.recip());
-        let knots = thinned(&values, reach / rate);
+        let longest_gap =
+            (power * (factorial(order - 1) * (log_between - log_scale).exp()).powi(2)).powf(power.recip());
+        let knots = thinned(&values, longest_gap / rate);
         let gaps = std::iter::once(f64::INFINITY).chain(knots.windows(2).map(|pair| (pair[1] - pair[0]) * rate));
         let roots = gaps
             .map(|gap| Some(innovation(order, gap).llt(Side::Lower).ok()?.L().to_owned()))
@@ -107,13 +121,14 @@ impl Markov {
         (log_scales.len() <= most).then_some(Self { order, column, rate, knots, roots, log_scales, log_between })
     }
 
-    /// The features' scale, in units of the rest's.
-    fn scale_over_rest(&self) -> f64 {
-        (self.log_scales[0] - self.log_rest()).exp()
+    /// Returns the scale of the features divided by that of the remainder.
+    fn scale_over_remainder(&self) -> f64 {
+        (self.log_scales[0] - self.log_remainder()).exp()
     }
 
-    /// Gives component `a` of a state, after it has moved on by `length` with no more noise.
-    fn mover(&self, length: f64) -> impl Fn(ColRef<'_, f64>, usize) -> f64 {
+    /// Returns the transition over a `length`, as a function that gives component `a` of the expected state at its end.
+    fn transition(&self, length: f64) -> impl Fn(ColRef<'_, f64>, usize) -> f64 {
+        // The decay has underflowed to zero well before 1000, and the cap keeps it from meeting an infinite power.
         let length = length.min(1e3);
         let decay = (-length).exp();
         move |state, a| decay * (a..self.order).rev().fold(0.0, |sum, b| state[b] + sum * (length / (b + 1 - a) as f64))
@@ -124,14 +139,15 @@ impl Markov {
         Place { gap, offset: (x - self.knots[gap.max(1) - 1]).abs() * self.rate }
     }
 
-    /// The features of the gap that a point lies within: zero if it is outside the knots, or at one.
+    /// Returns the features of the gap that a point lies in. They are zero at a knot, and outside the range of the
+    /// knots.
     fn within(&self, x: f64) -> Col<f64> {
         let Place { gap, offset } = self.place(x);
         if gap == 0 || gap == self.knots.len() || offset == 0.0 {
             return Col::zeros(self.order);
         }
-        let (own, moved) = (innovation(self.order, offset), self.mover((self.knots[gap] - x) * self.rate));
-        let mut features = Col::from_fn(self.order, |a| moved(own.col(0), a));
+        let (added, moved) = (innovation(self.order, offset), self.transition((self.knots[gap] - x) * self.rate));
+        let mut features = Col::from_fn(self.order, |a| moved(added.col(0), a));
         solve_lower(self.roots[gap].as_ref(), features.as_mat_mut());
         features
     }
@@ -141,7 +157,8 @@ impl Markov {
         Interior { x, place, added: innovation(self.order, place.offset).col(0).to_owned(), within: self.within(x) }
     }
 
-    /// A monomial's Taylor coefficients at `x`, in the scaled input or in its mirror image.
+    /// Returns the Taylor coefficients of a monomial at `x`, in the scaled input. A `direction` of -1 reverses that
+    /// input.
     fn taylor(&self, monomial: &Monomial, x: f64, direction: f64) -> Vec<f64> {
         monomial.iter().fold(vec![(-self.log_scales[0]).exp()], |lower, (_, centre)| {
             let at = |k: Option<usize>| k.and_then(|k| lower.get(k)).copied().unwrap_or(0.0);
@@ -151,7 +168,8 @@ impl Markov {
         })
     }
 
-    /// What the noise that makes a polynomial adds to the state, over the `length` before its origin.
+    /// A polynomial p is the process driven by the input (D + 1)ʳ p in place of white noise. Returns the innovation
+    /// that this input adds to the state, over the `length` before the origin of the `taylor` coefficients.
     fn increment(&self, taylor: Vec<f64>, length: f64) -> Col<f64> {
         let noise = (0..self.order).fold(taylor, |polynomial, _| differentiate(&polynomial, 1.0));
         Col::from_fn(self.order, |a| {
@@ -164,6 +182,8 @@ impl Markov {
         })
     }
 
+    /// Returns the weights that a monomial gives to the features of one gap. Gap 0 stands for the state at the first
+    /// knot.
     fn gap_coordinates(&self, monomial: &Monomial, gap: usize) -> Col<f64> {
         let mut taylor = self.taylor(monomial, self.knots[gap], 1.0);
         let mut state = match gap {
@@ -188,7 +208,7 @@ impl Expansion for Markov {
         let gaps: Vec<usize> = x.iter().map(|&x| self.place(x).gap).collect();
         for (index, (knot, root)) in self.knots.iter().zip(&self.roots).enumerate() {
             for (row, &gap) in gaps.iter().enumerate().filter(|&(_, &gap)| index < gap.max(1)) {
-                let moved = self.mover((x[row] - knot).abs() * self.rate);
+                let moved = self.transition((x[row] - knot).abs() * self.rate);
                 for a in 0..self.order {
                     // The process is reversible, and the first state's features are even and odd in turn.
                     let sign = if gap == 0 && a == 1 { -1.0 } else { 1.0 };
@@ -202,20 +222,20 @@ impl Expansion for Markov {
         features
     }
 
-    fn log_rest(&self) -> f64 {
+    fn log_remainder(&self) -> f64 {
         self.log_between.unwrap_or(self.log_scales[0])
     }
 
-    fn rest(&self, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
+    fn remainder(&self, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
         let [a, b] = [a, b].map(|x| x.col(self.column).iter().map(|&x| self.interior(x)).collect::<Vec<_>>());
-        let unit = self.scale_over_rest().powi(2);
+        let unit = self.scale_over_remainder().powi(2);
         Mat::from_fn(a.len(), b.len(), |i, j| {
             let (first, second) = (&a[i], &b[j]);
             if first.place.gap != second.place.gap {
                 return 0.0;
             }
             let nearer = if first.place.offset < second.place.offset { first } else { second };
-            let shared = self.mover((first.x - second.x).abs() * self.rate)(nearer.added.as_ref(), 0);
+            let shared = self.transition((first.x - second.x).abs() * self.rate)(nearer.added.as_ref(), 0);
             unit * (shared - first.within.transpose() * &second.within)
         })
     }
@@ -223,20 +243,23 @@ impl Expansion for Markov {
     fn subtract_neighbours(&self, x: MatRef<'_, f64>, features: &mut Mat<f64>) -> Vec<(usize, usize)> {
         let (x, mut rows) = (x.col(self.column), (0..x.nrows()).collect::<Vec<_>>());
         rows.sort_by(|&a, &b| x[b].total_cmp(&x[a]));
+        // A pair is close if it is within a quarter of the mean spacing and a tenth of a scaled unit. Subtracting such
+        // rows after rounding would cancel their leading digits.
         let close = (0.25 * (x[rows[0]] - x[rows[rows.len() - 1]]) / rows.len() as f64).min(0.1 / self.rate);
         let pairs: Vec<(usize, usize)> =
             rows.windows(2).map(|pair| (pair[0], pair[1])).filter(|&(a, b)| x[a] - x[b] < close).collect();
-        // Its first component stays zero, as that one changes by `loss`, which does not cancel.
+        // The first component of `state` stays zero. Its change over the step is found from `loss` instead, which is
+        // free of cancellation.
         let mut state = Col::zeros(self.order);
         for &(row, neighbour) in &pairs {
             let step = (x[row] - x[neighbour]) * self.rate;
-            let (loss, stepped) = ((-step).exp_m1(), self.mover(step));
+            let (loss, stepped) = ((-step).exp_m1(), self.transition(step));
             let gap = self.place(x[neighbour]).gap;
-            for (j, own) in (gap * self.order..features.ncols()).zip(self.within(x[neighbour]).iter()) {
-                features[(row, j)] -= own;
+            for (j, feature) in (gap * self.order..features.ncols()).zip(self.within(x[neighbour]).iter()) {
+                features[(row, j)] -= feature;
             }
             for index in 0..gap {
-                let moved = self.mover((x[neighbour] - self.knots[index]) * self.rate);
+                let moved = self.transition((x[neighbour] - self.knots[index]) * self.rate);
                 for (j, root) in (index * self.order..).zip(self.roots[index].col_iter()) {
                     (1..self.order).for_each(|a| state[a] = moved(root, a));
                     features[(row, j)] = moved(root, 0) * loss + stepped(state.as_ref(), 0);
@@ -256,12 +279,12 @@ impl Expansion for Markov {
         monomial.iter().all(|factor| factor.0 == self.column).then(|| gaps.collect())
     }
 
-    fn monomial_rest(&self, monomial: &Monomial, x: MatRef<'_, f64>) -> Vec<f64> {
+    fn monomial_remainder(&self, monomial: &Monomial, x: MatRef<'_, f64>) -> Vec<f64> {
         let at = |&x: &f64| {
             let Place { gap, offset } = self.place(x);
-            let own = self.increment(self.taylor(monomial, x, if gap == 0 { -1.0 } else { 1.0 }), offset)[0];
+            let added = self.increment(self.taylor(monomial, x, if gap == 0 { -1.0 } else { 1.0 }), offset)[0];
             let held = self.within(x).transpose() * self.gap_coordinates(monomial, gap.min(self.knots.len() - 1));
-            self.scale_over_rest() * (own - held)
+            self.scale_over_remainder() * (added - held)
         };
         x.col(self.column).iter().map(at).collect()
     }

@@ -1,4 +1,5 @@
-//! The squared exponential in any number of inputs: products of one feature from each axis.
+//! The squared exponential in any number of inputs. The kernel is a product over the inputs, so its features are
+//! products of one feature from each axis, and are indexed by tuples.
 //!
 //! On a grid, a product that the grid cannot tell from lower ones is exactly zero at the data, and is left out.
 
@@ -8,9 +9,11 @@ use gp_kernels::internal::Radial;
 use super::expansion::{Expansion, Monomial, distinct};
 use super::hermite::{HermiteAxis, Site};
 
-/// The logarithm of how far below the smallest pivot a feature may be neglected.
+/// A feature may be neglected if it is this far below the smallest pivot, as a logarithm. Its sd is then 1e-10 of the
+/// pivot, so its variance is lost in rounding even if elimination makes the pivot a hundred times smaller.
 const DEPTH: f64 = 23.0;
-/// Up to this many rows, one input keeps every feature, which gives their inverse in closed form.
+/// With one input and up to this many rows, every feature is kept. The features are then square, and have an inverse in
+/// closed form.
 const FEW_ROWS: usize = 200;
 
 #[derive(Debug)]
@@ -21,23 +24,25 @@ pub(super) struct Product {
     /// The index along each axis of every feature that is kept.
     kept: Vec<Vec<usize>>,
     log_scales: Vec<f64>,
-    /// The rest, in blocks. A block has given indices on the first axes, an index from a given one up on the
-    /// next, and any on the later ones.
+    /// The features of the remainder, in blocks. A block is written as a tuple that may be shorter than the axes. It
+    /// fixes the index on each axis but its last, takes every index from the given one up on that axis, and takes any
+    /// index on the later axes.
     blocks: Vec<Vec<usize>>,
-    log_rest: f64,
+    log_remainder: f64,
     log_neglected: f64,
     amplification: f64,
 }
 
-/// Walks the tuples whose `sizes` add up to at least `cut`. Returns false as soon as `visit` does, which is given
-/// each tuple, and after each run of them the start of the block beyond.
+/// Visits the tuples whose logarithmic `sizes` add up to at least `cut`. `visit` is given each such tuple with `true`,
+/// and after each run of them it is given the block beyond with `false`. The walk stops, and returns false, as soon as
+/// `visit` returns false.
 fn walk(sizes: &[Vec<f64>], cut: f64, prefix: &mut Vec<usize>, visit: &mut impl FnMut(&[usize], bool) -> bool) -> bool {
-    let [own, later @ ..] = sizes else { return visit(prefix, true) };
+    let [first, later @ ..] = sizes else { return visit(prefix, true) };
     let best_later: f64 = later.iter().map(|sizes| sizes[0]).sum();
-    let count = own.iter().take_while(|&size| size + best_later >= cut).count();
+    let count = first.iter().take_while(|&size| size + best_later >= cut).count();
     (0..=count).all(|index| {
         prefix.push(index);
-        let goes_on = if index < count { walk(later, cut - own[index], prefix, visit) } else { visit(prefix, false) };
+        let goes_on = if index < count { walk(later, cut - first[index], prefix, visit) } else { visit(prefix, false) };
         prefix.pop();
         goes_on
     })
@@ -53,8 +58,8 @@ fn exceeds(sizes: &[Vec<f64>], cut: f64, count: usize) -> bool {
 }
 
 impl Product {
-    /// Keeps what matters beside the `rank` largest features, or beside noise of sd exp(`log_floor`), unless that
-    /// is more than `most` features.
+    /// Keeps the features that are not negligible beside the `rank` largest ones, or beside noise of sd
+    /// exp(`log_floor`). Returns `None` if that is more than `most` features.
     pub fn new(radial: &Radial, x: MatRef<'_, f64>, log_floor: f64, rank: usize, most: usize) -> Option<Self> {
         let log_sd = radial.sd.ln();
         let keeps_all = radial.inputs.len() == 1 && x.nrows() <= FEW_ROWS;
@@ -80,6 +85,7 @@ impl Product {
         if !below.is_finite() {
             return None;
         }
+        // Bisection finds the size of the feature of this rank. Half a unit of the logarithm is nothing beside `DEPTH`.
         while above - below > 0.5 {
             let middle = below.midpoint(above);
             if exceeds(&sizes, middle, rank - 1) { below = middle } else { above = middle }
@@ -101,14 +107,14 @@ impl Product {
         };
         let used = |d: usize| kept.iter().map(|tuple| tuple[d] + 1).max().unwrap_or(0);
         let errors = (0..axes.len()).flat_map(|d| (0..used(d)).map(move |k| (d, k)));
-        // A feature far below the noise may be off by far more of its own size.
+        // An error in a feature that is far below the noise matters correspondingly less.
         let amplification = errors
             .map(|(d, k)| axes[d].amplification(k, largest[d][k]) * (log_sd + sizes[d][k] - log_floor).min(0.0).exp());
         Some(Self {
             sd: radial.sd,
             amplification: amplification.fold(1.0, f64::max),
             log_scales: kept.iter().map(log_scale).collect(),
-            log_rest: blocks.iter().map(log_scale).fold(f64::NEG_INFINITY, f64::max),
+            log_remainder: blocks.iter().map(log_scale).fold(f64::NEG_INFINITY, f64::max),
             log_neglected: blocks
                 .iter()
                 .filter(|block| !is_zero_at_data(block))
@@ -131,10 +137,11 @@ impl Product {
         self.axes.iter().zip(&self.columns).map(|(axis, &column)| axis.monomial(centres(column))).collect()
     }
 
-    /// The inner product over the features that are not kept. For a point with itself it is a sum of squares.
-    fn inner_rest(&self, point: &[Site], other: &[Site]) -> f64 {
+    /// Returns the inner product of two sites over the features that are not kept. For a point with itself it is a sum
+    /// of squares, so it cannot cancel.
+    fn inner_remainder(&self, point: &[Site], other: &[Site]) -> f64 {
         let tails: Vec<Vec<f64>> = (0..self.axes.len()).map(|d| self.axes[d].tails(&point[d], &other[d])).collect();
-        let log_unit = self.log_rest - self.sd.ln();
+        let log_unit = self.log_remainder - self.sd.ln();
         let of_block = |block: &Vec<usize>| {
             let along = |d: usize| match block.get(d) {
                 Some(&k) if d + 1 < block.len() => point[d].features[k] * other[d].features[k],
@@ -147,7 +154,7 @@ impl Product {
     }
 }
 
-/// That of a feature, or of the first in a block.
+/// Returns the logarithm of the scale of a feature, or of the first feature in a block.
 fn log_scale(axes: &[HermiteAxis], tuple: &[usize]) -> f64 {
     axes.iter().enumerate().map(|(d, axis)| axis.log_scales[tuple.get(d).copied().unwrap_or(0)]).sum()
 }
@@ -172,14 +179,14 @@ impl Expansion for Product {
         features
     }
 
-    fn log_rest(&self) -> f64 {
-        self.log_rest
+    fn log_remainder(&self) -> f64 {
+        self.log_remainder
     }
 
-    fn rest(&self, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
+    fn remainder(&self, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
         let points = |x: MatRef<'_, f64>| (0..x.nrows()).map(|row| self.point(x, row)).collect::<Vec<_>>();
         let (rows, columns) = (points(a), (a != b).then(|| points(b)));
-        Mat::from_fn(a.nrows(), b.nrows(), |i, j| self.inner_rest(&rows[i], &columns.as_ref().unwrap_or(&rows)[j]))
+        Mat::from_fn(a.nrows(), b.nrows(), |i, j| self.inner_remainder(&rows[i], &columns.as_ref().unwrap_or(&rows)[j]))
     }
 
     fn log_neglected(&self) -> Option<f64> {
@@ -194,9 +201,9 @@ impl Expansion for Product {
         Some(self.kept.iter().map(coordinate).collect())
     }
 
-    fn monomial_rest(&self, monomial: &Monomial, x: MatRef<'_, f64>) -> Vec<f64> {
+    fn monomial_remainder(&self, monomial: &Monomial, x: MatRef<'_, f64>) -> Vec<f64> {
         let monomial = self.monomial(monomial);
-        (0..x.nrows()).map(|row| self.inner_rest(&self.point(x, row), &monomial) / self.sd).collect()
+        (0..x.nrows()).map(|row| self.inner_remainder(&self.point(x, row), &monomial) / self.sd).collect()
     }
 
     fn inverse_features(&self, x: MatRef<'_, f64>) -> Option<Mat<f64>> {

@@ -1,12 +1,15 @@
-//! A half-integer Matérn kernel near zero: its even polynomial as features, and the rest from its series.
+//! A half-integer Matérn kernel at short distances, expanded by its power series.
 //!
-//! With u the input from the centre, times √(2ν)/ℓ, and U = ‖u‖², the features are
+//! In the scaled distance ‖τ‖, the series has only even powers below ‖τ‖^(2ν). Those are polynomials in the two points,
+//! and so have finite rank. Let u be the input, measured from the centre of the data and multiplied by √(2ν)/ℓ, and let
+//! U = ‖u‖². The features are
 //!
 //! - ν = 1/2: 1
 //! - ν = 3/2: 1 - U/2, and u_d
 //! - ν = 5/2: 1 - U/6 + U²/24, u_d (1 - U/2)/√3, U/√18, and u_d u_e/√6 for each ordered pair
 //!
-//! Their products give the kernel's terms below ‖τ‖^(2ν), and a few higher ones that the rest takes back.
+//! The sum of their products gives those even powers, and a few surplus terms of higher degree. The remainder is the
+//! series from ‖τ‖^(2ν) on, minus that surplus.
 
 use faer::{Mat, MatRef};
 use gp_base::simd::vectorized;
@@ -14,9 +17,11 @@ use gp_kernels::internal::Radial;
 
 use super::expansion::{Expansion, Monomial, extent, monomial_at};
 
-/// The series serves distances up to this, beyond which a difference loses little.
+/// The series is used for scaled distances up to this. Beyond it the remainder is as large as the kernel, so
+/// subtracting the polynomial from the kernel loses little.
 const NEAR: f64 = 2.0;
-/// A point with a larger U has no features, as they would dwarf the kernel.
+/// A point with a larger U, which is 30 scaled units from the centre, is given no features. They grow as powers of U,
+/// while its covariance with the data has all but vanished, and the two would cancel.
 const FAR: f64 = 900.0;
 
 #[derive(Debug)]
@@ -27,12 +32,13 @@ pub(super) struct Series {
     /// Each input's column, centre and √(2ν)/ℓ.
     inputs: Vec<(usize, f64, f64)>,
     log_scales: Vec<f64>,
-    /// The size of the rest at the data, over sd².
+    /// The order of magnitude of the remainder's variance at the data, divided by sd².
     unit: f64,
 }
 
 impl Series {
-    /// Unless the data are too far apart for the series.
+    /// Returns `None` if the data are too far apart for the series, or so close together that the remainder would be
+    /// within a rounding error's factor of underflow.
     pub fn new(radial: &Radial, order: usize, x: MatRef<'_, f64>) -> Option<Self> {
         let rate = |lengthscale: f64| ((2 * order - 1) as f64).sqrt() / lengthscale;
         let inputs: Vec<_> = radial
@@ -53,7 +59,7 @@ impl Series {
         })
     }
 
-    /// u in the first columns, and then U.
+    /// Returns a row for each point, with u in the first columns and U in the last.
     fn scaled(&self, x: MatRef<'_, f64>) -> Mat<f64> {
         let u = |row: usize, &(column, centre, rate): &(usize, f64, f64)| (x[(row, column)] - centre) * rate;
         Mat::from_fn(x.nrows(), self.inputs.len() + 1, |row, d| match self.inputs.get(d) {
@@ -62,7 +68,8 @@ impl Series {
         })
     }
 
-    /// A monomial of degree below the order, as its coefficients of 1, of each u_d and of each u_d u_e.
+    /// Writes a monomial as its coefficients of 1, of each u_d and of each u_d u_e. Returns `None` unless it is in this
+    /// kernel's inputs, and of degree below the order.
     fn in_scaled_inputs(&self, monomial: &Monomial) -> Option<(f64, Vec<f64>, Vec<f64>)> {
         let count = self.inputs.len();
         let (mut constant, mut linear, mut quadratic) = (1.0, vec![0.0; count], vec![0.0; count * count]);
@@ -80,13 +87,15 @@ impl Series {
         Some((constant, linear, quadratic))
     }
 
+    /// Returns the correlation at the scaled distance `a`. The cap on that keeps an infinite power from meeting a zero.
     fn kernel(&self, a: f64) -> f64 {
         let a = a.min(1e3);
         [1.0, 1.0 + a, 1.0 + a + a * a / 3.0][self.order - 1] * (-a).exp()
     }
 
-    /// Replaces each distance by the kernel's terms from the first odd one on.
-    fn remainder(&self, distances: &mut [f64], sums: &mut [f64]) {
+    /// Replaces each scaled distance by the sum of the kernel's series from its first odd power on. `sums` is scratch
+    /// space.
+    fn higher_terms(&self, distances: &mut [f64], sums: &mut [f64]) {
         let (first, longest) = (2 * self.order - 1, distances.iter().fold(0.0, |longest, a| a.max(longest)));
         let size = |power: usize| coefficient(self.order, power).abs() * longest.min(NEAR).powi((power - first) as i32);
         let end = (first + 1..).find(|&power| size(power) < 1e-17 * size(first)).unwrap_or(first);
@@ -110,7 +119,7 @@ impl Series {
     }
 }
 
-/// That of a^`power` in the kernel's series.
+/// Returns the coefficient of a^`power` in the series of the kernel.
 fn coefficient(order: usize, power: usize) -> f64 {
     let k = power as f64;
     [1.0, 1.0 - k, (k - 1.0) * (k - 3.0) / 3.0][order - 1] / (1..=power).map(|j| -(j as f64)).product::<f64>()
@@ -135,13 +144,13 @@ impl Expansion for Series {
         })
     }
 
-    fn log_rest(&self) -> f64 {
+    fn log_remainder(&self) -> f64 {
         self.sd.ln() + 0.5 * self.unit.ln()
     }
 
-    fn rest(&self, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
+    fn remainder(&self, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
         let (u, v, count) = (self.scaled(a), self.scaled(b), self.inputs.len());
-        let (mut rest, [mut products, mut distances, mut sums]) =
+        let (mut remainder, [mut products, mut distances, mut sums]) =
             (Mat::zeros(a.nrows(), b.nrows()), [(); 3].map(|()| vec![0.0; a.nrows()]));
         for j in 0..b.nrows() {
             products.fill(0.0);
@@ -154,37 +163,39 @@ impl Expansion for Series {
                 products.iter_mut().zip(u.col_as_slice(d)).for_each(|(sum, u)| *sum += u * v[(j, d)]);
             }
             distances.iter_mut().for_each(|squared| *squared = squared.sqrt());
-            let (out, other) = (rest.col_as_slice_mut(j), v[(j, count)]);
+            let (out, other) = (remainder.col_as_slice_mut(j), v[(j, count)]);
             out.copy_from_slice(&distances);
-            self.remainder(out, &mut sums);
-            for (((out, &own), product), &distance) in
+            self.higher_terms(out, &mut sums);
+            for (((out, &norm), product), &distance) in
                 out.iter_mut().zip(u.col_as_slice(count)).zip(&products).zip(&distances)
             {
-                let surplus = own
+                let surplus = norm
                     * other
-                    * [0.0, 0.25, (48.0 * product - 4.0 * (own + other) + own * other) * (1.0 / 576.0)][self.order - 1];
-                *out = if own.max(other) > FAR { self.kernel(distance) } else { *out - surplus } / self.unit;
+                    * [0.0, 0.25, (48.0 * product - 4.0 * (norm + other) + norm * other) * (1.0 / 576.0)]
+                        [self.order - 1];
+                *out = if norm.max(other) > FAR { self.kernel(distance) } else { *out - surplus } / self.unit;
             }
         }
-        rest
+        remainder
     }
 
     fn coordinates(&self, monomial: &Monomial) -> Option<Vec<f64>> {
         let (constant, linear, quadratic) = self.in_scaled_inputs(monomial)?;
         let linear = linear.iter().map(|linear| linear * if self.order == 3 { 3_f64.sqrt() } else { 1.0 });
-        let quadratic = [constant * 0.5_f64.sqrt()].into_iter().chain(quadratic.iter().map(|own| own * 6_f64.sqrt()));
+        let quadratic =
+            [constant * 0.5_f64.sqrt()].into_iter().chain(quadratic.iter().map(|coordinate| coordinate * 6_f64.sqrt()));
         Some(
             [constant]
                 .into_iter()
                 .chain(linear)
                 .chain(quadratic)
                 .take(self.log_scales.len())
-                .map(|own| own / self.sd)
+                .map(|coordinate| coordinate / self.sd)
                 .collect(),
         )
     }
 
-    fn monomial_rest(&self, monomial: &Monomial, x: MatRef<'_, f64>) -> Vec<f64> {
+    fn monomial_remainder(&self, monomial: &Monomial, x: MatRef<'_, f64>) -> Vec<f64> {
         let ((constant, linear, _), u) = (self.in_scaled_inputs(monomial).unwrap_or_default(), self.scaled(x));
         let at = |row: usize| match (self.order, u[(row, self.inputs.len())]) {
             (_, norm) if norm > FAR => monomial_at(monomial, x, row),
@@ -195,6 +206,6 @@ impl Expansion for Series {
                     - constant * norm / 24.0)
             }
         };
-        (0..x.nrows()).map(|row| at(row) * (-self.log_rest()).exp()).collect()
+        (0..x.nrows()).map(|row| at(row) * (-self.log_remainder()).exp()).collect()
     }
 }

@@ -1,8 +1,9 @@
 //! The Markov state of a sum of half-integer Matérn processes in one input.
 //!
-//! In units of ℓ/√(2ν), a summand's state holds (D + 1)ᵃ f for each a < ν + 1/2. Over a gap h it is multiplied by
-//! A = exp(h (N - I)), where N shifts each entry to the place before it. Its stationary covariance P does not depend on
-//! ℓ.
+//! Measure the input in units of ℓ/√(2ν), and write ∂ for differentiation. The state of a summand f is the vector of
+//! (∂ + 1)ᵃ f for a < ν + 1/2. Over a gap h, its mean is multiplied by the transition matrix A = exp(h (J - I)), where
+//! J has ones just above the diagonal. J is nilpotent, so A is e^-h times a polynomial in h, and has at most three
+//! diagonals. In these coordinates the stationary covariance P does not depend on ℓ.
 
 use std::array::from_fn;
 
@@ -16,7 +17,7 @@ pub(super) fn dot<const D: usize>(a: &Vector<D>, b: &Vector<D>) -> f64 {
     (1..D).fold(a[0] * b[0], |sum, i| sum + a[i] * b[i])
 }
 
-/// For a symmetric matrix.
+/// Multiplies a vector by a symmetric matrix.
 #[inline(always)]
 pub(super) fn times<const D: usize>(matrix: &Square<D>, vector: &Vector<D>) -> Vector<D> {
     from_fn(|i| dot(&matrix[i], vector))
@@ -28,31 +29,35 @@ pub(super) fn plus<const D: usize>(a: &Vector<D>, scale: f64, b: &Vector<D>) -> 
     from_fn(|i| a[i] + scale * b[i])
 }
 
-/// The summands' states, end to end. Entries beyond them have no variance.
+/// The states of the summands, end to end. If they have fewer than `D` entries in all, the others are padding with no
+/// variance.
 #[derive(Debug, Clone)]
 pub(super) struct Dynamics<const D: usize> {
     /// The summand of each entry, and its place in that summand's state.
     pub places: Vec<(usize, usize)>,
-    /// 1 where the next entry belongs to the same summand.
+    /// The diagonal above the main one in J. It is 1 where the next entry belongs to the same summand, and otherwise 0.
     pub links: Vector<D>,
-    /// H, which adds up the processes.
+    /// The observation vector H, whose product with the state is the sum of the processes.
     pub observed: Vector<D>,
+    /// The √(2ν)/ℓ of the summand that each entry belongs to.
     pub rates: Vector<D>,
-    /// P, and PH.
+    /// The stationary covariance P.
     pub stationary: Square<D>,
+    /// PH, the covariance of the state with the sum of the processes.
     pub cross: Vector<D>,
 }
 
-/// A, for one gap.
+/// The transition matrix A over one gap.
 #[derive(Clone, Copy)]
 pub(super) struct Transition<const D: usize> {
+    /// The length h of the gap, in the units of each entry.
     pub lengths: Vector<D>,
-    /// Its diagonal, and the two above it.
+    /// The diagonal of A, and the two diagonals above it.
     bands: [Vector<D>; 3],
 }
 
 impl<const D: usize> Dynamics<D> {
-    /// For summands with these `orders` ν + 1/2, whose parameters are yet to be set.
+    /// Lays out the state for summands with these `orders` ν + 1/2. Their parameters are yet to be set.
     pub fn new(orders: &[usize]) -> Self {
         let places: Vec<_> =
             orders.iter().enumerate().flat_map(|(summand, &order)| (0..order).map(move |a| (summand, a))).collect();
@@ -66,9 +71,10 @@ impl<const D: usize> Dynamics<D> {
         }
     }
 
-    /// `parameters` has each summand's sd and lengthscale.
+    /// Sets the rates and P from the `parameters`, which are the sd and the lengthscale of each summand in turn.
     pub fn set(&mut self, parameters: &[f64]) {
-        // Entry (p, q) is (p + q)!/(2^(p+q) p! q!), counted from the end of the state.
+        // This is P up to a factor. Entry (p, q) is (p + q)!/(2^(p+q) p! q!), where p and q count from the end of the
+        // state.
         const SHAPE: Square<3> = [[1.0, 0.5, 0.25], [0.5, 0.5, 0.375], [0.25, 0.375, 0.375]];
         for (i, &(summand, a)) in self.places.iter().enumerate() {
             let last = self.places.iter().filter(|place| place.0 == summand).count() - 1;
@@ -81,8 +87,8 @@ impl<const D: usize> Dynamics<D> {
         self.cross = times(&self.stationary, &self.observed);
     }
 
-    /// The functional that gives the sum of the `selected` summands, or of all if that is empty, or else its
-    /// derivative.
+    /// Returns the vector whose product with the state is the sum of the `selected` summands, or the derivative of that
+    /// sum. An empty selection means all of them.
     pub fn functional(&self, selected: &[bool], is_derivative: bool) -> Vector<D> {
         from_fn(|i| match self.places.get(i).filter(|place| selected.get(place.0).is_none_or(|&is| is)) {
             Some((_, 0)) => {
@@ -103,9 +109,10 @@ impl<const D: usize> Dynamics<D> {
         from_fn(|i| exp(-self.rates[i] * gap))
     }
 
+    /// Returns A for a gap whose [`Self::decay`] is already known.
     #[inline(always)]
     pub fn with_decay(&self, gap: f64, decay: Vector<D>) -> Transition<D> {
-        // The cap keeps an endless gap from giving ∞ × 0.
+        // The decay has underflowed to zero well before 1000, and the cap keeps an infinite gap from giving ∞ × 0.
         let lengths: Vector<D> = from_fn(|i| if self.rates[i] * gap < 1e3 { self.rates[i] * gap } else { 1e3 });
         let first: Vector<D> = from_fn(|i| decay[i] * lengths[i] * self.links[i]);
         let second = from_fn(|i| if i + 2 < D { 0.5 * first[i] * lengths[i] * self.links[i + 1] } else { 0.0 });
@@ -116,9 +123,9 @@ impl<const D: usize> Dynamics<D> {
         self.with_decay(gap, self.decay(gap.min(f64::MAX)))
     }
 
-    /// Gx, where ∂A/∂log ℓ = GA for each summand: G = h (I - N).
+    /// Returns Gx for G = h (I - J), which gives the derivative of each summand's transition: ∂A/∂log ℓ = GA.
     #[inline(always)]
-    pub fn stretch(&self, transition: &Transition<D>, x: &Vector<D>) -> Vector<D> {
+    pub fn by_log_lengthscale(&self, transition: &Transition<D>, x: &Vector<D>) -> Vector<D> {
         from_fn(|i| transition.lengths[i] * if i + 1 < D { x[i] - self.links[i] * x[i + 1] } else { x[i] })
     }
 }

@@ -1,7 +1,13 @@
-//! The Kalman filter, which is Cholesky's method for C in the order of the input, at O(1) for each row.
+//! The Kalman filter. It is Cholesky's method for C with the rows in the order of their input, at a constant cost for
+//! each row.
 //!
-//! It carries the covariance Δ that earlier rows explain. A row then has innovation variance S = Hᵀ(P - Δ)H + noise
-//! and gain K = (P - Δ)H/S. The backward pass carries N, the curvature that later rows give to the state.
+//! Let P be the stationary covariance of the state, A its transition, and Hᵀ the map from the state to the process. The
+//! forward pass carries Δ, the part of P that the earlier rows explain, so that the predicted covariance is P - Δ. A
+//! row has innovation variance S = Hᵀ(P - Δ)H + noise and gain K = (P - Δ)H/S, and adds KSKᵀ to Δ. Working with Δ means
+//! that the covariance of the process noise is never needed.
+//!
+//! The backward pass is the adjoint of the forward one. It carries N, the negative Hessian of the later rows' log
+//! likelihood by the predicted mean of the state. Each row replaces N by (I - KHᵀ)ᵀ N (I - KHᵀ) + HHᵀ/S.
 
 use std::array::from_fn;
 
@@ -11,20 +17,26 @@ use gp_base::simd::vectorized;
 use super::dynamics::{Dynamics, Square, Transition, Vector, dot, plus, times};
 use super::timeline::Timeline;
 
+/// What the innovation variances, which are the squared pivots of C, tell about it.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Factored {
+pub(super) struct Pivots {
     pub log_determinant: f64,
+    /// The estimated relative rounding error of a result.
     pub error: f64,
 }
 
+/// What the filter keeps of one row.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Step<const D: usize> {
+    /// The diagonal of the transition that leads to the row, which saves computing its exponentials again.
     decay: Vector<D>,
+    /// K.
     pub gain: Vector<D>,
     /// 1/√S.
     root_precision: f64,
 }
 
+/// A filter whose state has `D` entries.
 #[derive(Debug)]
 pub(super) struct Kalman<const D: usize> {
     pub dynamics: Dynamics<D>,
@@ -37,7 +49,8 @@ impl<const D: usize> Kalman<D> {
         Self { dynamics: Dynamics::new(orders), timeline, steps: Vec::new() }
     }
 
-    /// Each row's index, with the transition that leads to it and its step, in the order of the input.
+    /// Iterates over the rows in the order of their input, giving the index of each, the transition that leads to it
+    /// and its step.
     #[inline(always)]
     pub fn rows(&self) -> impl DoubleEndedIterator<Item = (usize, Transition<D>, &Step<D>)> + ExactSizeIterator {
         self.steps.iter().enumerate().map(
@@ -46,7 +59,8 @@ impl<const D: usize> Kalman<D> {
         )
     }
 
-    pub fn factor(&mut self, parameters: &[f64], noise: &[f64]) -> Result<Factored, Singular> {
+    /// Runs the forward pass, given the sd and the lengthscale of each summand and the `noise` variance of each row.
+    pub fn factor(&mut self, parameters: &[f64], noise: &[f64]) -> Result<Pivots, Singular> {
         self.dynamics.set(parameters);
         let (Self { dynamics, timeline, steps, .. }, count) = (self, noise.len());
         let variance = dot(&dynamics.observed, &dynamics.cross);
@@ -62,6 +76,8 @@ impl<const D: usize> Kalman<D> {
                     explained = dynamics.with_decay(timeline.gap(t), decay).forward_both(&explained);
                     let cross = plus(&dynamics.cross, -1.0, &times(&explained, &dynamics.observed));
                     let innovation = dot(&dynamics.observed, &cross) + noise[row];
+                    // S is a difference of numbers as large as the prior variance, so below 1e-14 of that it has at
+                    // most two correct digits.
                     if !(innovation > 1e-14 * variance && innovation.is_finite()) {
                         return Err(Singular { row });
                     }
@@ -69,17 +85,19 @@ impl<const D: usize> Kalman<D> {
                     explained = from_fn(|i| from_fn(|j| explained[i][j] + cross[i] * cross[j] * precision));
                     steps.push(Step {
                         decay,
-                        gain: cross.map(|own| own * precision),
+                        gain: cross.map(|entry| entry * precision),
                         root_precision: precision.sqrt(),
                     });
-                    // An eigenvalue of C can be well below every pivot, but not below the noise.
+                    // `least` estimates the smallest eigenvalue of C. That can be well below every S, for which a
+                    // factor of a hundred is allowed, but it cannot be below the noise.
                     least = least.min(noise[row].max(0.01 * innovation));
                     product *= innovation;
+                    // A logarithm is slow, so one is taken only when the product is on its way out of range.
                     if !(1e-100..1e100).contains(&product) {
                         (log_determinant, product) = (log_determinant + product.ln(), 1.0);
                     }
                 }
-                Ok(Factored {
+                Ok(Pivots {
                     log_determinant: log_determinant + product.ln(),
                     error: f64::EPSILON * (variance / least).max(1.0),
                 })
@@ -87,7 +105,7 @@ impl<const D: usize> Kalman<D> {
         )
     }
 
-    /// Replaces each value by its standardised innovation.
+    /// Applies W, which replaces each value by its standardised innovation.
     pub fn whiten(&self, values: &mut [f64]) {
         let mut state = [0.0; D];
         for (row, transition, step) in self.rows() {
@@ -97,35 +115,40 @@ impl<const D: usize> Kalman<D> {
         }
     }
 
-    /// The transpose of that map.
+    /// Applies Wᵀ, by running the adjoint of [`Self::whiten`] from the last row back.
     pub fn finish_solve(&self, values: &mut [f64]) {
-        let mut later = [0.0; D];
+        let mut adjoint = [0.0; D];
         for (row, transition, step) in self.rows().rev() {
-            values[row] = values[row] * step.root_precision - dot(&step.gain, &later);
-            later = transition.backward(&plus(&later, values[row], &self.dynamics.observed));
+            values[row] = values[row] * step.root_precision - dot(&step.gain, &adjoint);
+            adjoint = transition.backward(&plus(&adjoint, values[row], &self.dynamics.observed));
         }
     }
 
-    /// Adds to each summand's slopes by log sd and by log ℓ what its entries of the state have summed.
-    fn distribute(&self, [by_sd, by_lengthscale]: [Vector<D>; 2], slopes: &mut [f64]) {
+    /// Takes derivatives by log sd and by log ℓ that were summed for each entry of the state, and adds them to the
+    /// `gradient` of the summand that the entry belongs to.
+    fn distribute(&self, [by_sd, by_lengthscale]: [Vector<D>; 2], gradient: &mut [f64]) {
         for (i, &(summand, _)) in self.dynamics.places.iter().enumerate() {
-            slopes[2 * summand] += by_sd[i];
-            slopes[2 * summand + 1] += by_lengthscale[i];
+            gradient[2 * summand] += by_sd[i];
+            gradient[2 * summand + 1] += by_lengthscale[i];
         }
     }
 
-    /// Adds `weight` αᵀ∂Cα/2, by carrying Σ A PH α over the earlier rows, and its derivative.
-    pub fn add_quadratic(&self, alpha: &[f64], weight: f64, slopes: &mut [f64]) {
+    /// Adds `weight` αᵀ∂Cα/2 to the `gradient`.
+    ///
+    /// For a row j before a row i, entry (i, j) of C is HᵀAPH, with A the transition from j to i. So one pass can carry
+    /// the sum of APH α_j over the earlier rows, and the derivative of that sum by log ℓ.
+    pub fn add_quadratic(&self, alpha: &[f64], weight: f64, gradient: &mut [f64]) {
         let Dynamics { observed, cross, .. } = &self.dynamics;
-        let [mut sum, mut stretched, mut by_sd, mut by_lengthscale] = [[0.0; D]; 4];
+        let [mut sum, mut derivative, mut by_sd, mut by_lengthscale] = [[0.0; D]; 4];
         for (row, transition, _) in self.rows() {
             let before = transition.forward(&sum);
-            stretched = plus(&transition.forward(&stretched), 1.0, &self.dynamics.stretch(&transition, &before));
+            derivative =
+                plus(&transition.forward(&derivative), 1.0, &self.dynamics.by_log_lengthscale(&transition, &before));
             sum = plus(&before, alpha[row], cross);
             (by_sd, by_lengthscale) =
-                (plus(&by_sd, alpha[row], &plus(&before, 1.0, &sum)), plus(&by_lengthscale, alpha[row], &stretched));
+                (plus(&by_sd, alpha[row], &plus(&before, 1.0, &sum)), plus(&by_lengthscale, alpha[row], &derivative));
         }
-        self.distribute([by_sd, by_lengthscale].map(|sums| from_fn(|i| weight * observed[i] * sums[i])), slopes);
+        self.distribute([by_sd, by_lengthscale].map(|sums| from_fn(|i| weight * observed[i] * sums[i])), gradient);
     }
 
     /// Calls `visit` with Δ before and after each row.
@@ -139,36 +162,37 @@ impl<const D: usize> Kalman<D> {
         }
     }
 
-    /// From the last row back, calls `visit` with its place, its transition, its entry of C⁻¹, NK for the N of
-    /// the later rows, and N once it has joined them.
+    /// Runs the backward pass. For each row, `visit` is given its place, its transition, its diagonal entry of C⁻¹, the
+    /// product NK for the N of the later rows alone, and N with this row included.
     #[inline(always)]
-    pub fn for_each_curvature(&self, mut visit: impl FnMut(usize, &Transition<D>, f64, &Vector<D>, &Square<D>)) {
+    pub fn for_each_adjoint(&self, mut visit: impl FnMut(usize, &Transition<D>, f64, &Vector<D>, &Square<D>)) {
         let (h, mut later) = (&self.dynamics.observed, [[0.0; D]; D]);
         for (t, (_, transition, step)) in self.rows().enumerate().rev() {
-            let pulled = times(&later, &step.gain);
-            let diagonal = step.root_precision.powi(2) + dot(&step.gain, &pulled);
-            let shift = plus(&pulled, -0.5 * diagonal, h);
-            let curvature: Square<D> = from_fn(|i| from_fn(|j| later[i][j] - (h[i] * shift[j] + shift[i] * h[j])));
-            visit(t, &transition, diagonal, &pulled, &curvature);
-            later = transition.backward_both(&curvature);
+            let adjoint_gain = times(&later, &step.gain);
+            let diagonal = step.root_precision.powi(2) + dot(&step.gain, &adjoint_gain);
+            let shift = plus(&adjoint_gain, -0.5 * diagonal, h);
+            let adjoint: Square<D> = from_fn(|i| from_fn(|j| later[i][j] - (h[i] * shift[j] + shift[i] * h[j])));
+            visit(t, &transition, diagonal, &adjoint_gain, &adjoint);
+            later = transition.backward_both(&adjoint);
         }
     }
 
-    /// Adds -tr(C⁻¹∂C)/2, and writes the diagonal of C⁻¹. `history` is scratch.
-    pub fn add_trace(&self, history: &mut Vec<f64>, slopes: &mut [f64], diagonal: &mut [f64]) {
+    /// Adds -tr(C⁻¹∂C)/2 to the `gradient`, and writes the `diagonal` of C⁻¹. `history` is scratch space for the Δ
+    /// before each row.
+    pub fn add_trace(&self, history: &mut Vec<f64>, gradient: &mut [f64], diagonal: &mut [f64]) {
         let Dynamics { observed, cross, .. } = &self.dynamics;
         history.clear();
         self.for_each_explained(|before, _| history.extend_from_slice(before.as_flattened()));
         let history = history.as_chunks::<D>().0.as_chunks::<D>().0;
         let [mut by_sd, mut by_lengthscale] = [[0.0; D]; 2];
-        self.for_each_curvature(|t, transition, own, pulled, curvature| {
-            diagonal[self.timeline.row(t)] = own;
-            by_sd = plus(&plus(&by_sd, 2.0, pulled), -own, observed);
-            for (explained, curvature) in history[t].iter().zip(curvature) {
-                let stretched = self.dynamics.stretch(transition, explained);
-                by_lengthscale = from_fn(|i| by_lengthscale[i] + curvature[i] * stretched[i]);
+        self.for_each_adjoint(|t, transition, inverse_entry, adjoint_gain, adjoint| {
+            diagonal[self.timeline.row(t)] = inverse_entry;
+            by_sd = plus(&plus(&by_sd, 2.0, adjoint_gain), -inverse_entry, observed);
+            for (explained, adjoint) in history[t].iter().zip(adjoint) {
+                let derivative = self.dynamics.by_log_lengthscale(transition, explained);
+                by_lengthscale = from_fn(|i| by_lengthscale[i] + adjoint[i] * derivative[i]);
             }
         });
-        self.distribute([from_fn(|i| by_sd[i] * cross[i]), by_lengthscale], slopes);
+        self.distribute([from_fn(|i| by_sd[i] * cross[i]), by_lengthscale], gradient);
     }
 }

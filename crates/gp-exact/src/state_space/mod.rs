@@ -1,4 +1,9 @@
 //! Exact inference in linear time, for sums of Matérn 1/2, 3/2 and 5/2 kernels on one input.
+//!
+//! Such a process solves a linear stochastic differential equation, so its value and first few derivatives form a
+//! Markov state (`dynamics`). With the rows sorted by their input (`timeline`), a Kalman filter factors their
+//! covariance in one pass, and a backward pass gives solves and gradients (`kalman`). Predictions combine what the two
+//! passes know on either side of a target (`smoother`).
 
 mod dynamics;
 mod kalman;
@@ -9,17 +14,19 @@ use faer::{MatMut, MatRef};
 use gp_base::linalg::Singular;
 use gp_kernels::Covariance;
 use gp_kernels::internal::Regularity;
-use kalman::{Factored, Kalman};
+use kalman::{Kalman, Pivots};
 pub use smoother::{Messages, Query};
 use timeline::Timeline;
 
-/// The most entries in the state: ν + 1/2 for each summand.
+/// The most entries in the state, to which each summand gives ν + 1/2. This allows four Matérn 5/2 summands, and each
+/// further size of state is another compiled copy of the filter.
 const LARGEST_STATE: usize = 12;
 
-/// The same for the variances, in both directions of time.
+/// The messages for posterior variances, from a filter in each direction of the input.
 ///
-/// Later rows are taken from what the earlier ones leave. That cancels badly where they leave much, as before the
-/// first row, so each target takes the direction in which they leave less.
+/// A posterior variance is the variance given the earlier rows, minus what the later rows explain. That cancels badly
+/// where the first is large, as it is before the first row. So each target uses the direction in which the first is
+/// smaller.
 #[derive(Debug)]
 pub struct Variances {
     forward: Messages,
@@ -52,19 +59,21 @@ impl Filter {
 }
 
 macro_rules! each_size {
-    ($filter:expr, $own:ident => $call:expr) => {
+    ($filter:expr, $kalman:ident => $call:expr) => {
         match $filter {
-            Filter::One($own) => $call,
-            Filter::Two($own) => $call,
-            Filter::Three($own) => $call,
-            Filter::Four($own) => $call,
-            Filter::Six($own) => $call,
-            Filter::Largest($own) => $call,
+            Filter::One($kalman) => $call,
+            Filter::Two($kalman) => $call,
+            Filter::Three($kalman) => $call,
+            Filter::Four($kalman) => $call,
+            Filter::Six($kalman) => $call,
+            Filter::Largest($kalman) => $call,
         }
     };
 }
 
-/// A factorisation of C = K + diag(noise), with WᵀW = C⁻¹. Slopes are by each summand's log sd and log lengthscale.
+/// A factorisation of C = K + diag(noise), as a whitening map W with WᵀW = C⁻¹.
+///
+/// A gradient has two entries for each summand: the derivatives by its log sd and by its log lengthscale.
 #[derive(Debug)]
 pub struct StateSpace {
     filter: Filter,
@@ -72,30 +81,32 @@ pub struct StateSpace {
     column: usize,
     parameters: Vec<f64>,
     noise: Vec<f64>,
-    factored: Factored,
+    pivots: Pivots,
 }
 
 impl StateSpace {
-    /// The one column that the covariance reads and each summand's ν + 1/2, if it has a state-space form.
+    /// If the covariance has a state-space form, returns the one column that it reads and the ν + 1/2 of each summand.
     fn form(covariance: &Covariance) -> Option<(usize, Vec<usize>)> {
         let of_summand = |(_, radial): (Covariance, Option<gp_kernels::internal::Radial>)| match radial
-            .map(|own| (own.regularity, own.inputs))?
+            .map(|radial| (radial.regularity, radial.inputs))?
         {
             (Regularity::Finite(order), inputs) if inputs.len() == 1 => Some((inputs[0].0, order as usize)),
             _ => None,
         };
         let (columns, orders): (Vec<usize>, Vec<usize>) =
             covariance.summands().map(of_summand).collect::<Option<_>>()?;
-        let is_whole = covariance.parameter_count() == 2 * orders.len() && columns.iter().all(|&own| own == columns[0]);
+        let is_whole =
+            covariance.parameter_count() == 2 * orders.len() && columns.iter().all(|&column| column == columns[0]);
         (is_whole && orders.iter().sum::<usize>() <= LARGEST_STATE).then(|| (columns[0], orders))
     }
 
-    /// The entries in the state of a covariance that has one.
+    /// Returns the length of the state, if the covariance has a state-space form.
     pub fn state_size(covariance: &Covariance) -> Option<usize> {
         Self::form(covariance).map(|(_, orders)| orders.iter().sum())
     }
 
-    /// At the rows of `x`, in any order and with any repeats, if the covariance has a state-space form.
+    /// Prepares to factor at the rows of `x`, which may come in any order and may repeat. Returns `None` if the
+    /// covariance has no state-space form.
     pub fn new(covariance: &Covariance, x: MatRef<'_, f64>) -> Option<Self> {
         let (column, orders) = Self::form(covariance).filter(|(column, _)| *column < x.ncols())?;
         let filter = Filter::new(&orders, Timeline::new(x.col(column).iter().copied().collect()));
@@ -105,7 +116,7 @@ impl StateSpace {
             column,
             parameters: Vec::new(),
             noise: vec![0.0; x.nrows()],
-            factored: Factored::default(),
+            pivots: Pivots::default(),
         })
     }
 
@@ -113,8 +124,8 @@ impl StateSpace {
     pub fn factor(&mut self, covariance: &Covariance, noise: impl Fn(usize) -> f64) -> Result<(), Singular> {
         self.parameters.clear();
         self.parameters.extend(covariance.parameters());
-        self.noise.iter_mut().enumerate().for_each(|(row, own)| *own = noise(row));
-        self.factored = each_size!(&mut self.filter, filter => filter.factor(&self.parameters, &self.noise))?;
+        self.noise.iter_mut().enumerate().for_each(|(row, variance)| *variance = noise(row));
+        self.pivots = each_size!(&mut self.filter, filter => filter.factor(&self.parameters, &self.noise))?;
         Ok(())
     }
 
@@ -125,12 +136,12 @@ impl StateSpace {
 
     /// log det C.
     pub fn log_determinant(&self) -> f64 {
-        self.factored.log_determinant
+        self.pivots.log_determinant
     }
 
     /// About how large the relative rounding error of a result is.
     pub fn error(&self) -> f64 {
-        self.factored.error
+        self.pivots.error
     }
 
     /// rhs ← W rhs.
@@ -143,37 +154,38 @@ impl StateSpace {
         for_each_column(rhs, |values| each_size!(&self.filter, filter => filter.finish_solve(values)));
     }
 
-    /// Adds `weight` αᵀ∂Cα/2 to the `slopes`.
-    pub fn add_quadratic(&self, alpha: &[f64], weight: f64, slopes: &mut [f64]) {
-        each_size!(&self.filter, filter => filter.add_quadratic(alpha, weight, slopes));
+    /// Adds `weight` αᵀ∂Cα/2 to the `gradient`. With α = C⁻¹y, that is the derivative of -yᵀC⁻¹y/2.
+    pub fn add_quadratic(&self, alpha: &[f64], weight: f64, gradient: &mut [f64]) {
+        each_size!(&self.filter, filter => filter.add_quadratic(alpha, weight, gradient));
     }
 
-    /// Adds -tr(C⁻¹∂C)/2 to the `slopes`, and writes the `diagonal` of C⁻¹.
-    pub fn add_trace(&self, scratch: &mut Vec<f64>, slopes: &mut [f64], diagonal: &mut [f64]) {
-        each_size!(&self.filter, filter => filter.add_trace(scratch, slopes, diagonal));
+    /// Adds -tr(C⁻¹∂C)/2, the derivative of -log det C/2, to the `gradient`, and writes the `diagonal` of C⁻¹.
+    pub fn add_trace(&self, scratch: &mut Vec<f64>, gradient: &mut [f64], diagonal: &mut [f64]) {
+        each_size!(&self.filter, filter => filter.add_trace(scratch, gradient, diagonal));
     }
 
     /// The diagonal of C⁻¹.
     pub fn inverse_diagonal(&self) -> Vec<f64> {
         let mut diagonal = vec![0.0; self.noise.len()];
         each_size!(&self.filter, filter => {
-            filter.for_each_curvature(|t, _, own, _, _| diagonal[filter.timeline.row(t)] = own)
+            filter.for_each_adjoint(|t, _, entry, _, _| diagonal[filter.timeline.row(t)] = entry)
         });
         diagonal
     }
 
-    /// What [`Self::add_means`] needs, from α = C⁻¹y.
+    /// Computes the messages that [`Self::add_means`] needs, from α = C⁻¹y.
     pub fn mean_messages(&self, alpha: &[f64]) -> Messages {
         each_size!(&self.filter, filter => filter.mean_messages(alpha))
     }
 
-    /// What [`Self::write_variances`] needs.
+    /// Computes the messages that [`Self::write_variances`] needs.
     pub fn variance_messages(&self) -> Result<Variances, Singular> {
         let (forward, timeline) =
             each_size!(&self.filter, filter => (filter.variance_messages(), filter.timeline.mirrored()));
         let mut mirror = Filter::new(&self.orders, timeline);
-        let backward =
-            each_size!(&mut mirror, own => own.factor(&self.parameters, &self.noise).map(|_| own.variance_messages()))?;
+        let backward = each_size!(&mut mirror, filter => {
+            filter.factor(&self.parameters, &self.noise).map(|_| filter.variance_messages())
+        })?;
         Ok(Variances { forward, mirror, backward })
     }
 
@@ -186,15 +198,17 @@ impl StateSpace {
     pub fn write_variances(&self, messages: &Variances, query: Query<'_>, variances: &mut [f64]) {
         let x: Vec<f64> = query.x.iter().map(|x| -x).collect();
         let forward = each_size!(&self.filter, filter => filter.variances(&messages.forward, query));
-        let backward = each_size!(&messages.mirror, own => own.variances(&messages.backward, Query { x: &x, ..query }));
+        let backward =
+            each_size!(&messages.mirror, filter => filter.variances(&messages.backward, Query { x: &x, ..query }));
         for (variance, (forward, backward)) in variances.iter_mut().zip(forward.into_iter().zip(backward)) {
             *variance = if forward[0] <= backward[0] { forward[1] } else { backward[1] };
         }
     }
 
-    /// A draw of the targets' departure from their posterior mean.
+    /// Draws the difference between the targets and their posterior mean.
     ///
-    /// This is Matheron's rule: a draw from the prior, less the posterior mean that its own noisy rows would give.
+    /// By Matheron's rule, that is a draw from the prior minus the posterior mean that the same draw would give if it
+    /// were observed with noise at the rows.
     pub fn draw_departure(&self, query: Query<'_>, normal: &mut dyn FnMut() -> f64) -> Vec<f64> {
         let mut rows: Vec<f64> = self.noise.iter().map(|variance| variance.sqrt() * normal()).collect();
         let mut targets = vec![0.0; query.x.len()];

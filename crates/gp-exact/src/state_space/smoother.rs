@@ -1,11 +1,15 @@
-//! The process between the rows: what the rows on each side pass to it, and draws.
+//! The posterior at new inputs, in the notation of the Kalman filter.
+//!
+//! The state is Markov, so the rows on each side of a target act on it only through the nearest of them. Each row
+//! therefore stores a message for either direction, and a target needs only a binary search and two transitions.
 
 use std::array::from_fn;
 
 use super::dynamics::{Square, Vector, dot, plus, times};
 use super::kalman::Kalman;
 
-/// What each row passes on to targets after it, and back to targets before it.
+/// A vector or a matrix for each row, in the order of the input. `earlier` summarises the row and those before it, for
+/// targets after it. `later` summarises the row and those after it, for targets before it.
 #[derive(Debug)]
 pub struct Messages {
     earlier: Vec<f64>,
@@ -30,7 +34,8 @@ pub struct Query<'a> {
 }
 
 impl<const D: usize> Kalman<D> {
-    /// For each row, Σ A PH α over it and the rows before, and Σ AᵀH α over it and those after.
+    /// Returns the messages for means. For each row they are the sum of APH α over it and the rows before it, and the
+    /// sum of AᵀH α over it and the rows after it, where A is the transition between the two rows.
     pub fn mean_messages(&self, alpha: &[f64]) -> Messages {
         let (mut messages, mut sum) = (Messages::new(alpha.len() * D), [0.0; D]);
         for ((row, transition, _), out) in self.rows().zip(messages.earlier.as_chunks_mut().0) {
@@ -45,32 +50,32 @@ impl<const D: usize> Kalman<D> {
         messages
     }
 
-    /// For each row, Δ and N with that row counted.
+    /// Returns the messages for variances. For each row they are Δ and N, both with that row included.
     pub fn variance_messages(&self) -> Messages {
         let mut messages = Messages::new(self.timeline.times.len() * D * D);
         let mut earlier = messages.earlier.chunks_mut(D * D);
         self.for_each_explained(|_, after| {
             earlier.next().into_iter().for_each(|out| out.copy_from_slice(after.as_flattened()))
         });
-        self.for_each_curvature(|t, _, _, _, curvature| {
-            messages.later[t * D * D..][..D * D].copy_from_slice(curvature.as_flattened())
+        self.for_each_adjoint(|t, _, _, _, adjoint| {
+            messages.later[t * D * D..][..D * D].copy_from_slice(adjoint.as_flattened())
         });
         messages
     }
 
-    /// The places of the rows on each side of `x`, with the distances to them.
+    /// Returns the place of the nearest row on each side of `x`, with the distance to it.
     fn neighbours(&self, x: f64) -> [Option<(usize, f64)>; 2] {
         let times = &self.timeline.times;
         let next = times.partition_point(|&time| time <= x);
         [next.checked_sub(1).map(|t| (t, x - times[t])), times.get(next).map(|time| (next, time - x))]
     }
 
-    /// Adds k(x)ᵀα at each target.
+    /// Adds the posterior mean k(x)ᵀα at each target.
     pub fn add_means(&self, messages: &Messages, query: Query<'_>, means: &mut [f64]) {
         let functional = self.dynamics.functional(query.selected, query.is_derivative);
         let (cross, [earlier, later]) = (
             times(&self.dynamics.stationary, &functional),
-            [&messages.earlier, &messages.later].map(|own| own.as_chunks::<D>().0),
+            [&messages.earlier, &messages.later].map(|entries| entries.as_chunks::<D>().0),
         );
         for (mean, &x) in means.iter_mut().zip(query.x) {
             let [before, after] = self.neighbours(x);
@@ -80,11 +85,11 @@ impl<const D: usize> Kalman<D> {
         }
     }
 
-    /// Each target's variance given the earlier rows, and given all.
+    /// Returns the variance of each target given the earlier rows alone, and its variance given all the rows.
     pub fn variances(&self, messages: &Messages, query: Query<'_>) -> Vec<[f64; 2]> {
         let functional = self.dynamics.functional(query.selected, query.is_derivative);
         let [earlier, later] =
-            [&messages.earlier, &messages.later].map(|own| own.as_chunks::<D>().0.as_chunks::<D>().0);
+            [&messages.earlier, &messages.later].map(|entries| entries.as_chunks::<D>().0.as_chunks::<D>().0);
         let at = |&x: &f64| {
             let [before, after] = self.neighbours(x);
             let explained =
@@ -124,11 +129,14 @@ impl<const D: usize> Kalman<D> {
         }
     }
 
-    /// A draw with this `covariance`. A short gap adds most to the last entries, and only rounding to the first.
+    /// Draws a normal vector with this `covariance`, by Cholesky's method from the last entry to the first. Over a
+    /// short gap the last entries have the largest variances, so that order pivots well.
     fn draw(&self, mut covariance: Square<D>, normal: &mut dyn FnMut() -> f64) -> Vector<D> {
         let mut draw = [0.0; D];
         for k in (0..D).rev() {
             let column = covariance[k];
+            // The covariance is a difference of entries of P, so a pivot within a few rounding errors of those is taken
+            // to be zero.
             if column[k] > 16.0 * f64::EPSILON * self.dynamics.stationary[k][k] {
                 draw = plus(&draw, normal() / column[k].sqrt(), &column);
                 covariance = from_fn(|i| plus(&covariance[i], -column[i] / column[k], &column));

@@ -1,10 +1,10 @@
 //! The order in which the filter visits the rows.
 
-/// The inputs in rising order.
+/// The inputs in increasing order. A place is an index into that order, and a row is an index into the data.
 #[derive(Debug)]
 pub(super) struct Timeline {
     pub times: Vec<f64>,
-    /// The row of each, unless they came sorted.
+    /// The row at each place, or `None` if the inputs were already sorted.
     order: Option<Vec<usize>>,
 }
 
@@ -19,6 +19,7 @@ impl Timeline {
         Self { times, order: Some(pairs.into_iter().map(|pair| pair.1).collect()) }
     }
 
+    /// Returns the timeline of the negated inputs. A stationary process has the same law in both directions.
     pub fn mirrored(&self) -> Self {
         let order = (0..self.times.len()).rev().map(|place| self.row(place)).collect();
         Self { times: self.times.iter().rev().map(|time| -time).collect(), order: Some(order) }
@@ -29,6 +30,7 @@ impl Timeline {
         self.order.as_ref().map_or(place, |order| order[place])
     }
 
+    /// Returns the distance from the previous input, which is zero at the first.
     #[inline(always)]
     pub fn gap(&self, place: usize) -> f64 {
         self.times[place] - self.times[place.saturating_sub(1)]
