@@ -1,19 +1,21 @@
 use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatRef, Side};
+use gp_base::threads::in_sequence;
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
 use crate::cholesky_route::CholeskyRoute;
-use crate::function_space::MAX_POINTS;
+use crate::error::{MAX_POINTS, check_size};
 use crate::joint::{check_draws, draw_scale};
 use crate::noise::Evidence;
 use crate::route::{HeldOut, Route, Whitening};
 use crate::stable::{Stable, scale_rows};
 use crate::stable_route::StableRoute;
 use crate::state_space_route::StateSpaceRoute;
-use crate::whitener::{Workload, improve, keeps_state_space, tolerance};
+use crate::whitener::improve;
+use crate::workload::{Workload, keeps_state_space, tolerance};
 use crate::{Data, Error, ExactGp, Functionals, Joint, Marginal};
 
 /// Targets predicted at once, which bounds the memory of a prediction.
@@ -33,18 +35,29 @@ pub struct ExactPosterior {
     best: Arc<dyn Route>,
 }
 
-pub(crate) fn check_size(points: usize) -> Result<(), Error> {
-    if points > MAX_POINTS { Err(Error::TooLarge { points }) } else { Ok(()) }
-}
-
 fn find_stable(prior: &ExactGp, data: &Data, error: f64) -> Option<Stable> {
     let noise = |row: usize| prior.sigma.powi(2) + data.known_variances[row];
     let applies = data.functionals.are_values() && data.responses.len() <= MAX_POINTS;
     applies.then(|| improve(&prior.covariance, data.functionals.points(), noise, error, Workload::Once)).flatten()
 }
 
+impl ExactGp {
+    /// Conditions on the responses `y` at the rows of `x`.
+    pub fn condition(&self, x: MatRef<'_, f64>, y: &[f64]) -> Result<ExactPosterior, Error> {
+        let data = Data::new(x, y)?;
+        self.check()?;
+        ExactPosterior::new(self.clone(), data)
+    }
+
+    /// Conditions on any linear observations.
+    pub fn condition_on(&self, data: &Data) -> Result<ExactPosterior, Error> {
+        self.check()?;
+        ExactPosterior::new(self.clone(), data.clone())
+    }
+}
+
 impl ExactPosterior {
-    pub(crate) fn new(prior: ExactGp, data: Data) -> Result<Self, Error> {
+    fn new(prior: ExactGp, data: Data) -> Result<Self, Error> {
         let (rows, data) = (data.responses.len(), Arc::new(data));
         let is_noiseless = prior.sigma == 0.0 && data.known_variances.iter().all(|&known| known == 0.0);
         match StateSpaceRoute::new(&prior, &data) {
@@ -145,7 +158,9 @@ impl ExactPosterior {
         if targets.are_values() {
             return Ok(&*self.best);
         }
-        match self.cholesky.get_or_init(|| CholeskyRoute::new(self.prior.clone(), &self.data).map(Arc::new)) {
+        // A thread that waited for others here could take up a job that needs this same cell, and wait for itself.
+        let factor = || in_sequence(|| CholeskyRoute::new(self.prior.clone(), &self.data).map(Arc::new));
+        match self.cholesky.get_or_init(factor) {
             Ok(route) if route.summary().error <= self.rounding_error().max(1e-6) => Ok(&**route),
             Err(error @ Error::TooLarge { .. }) => Err(error.clone()),
             _ => Err(Error::ValuesOnly),
@@ -160,11 +175,11 @@ impl ExactPosterior {
     /// The distribution of a new, noisy response at each row of `x`.
     pub fn predict_response(&self, x: MatRef<'_, f64>) -> Result<Vec<Marginal>, Error> {
         let noise = self.prior.sigma / self.evidence().precision.sqrt();
-        let widen = |own: Marginal| {
+        let widen = |marginal: Marginal| {
             if noise > 0.0 {
-                Marginal::new(own.mean(), own.scale().hypot(noise), own.degrees_of_freedom())
+                Marginal::new(marginal.mean(), marginal.scale().hypot(noise), marginal.degrees_of_freedom())
             } else {
-                own
+                marginal
             }
         };
         Ok(self.predict_latent(x)?.into_iter().map(widen).collect())
@@ -181,7 +196,7 @@ impl ExactPosterior {
                     .map(|(mean, log_sd)| Marginal::from_log(mean, log_sd - 0.5 * precision.ln(), degrees_of_freedom)),
             );
         }
-        if marginals.iter().all(|own| own.mean().is_finite() && own.scale().is_finite()) {
+        if marginals.iter().all(|marginal| marginal.mean().is_finite() && marginal.scale().is_finite()) {
             Ok(marginals)
         } else {
             Err(Error::Overflow)
@@ -257,6 +272,6 @@ impl ExactPosterior {
     pub fn degrees_of_freedom(&self) -> f64 {
         let rows = self.best.held_out().into_iter().zip(self.data.noise_variances(self.prior.sigma));
         // A row that the trend needs has no precision, and is fitted exactly.
-        rows.map(|(own, noise)| 1.0 - (noise.ln() - 2.0 * own.log_sd).exp().max(0.0)).sum()
+        rows.map(|(held_out, noise)| 1.0 - (noise.ln() - 2.0 * held_out.log_sd).exp().max(0.0)).sum()
     }
 }

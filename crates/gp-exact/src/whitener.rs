@@ -5,66 +5,14 @@ use gp_base::linalg::{Singular, multiply};
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 
-use crate::function_space::{FunctionSpace, MAX_POINTS, TOLERANCE, USELESS};
+use crate::error::MAX_POINTS;
+use crate::function_space::{FunctionSpace, USELESS};
 use crate::stable::Stable;
 use crate::state_space::StateSpace;
+use crate::workload::{Workload, keeps_state_space};
 
-/// Without noise, a variance near a point is far below any pivot. So few points can afford the stable route sooner.
-const FEW_POINTS: usize = 200;
-const NOISELESS_TOLERANCE: f64 = 1e-12;
-/// Monte Carlo error dwarfs this.
-const SAMPLING_TOLERANCE: f64 = 1e-6;
-/// With more points than this, a matrix is so much slower than a filter that the filter is kept for as long as it is of
-/// use.
-const AFFORDABLE_POINTS: usize = 2000;
-/// Features with this many entries take about a twentieth of a second to eliminate.
-const FEATURE_ENTRIES: usize = 2_000_000;
-
-pub(crate) fn tolerance(rows: usize, is_noiseless: bool) -> f64 {
-    if is_noiseless && rows <= FEW_POINTS { NOISELESS_TOLERANCE } else { TOLERANCE }
-}
-
-pub(crate) fn keeps_state_space(rows: usize, error: f64, tolerance: f64) -> bool {
-    error
-        <= if rows <= AFFORDABLE_POINTS {
-            tolerance
-        } else if rows <= MAX_POINTS {
-            SAMPLING_TOLERANCE
-        } else {
-            USELESS
-        }
-}
-
-/// How often a matrix will be factored, which bounds what one factorisation may cost.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Workload {
-    /// At one value of the parameters.
-    Once,
-    /// For hundreds of gradients.
-    Search,
-    /// For tens of thousands of gradients, or for thousands of draws.
-    Sampling,
-}
-
-impl Workload {
-    fn tolerance(self, rows: usize, noise: impl Fn(usize) -> f64) -> f64 {
-        match self {
-            Self::Sampling => SAMPLING_TOLERANCE,
-            Self::Once | Self::Search => tolerance(rows, (0..rows).all(|row| noise(row) == 0.0)),
-        }
-    }
-
-    /// The entries that one summand's features may have on the stable route. There a gradient takes two
-    /// factorisations for each parameter, and the features multiply with each input, so both count against it.
-    pub(crate) fn feature_entries(self, covariance: &Covariance) -> usize {
-        match self {
-            Self::Once => FEATURE_ENTRIES,
-            Self::Search | Self::Sampling => FEATURE_ENTRIES / covariance.parameter_count().pow(2),
-        }
-    }
-}
-
-/// The stable factorisation, if Cholesky's has too large an `error` and this has a smaller one at a bearable cost.
+/// Returns the stable factorisation if the `error` of Cholesky's method is too large, and the stable one has a smaller
+/// error at a cost that the `workload` allows.
 pub(crate) fn improve(
     covariance: &Covariance,
     x: MatRef<'_, f64>,
@@ -79,7 +27,7 @@ pub(crate) fn improve(
     Stable::new(covariance, x, &noise, workload).filter(|stable| stable.error() < error.min(USELESS))
 }
 
-/// A W with WᵀW = C⁻¹, for one covariance at fixed points and changing parameters.
+/// A whitening map W, with WᵀW = C⁻¹, for one covariance at fixed points and changing parameters.
 pub struct Whitener {
     state_space: Option<StateSpace>,
     /// Empty until the state-space form fails, if there is one.
@@ -127,7 +75,7 @@ impl Whitener {
         if self.stable.is_some() { Ok(()) } else { outcome }
     }
 
-    /// The same, with no other route.
+    /// Factors C by Cholesky's method, without trying any other route.
     pub fn factor_by_cholesky(
         &mut self,
         covariance: &Covariance,
@@ -155,7 +103,7 @@ impl Whitener {
         self.stable.as_deref()
     }
 
-    /// Cholesky's, for the calls that overwrite it.
+    /// The Cholesky factorisation, for the calls that overwrite it.
     pub fn cholesky_mut(&mut self) -> &mut FunctionSpace {
         &mut self.dense
     }
@@ -163,29 +111,29 @@ impl Whitener {
     /// About how large the relative rounding error of a result is.
     pub fn error(&self) -> f64 {
         match self.factored() {
-            Factored::StateSpace(own) => own.error(),
-            Factored::Cholesky(own) => own.error(),
-            Factored::Stable(own) => own.error(),
+            Factored::StateSpace(route) => route.error(),
+            Factored::Cholesky(route) => route.error(),
+            Factored::Stable(route) => route.error(),
         }
     }
 
     /// log det C.
     pub fn log_determinant(&self) -> f64 {
         match self.factored() {
-            Factored::StateSpace(own) => own.log_determinant(),
-            Factored::Cholesky(own) => own.log_determinant(),
-            Factored::Stable(own) => own.log_determinant(),
+            Factored::StateSpace(route) => route.log_determinant(),
+            Factored::Cholesky(route) => route.log_determinant(),
+            Factored::Stable(route) => route.log_determinant(),
         }
     }
 
     /// rhs ← W rhs.
     pub fn whiten(&self, mut rhs: MatMut<'_, f64>) {
         match self.factored() {
-            Factored::StateSpace(own) => own.whiten(rhs),
-            Factored::Cholesky(own) => own.whiten(rhs),
-            Factored::Stable(own) => {
-                own.balance(rhs.as_mut());
-                own.divide_by_rows(rhs, 0.0);
+            Factored::StateSpace(route) => route.whiten(rhs),
+            Factored::Cholesky(route) => route.whiten(rhs),
+            Factored::Stable(route) => {
+                route.balance(rhs.as_mut());
+                route.divide_by_rows(rhs, 0.0);
             }
         }
     }
@@ -193,12 +141,12 @@ impl Whitener {
     /// rhs ← Wᵀ rhs, so that after [`Self::whiten`] it is C⁻¹ rhs.
     pub fn finish_solve(&self, rhs: MatMut<'_, f64>) {
         match self.factored() {
-            Factored::StateSpace(own) => own.finish_solve(rhs),
-            Factored::Cholesky(own) => own.finish_solve(rhs),
-            Factored::Stable(own) => {
+            Factored::StateSpace(route) => route.finish_solve(rhs),
+            Factored::Cholesky(route) => route.finish_solve(rhs),
+            Factored::Stable(route) => {
                 let mut scaled = rhs.to_owned();
-                own.divide_by_rows(scaled.as_mut(), 0.0);
-                multiply(rhs, own.balancer().transpose(), scaled.as_ref());
+                route.divide_by_rows(scaled.as_mut(), 0.0);
+                multiply(rhs, route.balancer().transpose(), scaled.as_ref());
             }
         }
     }
