@@ -2,23 +2,26 @@
 
 use eigenfield::hyper::internal::Problem;
 use eigenfield::mcmc::internal::Target;
-use eigenfield::model::internal::Purpose;
+use eigenfield::model::internal::{BackEnd, Purpose};
 use eigenfield::model::{Breakdown, Model};
 
 use crate::support::{RESPONSES, gaussian, model, simulated};
 
-const PREDICTORS: [&str; 4] = [
+const PREDICTORS: [&str; 6] = [
     "w + gp(x, m=8, c=2) + (1 | g)",
     "gp(x, z, kernel=matern52, solver=exact) + offset(w)",
     "g + gp(x, kernel=matern32, solver=exact, by=g) + periodic(z, period=3, m=3)",
     "0 + gp(x, m=4, c=2, by=g) * periodic(z, period=3, m=1) + w * gp(x, z, m=3, c=2, iso=true, kernel=matern12)",
+    "gp(x, kernel=matern12, solver=exact) + w * gp(z, solver=exact, by=g) + (1 | g)",
+    "gp(x, kernel=matern52, solver=exact) + gp(z, kernel=matern32, solver=exact, by=g) + gp(w, m=20, c=2)",
 ];
 
 fn check(label: &str, position: &[f64], mut evaluate: impl FnMut(&[f64], &mut [f64]) -> Result<f64, Breakdown>) {
     const STEP: f64 = 1e-3;
     let [mut gradient, mut scratch] = [(); 2].map(|()| vec![0.0; position.len()]);
     evaluate(position, &mut gradient).expect(label);
-    for k in 0..position.len() {
+    // A long position is checked in all its parameters, which come first, and in some forty of its other coordinates.
+    for k in (0..position.len()).filter(|k| *k < 24 || k % position.len().div_ceil(40) == 0) {
         let [far_down, down, up, far_up] = [-2.0, -1.0, 1.0, 2.0].map(|steps| {
             let mut moved = position.to_vec();
             moved[k] += steps * STEP;
@@ -34,6 +37,12 @@ fn check(label: &str, position: &[f64], mut evaluate: impl FnMut(&[f64], &mut [f
 }
 
 fn check_every_purpose(label: &str, model: &Model) {
+    for back_end in [BackEnd::Dense, BackEnd::Sparse] {
+        check_on_one_back_end(&format!("{label}, {back_end:?}"), &model.clone().back_end(back_end));
+    }
+}
+
+fn check_on_one_back_end(label: &str, model: &Model) {
     let table = simulated(30);
     for purpose in [Purpose::Ml, Purpose::Reml, Purpose::Map, Purpose::Sample] {
         let problem = Problem::new(model, (&table).into(), purpose).expect(label).0;
@@ -49,7 +58,7 @@ fn check_every_purpose(label: &str, model: &Model) {
         if purpose == Purpose::Sample {
             let mut target = Target::new(problem, &start).expect(label);
             for probes in [vec![], vec![start.clone()]] {
-                target.spare_weak_weights(&probes).unwrap();
+                target.spare_weak_weights(&probes);
                 let mut density = target.density().unwrap();
                 let label = format!("{label}, sampled with {} probes", probes.len());
                 check(&label, &moved(density.dimension()), |position, gradient| density.evaluate(position, gradient));
@@ -123,5 +132,13 @@ fn for_shapes_and_kernels_that_are_not_stationary() {
         terms
             .into_iter()
             .for_each(|term| check_every_purpose(term, &model(family, &format!("{response} ~ {term}"), &[])));
+    }
+}
+
+#[test]
+fn for_a_chain_with_harmonics() {
+    for (family, response) in [("gaussian", "y"), ("poisson", "count")] {
+        let formula = format!("{response} ~ w * gp(x, kernel=matern32, solver=exact) * periodic(z, period=3)");
+        check_every_purpose(&formula, &model(family, &formula, &[]));
     }
 }

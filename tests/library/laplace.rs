@@ -9,6 +9,7 @@ mod oracle;
 use std::f64::consts::{PI, TAU};
 
 use eigenfield::faer::{Col, Mat};
+use eigenfield::model::internal::BackEnd;
 use eigenfield::prelude::*;
 
 use crate::support::*;
@@ -24,6 +25,7 @@ const TOLERANCE: f64 = 1e-9;
 
 /// The terms of a linear predictor.
 struct Terms {
+    back_end: BackEnd,
     formula: &'static str,
     fixed: &'static [(&'static str, f64)],
     /// The prior covariance of two rows. It must be proportional to the squares of the parameters named `sd`.
@@ -32,19 +34,38 @@ struct Terms {
 
 const PREDICTORS: &[Terms] = &[
     Terms {
+        back_end: BackEnd::Dense,
         formula: "(1 | g) + (1 | h) + gp(z, m=12, box=(-1,3))",
         fixed: &[("g.sd", 0.4), ("h.sd", 0.3), ("gp1.sd", 0.5), ("gp1.lengthscale", 0.6)],
         covariance: |a, b| 0.16 * same(a.g, b.g) + 0.09 * same(a.h, b.h) + 0.25 * twelve_sines(a.z, b.z, 0.6),
     },
     Terms {
+        back_end: BackEnd::Dense,
         formula: "gp(x, kernel=matern32, solver=exact) + (1 | g)",
         fixed: &[("gp1.sd", 1.1), ("gp1.lengthscale", 0.8), ("g.sd", 0.4)],
         covariance: |a, b| 1.21 * (matern32((a.x - b.x) / 0.8) + nugget(a, b)) + 0.16 * same(a.g, b.g),
     },
     Terms {
+        back_end: BackEnd::Dense,
         formula: "gp(x, by=factor(g), kernel=matern52, solver=exact)",
         fixed: &[("gp1.sd", 0.7), ("gp1.lengthscale", 1.3)],
         covariance: |a, b| 0.49 * same(a.g, b.g) * (matern52((a.x - b.x) / 1.3) + nugget(a, b)),
+    },
+    Terms {
+        back_end: BackEnd::Sparse,
+        formula: "(1 | g) + (1 | h) + gp(z, m=12, box=(-1,3), by=factor(g))",
+        fixed: &[("g.sd", 0.4), ("h.sd", 0.3), ("gp1.sd", 0.5), ("gp1.lengthscale", 0.6)],
+        covariance: |a, b| same(a.g, b.g) * (0.16 + 0.25 * twelve_sines(a.z, b.z, 0.6)) + 0.09 * same(a.h, b.h),
+    },
+    Terms {
+        back_end: BackEnd::Sparse,
+        formula: "gp(x, kernel=matern32, solver=exact) + gp(x, by=factor(g), kernel=matern52, solver=exact) + (1 | h)",
+        fixed: &[("gp1.sd", 1.1), ("gp1.lengthscale", 0.8), ("gp2.sd", 0.7), ("gp2.lengthscale", 1.3), ("h.sd", 0.4)],
+        covariance: |a, b| {
+            1.21 * matern32((a.x - b.x) / 0.8)
+                + 0.49 * same(a.g, b.g) * matern52((a.x - b.x) / 1.3)
+                + 0.16 * same(a.h, b.h)
+        },
     },
 ];
 
@@ -152,7 +173,7 @@ fn check(
                 model = model.fix(&format!("{prefix}{name}"), if name.contains(".sd") { scale * value } else { value });
             }
         }
-        let fit = optimize(&model, &table(0..FITTED));
+        let fit = optimize(&model.back_end(terms.back_end), &table(0..FITTED));
         let mut found = latent(&fit, &new);
         if has_sigma_formula {
             found.extend(fit.predict(&new, Predict::latent().term("sigma")).unwrap().values());

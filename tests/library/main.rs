@@ -1,6 +1,7 @@
 //! The library as a whole, in one binary so that it links once.
 
 mod automatic_basis;
+mod back_ends;
 mod calibration;
 mod criteria;
 mod defaults;

@@ -14,6 +14,8 @@ pub mod sequence;
 #[doc(hidden)]
 pub mod simd;
 #[doc(hidden)]
+pub mod sparse;
+#[doc(hidden)]
 pub mod text;
 #[doc(hidden)]
 pub mod threads;

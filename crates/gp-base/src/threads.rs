@@ -35,14 +35,6 @@ pub fn with_threads<R: Send>(threads: Option<usize>, jobs: usize, work: impl FnO
     })
 }
 
-/// The length of the runs to split so many `jobs` into, for at most so many to be at work `at_once`.
-///
-/// If `at_once` is the number of threads, this relies on each thread having one job open. On three threads or more, one
-/// that waits in a [`join`] can open another. [`map_in_turn`] keeps the bound in that case too.
-pub fn jobs_in_turn(jobs: usize, at_once: usize) -> usize {
-    if at_once >= rayon::current_num_threads() { 1 } else { jobs.div_ceil(at_once).max(1) }
-}
-
 /// How many threads may share the caller's work.
 fn available() -> usize {
     if rayon::current_thread_index().is_none() || IS_SEQUENTIAL.get() { 1 } else { rayon::current_num_threads() }

@@ -23,7 +23,6 @@ mod published;
 mod ranking;
 mod sines;
 mod spectrum;
-mod weights;
 mod width;
 
 pub use axis::Interval;
@@ -41,6 +40,5 @@ pub mod internal {
     pub use crate::ranking::{Demand, Ranking};
     pub use crate::sines::{SineColumns, Sums};
     pub use crate::spectrum::Shape;
-    pub use crate::weights::{PriorGradient, Quadratic, Role, Root, WeightPosterior, WeightPrior};
     pub use crate::width::WallTolerance;
 }

@@ -5,7 +5,7 @@
 use std::array::from_fn;
 use std::sync::Arc;
 
-use faer::MatMut;
+use faer::{Mat, MatMut};
 use gp_base::simd::{LANES, instructions};
 use pulp::{Simd, WithSimd};
 
@@ -49,6 +49,19 @@ impl SineColumns {
         let mut first = first.to_vec();
         first.resize(self.first.len(), 0.0);
         Self { half_width: self.half_width, twice_cos: self.twice_cos.clone(), first }
+    }
+
+    /// The first `count` sines at the first so many `rows`.
+    pub fn to_matrix(&self, rows: usize, count: usize) -> Mat<f64> {
+        let (mut matrix, mut before, mut current) =
+            (Mat::zeros(rows, count), vec![0.0; rows], self.first[..rows].to_vec());
+        for k in 0..count {
+            matrix.col_as_slice_mut(k).copy_from_slice(&current);
+            let terms = before.iter_mut().zip(&current).zip(self.twice_cos.iter());
+            terms.for_each(|((before, current), twice_cos)| *before = twice_cos * current - *before);
+            std::mem::swap(&mut before, &mut current);
+        }
+        matrix
     }
 
     /// out += Φ weights, by Clenshaw's recurrence.
@@ -178,7 +191,7 @@ fn add_all<S: Simd>(simd: S, sum: S::f64s, [a, b, c, d]: [S::f64s; REGISTERS]) -
 
 #[cfg(test)]
 mod tests {
-    use faer::{Col, ColRef, Mat};
+    use faer::{Col, ColRef};
 
     use super::*;
 
@@ -190,6 +203,7 @@ mod tests {
                 ((j + 1) as f64 * std::f64::consts::PI * (x[i] + 0.1) / 1.4).sin() / 0.7_f64.sqrt()
             });
             let columns = SineColumns::new(Interval::new(-0.1, 1.3).unwrap(), &x);
+            assert!((columns.to_matrix(n, m) - &phi).norm_max() < 1e-10);
             let wave = |len| (0..len).map(|i| (i as f64).cos()).collect::<Vec<_>>();
             let (weights, values, mut sums) = (wave(m), wave(n), Sums::default());
 

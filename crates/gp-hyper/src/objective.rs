@@ -2,7 +2,7 @@
 
 use faer::Mat;
 use gp_base::{Breakdown, Error};
-use gp_model::internal::{EvidenceSolver, GaussianSolver};
+use gp_latent::{EvidenceSolver, GaussianSolver};
 
 use crate::criteria::Prepared;
 use crate::problem::Problem;

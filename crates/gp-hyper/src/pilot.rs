@@ -3,6 +3,7 @@
 //! The search runs on them first, and only their promising optima are followed up on all the rows.
 
 use gp_base::Random;
+use gp_model::internal::BackEnd;
 
 use crate::optimum::Optimum;
 use crate::problem::Problem;
@@ -16,16 +17,26 @@ const SAME_HILL: f64 = 1.0;
 /// So few rows take milliseconds a gradient, and still show the scales of most data.
 const PILOT_ROWS: usize = 256;
 
-/// A gradient takes milliseconds with this many weights, unless a filter must pass their columns over more than about
-/// this many rows times squared weights.
+/// A gradient takes a few milliseconds with so many dense weights, or with so many nanoseconds of other work.
 const CHEAP_WEIGHTS: usize = 300;
-const CHEAP_FILTER: usize = 200_000_000;
+const CHEAP_NANOSECONDS: f64 = 5e6;
+
+/// As long as a gradient takes with a kernel matrix of a thousand points.
+const DEAR_NANOSECONDS: f64 = 4e7;
 
 impl Problem {
     /// Whether a new basis is worth every start again, and not only a climb from the last optimum.
     pub fn is_cheap_to_climb(&self) -> bool {
-        let (weights, is_filtered) = (self.weight_count(), self.design.state_size().is_some());
-        weights <= CHEAP_WEIGHTS && !(is_filtered && self.row_count() * weights * weights > CHEAP_FILTER)
+        match self.design.back_end {
+            BackEnd::Dense if self.design.filter_size().is_none() => self.weight_count() <= CHEAP_WEIGHTS,
+            BackEnd::Dense => self.weight_count() <= CHEAP_WEIGHTS && self.plan.nanoseconds <= DEAR_NANOSECONDS,
+            BackEnd::Sparse => self.plan.nanoseconds <= CHEAP_NANOSECONDS,
+        }
+    }
+
+    /// Whether exact terms make a gradient so dear that a climb needs a good reason.
+    pub fn is_dear_to_climb(&self) -> bool {
+        self.has_large_matrix() || (self.design.back_end == BackEnd::Sparse && self.plan.nanoseconds > DEAR_NANOSECONDS)
     }
 
     /// The model on rows scattered over the data, which show its long lengthscales, and on neighbouring rows,

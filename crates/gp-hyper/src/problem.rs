@@ -4,7 +4,8 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use gp_base::{Error, Warning};
-use gp_model::internal::{Compiled, Conditional, Design, Meaning, guesses};
+use gp_latent::Conditional;
+use gp_model::internal::{Compiled, Design, Meaning, guesses};
 
 use crate::coordinates::Coordinates;
 use crate::criteria::Prepared;
@@ -99,9 +100,9 @@ impl Problem {
         self.watch.iter().for_each(|watch| watch.expect_sampling(self, transitions));
     }
 
-    /// Whether any term's solver, box or count is left to be chosen.
+    /// Whether any term's solver, box, count or harmonics is left to be chosen.
     pub fn is_automatic(&self) -> bool {
-        self.design.smooths().any(|(_, smooth)| smooth.is_automatic())
+        self.design.smooths().any(|(_, smooth)| smooth.is_automatic() || self.design.harmonics_in_use(smooth).is_some())
     }
 
     /// Whether a Gaussian model's noise at `position` is next to nothing beside the data's spread.

@@ -1,9 +1,8 @@
 //! The search for the best hyperparameters, and with them for each term's solver and basis.
 
-use gp_base::threads::jobs_in_turn;
+use gp_base::threads::map_in_turn;
 use gp_base::{Breakdown, Error};
 use gp_model::internal::Purpose;
-use rayon::prelude::*;
 
 use crate::basis::Stage;
 use crate::climb::{climb, polish};
@@ -145,7 +144,7 @@ impl Search {
             let review = problem.review_clamped(&best.position, &plausible)?;
             let Some(revised) = review.revise(stage)? else { break };
             // The exact GP stood in because it is cheaper, and its optimum is the one that the basis is after.
-            if !is_sampled && !problem.has_basis() && revised.weight_count() > revised.row_count() {
+            if !is_sampled && !problem.has_basis() && revised.design.weight_count(0) > revised.row_count() {
                 return Ok(Found { problem: revised, ..refine(explored)? });
             }
             let fresh = if stage == Stage::Choose && revised.is_cheap_to_climb() { self.starts } else { 0 };
@@ -210,8 +209,7 @@ fn climb_from(problem: &Problem, start: Vec<f64>) -> Result<Optimum, Error> {
 fn climb_from_each(problem: &Problem, starts: Vec<Vec<f64>>) -> Vec<Result<Optimum, Error>> {
     problem.announce_climbs(starts.len());
     let at_once = if problem.has_large_matrix() { 1 } else { problem.footprint().solvers_at_once(0.0) };
-    let in_turn = jobs_in_turn(starts.len(), at_once);
-    starts.into_par_iter().with_min_len(in_turn).with_max_len(in_turn).map(|start| climb_from(problem, start)).collect()
+    map_in_turn(starts.into_iter(), at_once, |start| climb_from(problem, start))
 }
 
 /// Sorts the `optima` from the best down, and drops the repeats.
@@ -246,7 +244,7 @@ fn refine(Explored { problem, best, mut rivals }: Explored) -> Result<Found, Err
     // A sampler needs only to start near the mode.
     let tolerance = if problem.purpose == Purpose::Sample {
         1e-3
-    } else if problem.has_large_matrix() {
+    } else if problem.is_dear_to_climb() {
         1e-7
     } else {
         1e-9

@@ -2,7 +2,8 @@
 
 use faer::Mat;
 use gp_base::{Error, Warning};
-use gp_model::internal::{Conditional, Posterior, Treatment};
+use gp_latent::Conditional;
+use gp_model::internal::{Posterior, Treatment};
 
 use crate::problem::Problem;
 
@@ -40,13 +41,11 @@ impl Problem {
 
         // Coefficients are linear in the weights, so each column of a root maps as they do.
         let mut changes = vec![0.0; self.parameter_count()];
-        for weights in
-            [conditional.weights.subcols(1, conditional.weights.ncols() - 1), conditional.profiled_root.as_ref()]
-        {
-            for column in weights.col_iter() {
-                self.design.read_coefficients(&column.iter().skip(first).copied().collect::<Vec<_>>(), &mut changes);
-                add(&changes);
-            }
+        let (summary, mut weights) = (&conditional.weights, vec![0.0; self.weight_count()]);
+        for column in summary.root.col_iter().chain(summary.profiled_root.col_iter()) {
+            summary.dense_weights.iter().zip(column.iter()).for_each(|(&j, entry)| weights[j] = *entry);
+            self.design.read_coefficients(&weights[first..], &mut changes);
+            add(&changes);
         }
         for column in root.col_iter() {
             changes.fill(0.0);

@@ -13,6 +13,7 @@ pub(crate) fn on_rows(compiled: &Compiled, rows: &[usize]) -> Result<Compiled, E
         inputs: Mat::from_fn(rows.len(), inputs.ncols(), |i, d| inputs[(rows[i], d)]),
         observations: rows.iter().map(|&row| all[row]).collect(),
         within_squares: 0.0,
+        structures: Default::default(),
         ..*compiled.training
     };
     let design = Design { row_count: rows.len(), ..compiled.design.clone() };

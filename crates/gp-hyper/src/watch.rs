@@ -6,9 +6,6 @@ use std::time::Instant;
 use gp_base::text::counted;
 use gp_model::internal::Compiled;
 
-/// What one core does in a second, until a gradient has been timed.
-const OPERATIONS_A_SECOND: f64 = 3e10;
-
 /// A window on one fit. Its clones show the same.
 #[derive(Debug, Clone, Default)]
 pub struct Watch(Arc<Mutex<State>>);
@@ -68,9 +65,7 @@ impl Watch {
             0 => format!("{} on {}", counted(weights, "weight"), counted(compiled.design.row_count, "row")),
             _ => format!("an exact GP on {}", counted(points, "point")),
         };
-        // Newton's method for a Laplace approximation factors about ten times.
-        let factorisations = if compiled.design.is_collapsed { 1.0 } else { 10.0 };
-        let guessed_seconds_each = factorisations * (points.max(weights) as f64).powi(3) / OPERATIONS_A_SECOND;
+        let guessed_seconds_each = 1e-9 * compiled.plan.nanoseconds;
         let expected = (climbs + 1) * (10 + 3 * dimension);
         self.state().round = Some(Round { model, began: Instant::now(), taken: 0, expected, guessed_seconds_each });
     }

@@ -11,7 +11,7 @@ use crate::files::replace;
 use crate::{Error, Fit};
 
 pub(crate) const SIGNATURE: &[u8] = b"eigenfield fit\r\n";
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 /// The signature, the version, the length and the checksum.
 const HEADER_BYTES: usize = SIGNATURE.len() + 4 + 8 + 4;
 const CUT_OFF: &str = "the file is cut off";
@@ -71,7 +71,8 @@ fn read_header(bytes: &[u8]) -> Result<Digest, String> {
     })?;
     let (version, rest) = rest.split_first_chunk().ok_or(CUT_OFF)?;
     match u32::from_le_bytes(*version) {
-        FORMAT_VERSION => {}
+        // Format 2 only adds fields, and their defaults are what format 1 meant.
+        1..=FORMAT_VERSION => {}
         0 => return Err("the file is damaged: it has no format version".into()),
         newer => {
             return Err(format!(

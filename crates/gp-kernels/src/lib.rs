@@ -30,6 +30,7 @@ mod polyharmonic;
 mod rational_quadratic;
 mod shaped;
 mod squared_exponential;
+mod states;
 
 pub use covariance::Covariance;
 pub use error::Error;
@@ -52,4 +53,5 @@ pub mod internal {
     pub use crate::monomials::{monomials_below, monomials_of_degree};
     pub use crate::periodic::log_harmonic_variances;
     pub use crate::shaped::Shaped;
+    pub use crate::states::{MaternStates, MaternStep, StateMatrix};
 }

@@ -3,11 +3,10 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use gp_base::threads::jobs_in_turn;
+use gp_base::threads::map_in_turn;
 use gp_base::{Error, Warning};
 use gp_hyper::internal::{DEFAULT_STARTS, Found, Peak, Problem, Search, Stage};
 use gp_model::internal::Posterior;
-use rayon::prelude::*;
 
 use crate::chain::{self, CAREFUL_ACCEPTANCE, Draws, Frame};
 use crate::diagnostics::{FEWEST_DRAWS, quantile, sorted};
@@ -56,7 +55,7 @@ pub(crate) fn sample(
             // Where a divergence would bring no further run, the weights must be weak further out.
             let sds = if nuts.target_accept.is_none() { 2.0 } else { 3.0 };
             let probes = frames.iter().flat_map(|frame| frame.tails(sds).chain([frame.centre.clone()]));
-            target.spare_weak_weights(&probes.collect::<Vec<_>>())?;
+            target.spare_weak_weights(&probes.collect::<Vec<_>>());
             match run_chains(nuts, &target, &frames, on_progress)? {
                 Some(outcome) => break outcome,
                 None => nuts.target_accept = Some(CAREFUL_ACCEPTANCE),
@@ -147,9 +146,7 @@ fn run_chains(
     };
     let run = |number: usize| chain::run(nuts, target, frames.get(number).unwrap_or(&frames[0]), number as u64, tick);
     let at_once = target.problem().footprint().solvers_at_once(bytes_of_draws(nuts, target.problem()));
-    let in_turn = jobs_in_turn(nuts.chains, at_once);
-    let numbers = (0..nuts.chains).into_par_iter().with_min_len(in_turn).with_max_len(in_turn);
-    let mut chains: Vec<Draws> = numbers.map(run).collect::<Result<_, _>>()?;
+    let mut chains: Vec<Draws> = map_in_turn(0..nuts.chains, at_once, run).into_iter().collect::<Result<_, _>>()?;
 
     if must_retry.into_inner() && !is_stopped.into_inner() {
         return Ok(None);

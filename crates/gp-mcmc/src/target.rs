@@ -2,7 +2,7 @@
 
 use gp_base::{Breakdown, Error, Random};
 use gp_hyper::internal::{Problem, if_finite};
-use gp_model::internal::{EvidenceSolver, Frozen, GaussianSolver, LaplaceSolver, WhitenedSolver};
+use gp_latent::{EvidenceSolver, Frozen, GaussianSolver, JointSolver};
 
 /// A position holds the model's coordinates, then any whitened weights. A Gaussian response has
 /// none, as its weights are integrated out and drawn afterwards.
@@ -21,7 +21,7 @@ pub struct Density<'a> {
 
 enum Solver<'a> {
     Collapsed(Box<GaussianSolver<'a>>),
-    Whitened(Box<WhitenedSolver<'a>>),
+    Joint(Box<dyn JointSolver + 'a>),
 }
 
 impl Target {
@@ -29,16 +29,18 @@ impl Target {
     pub fn new(problem: Problem, centre: &[f64]) -> Result<Self, Error> {
         let likelihood = match problem.design.is_collapsed {
             true => None,
-            false => Some(LaplaceSolver::new(&problem)?.freeze(&problem.coordinates.values(centre))?),
+            false => Some(Frozen::new(&problem.engine, problem.response(), &problem.coordinates.values(centre))?),
         };
         Ok(Self { problem, likelihood })
     }
 
     /// Leaves unwhitened the weights that the data hardly see at any of the coordinates `probes`. That changes the
     /// cost of a gradient, but not the posterior.
-    pub fn spare_weak_weights(&mut self, probes: &[Vec<f64>]) -> Result<(), Error> {
+    pub fn spare_weak_weights(&mut self, probes: &[Vec<f64>]) {
         let values = probes.iter().map(|probe| self.problem.coordinates.values(probe));
-        self.likelihood.as_mut().map_or(Ok(()), |frozen| frozen.find_weak(&self.problem, values))
+        if let Some(frozen) = &mut self.likelihood {
+            frozen.find_weak(&self.problem.engine, values);
+        }
     }
 
     /// The model.
@@ -51,7 +53,7 @@ impl Target {
         let problem = &self.problem;
         let solver = match &self.likelihood {
             None => Solver::Collapsed(Box::new(problem.gaussian_solver(false)?)),
-            Some(frozen) => Solver::Whitened(Box::new(WhitenedSolver::new(problem, frozen)?)),
+            Some(frozen) => Solver::Joint(frozen.solver(&problem.engine, problem.response())),
         };
         let [values, by_parameter] = [(); 2].map(|()| vec![0.0; problem.parameter_count()]);
         Ok(Density { problem, solver, values, by_parameter })
@@ -62,7 +64,7 @@ impl Density<'_> {
     /// The length of a position.
     pub fn dimension(&self) -> usize {
         self.problem.coordinates.dimension()
-            + if let Solver::Whitened(solver) = &self.solver { solver.dimension() } else { 0 }
+            + if let Solver::Joint(solver) = &self.solver { solver.dimension() } else { 0 }
     }
 
     /// The log density, up to a constant. Writes its `gradient`.
@@ -73,7 +75,7 @@ impl Density<'_> {
         coordinates.write_values(free, &mut self.values);
         let log_likelihood = match &mut self.solver {
             Solver::Collapsed(solver) => solver.log_evidence(&self.values, &mut self.by_parameter)?,
-            Solver::Whitened(solver) => solver.log_density(&self.values, z, &mut self.by_parameter, by_z)?,
+            Solver::Joint(solver) => solver.log_density(&self.values, z, &mut self.by_parameter, by_z)?,
         };
         if_finite(log_likelihood + coordinates.add_prior(free, &self.by_parameter, by_free), gradient)
     }
@@ -90,7 +92,7 @@ impl Density<'_> {
         self.problem.coordinates.write_values(free, values);
         match &mut self.solver {
             Solver::Collapsed(solver) => solver.draw(values, random, weights)?,
-            Solver::Whitened(solver) => weights.copy_from_slice(solver.weights(values, z)?),
+            Solver::Joint(solver) => weights.copy_from_slice(solver.weights(values, z)?),
         }
         self.problem.design.read_coefficients(&weights[self.problem.latent_count()..], values);
         Ok(())

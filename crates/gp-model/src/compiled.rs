@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
-use gp_base::Error;
+use gp_base::{Breakdown, Error};
+use gp_exact::internal::Workload;
+use gp_latent::{
+    Conditional, DenseEngine, Engine, EvidenceSolver, ExactTerms, GaussianData, GaussianRows, GaussianSolver,
+    LaplaceSolver, Response, SparseEngine,
+};
 
-use crate::columns::Columns;
+use crate::back_end::BackEnd;
 use crate::design::{Design, ParameterInfo};
-use crate::feasibility::check_size;
-use crate::memory::Footprint;
-use crate::parameter::Purpose;
-use crate::sites::Sites;
-use crate::solver::GaussianData;
+use crate::parameter::{Purpose, Treatment};
+use crate::plan::{Footprint, Plan};
+use crate::process::Process;
 use crate::training::Training;
 
 /// With more points than this, one gradient costs as much as a whole search on a few hundred of the rows.
@@ -24,37 +27,115 @@ pub struct Compiled {
     pub training: Arc<Training>,
     /// The inference that it was compiled for.
     pub purpose: Purpose,
-    pub(crate) sites: Vec<Sites>,
-    pub(crate) columns: Columns,
+    /// Its back end, and what that costs.
+    pub plan: Plan,
+    /// Its blocks, arranged for that back end.
+    pub engine: Engine,
+    pub(crate) processes: Vec<Process>,
     pub(crate) gaussian: Option<GaussianData>,
 }
 
 impl Compiled {
-    /// Forms the columns of a `design` whose bases are chosen, unless it is too large.
-    pub fn assemble(design: Design, training: Arc<Training>, purpose: Purpose) -> Result<Self, Error> {
-        let sites = Sites::find(&design, &training);
-        let latent = sites.last().map_or(0, |sites| sites.weights().end);
-        check_size(&design, training.row_count(), latent)?;
-        Footprint::of(&design, training.row_count(), latent, purpose == Purpose::Sample).check()?;
-        let predictors = if design.is_collapsed { 1 } else { design.predictors };
-        let columns = Columns::new(&design, training.inputs.as_ref(), &sites, predictors);
-        let gaussian = design.is_collapsed.then(|| GaussianData::new(&design, &training, &columns));
-        Ok(Self { design, training, purpose, sites, columns, gaussian })
+    /// Gives a `design` whose bases are chosen its back end, and forms its blocks, unless it is too large.
+    pub fn assemble(mut design: Design, training: Arc<Training>, purpose: Purpose) -> Result<Self, Error> {
+        let (plan, inputs) = (training.plan(&design, purpose)?, training.inputs.as_ref());
+        plan.footprint.check()?;
+        design.back_end = plan.back_end;
+        let processes = Process::find(&design, plan.back_end, inputs);
+        let (shape, blocks) = (design.shape(inputs.nrows()), design.blocks(&processes, inputs)?);
+        let engine = match plan.back_end {
+            BackEnd::Dense => DenseEngine::new(shape, blocks)?.into(),
+            BackEnd::Sparse => SparseEngine::new(shape, blocks)?.into(),
+        };
+        let mut compiled = Self { design, training, purpose, plan, engine, processes, gaussian: None };
+        compiled.gaussian = compiled.design.is_collapsed.then(|| compiled.gaussian_data()).transpose()?;
+        Ok(compiled)
     }
 
-    /// The noise variance in a training row, given σ².
-    pub(crate) fn noise_variance(&self, row: usize, variance: f64) -> f64 {
-        self.design.noise_variance(
-            self.training.inputs.as_ref(),
-            row,
-            self.training.observations.sizes()[row],
-            variance,
-        )
+    fn free_parameters(&self) -> impl Iterator<Item = usize> {
+        (0..self.parameter_count()).filter(|&index| self.design.parameters[index].treatment == Treatment::Free)
+    }
+
+    fn gaussian_data(&self) -> Result<GaussianData, Error> {
+        let Self { design, training, .. } = self;
+        let rows = GaussianRows {
+            means: training.observations.responses().to_vec(),
+            counts: training.observations.sizes().to_vec(),
+            within_squares: training.within_squares,
+            total: design.row_count,
+            known_variances: design.known_noise.map(|sds| training.inputs.col(sds).iter().map(|sd| sd * sd).collect()),
+            log_constant: training.log_constant,
+            sigma: design.sigma(),
+            scale: design.noise_scale(),
+        };
+        let exact = design.exact_noise().map(|sum| {
+            let is_own = |index: &usize| sum.parameters.contains(index) || rows.sigma == Some(*index);
+            Ok::<_, Error>(ExactTerms {
+                points: sum.points(training.inputs.as_ref())?,
+                free: self.free_parameters().filter(is_own).collect(),
+                polynomials: design.polynomial_columns(),
+                covariance: sum.covariance,
+                parameters: sum.parameters,
+            })
+        });
+        let exact = exact.transpose()?;
+        Ok(GaussianData::new(&self.engine, rows, design.anchor(self.latent_count()), exact))
+    }
+
+    /// The likelihood, for the solvers of a model that is not collapsed.
+    pub fn response(&self) -> Response<'_> {
+        let Training { observations, log_constant, spread, .. } = &*self.training;
+        Response {
+            family: &*self.design.family,
+            observations,
+            log_constant: *log_constant,
+            spread: *spread,
+            sigma: self.design.sigma(),
+        }
+    }
+
+    /// The solver that the model needs, with a workspace of its own. Unless it `is_searching`, it is used at one position.
+    pub fn solver(&self, is_searching: bool) -> Result<Box<dyn EvidenceSolver + '_>, Error> {
+        Ok(match self.gaussian {
+            Some(_) => Box::new(self.gaussian_solver(is_searching)?),
+            None => Box::new(LaplaceSolver::new(&self.engine, self.response())),
+        })
+    }
+
+    /// The same for a Gaussian response, whose solver also gives residuals and draws.
+    pub fn gaussian_solver(&self, is_searching: bool) -> Result<GaussianSolver<'_>, Error> {
+        let workload = match self.purpose {
+            Purpose::Sample => Workload::Sampling,
+            _ if is_searching && self.free_parameters().next().is_some() => Workload::Search,
+            _ => Workload::Once,
+        };
+        let mut solver =
+            GaussianSolver::new(&self.engine, self.gaussian.as_ref().ok_or(Breakdown::NotFinite)?, workload);
+        if let Some(parameters) = self.informed_parameters().filter(|_| is_searching) {
+            solver.inform(parameters);
+        }
+        if self.has_basis() {
+            solver.measure_exact_noise();
+        }
+        Ok(solver)
+    }
+
+    /// The posterior of the weights at these `values` of all the parameters.
+    pub fn condition(&self, values: &[f64]) -> Result<Conditional, Error> {
+        Ok(self.solver(false)?.condition(values)?)
+    }
+
+    /// The free parameters, if the evidence has a large matrix and they all belong to it.
+    fn informed_parameters(&self) -> Option<Vec<usize>> {
+        let applies = self.design.conjugate.is_none() && self.has_large_matrix();
+        let of_matrix = self.design.exact_noise().filter(|_| applies)?.parameters;
+        let belongs = |index: usize| of_matrix.contains(&index) || self.design.sigma() == Some(index);
+        self.free_parameters().map(|index| belongs(index).then_some(index)).collect()
     }
 
     /// The number of latent values of exact terms, which come first among the weights.
     pub fn latent_count(&self) -> usize {
-        self.sites.last().map_or(0, |sites| sites.weights().end)
+        Process::weight_count(&self.processes)
     }
 
     /// The number of latent values, basis weights and coefficients.
@@ -69,7 +150,7 @@ impl Compiled {
 
     /// The memory that it takes.
     pub fn footprint(&self) -> Footprint {
-        Footprint::of(&self.design, self.row_count(), self.latent_count(), self.purpose == Purpose::Sample)
+        self.plan.footprint
     }
 
     /// The number of named and hidden parameters.
@@ -87,13 +168,17 @@ impl Compiled {
         self.design.smooths().any(|(_, smooth)| smooth.basis.is_some())
     }
 
-    /// Whether exact terms need a matrix so large that only one search should hold one at a time.
+    /// Whether exact terms need a dense matrix so large that only one search should hold one at a time.
     pub fn has_large_matrix(&self) -> bool {
         self.matrix_points() > LARGE_MATRIX
     }
 
-    /// The points of the exact terms that need a kernel matrix.
+    /// The points of the exact terms that need a kernel matrix on the dense back end.
     pub fn matrix_points(&self) -> usize {
-        if self.design.needs_matrix() { self.row_count() } else { self.latent_count() }
+        match self.design.back_end {
+            BackEnd::Sparse => 0,
+            BackEnd::Dense if self.design.needs_matrix() => self.row_count(),
+            BackEnd::Dense => self.latent_count(),
+        }
     }
 }

@@ -1,50 +1,13 @@
-//! Models that no solver could fit are refused here, before anything large is allocated.
+//! Models that the data cannot determine, whatever their size.
 
 use faer::Mat;
 use gp_base::Error;
 use gp_base::linalg::{Cholesky, add_outer_lower};
-use gp_exact::internal::MAX_POINTS;
 
 use crate::Solver;
-use crate::columns::is_stored;
 use crate::design::Design;
 use crate::terms::{Component, Selection, Smooth};
 use crate::training::Training;
-
-/// The most weights in one model: each of a solver's square matrices then takes 0.8 GB.
-pub const MAX_WEIGHTS: usize = 10_000;
-
-/// The most entries of Φ that are stored: 4 GB.
-pub const MAX_STORED: usize = 500_000_000;
-
-/// Refuses a model of so many distinct `rows` and `latent` values if it is beyond the limits on any machine.
-pub fn check_size(design: &Design, rows: usize, latent: usize) -> Result<(), Error> {
-    let refuse = |problem: String| Err(Error::TooLarge { problem });
-    for (points, most) in [(if design.needs_matrix() { rows } else { 0 }, MAX_POINTS), (latent, MAX_WEIGHTS)] {
-        if points > most {
-            return refuse(format!(
-                "an exact GP can have {most} distinct rows, but this one has {points}; use `solver=hsgp`"
-            ));
-        }
-    }
-    let weights = design.weight_count(latent);
-    if weights > MAX_WEIGHTS {
-        return refuse(format!(
-            "it has {weights} basis functions, levels and coefficients, but the limit is {MAX_WEIGHTS}"
-        ));
-    }
-    let stored = stored_columns(design);
-    if stored.saturating_mul(rows) > MAX_STORED {
-        return refuse(format!("{stored} columns for {rows} rows would take over 4 GB; use a smaller `m`"));
-    }
-    Ok(())
-}
-
-/// The columns of Φ that are kept as a matrix over the rows.
-pub fn stored_columns(design: &Design) -> usize {
-    let is_dense = design.is_collapsed && design.exact_sum(|_| true).is_some();
-    design.layout(0).filter(|(component, _)| is_dense || is_stored(component)).map(|(_, weights)| weights.len()).sum()
-}
 
 /// Without noise, the likelihood is a density only if an exact term takes the noise's place.
 pub fn check_noise(design: &Design) -> Result<(), Error> {

@@ -12,28 +12,26 @@
 //!     .prior("trend.sd", Prior::half_normal(0.5));
 //! ```
 
-mod columns;
+#[allow(missing_docs, reason = "exported only through `internal`")]
+mod back_end;
+mod blocks;
 mod compiled;
 #[allow(missing_docs, reason = "exported only through `internal`")]
 mod design;
 mod feasibility;
 mod large;
 mod limit;
-mod memory;
 mod model;
 mod named;
 mod nugget;
 #[allow(missing_docs, reason = "exported only through `internal`")]
 mod parameter;
+mod plan;
 mod posterior;
 mod predict;
-#[allow(missing_docs, reason = "exported only through `internal`")]
-mod residuals;
+mod process;
 mod runs;
 mod score;
-mod sites;
-#[allow(missing_docs, reason = "exported only through `internal`")]
-mod solver;
 mod term;
 #[allow(missing_docs, reason = "exported only through `internal`")]
 mod terms;
@@ -59,17 +57,19 @@ pub use term::{Gp, Periodic, Solver, Term};
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::back_end::BackEnd;
     pub use crate::compiled::Compiled;
     pub use crate::design::{Design, ParameterInfo, RowUse, as_option, guesses, stray_warnings};
-    pub use crate::feasibility::{MAX_STORED, check_identified, check_noise, check_size};
+    pub use crate::feasibility::{check_identified, check_noise};
     pub use crate::large::{RowSource, refuse_chunks};
-    pub use crate::memory::Footprint;
     pub use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
+    pub use crate::plan::{Footprint, MAX_STORED, Plan};
     pub use crate::posterior::Posterior;
     pub use crate::predict::{BasisCheck, Domain, Evaluator, Input, Outline, Pointwise, TermOutline};
     pub use crate::runs::runs_of_equal_rows;
-    pub use crate::solver::{Conditional, EvidenceSolver, Frozen, GaussianSolver, LaplaceSolver, WhitenedSolver};
-    pub use crate::terms::{Feature, Needs, Selection, Smooth, SmoothFactor, SmoothInput};
+    pub use crate::terms::{
+        Feature, MOST_HARMONICS, Needs, Selection, Smooth, SmoothFactor, SmoothInput, variance_beyond_harmonics,
+    };
     pub use crate::training::Training;
     pub use crate::transform::Transform;
 }

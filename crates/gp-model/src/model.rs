@@ -4,6 +4,7 @@ use gp_family::internal::{Bernoulli, Binomial, Categorical, Gaussian, Lognormal,
 use gp_family::{Family, Prior};
 
 use crate::Term;
+use crate::back_end::BackEnd;
 
 /// An intercept plus a sum of terms: the right-hand side of a formula.
 #[derive(Debug, Clone)]
@@ -54,6 +55,7 @@ pub struct Model {
     pub(crate) sigma: Option<Predictor>,
     pub(crate) priors: Vec<(String, Prior)>,
     pub(crate) fixed: Vec<(String, f64)>,
+    pub(crate) back_end: Option<BackEnd>,
 }
 
 impl Model {
@@ -75,6 +77,7 @@ impl Model {
             sigma: None,
             priors: Vec::new(),
             fixed: Vec::new(),
+            back_end: None,
         }
     }
 
@@ -177,6 +180,13 @@ impl Model {
     pub fn prior(mut self, parameter: &str, prior: Prior) -> Self {
         self.priors.push((parameter.into(), prior));
         self
+    }
+
+    /// Sets aside the choice by cost, so that the back ends can be compared. It is not part of the stable API.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn back_end(self, back_end: BackEnd) -> Self {
+        Self { back_end: Some(back_end), ..self }
     }
 
     /// Holds a parameter at a value.

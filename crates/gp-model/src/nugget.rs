@@ -2,10 +2,7 @@
 
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
-
-/// The share of the prior variance that is added to the diagonal of a latent kernel matrix,
-/// which has no noise of its own to keep it positive definite.
-pub(crate) const NUGGET: f64 = 1e-8;
+use gp_latent::NUGGET;
 
 /// The nugget's variance, from the mean prior variance of the sites.
 pub(crate) fn nugget(covariance: &Covariance, points: &Points) -> f64 {

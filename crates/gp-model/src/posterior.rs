@@ -4,13 +4,14 @@ use std::fmt;
 
 use faer::MatRef;
 use gp_base::Error;
+use gp_latent::{Conditional, RowLikelihood, WeightSummary};
 use gp_table::Table;
 use serde::{Deserialize, Serialize};
 
 use crate::Model;
+use crate::back_end::BackEnd;
 use crate::compiled::Compiled;
 use crate::design::{Design, ParameterInfo, TermInfo};
-use crate::solver::Conditional;
 
 /// Values of the parameters, each with the weights that go with it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -23,6 +24,49 @@ pub struct Posterior {
     values: Vec<f64>,
     /// Every weight, for one column after another.
     weights: Vec<f64>,
+    /// On the sparse back end, unless the fit is draws of independent weights alone. Format 1 never has it.
+    #[serde(default)]
+    pub(crate) sparse: Option<SparseRows>,
+}
+
+/// The training rows of a fit on the sparse back end, from which its sites and its factor are made again.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct SparseRows {
+    rows: usize,
+    /// One variable after another.
+    inputs: Vec<f64>,
+    /// The number of weights in its processes.
+    latent: usize,
+    /// For a point fit, whose one column of weights is the mean. It takes the place of a root of their covariance.
+    pub likelihood: Option<RowLikelihood>,
+}
+
+impl SparseRows {
+    pub fn inputs(&self) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(&self.inputs, self.rows, self.inputs.len() / self.rows)
+    }
+
+    fn sizes_agree(&self, design: &Design, form: Form) -> bool {
+        let is_code =
+            |variable: usize, levels: usize| self.inputs().col(variable).iter().all(|&code| (code as usize) < levels);
+        let has_length =
+            |values: &[f64], power: u32| self.rows.checked_mul(design.varying.pow(power)) == Some(values.len());
+        self.rows > 0
+            && self.rows.checked_mul(design.variables.len()) == Some(self.inputs.len())
+            && self.inputs().is_all_finite()
+            && design
+                .components
+                .iter()
+                .filter_map(|component| component.kind.level_variable())
+                .all(|by| is_code(by, design.variables[by].level_count()))
+            && match (&self.likelihood, form) {
+                (Some(rows), Form::Point { columns: 1, .. }) => {
+                    has_length(&rows.gradient, 1) && has_length(&rows.curvature, 2)
+                }
+                (None, Form::Draws { .. }) => true,
+                _ => false,
+            }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -66,27 +110,43 @@ fn flatten(matrix: MatRef<'_, f64>) -> Vec<f64> {
 }
 
 impl Posterior {
-    fn new(compiled: &Compiled, form: Form, values: Vec<f64>, weights: Vec<f64>) -> Self {
-        let Compiled { design, training, sites, .. } = compiled;
-        let latent = sites.iter().map(|sites| {
-            Support::new(sites.predictor, sites.inputs.as_ref(), Observed::Latent { first_weight: sites.first_weight })
+    fn new(
+        compiled: &Compiled,
+        form: Form,
+        values: Vec<f64>,
+        weights: Vec<f64>,
+        likelihood: Option<RowLikelihood>,
+    ) -> Self {
+        let (Compiled { design, training, processes, .. }, inputs) = (compiled, compiled.training.inputs.as_ref());
+        let is_sparse = design.back_end == BackEnd::Sparse;
+        let latent = processes.iter().filter(|_| !is_sparse).map(|process| {
+            let sites = process.site_inputs(inputs, 0..process.site_rows.len());
+            Support::new(process.predictor, sites.as_ref(), Observed::Latent { first_weight: process.first_weight })
         });
-        let responses = design.exact_sum(|_| design.is_collapsed).map(|_| {
+        let responses = design.exact_noise().map(|_| {
             let (means, counts) = (training.observations.responses().to_vec(), training.observations.sizes().to_vec());
-            Support::new(0, training.inputs.as_ref(), Observed::Responses { means, counts })
+            Support::new(0, inputs, Observed::Responses { means, counts })
         });
-        Self { design: design.clone(), supports: latent.chain(responses).collect(), form, values, weights }
+        let sparse = (is_sparse && (likelihood.is_some() || !processes.is_empty())).then(|| SparseRows {
+            rows: inputs.nrows(),
+            inputs: flatten(inputs),
+            latent: compiled.latent_count(),
+            likelihood,
+        });
+        Self { design: design.clone(), supports: latent.chain(responses).collect(), form, values, weights, sparse }
     }
 
     /// From the `conditional` at these `values` of the parameters.
     pub fn at_point(compiled: &Compiled, mut values: Vec<f64>, conditional: &Conditional) -> Self {
-        compiled.design.read_coefficients(&conditional.weights.col_as_slice(0)[compiled.latent_count()..], &mut values);
+        compiled.design.read_coefficients(&conditional.weights.mean[compiled.latent_count()..], &mut values);
         if let (Some(sigma), Some(value)) = (compiled.design.sigma(), conditional.conjugate_sigma) {
             values[sigma] = value;
         }
-        let form =
-            Form::Point { columns: conditional.weights.ncols(), degrees_of_freedom: conditional.degrees_of_freedom };
-        Self::new(compiled, form, values, flatten(conditional.weights.as_ref()))
+        let WeightSummary { mean, root, likelihood, .. } = &conditional.weights;
+        let root = root.subcols(0, if likelihood.is_some() { 0 } else { root.ncols() });
+        let form = Form::Point { columns: 1 + root.ncols(), degrees_of_freedom: conditional.degrees_of_freedom };
+        let weights = mean.iter().chain(root.col_iter().flat_map(|column| column.iter())).copied().collect();
+        Self::new(compiled, form, values, weights, likelihood.clone())
     }
 
     /// What a Gaussian model tends to as its lengthscales grow, on data that are a constant shift
@@ -99,7 +159,14 @@ impl Posterior {
             .into();
         let (design, weights) = design.constant_limit(inputs, &observations).ok_or(Error::Request { problem })?;
         let form = Form::Point { columns: 1, degrees_of_freedom: f64::INFINITY };
-        Ok(Self { values: vec![0.0; design.parameters.len()], design, supports: Vec::new(), form, weights })
+        Ok(Self {
+            values: vec![0.0; design.parameters.len()],
+            design,
+            supports: Vec::new(),
+            form,
+            weights,
+            sparse: None,
+        })
     }
 
     /// Those of a Student-t posterior: infinite for a normal one, and for draws.
@@ -109,7 +176,7 @@ impl Posterior {
 
     /// From `count` draws of every parameter and every weight, laid end to end.
     pub fn from_draws(compiled: &Compiled, count: usize, values: Vec<f64>, weights: Vec<f64>) -> Self {
-        Self::new(compiled, Form::Draws { count }, values, weights)
+        Self::new(compiled, Form::Draws { count }, values, weights, None)
     }
 
     /// How many sets of values there are, and how many columns of weights go with each.
@@ -130,7 +197,14 @@ impl Posterior {
             .iter()
             .filter(|support| matches!(support.observed, Observed::Latent { .. }))
             .map(|support| support.rows)
+            .chain(self.sparse.as_ref().map(|rows| rows.latent))
             .sum()
+    }
+
+    /// The weights of one draw, or the mean of a point fit's.
+    pub(crate) fn weights_in(&self, set: usize) -> &[f64] {
+        let (sets, width) = self.shape();
+        &self.weights[set * self.weights.len() / sets..][..self.weights.len() / (sets * width)]
     }
 
     pub(crate) fn weights(&self) -> MatRef<'_, f64> {
@@ -190,6 +264,10 @@ impl Posterior {
             && self.supports.iter().all(is_whole)
             && self.supports.iter().all(is_observed)
             && sets.min(width) > 0
+            && self
+                .sparse
+                .iter()
+                .all(|rows| rows.latent <= self.weights.len() && rows.sizes_agree(&self.design, self.form))
             && sets.checked_mul(self.design.parameters.len()) == Some(self.values.len())
             && (sets * width).checked_mul(self.design.weight_count(self.latent_count())) == Some(self.weights.len())
     }
@@ -198,8 +276,15 @@ impl Posterior {
     /// must already be known to agree.
     pub fn could_be_fitted(&self) -> bool {
         let holds_responses = |observed: &Observed| matches!(observed, Observed::Responses { .. });
+        let is_sparse = self.design.back_end == BackEnd::Sparse;
+        let needs_rows = matches!(self.form, Form::Point { .. }) || self.design.exact_sum(|_| true).is_some();
         self.design.could_be_fitted()
             && self.supports.iter().all(|support| holds_responses(&support.observed) == self.design.is_collapsed)
+            && if is_sparse {
+                self.supports.is_empty() && self.sparse.is_some() == needs_rows
+            } else {
+                self.sparse.is_none()
+            }
             && self.degrees_of_freedom() > 0.0
             && self.weights().is_all_finite()
             && (0..self.shape().0).flat_map(|set| self.values(set)).all(|value| value.is_finite())

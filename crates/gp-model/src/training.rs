@@ -5,7 +5,8 @@ use gp_base::Error;
 use gp_family::{Observation, Observations};
 
 use crate::design::Design;
-use crate::parameter::Treatment;
+use crate::parameter::{Purpose, Treatment};
+use crate::plan::{Plan, Structures};
 use crate::runs::runs_of_equal_rows;
 
 #[derive(Debug)]
@@ -20,6 +21,7 @@ pub struct Training {
     pub log_constant: f64,
     /// The spread of the data on the scale of the linear predictor.
     pub spread: f64,
+    pub structures: Structures,
 }
 
 impl Training {
@@ -86,7 +88,19 @@ impl Training {
             merged.push(Observation::new(mean, length as f64, false));
         }
         let inputs = Mat::from_fn(firsts.len(), inputs.ncols(), |row, variable| inputs[(firsts[row], variable)]);
-        Ok(Self { inputs, observations: merged.into_iter().collect(), within_squares, log_constant, spread })
+        Ok(Self {
+            inputs,
+            observations: merged.into_iter().collect(),
+            within_squares,
+            log_constant,
+            spread,
+            structures: Structures::default(),
+        })
+    }
+
+    /// The back end that suits a `design` on these rows, unless it is too large for any.
+    pub fn plan(&self, design: &Design, purpose: Purpose) -> Result<Plan, Error> {
+        Plan::new(design, self.inputs.as_ref(), &self.structures, purpose)
     }
 
     pub fn row_count(&self) -> usize {

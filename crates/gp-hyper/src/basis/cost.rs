@@ -1,10 +1,14 @@
 //! What each form of a term costs, beside the other terms as they are.
 
+use gp_hsgp::Basis;
 use gp_model::Solver;
-use gp_model::internal::{Design, MAX_STORED, Purpose, Smooth, Training, check_size, runs_of_equal_rows};
+use gp_model::internal::{BackEnd, Design, MAX_STORED, Plan, Purpose, Smooth, Training, runs_of_equal_rows};
 
 /// A gradient with so few points takes a few milliseconds.
 pub(super) const FEW_POINTS: usize = 300;
+
+/// The nanoseconds of a gradient with a dense kernel matrix, over the cube of its points.
+const NANOSECONDS_PER_CUBED_POINT: f64 = 0.04;
 
 /// The costs of one term's forms.
 pub(super) struct Costs<'a> {
@@ -13,10 +17,11 @@ pub(super) struct Costs<'a> {
     purpose: Purpose,
     smooth: &'a Smooth,
     component: usize,
-    /// The model with this term exact.
+    /// The model with this term exact, and its plan unless it is then too large.
     exact: Design,
-    /// The distinct points in the kernel matrix of the term's predictor, with this term on a basis and exact.
-    points_before: usize,
+    exact_plan: Option<Plan>,
+    /// The distinct points in the kernel matrix of the term's predictor, if this term is exact. On the sparse back end,
+    /// it is the size of a dense matrix that would cost the same.
     pub points: usize,
 }
 
@@ -28,17 +33,35 @@ impl<'a> Costs<'a> {
         component: usize,
         smooth: &'a Smooth,
     ) -> Self {
-        let (mut exact, mut without) = (design.clone(), design.clone());
+        let mut exact = design.clone();
         exact.set_basis(component, None);
-        without.components.remove(component);
-        let predictor = design.components[component].predictor;
-        let points = |design: &Design| match design.exact_sum(|own| own.predictor == predictor) {
-            Some(_) if design.needs_matrix() => training.row_count(),
-            Some(sum) if !design.is_collapsed => runs_of_equal_rows(training.inputs.as_ref(), &sum.variables).1.len(),
-            _ => 0,
+        let exact_plan = training.plan(&exact, purpose).ok();
+        let mut costs = Self { design, training, purpose, smooth, component, exact, exact_plan, points: 0 };
+        costs.points = match exact_plan {
+            Some(Plan { back_end: BackEnd::Dense, .. }) => costs.dense_points(&costs.exact),
+            Some(plan) => (plan.nanoseconds / NANOSECONDS_PER_CUBED_POINT).cbrt() as usize,
+            None => training.row_count(),
         };
-        let (points_before, points) = (points(&without), points(&exact));
-        Self { design, training, purpose, smooth, component, exact, points_before, points }
+        costs
+    }
+
+    /// The points that the term's predictor would have in a kernel matrix on the dense back end.
+    fn dense_points(&self, design: &Design) -> usize {
+        let predictor = self.design.components[self.component].predictor;
+        match design.exact_sum(|term| term.predictor == predictor) {
+            Some(sum) if !design.is_collapsed => {
+                runs_of_equal_rows(self.training.inputs.as_ref(), &sum.variables).1.len()
+            }
+            Some(_) if design.filter_size().is_none() => self.training.row_count(),
+            _ => 0,
+        }
+    }
+
+    /// The model with this term on a `basis`, or else on a single function, which costs next to nothing.
+    fn on_basis(&self, basis: Option<&Basis>) -> Design {
+        let mut design = self.design.clone();
+        design.set_basis(self.component, basis.cloned().or_else(|| Basis::harmonics(1.0, 0).ok()));
+        design
     }
 
     /// The most functions in a curve of an automatic basis, as long as they serve. A gradient costs their cube, and a
@@ -55,8 +78,16 @@ impl<'a> Costs<'a> {
     fn per_curve(&self, functions: usize) -> usize {
         let storable =
             if self.smooth.variables().count() > 1 { MAX_STORED / 4 / self.training.row_count() } else { functions };
-        let curves = self.smooth.copies(&self.design.variables) * self.design.categories.len().saturating_sub(1).max(1);
-        (functions.min(storable) / curves).max(20)
+        let (levels, categories) =
+            (self.smooth.copies(&self.design.variables), self.design.categories.len().max(2) - 1);
+        // On the sparse back end each level has its own matrix, so it is their cubes that add up.
+        let is_dense = self.design.required_back_end == Some(BackEnd::Dense);
+        let functions = if is_dense {
+            functions.min(storable) / levels
+        } else {
+            storable.min((functions as f64 / (levels as f64).cbrt()) as usize)
+        };
+        (functions / categories).max(20)
     }
 
     /// The side of the largest matrix that is taken on unasked: about ten minutes' work for a point fit, and an hour's
@@ -70,19 +101,14 @@ impl<'a> Costs<'a> {
         }
     }
 
-    /// The latent values of the model with this term exact. Each category has its own.
-    fn latent_count(&self) -> usize {
-        if self.design.is_collapsed { 0 } else { self.points * self.design.categories.len().saturating_sub(1).max(1) }
-    }
-
-    /// Whether the model with this term exact is within the limits on its size.
-    pub fn exact_is_possible(&self) -> bool {
-        check_size(&self.exact, self.training.row_count(), self.latent_count()).is_ok()
-    }
-
     /// Whether it may be exact if no basis is accurate.
     pub fn exact_is_affordable(&self) -> bool {
-        self.exact_is_possible() && self.points.max(self.latent_count()) <= self.most_points()
+        // On the dense back end each category has its own latent values.
+        let is_affordable = |plan: Plan| match plan.back_end {
+            BackEnd::Dense => self.points * (self.design.categories.len().max(2) - 1) <= self.most_points(),
+            BackEnd::Sparse => self.points <= self.most_points(),
+        };
+        self.exact_plan.is_some_and(is_affordable)
     }
 
     /// Whether the term dwarfs a Gaussian noise so far that the normal equations of a basis would lose most of their
@@ -92,20 +118,52 @@ impl<'a> Costs<'a> {
         self.training.row_count() <= 5000 && noise.is_some_and(|sigma| values[self.smooth.sd()] > 1e5 * values[sigma])
     }
 
-    /// Whether the model is better off with this term exact than on a basis of `size` functions a curve.
-    pub fn exact_is_cheaper(&self, size: usize) -> bool {
-        if !self.exact_is_possible() {
-            return false;
+    /// Whether the model is better off with this term exact than on any basis.
+    pub fn exact_is_cheap(&self) -> bool {
+        self.prefers_exact(None)
+    }
+
+    /// Whether it is better off with this term exact than on this `basis`.
+    pub fn exact_is_cheaper(&self, basis: &Basis) -> bool {
+        self.prefers_exact(Some(basis))
+    }
+
+    fn prefers_exact(&self, basis: Option<&Basis>) -> bool {
+        let Some(exact) = self.exact_plan else { return false };
+        let plan = |basis| self.training.plan(&self.on_basis(basis), self.purpose).ok();
+        let (Some(without), Some(on_basis)) = (plan(None), plan(basis)) else { return true };
+        let is_chain =
+            self.exact.components[self.component].kind.as_smooth().is_some_and(|term| term.as_chain().is_some());
+        let is_linear = if exact.back_end == BackEnd::Dense { self.exact.filter_size().is_some() } else { is_chain };
+        let size = basis.map_or(0, Basis::size);
+        if is_linear && size >= self.cap() && self.exact_is_affordable() {
+            return true;
         }
-        if let Some(state) = self.exact.state_size() {
-            return size >= self.cap() || self.filter_is_cheaper(state, size);
+        if exact.back_end == BackEnd::Dense && on_basis.back_end == BackEnd::Dense && !is_linear {
+            return self.matrix_is_cheaper(size);
         }
+        // An exact term needs no revisions and leaves nothing out. That is worth a few times its share of the cost, or
+        // a fraction of a second over a whole fit.
+        let slack = if self.purpose == Purpose::Sample {
+            1e5
+        } else if exact.back_end == BackEnd::Dense && is_linear {
+            1e7
+        } else {
+            2e6
+        };
+        let [of_exact, of_basis] = [exact, on_basis].map(|plan| plan.nanoseconds - without.nanoseconds);
+        of_exact <= if is_linear { 4.0 } else { 1.5 } * of_basis + slack + 0.1 * without.nanoseconds
+    }
+
+    /// Whether a dense kernel matrix should be used in place of a basis of this `size`.
+    fn matrix_is_cheaper(&self, size: usize) -> bool {
         // So few points take no time that anyone would notice.
         let few = if self.purpose == Purpose::Sample { 40 } else { FEW_POINTS };
         // A latent kernel matrix is factored, multiplied and differentiated beside the weights' own.
         let functions_per_point = if self.design.is_collapsed { 0.8 } else { 1.5 };
         let functions = size * self.smooth.copies(&self.design.variables) + self.functions_spared();
-        self.points <= few || functions as f64 >= functions_per_point * (self.points - self.points_before) as f64
+        let added = self.points - self.dense_points(&self.on_basis(None));
+        self.points <= few || functions as f64 >= functions_per_point * added as f64
     }
 
     /// The basis functions of other terms that could join this one's kernel matrix at no cost.
@@ -118,18 +176,5 @@ impl<'a> Costs<'a> {
                 && (*is_collapsed || other.variables().all(|theirs| self.smooth.variables().any(|own| own == theirs)))
         };
         self.design.smooths().filter(could_join).map(|(index, _)| components[index].size(variables)).sum()
-    }
-
-    /// Whether a state-space filter should be used in place of a basis of this `size`.
-    fn filter_is_cheaper(&self, state: usize, size: usize) -> bool {
-        // Nanoseconds for one gradient. The other terms' columns pass through the filter too.
-        let (state, columns) = (state as f64, self.exact.weight_count(0) as f64);
-        let filter =
-            self.training.row_count() as f64 * (30.0 + 10.0 * state * state + columns * (8.0 * state + 0.1 * columns));
-        let weights = size as f64 + columns;
-        let basis = weights * weights * (1.5 + 0.03 * weights);
-        // Being exact is worth a few times the cost, or a second or two.
-        let gradients = if self.purpose == Purpose::Sample { 2e4 } else { 2e2 };
-        filter <= 4.0 * basis || filter * gradients <= 2e9
     }
 }

@@ -11,7 +11,8 @@
 use std::f64::consts::TAU;
 
 use gp_family::internal::has_sigma;
-use gp_model::internal::{Compiled, Conditional, Smooth, SmoothFactor, SmoothInput};
+use gp_latent::Conditional;
+use gp_model::internal::{Compiled, Smooth, SmoothFactor, SmoothInput};
 
 /// Cells end at about 1e-12 of an input's range, near the last digits of its values.
 const MOST_HALVINGS: usize = 40;
@@ -136,7 +137,7 @@ fn series(
         Point {
             level: smooth.by.map_or(0, |by| inputs[(row, by)] as usize),
             cell: interleave(shares, depth),
-            gradient: conditional.row_slopes[predictor * rows + row] * multiplier,
+            gradient: conditional.row_gradient[predictor * rows + row] * multiplier,
             information: conditional.row_information[predictor * rows + row] * multiplier * multiplier,
         }
     };

@@ -5,6 +5,7 @@ use gp_model::Solver;
 use gp_model::internal::{Design, Needs, Purpose, Training};
 
 use super::cost::Costs;
+use super::harmonics::give_first_harmonics;
 
 /// A fit on a basis that leaves out this share of the prior variance says nothing of the exact GP's.
 pub(super) const HOPELESS_SHARE: f64 = 0.5;
@@ -16,6 +17,7 @@ const FIRST_POINTS: usize = 2000;
 /// unless the modeller gave one, or the exact solver is cheaper.
 pub(crate) fn choose_first_bases(design: &mut Design, training: &Training, purpose: Purpose) -> Result<(), Error> {
     design.lay_first_bases()?;
+    give_first_harmonics(design);
     let starts = design.first_guesses();
     let undecided: Vec<usize> =
         design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(|(index, _)| index).collect();
@@ -25,7 +27,7 @@ pub(crate) fn choose_first_bases(design: &mut Design, training: &Training, purpo
         let is_hopeless = |basis| Needs::first(smooth, &starts).omitted_share(basis) > HOPELESS_SHARE;
         let is_exact = design.is_noiseless()
             || costs.needs_stable_route(&starts[0])
-            || costs.exact_is_cheaper(0)
+            || costs.exact_is_cheap()
             || (costs.exact_is_affordable()
                 && costs.points <= FIRST_POINTS
                 && smooth.basis.as_ref().is_some_and(is_hopeless));

@@ -6,6 +6,7 @@
 mod cost;
 mod detail;
 mod first;
+mod harmonics;
 mod idle;
 mod missed;
 mod probes;

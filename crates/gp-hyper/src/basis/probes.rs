@@ -75,7 +75,7 @@ impl Review<'_> {
     /// Starts for an idle term at several scales, with an sd as small as the noise so that the other terms stay put.
     fn revivals(&self) -> Result<Vec<Probe>, Error> {
         let (design, coordinates) = (&self.problem.design, &self.problem.coordinates);
-        let terms = self.searched_terms().filter(|_| !self.problem.has_large_matrix());
+        let terms = self.searched_terms().filter(|_| !self.problem.is_dear_to_climb());
         let Some((index, smooth, without)) = self.problem.idle_term(terms, &self.centre, self.conditional.log_evidence)
         else {
             return Ok(Vec::new());
@@ -160,7 +160,7 @@ impl Review<'_> {
     fn probe(&self, index: usize, smooth: &Smooth, detail: &Detail, start: Vec<f64>) -> Result<Option<Probe>, Error> {
         let (design, coordinates) = (&self.problem.design, &self.problem.coordinates);
         let Some((_, current)) = self.needs.iter().find(|(term, _)| *term == index && smooth.basis.is_some()) else {
-            let is_worth_it = !self.problem.has_large_matrix() || is_beyond_doubt(detail);
+            let is_worth_it = !self.problem.is_dear_to_climb() || is_beyond_doubt(detail);
             return Ok(is_worth_it.then_some(Probe { design: None, start }));
         };
         let (needs, costs) = (
@@ -173,7 +173,7 @@ impl Review<'_> {
         let is_hopeless = needs.omitted_share(&basis) > HOPELESS_SHARE;
         let is_worth_it = costs.exact_is_affordable() && (costs.points <= CHEAP_POINTS || is_beyond_doubt(detail));
         let is_exact = smooth.is_wholly_automatic()
-            && (costs.exact_is_cheaper(basis.size()) || (is_hopeless && is_worth_it && smooth.solver == Solver::Auto));
+            && (costs.exact_is_cheaper(&basis) || (is_hopeless && is_worth_it && smooth.solver == Solver::Auto));
         let mut design = design.clone();
         design.set_basis(index, (!is_exact).then_some(basis));
         Ok((is_exact || !is_hopeless).then_some(Probe { design: Some(design), start }))

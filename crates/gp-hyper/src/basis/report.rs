@@ -5,7 +5,7 @@ use gp_base::text::{significant, trimmed};
 use gp_base::{Error, Warning};
 use gp_hsgp::Basis;
 use gp_hsgp::internal::Axis;
-use gp_model::internal::{Evaluator, Needs, Posterior, Selection, Smooth, SmoothFactor, as_option};
+use gp_model::internal::{Needs, Posterior, Smooth, SmoothFactor, as_option};
 
 use super::detail::find_details;
 use super::review::Review;
@@ -29,6 +29,7 @@ impl Review<'_> {
             }
             warnings.extend(self.judge(*index, needs, basis, share)?);
         }
+        warnings.extend(self.harmonics.iter().filter_map(|needs| needs.report(&mut posterior.design)));
         if warnings.is_empty() {
             warnings.extend(self.warn_of_missed_detail()?);
         }
@@ -102,8 +103,7 @@ impl Review<'_> {
         });
         let posterior =
             Posterior::at_point(self.problem, self.problem.coordinates.values(&self.centre), &self.conditional);
-        let evaluated = Evaluator::new(&posterior, design.components[index].predictor, Selection::default())?
-            .evaluate(inputs.as_ref())?;
+        let evaluated = posterior.evaluate(design.components[index].predictor, inputs.as_ref())?;
         let values = posterior.values(0);
         let prior_variance = |row| {
             (values[smooth.sd()] * smooth.multiplier(inputs.as_ref(), row)).powi(2) * posterior.variance_unit(values)

@@ -2,10 +2,12 @@
 
 use gp_base::Error;
 use gp_hsgp::internal::Axis;
+use gp_latent::Conditional;
 use gp_model::Solver;
-use gp_model::internal::{Conditional, Design, Needs, Smooth, Treatment};
+use gp_model::internal::{Design, Needs, Smooth, Treatment};
 
 use super::cost::Costs;
+use super::harmonics::HarmonicNeeds;
 use crate::problem::Problem;
 
 /// The largest basis of a search, which only has to find the right neighbourhood.
@@ -26,6 +28,8 @@ pub struct Review<'a> {
     pub(super) conditional: Conditional,
     /// Each term that has a basis or may get one, by its component.
     pub(super) needs: Vec<(usize, Needs<'a>)>,
+    /// Each term that is a chain with harmonics, or may become one.
+    pub(super) harmonics: Vec<HarmonicNeeds>,
 }
 
 impl Problem {
@@ -84,8 +88,11 @@ impl Problem {
             let at = |values: &[f64]| information / (noise(values) + exact_noise);
             (index, Needs::new(smooth, &scenarios, at))
         };
-        let needs = design.smooths().filter(|(_, smooth)| smooth.solver != Solver::Exact).map(needs).collect();
-        Review { problem: self, centre: centre.to_vec(), conditional, needs }
+        let mut needs: Vec<_> = design.smooths().map(needs).collect();
+        let harmonics =
+            needs.iter().filter_map(|(index, needs)| HarmonicNeeds::new(*index, needs, &scenarios)).collect();
+        needs.retain(|(_, needs)| needs.smooth.solver != Solver::Exact);
+        Review { problem: self, centre: centre.to_vec(), conditional, needs, harmonics }
     }
 }
 

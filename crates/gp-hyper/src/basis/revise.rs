@@ -3,7 +3,7 @@
 use gp_base::Error;
 use gp_hsgp::Basis;
 use gp_model::Solver;
-use gp_model::internal::{Design, Needs};
+use gp_model::internal::{Design, Needs, Smooth};
 
 use super::review::{Review, SEARCH_CAP};
 use crate::problem::Problem;
@@ -23,6 +23,7 @@ impl Review<'_> {
     /// The model with better solvers and bases, if any should change.
     pub fn revise(&self, stage: Stage) -> Result<Option<Problem>, Error> {
         let mut design = self.problem.design.clone();
+        self.harmonics.iter().for_each(|needs| needs.revise(&mut design, stage == Stage::Choose));
         let open = || self.needs.iter().filter(|(_, needs)| needs.smooth.is_automatic());
         for (index, needs) in open() {
             let basis = self.revise_term(&design, *index, needs, stage)?;
@@ -31,12 +32,13 @@ impl Review<'_> {
         // A term may have brought a kernel matrix that an earlier one can join at no cost.
         for (index, needs) in open().filter(|(_, needs)| needs.smooth.solver == Solver::Auto) {
             let costs = self.costs(&design, *index, needs.smooth);
-            if costs.points > 0 && costs.exact_is_cheaper(0) {
+            if costs.points > 0 && costs.exact_is_cheap() {
                 design.set_basis(*index, None);
             }
         }
+        let form = |smooth: &Smooth| (smooth.basis.clone(), design.harmonics_in_use(smooth));
         let has_changed =
-            design.smooths().zip(self.problem.design.smooths()).any(|(new, old)| new.1.basis != old.1.basis);
+            design.smooths().zip(self.problem.design.smooths()).any(|(new, old)| form(new.1) != form(old.1));
         has_changed.then(|| self.problem.redesigned(design)).transpose()
     }
 
@@ -62,7 +64,7 @@ impl Review<'_> {
         }
         let may_be_exact = smooth.solver == Solver::Auto || (stage == Stage::Search && smooth.is_wholly_automatic());
         let is_flat = costs.needs_stable_route(&self.problem.coordinates.values(&self.centre));
-        if may_be_exact && (design.is_noiseless() || is_flat || costs.exact_is_cheaper(0)) {
+        if may_be_exact && (design.is_noiseless() || is_flat || costs.exact_is_cheap()) {
             return Ok(None);
         }
 
@@ -74,7 +76,7 @@ impl Review<'_> {
         };
         // A basis that outgrows the search is judged by the one that it would end as.
         let last = if cap < costs.cap() && basis.size() >= cap { &choose(costs.cap())? } else { &basis };
-        if may_be_exact && costs.exact_is_cheaper(last.size()) {
+        if may_be_exact && costs.exact_is_cheaper(last) {
             return Ok(None);
         }
         if last.size() < costs.cap() || smooth.has_given_count() || self.serves_at_cap(index, needs, last)? {
@@ -83,7 +85,7 @@ impl Review<'_> {
         let larger = Some(choose(costs.last_cap())?).filter(|larger| larger.size() < costs.last_cap());
         let is_exact = smooth.solver == Solver::Auto
             && costs.exact_is_affordable()
-            && larger.as_ref().is_none_or(|larger| costs.exact_is_cheaper(larger.size()));
+            && larger.as_ref().is_none_or(|larger| costs.exact_is_cheaper(larger));
         Ok((!is_exact).then(|| larger.filter(|_| stage != Stage::Search).unwrap_or(basis)))
     }
 }

@@ -3,9 +3,8 @@
 use faer::Mat;
 use gp_base::{Breakdown, Error, Random};
 use gp_family::internal::Density;
-use gp_model::internal::{
-    Compiled, Design, EvidenceSolver, GaussianSolver, Meaning, Parameter, Purpose, RowUse, Treatment,
-};
+use gp_latent::{EvidenceSolver, GaussianSolver};
+use gp_model::internal::{Compiled, Design, Meaning, Parameter, Purpose, RowUse, Treatment};
 use gp_table::Table;
 
 use super::{power, refit};

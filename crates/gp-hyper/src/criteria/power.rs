@@ -3,7 +3,8 @@
 use faer::Mat;
 use gp_base::Error;
 use gp_base::sequence::even_shares;
-use gp_model::internal::{Compiled, Conditional, Design, Evaluator, Posterior, Selection};
+use gp_latent::Conditional;
+use gp_model::internal::{Compiled, Design, Evaluator, Posterior, Selection};
 use gp_table::Table;
 
 /// The number of points that fill the bounding box, and that are evaluated in one batch.
@@ -36,10 +37,10 @@ pub(super) fn power_norm(
     norm: f64,
 ) -> Result<f64, Error> {
     let posterior = Posterior::at_point(compiled, values.to_vec(), conditional);
-    let (mut evaluator, mut powers) = (Evaluator::new(&posterior, 0, Selection::default())?, Vec::new());
+    let (mut evaluator, mut powers) = (Evaluator::new(&posterior, 0..1, Selection::default())?, Vec::new());
     for first in (0..points.nrows()).step_by(SPACE_FILLING) {
         let part = points.subrows(first, SPACE_FILLING.min(points.nrows() - first));
-        let evaluated = evaluator.evaluate(part)?;
+        let evaluated = evaluator.evaluate(part)?.swap_remove(0);
         powers.extend((0..part.nrows()).map(|row| evaluated.at_point(row).1.sqrt()));
     }
     let largest = powers.iter().copied().fold(0.0, f64::max);

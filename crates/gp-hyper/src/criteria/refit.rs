@@ -2,7 +2,7 @@
 
 use faer::Mat;
 use gp_base::Error;
-use gp_model::internal::{Compiled, Evaluator, Posterior, Selection};
+use gp_model::internal::{Compiled, Posterior};
 
 use crate::subset::on_rows;
 
@@ -14,7 +14,7 @@ pub(super) fn kfold_mse(compiled: &Compiled, values: &[f64], folds: &[Vec<usize>
         let refitted = on_rows(compiled, &(0..is_kept.len()).filter(|&row| is_kept[row]).collect::<Vec<_>>())?;
         let posterior = Posterior::at_point(&refitted, values.to_vec(), &refitted.condition(values)?);
         let inputs = Mat::from_fn(fold.len(), training.inputs.ncols(), |i, d| training.inputs[(fold[i], d)]);
-        let predicted = Evaluator::new(&posterior, 0, Selection::default())?.evaluate(inputs.as_ref())?;
+        let predicted = posterior.evaluate(0, inputs.as_ref())?;
         total += fold
             .iter()
             .enumerate()

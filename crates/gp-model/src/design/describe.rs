@@ -53,7 +53,8 @@ impl TermInfo {
         self.basis_size
     }
 
-    /// The highest sine or harmonic along each input of the basis.
+    /// The highest sine or harmonic along each input of the basis. A periodic kernel times a Matérn kernel in
+    /// state-space form has one entry, its highest harmonic.
     pub fn m(&self) -> &[usize] {
         &self.m
     }
@@ -86,7 +87,9 @@ impl fmt::Display for TermInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {}, ", self.name, self.kernel)?;
         let Some(size) = self.basis_size else {
-            return f.write_str(if self.is_state_space { "exact, in state-space form" } else { "exact" });
+            f.write_str(if self.is_state_space { "exact, in state-space form" } else { "exact" })?;
+            self.m.iter().try_for_each(|&highest| write!(f, " with {}", counted(highest, "harmonic")))?;
+            return self.write_omitted(f);
         };
         write!(f, "hsgp with {}, m={}", counted(size, "function"), as_option(self.m.iter().map(usize::to_string)))?;
         if !self.c.is_empty() {
@@ -96,6 +99,12 @@ impl fmt::Display for TermInfo {
             let c = as_option(self.c.iter().map(|&c| trimmed(significant(c, 3))));
             write!(f, ", c={c}, box={}", as_option(self.bounding_box.iter().map(side)))?;
         }
+        self.write_omitted(f)
+    }
+}
+
+impl TermInfo {
+    fn write_omitted(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.omitted_variance {
             Some(share) if share < 1e-12 => f.write_str("; leaves out under 1e-12 of the variance"),
             Some(share) => write!(f, "; leaves out {share:.1e} of the variance"),
@@ -150,9 +159,9 @@ impl Design {
                         format!(" by {} ({})", column(by), counted(self.variables[by].level_count(), "level"))
                     }),
                 solver: if smooth.basis.is_some() { Solver::Hsgp } else { Solver::Exact },
-                is_state_space: smooth.basis.is_none() && self.state_size().is_some(),
+                is_state_space: self.is_state_space(smooth),
                 basis_size: smooth.basis.as_ref().map(|basis| basis.size()),
-                m: Vec::new(),
+                m: Vec::from_iter(self.harmonics_in_use(smooth)),
                 c: Vec::new(),
                 bounding_box: Vec::new(),
                 omitted_variance: smooth.omitted_variance,

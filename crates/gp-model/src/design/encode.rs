@@ -72,7 +72,7 @@ impl Design {
         let with_gaps = columns.iter().filter(|(_, cells)| cells.contains(&None)).map(|(name, _)| name.as_str());
         let warning = missing_rows_warning(table.row_count() - rows.len(), table.row_count(), with_gaps);
         let rows =
-            CompleteRows { variables: self.variables.clone(), values, rows, warning, source: self.source.clone() };
+            CompleteRows { variables: self.variables.to_vec(), values, rows, warning, source: self.source.clone() };
         for (index, variable) in self.variables.iter().enumerate().filter(|(_, variable)| variable.levels.is_some()) {
             let is_unseen = |code| code as usize == variable.level_count();
             self.refuse(&rows, index, "the training data do not have this level", is_unseen)?;

@@ -1,6 +1,7 @@
 //! The design itself, and the questions that follow from its terms and parameters alone.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use faer::{Mat, MatRef};
 use gp_base::{Breakdown, Error};
@@ -13,6 +14,7 @@ use gp_kernels::internal::Points;
 use serde::{Deserialize, Serialize};
 
 use super::source::Source;
+use crate::back_end::BackEnd;
 use crate::named::Named;
 use crate::parameter::{Parameter, Treatment};
 use crate::terms::{Coefficient, Component, Feature, LinearFactors, Smooth};
@@ -33,7 +35,8 @@ pub struct Design {
     pub categories: Vec<String>,
     /// The rows that were fitted.
     pub row_count: usize,
-    pub variables: Vec<Variable>,
+    /// They may hold a million labels, so the variants of a design share them.
+    pub variables: Arc<[Variable]>,
     pub components: Vec<Component>,
     pub parameters: Vec<Parameter>,
     /// The family's predictors. The first `varying` have a formula, and the rest are constant.
@@ -41,6 +44,12 @@ pub struct Design {
     pub varying: usize,
     #[serde(default)]
     pub source: Source,
+    /// What the weights were laid out for. Format 1 has only the dense back end.
+    #[serde(default)]
+    pub back_end: BackEnd,
+    /// One that must be used, whatever it costs.
+    #[serde(skip)]
+    pub required_back_end: Option<BackEnd>,
 }
 
 /// The sum of a predictor's exact terms.
@@ -56,8 +65,18 @@ pub struct ExactSum {
 impl ExactSum {
     /// One term alone, whatever its solver.
     pub fn of(smooth: &Smooth) -> Option<Self> {
-        let (parameters, variables) = (smooth.parameters.clone(), smooth.variables().collect());
-        Some(Self { covariance: smooth.add_to(None)?, parameters, variables })
+        Self::of_all(std::iter::once(smooth))
+    }
+
+    /// The sum of some terms, if there are any.
+    pub fn of_all<'a>(smooths: impl Iterator<Item = &'a Smooth>) -> Option<Self> {
+        let (mut covariance, mut parameters, mut variables) = (None, Vec::new(), Vec::new());
+        for smooth in smooths {
+            covariance = smooth.add_to(covariance);
+            parameters.extend(&smooth.parameters);
+            variables.extend(smooth.variables());
+        }
+        Some(Self { covariance: covariance?, parameters, variables })
     }
 
     /// The covariance of the `observed` values with the `new` ones, or with their `derivative` by a variable.
@@ -119,15 +138,14 @@ impl Design {
 
     /// The sum of the exact terms that are `included`, if there are any.
     pub fn exact_sum(&self, included: impl Fn(&Component) -> bool) -> Option<ExactSum> {
-        let (mut covariance, mut parameters, mut variables) = (None, Vec::new(), Vec::new());
-        for (index, smooth) in self.smooths() {
-            if smooth.basis.is_none() && included(&self.components[index]) {
-                covariance = smooth.add_to(covariance);
-                parameters.extend(&smooth.parameters);
-                variables.extend(smooth.variables());
-            }
-        }
-        Some(ExactSum { covariance: covariance?, parameters, variables })
+        let exact =
+            self.smooths().filter(|(index, smooth)| smooth.basis.is_none() && included(&self.components[*index]));
+        ExactSum::of_all(exact.map(|(_, smooth)| smooth))
+    }
+
+    /// The exact terms that are counted as noise, as they are in a Gaussian model on the dense back end.
+    pub fn exact_noise(&self) -> Option<ExactSum> {
+        self.exact_sum(|_| self.is_collapsed && self.back_end == BackEnd::Dense)
     }
 
     /// The smooth terms of a `component`'s predictor that share an input with it, itself included.
@@ -139,14 +157,27 @@ impl Design {
         })
     }
 
-    /// The size of the state, if the exact terms of a Gaussian model have a state-space form.
-    pub fn state_size(&self) -> Option<usize> {
+    /// The size of the Kalman filter's state, if one could serve all the exact terms of a Gaussian model.
+    pub fn filter_size(&self) -> Option<usize> {
         StateSpace::state_size(&self.exact_sum(|_| self.is_collapsed)?.covariance)
     }
 
-    /// Whether a Gaussian model has exact terms that need a matrix over all its rows.
+    /// Whether exact terms are counted as noise, and need a matrix over all the rows.
     pub fn needs_matrix(&self) -> bool {
-        self.exact_sum(|_| self.is_collapsed).is_some() && self.state_size().is_none()
+        self.exact_noise().is_some() && self.filter_size().is_none()
+    }
+
+    /// Whether a term is exact at a cost that is linear in the rows.
+    pub fn is_state_space(&self, smooth: &Smooth) -> bool {
+        match self.back_end {
+            BackEnd::Dense => smooth.basis.is_none() && self.filter_size().is_some(),
+            BackEnd::Sparse => smooth.as_chain().is_some(),
+        }
+    }
+
+    /// The highest harmonic of a term that is a chain for each of its periodic factor's harmonics.
+    pub fn harmonics_in_use(&self, smooth: &Smooth) -> Option<usize> {
+        smooth.harmonics.filter(|_| self.back_end == BackEnd::Sparse && smooth.basis.is_none())
     }
 
     /// The parameter that is the noise scale of every row.

@@ -3,6 +3,7 @@
 use gp_base::Error;
 use gp_kernels::internal::{Regularity, has_spectrum};
 
+use crate::back_end::BackEnd;
 use crate::design::Design;
 use crate::term::Piece;
 use crate::{Model, Solver};
@@ -21,6 +22,8 @@ impl Design {
         if self.smooths().any(|(_, smooth)| smooth.solver == Solver::Exact) {
             return refuse_chunks("needs every smooth term to have a basis");
         }
+        // A summary holds ΦᵀΦ as one matrix.
+        self.required_back_end = Some(BackEnd::Dense);
         (0..self.components.len())
             .for_each(|index| self.smooth_mut(index).into_iter().for_each(|smooth| smooth.solver = Solver::Hsgp));
         Ok(())

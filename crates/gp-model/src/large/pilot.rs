@@ -9,7 +9,7 @@ use gp_table::internal::Vocabulary;
 use super::chunks::Chunks;
 use crate::Model;
 use crate::design::{Variables, input_columns};
-use crate::feasibility::MAX_WEIGHTS;
+use crate::plan::MAX_WEIGHTS;
 
 /// The size of the pilot, which is small enough to search on in memory however many rows there are.
 const PILOT_ROWS: usize = 16_384;

@@ -1,20 +1,18 @@
 use std::collections::BTreeSet;
 use std::f64::consts::TAU;
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use gp_base::{Error, Warning};
-use gp_hsgp::internal::Quadratic;
+use gp_latent::{DenseEngine, Quadratic};
 use gp_table::Table;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::chunks::Chunks;
 use super::eligibility::refuse_chunks;
 use crate::Model;
-use crate::columns::{Columns, Scratch};
 use crate::compiled::Compiled;
 use crate::design::{Design, RowUse, fingerprint, missing_rows_warning};
 use crate::parameter::Purpose;
-use crate::solver::anchor;
 
 /// Rows whose columns are formed at once.
 const PANEL_ROWS: usize = 4096;
@@ -100,12 +98,13 @@ impl Summariser {
 
     pub(crate) fn of(design: &Design) -> Self {
         // Two designs are alike if their columns agree at one odd point, and so do their labels and their rough fit.
-        let (anchor, variables) = (anchor(design), &design.variables);
+        let (anchor, variables) = (design.anchor(0), &design.variables);
         let point = Mat::from_fn(1, variables.len(), |_, d| match variables[d].levels {
             None => variables[d].lowest + 0.3 * (variables[d].highest - variables[d].lowest),
             Some(_) => 0.0,
         });
-        let columns = Columns::new(design, point.as_ref(), &[], 1).to_matrix();
+        let columns =
+            dense_engine(design, point.as_ref()).map_or_else(|_| Mat::zeros(1, 0), |engine| engine.to_matrix());
         let labels = variables
             .iter()
             .flat_map(|variable| variable.levels.iter().flatten().chain([&variable.column]))
@@ -149,7 +148,7 @@ impl Summariser {
         summary.rows = encoded.as_ref().map_or(0, |complete| complete.rows.len());
         summary.dropped = chunk.row_count() - summary.rows;
         if summary.dropped > 0 {
-            for variable in &design.variables {
+            for variable in design.variables.iter() {
                 summary
                     .columns_with_gaps
                     .extend(design.read_variable(variable, chunk)?.contains(&None).then(|| variable.column.clone()));
@@ -161,22 +160,17 @@ impl Summariser {
         let Some(encoded) = encoded else { return Ok(summary) };
         summary.fingerprint = fingerprint(&encoded.values);
 
-        let (mut panel, mut scratch, mut residuals) = (Quadratic::zeros(size), Scratch::default(), Vec::new());
-        let (observations, ones) = (design.read_uncensored(&encoded)?, vec![1.0; PANEL_ROWS]);
+        let (observations, mut panel) = (design.read_uncensored(&encoded)?, Quadratic::zeros(size));
+        panel.anchor.copy_from_slice(&self.anchor);
         for (first, rows) in (0..).step_by(PANEL_ROWS).zip(observations.chunks(PANEL_ROWS)) {
-            let columns =
-                Columns::new(design, encoded.values.submatrix(first, 0, rows.len(), design.variables.len()), &[], 1);
-            residuals.resize(rows.len(), 0.0);
-            columns.multiply(&self.anchor, &mut residuals);
-            for (residual, &row) in residuals.iter_mut().zip(rows) {
-                *residual = design.family.rough_predictor(row) - *residual;
-                // The solver has the normal's constant, which leaves the Jacobian of the response's transform.
-                summary.log_constant += design.family.log_constant(row) + 0.5 * TAU.ln();
-            }
-            summary.squares += residuals.iter().map(|residual| residual * residual).sum::<f64>();
-            columns.project(&residuals, &mut scratch, &mut panel.slope);
-            columns.gram(&ones, &mut scratch, &mut panel.curvature);
-            add(&mut summary.gradient, &panel.slope);
+            let engine = dense_engine(design, encoded.values.submatrix(first, 0, rows.len(), design.variables.len()))?;
+            let mut responses: Vec<f64> = rows.iter().map(|&row| design.family.rough_predictor(row)).collect();
+            engine.least_squares(&mut responses, &mut panel);
+            // The solver has the normal's constant, which leaves the Jacobian of the response's transform.
+            summary.log_constant +=
+                rows.iter().map(|&row| design.family.log_constant(row) + 0.5 * TAU.ln()).sum::<f64>();
+            summary.squares += panel.squares;
+            add(&mut summary.gradient, &panel.gradient);
             summary
                 .curvature
                 .chunks_mut(size)
@@ -201,8 +195,15 @@ impl Summariser {
         }
         let size = self.anchor.len();
         let curvature = Mat::from_fn(size, size, |i, j| summary.curvature[j * size + i]);
-        Ok(Quadratic { anchor: self.anchor.clone(), slope: summary.gradient.clone(), curvature })
+        let mut likelihood = Quadratic::zeros(0);
+        (likelihood.anchor, likelihood.gradient) = (self.anchor.clone(), summary.gradient.clone());
+        (likelihood.curvature, likelihood.squares) = (curvature, summary.squares);
+        Ok(likelihood)
     }
+}
+
+fn dense_engine(design: &Design, inputs: MatRef<'_, f64>) -> Result<DenseEngine, Error> {
+    DenseEngine::new(design.shape(inputs.nrows()), design.blocks(&[], inputs)?)
 }
 
 fn add(sums: &mut [f64], more: &[f64]) {
@@ -257,7 +258,7 @@ impl Compiled {
     /// Takes the likelihood from a `summary` of all the rows, of which the training rows are only a pilot.
     pub fn adopt_summary(&mut self, summary: &DataSummary) -> Result<(), Error> {
         let likelihood = Summariser::of(&self.design).likelihood(summary)?;
-        self.gaussian.iter_mut().for_each(|data| data.adopt(likelihood.clone(), summary));
+        self.gaussian.iter_mut().for_each(|data| data.adopt(likelihood.clone(), summary.rows, summary.log_constant));
         (self.design.row_count, self.design.source.fingerprint) = (summary.row_count(), summary.fingerprint);
         Ok(())
     }

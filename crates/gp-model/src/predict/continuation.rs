@@ -12,7 +12,9 @@ use gp_exact::internal::FunctionSpace;
 use gp_kernels::internal::Points;
 use rayon::prelude::*;
 
+use super::limits::check_exact_rows;
 use super::region::TrustedRegion;
+use super::weighted::TermColumns;
 use crate::design::ExactSum;
 use crate::posterior::Posterior;
 use crate::terms::{Selection, Smooth};
@@ -26,6 +28,7 @@ const ROUNDING_SHARE: f64 = 1e-14;
 pub(super) struct Continuation<'a> {
     posterior: &'a Posterior,
     smooth: &'a Smooth,
+    component: usize,
     first_weight: usize,
     derivative: Option<usize>,
     region: TrustedRegion<'a>,
@@ -52,15 +55,47 @@ struct Level {
     columns: Mat<f64>,
 }
 
+/// The continued rows of one level, at one set of values.
+pub(super) struct Continued {
+    pub rows: Vec<usize>,
+    first_weight: usize,
+    /// What is added to the rows' columns, which puts aᵀf in the place of the basis's own value.
+    change: Mat<f64>,
+    /// A root of the covariance that is added, or for rows that are taken one by one a column of their sds.
+    pub root: Mat<f64>,
+}
+
+impl Continued {
+    /// Corrects the `means` that come from each column of `weights`.
+    pub fn correct_means(&self, weights: MatRef<'_, f64>, mut means: MatMut<'_, f64>) {
+        let mut change = Mat::zeros(self.rows.len(), weights.ncols());
+        multiply_add(
+            change.as_mut(),
+            1.0,
+            self.change.as_ref(),
+            weights.subrows(self.first_weight, self.change.ncols()),
+        );
+        for (&row, change) in self.rows.iter().zip(change.row_iter()) {
+            let mut means = means.as_mut().row_mut(row);
+            means += change;
+        }
+    }
+
+    fn add_variances(&self, variances: &mut [f64]) {
+        self.rows.iter().zip(self.root.col_as_slice(0)).for_each(|(&row, sd)| variances[row] += sd * sd);
+    }
+}
+
 impl<'a> Continuation<'a> {
     /// One for each selected term of the `predictor` that is on a basis.
     pub fn of_terms(posterior: &'a Posterior, predictor: usize, selection: Selection<'_>) -> Vec<Self> {
-        let layout = posterior.design.layout(posterior.latent_count());
-        let selected = layout.filter(|(own, _)| own.predictor == predictor && selection.includes(own));
-        let continuations = selected.filter_map(|(component, weights)| match component.kind.as_smooth() {
+        let layout = posterior.design.layout(posterior.latent_count()).enumerate();
+        let selected = layout.filter(|(_, (term, _))| term.predictor == predictor && selection.includes(term));
+        let continuations = selected.filter_map(|(index, (component, weights))| match component.kind.as_smooth() {
             Some(smooth) if smooth.basis.is_some() => Some(Self {
                 posterior,
                 smooth,
+                component: index,
                 first_weight: weights.start,
                 derivative: selection.derivative,
                 region: TrustedRegion::new(posterior, smooth),
@@ -80,45 +115,47 @@ impl<'a> Continuation<'a> {
         sets.try_for_each(|(set, (means, variances))| {
             let (given, mut means) =
                 (Given::new(self, anchors, set)?, MatMut::from_column_major_slice_mut(means, rows, width));
-            for level in &levels {
-                let (explained, blurred) = given.correct_means(level, means.as_mut());
-                for (i, &row) in level.rows.iter().enumerate() {
-                    let left = given.prior(level, i, i) - squared_norm(explained.col_as_slice(i));
-                    variances[row] += given.unit * (left.max(0.0) + squared_norm(blurred.col_as_slice(i)));
-                }
+            for continued in levels.iter().map(|level| given.marginally(level)) {
+                continued.correct_means(self.posterior.weights().subcols(set * width, width), means.as_mut());
+                continued.add_variances(variances);
             }
             Ok(())
         })
     }
 
-    /// Corrects the `means` for one set of values, and returns a root of the covariance that is to be added. If one row
-    /// is beyond the basis, all that are out of range are continued with it, so that a curve has no step.
-    pub fn correct_joint(
+    /// The same for a point fit, but the correction goes to this term's columns among the `terms`.
+    pub fn correct_columns(
         &mut self,
         inputs: MatRef<'_, f64>,
-        set: usize,
-        mut means: MatMut<'_, f64>,
-    ) -> Result<Mat<f64>, Error> {
-        let mut root = Mat::zeros(inputs.nrows(), 0);
+        terms: &mut [TermColumns],
+        variances: &mut [f64],
+    ) -> Result<(), Error> {
+        let levels = self.levels(inputs, self.region.rows_beyond(inputs))?;
+        let term = terms.iter_mut().find(|term| term.component == self.component);
+        let Some((anchors, term)) = self.anchors.as_ref().zip(term).filter(|_| !levels.is_empty()) else {
+            return Ok(());
+        };
+        let given = Given::new(self, anchors, 0)?;
+        for continued in levels.iter().map(|level| given.marginally(level)) {
+            for (&row, change) in continued.rows.iter().zip(continued.change.row_iter()) {
+                let mut columns = term.values.row_mut(row);
+                columns += change;
+            }
+            continued.add_variances(variances);
+        }
+        Ok(())
+    }
+
+    /// The continued rows for one set of values, with their joint covariance. If one row is beyond the basis, all that
+    /// are out of range are continued with it, so that a curve has no step.
+    pub fn jointly(&mut self, inputs: MatRef<'_, f64>, set: usize) -> Result<Vec<Continued>, Error> {
         if self.region.rows_beyond(inputs).is_empty() {
-            return Ok(root);
+            return Ok(Vec::new());
         }
         let levels = self.levels(inputs, self.region.rows_out_of_range(inputs))?;
-        let Some(anchors) = &self.anchors else { return Ok(root) };
+        let Some(anchors) = &self.anchors else { return Ok(Vec::new()) };
         let given = Given::new(self, anchors, set)?;
-        for level in &levels {
-            super::limits::check_exact_rows(level.rows.len())?;
-            let (explained, blurred) = given.correct_means(level, means.as_mut());
-            let mut joint = Mat::from_fn(level.rows.len(), level.rows.len(), |i, j| given.prior(level, i, j));
-            multiply_add(joint.as_mut(), -1.0, explained.transpose(), explained.as_ref());
-            multiply_add(joint.as_mut(), 1.0, blurred.transpose(), blurred.as_ref());
-            let (own, first) = (semidefinite_root(joint.as_ref()) * given.unit.sqrt(), root.ncols());
-            root.resize_with(inputs.nrows(), first + own.ncols(), |_, _| 0.0);
-            for (i, &row) in level.rows.iter().enumerate() {
-                root.row_mut(row).subcols_mut(first, own.ncols()).copy_from(own.row(i));
-            }
-        }
-        Ok(root)
+        levels.iter().map(|level| check_exact_rows(level.rows.len()).map(|()| given.jointly(level))).collect()
     }
 
     /// The `rows` level by level. A level that training did not see is drawn from its prior, and needs no continuing.
@@ -133,7 +170,7 @@ impl<'a> Continuation<'a> {
         let Some(Anchors { curve, process, .. }) = &self.anchors else { return Ok(Vec::new()) };
         let level = |rows: &[usize]| {
             let own = Mat::from_fn(rows.len(), inputs.ncols(), |i, variable| inputs[(rows[i], variable)]);
-            let columns = curve.basis_columns(variables, own.as_ref(), self.derivative).ok_or(Breakdown::NotFinite)?;
+            let columns = curve.curve_columns(own.as_ref(), self.derivative);
             let first_weight = self.first_weight + level_of(&rows[0]) * columns.ncols();
             Ok(Level { rows: rows.to_vec(), first_weight, points: process.points(own.as_ref())?, columns })
         };
@@ -151,9 +188,7 @@ impl Anchors {
         let process = ExactSum::of(&curve).ok_or(Breakdown::NotFinite)?;
         Ok(Self {
             points: process.points(inputs.as_ref())?,
-            columns: curve
-                .basis_columns(&posterior.design.variables, inputs.as_ref(), None)
-                .ok_or(Breakdown::NotFinite)?,
+            columns: curve.curve_columns(inputs.as_ref(), None),
             blur: (0..inputs.nrows()).map(|row| share * smooth.multiplier(inputs.as_ref(), row).powi(2)).collect(),
             curve,
             process,
@@ -170,44 +205,54 @@ struct Given<'a> {
     /// The term's variance, and what all variances are relative to.
     variance: f64,
     unit: f64,
-    weights: MatRef<'a, f64>,
 }
 
 impl<'a> Given<'a> {
     fn new(of: &'a Continuation<'a>, anchors: &'a Anchors, set: usize) -> Result<Self, Error> {
-        let (values, width) = (of.posterior.values(set), of.posterior.shape().1);
+        let values = of.posterior.values(set);
         let (mut process, variance) = (anchors.process.clone(), values[of.smooth.sd()].powi(2));
         process.set(values);
         let mut factor = FunctionSpace::new(anchors.blur.len());
         factor
             .factor(&process.covariance, &anchors.points, |row| variance * anchors.blur[row])
             .map_err(Breakdown::from)?;
-        let (unit, weights) = (of.posterior.variance_unit(values), of.posterior.weights().subcols(set * width, width));
-        Ok(Self { anchors, derivative: of.derivative, process, factor, variance, unit, weights })
+        let unit = of.posterior.variance_unit(values);
+        Ok(Self { anchors, derivative: of.derivative, process, factor, variance, unit })
     }
 
     fn prior(&self, level: &Level, i: usize, j: usize) -> f64 {
         self.process.covariance.between((&level.points, i, self.derivative), (&level.points, j, self.derivative))
     }
 
-    /// Puts aᵀf in the place of the basis's own value. Returns a column for each row whose squares sum to aᵀk, and τa.
-    fn correct_means(&self, level: &Level, mut means: MatMut<'_, f64>) -> (Mat<f64>, Mat<f64>) {
+    fn marginally(&self, level: &Level) -> Continued {
+        self.continued(level, |explained, blurred| {
+            Mat::from_fn(level.rows.len(), 1, |i, _| {
+                let left = self.prior(level, i, i) - squared_norm(explained.col_as_slice(i));
+                (left.max(0.0) + squared_norm(blurred.col_as_slice(i))).sqrt()
+            })
+        })
+    }
+
+    fn jointly(&self, level: &Level) -> Continued {
+        self.continued(level, |explained, blurred| {
+            let mut joint = Mat::from_fn(level.rows.len(), level.rows.len(), |i, j| self.prior(level, i, j));
+            multiply_add(joint.as_mut(), -1.0, explained.transpose(), explained.as_ref());
+            multiply_add(joint.as_mut(), 1.0, blurred.transpose(), blurred.as_ref());
+            semidefinite_root(joint.as_ref())
+        })
+    }
+
+    /// `root` is given a column for each row whose squares sum to aᵀk, and one that is τa.
+    fn continued(&self, level: &Level, root: impl Fn(&Mat<f64>, &Mat<f64>) -> Mat<f64>) -> Continued {
         let Anchors { points, columns, blur, .. } = self.anchors;
         let mut explained = self.process.cross(points, &level.points, self.derivative);
         self.factor.whiten(explained.as_mut());
         let mut gains = explained.clone();
         self.factor.finish_solve(gains.as_mut());
-
-        let weights = self.weights.subrows(level.first_weight, columns.ncols());
-        let (mut anchored, mut change) =
-            (Mat::zeros(blur.len(), weights.ncols()), Mat::zeros(level.rows.len(), weights.ncols()));
-        multiply_add(anchored.as_mut(), 1.0, columns.as_ref(), weights);
-        multiply_add(change.as_mut(), 1.0, gains.transpose(), anchored.as_ref());
-        multiply_add(change.as_mut(), -1.0, level.columns.as_ref(), weights);
-        for (i, &row) in level.rows.iter().enumerate() {
-            let mut own = means.as_mut().row_mut(row);
-            own += change.row(i);
-        }
-        (explained, Mat::from_fn(blur.len(), gains.ncols(), |z, i| (self.variance * blur[z]).sqrt() * gains[(z, i)]))
+        let mut change = -&level.columns;
+        multiply_add(change.as_mut(), 1.0, gains.transpose(), columns.as_ref());
+        let blurred = Mat::from_fn(blur.len(), gains.ncols(), |z, i| (self.variance * blur[z]).sqrt() * gains[(z, i)]);
+        let root = root(&explained, &blurred) * self.unit.sqrt();
+        Continued { rows: level.rows.clone(), first_weight: level.first_weight, change, root }
     }
 }

@@ -10,7 +10,7 @@ use gp_base::{Breakdown, Error, Random};
 use gp_exact::internal::{Factored, Messages, Query, Targets, Variances, Whitener, Workload};
 use gp_kernels::internal::Points;
 
-use super::weighted::{add_weighted, selected_columns};
+use super::weighted::{Weighted, selected_columns};
 use crate::design::ExactSum;
 use crate::nugget::nugget;
 use crate::posterior::{Observed, Posterior, Support};
@@ -26,7 +26,7 @@ pub(super) struct Conditioner<'a> {
     all: (ExactSum, Points),
     selected: (ExactSum, Points),
     /// The other terms at the support, which a Gaussian response also holds.
-    others: Vec<(Mat<f64>, usize)>,
+    others: Weighted,
     space: Whitener,
     /// In state-space form: those for the variances, and then for each column of means.
     variances: Option<Variances>,
@@ -48,7 +48,7 @@ impl<'a> Conditioner<'a> {
         };
         let with_points = |sum: ExactSum| sum.points(support.inputs()).map(|points| (sum, points));
         let others = match support.observed {
-            Observed::Latent { .. } => Vec::new(),
+            Observed::Latent { .. } => Weighted::new(Vec::new()),
             Observed::Responses { .. } => {
                 selected_columns(posterior, predictor, support.inputs(), Selection::default())
             }
@@ -204,16 +204,14 @@ impl<'a> Conditioner<'a> {
     }
 
     /// out += scale Φw for one set of weights, without the cancelled ones.
-    fn add_others(&self, columns: &[(Mat<f64>, usize)], set: usize, scale: f64, mut out: MatMut<'_, f64>) {
-        let cancelled = self.cancelled();
+    fn add_others(&self, columns: &Weighted, set: usize, scale: f64, out: MatMut<'_, f64>) {
+        let (cancelled, weights) = (self.cancelled(), self.posterior.weights().subcols(set * out.ncols(), out.ncols()));
         if cancelled.is_empty() {
-            return add_weighted(self.posterior, columns, set * out.ncols(), scale, out);
+            return columns.multiply_add(out, scale, weights);
         }
-        let mut weights = self.posterior.weights().subcols(set * out.ncols(), out.ncols()).to_owned();
+        let mut weights = weights.to_owned();
         cancelled.iter().for_each(|&(j, _)| weights.row_mut(j).fill(0.0));
-        for (phi, first) in columns {
-            multiply_add(out.as_mut(), scale, phi.as_ref(), weights.subrows(*first, phi.ncols()));
-        }
+        columns.multiply_add(out, scale, weights.as_ref());
     }
 
     fn add_stable_means(&self, reduced: &Targets<'_>, inputs: MatRef<'_, f64>, set: usize, mut means: MatMut<'_, f64>) {

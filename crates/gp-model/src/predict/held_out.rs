@@ -8,19 +8,24 @@
 use std::collections::HashMap;
 
 use gp_base::{Breakdown, Error};
+use gp_family::Observation;
 use rayon::prelude::*;
 
 use super::exact::Conditioner;
-use crate::design::ObservedRows;
+use crate::back_end::BackEnd;
+use crate::compiled::Compiled;
+use crate::design::{Design, ObservedRows};
+use crate::parameter::Purpose;
 use crate::posterior::{Observed, Posterior};
 use crate::terms::Selection;
+use crate::training::Training;
 
 pub(super) struct HeldOut<'a> {
     posterior: &'a Posterior,
     observed: &'a ObservedRows,
     /// The mean and the number of the responses in each merged row, and where each row went.
-    means: &'a [f64],
-    counts: &'a [f64],
+    means: Vec<f64>,
+    counts: Vec<f64>,
     merged_into: Vec<usize>,
     /// α and the diagonal of C⁻¹, for each draw.
     solved: Vec<(Vec<f64>, Vec<f64>)>,
@@ -29,6 +34,9 @@ pub(super) struct HeldOut<'a> {
 impl<'a> HeldOut<'a> {
     /// `None` unless these are the training rows of such a model.
     pub fn new(posterior: &'a Posterior, observed: &'a ObservedRows) -> Result<Option<Self>, Error> {
+        if observed.are_training && posterior.design.is_collapsed && posterior.sparse.is_some() {
+            return Self::on_sparse_back_end(posterior, observed).map(Some);
+        }
         let found = posterior.supports.iter().find_map(|support| match &support.observed {
             Observed::Responses { means, counts } if observed.are_training => Some((support.inputs(), means, counts)),
             _ => None,
@@ -47,14 +55,46 @@ impl<'a> HeldOut<'a> {
         };
         let Some(merged_into) = observed.observations.iter().enumerate().map(place).collect() else { return Ok(None) };
 
-        let sets: Vec<usize> = (0..posterior.shape().0).collect();
         let solve = |sets: &[usize]| {
             let mut conditioner = Conditioner::new(posterior, 0, Selection::default())?.ok_or(Breakdown::NotFinite)?;
             sets.iter().map(|&set| conditioner.held_out(set)).collect::<Result<Vec<_>, Error>>()
         };
-        let shares = sets.par_chunks(sets.len().div_ceil(rayon::current_num_threads())).map(solve);
-        let solved = shares.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
-        Ok(Some(Self { posterior, observed, means, counts, merged_into, solved }))
+        let solved = in_shares(posterior, solve)?;
+        Ok(Some(Self { posterior, observed, means: means.clone(), counts: counts.clone(), merged_into, solved }))
+    }
+
+    /// Here a draw does hold the exact terms' values. But a row can all but fix its own value, which would make its
+    /// importance ratios useless, so all the weights are integrated out again.
+    fn on_sparse_back_end(posterior: &'a Posterior, observed: &'a ObservedRows) -> Result<Self, Error> {
+        let design = Design { required_back_end: Some(BackEnd::Sparse), ..posterior.design.clone() };
+        let means: Vec<f64> = observed.observations.iter().map(|&row| design.family.rough_predictor(row)).collect();
+        let training = Training {
+            inputs: observed.inputs.clone(),
+            observations: means.iter().map(|&mean| Observation::new(mean, 1.0, false)).collect(),
+            within_squares: 0.0,
+            log_constant: 0.0,
+            spread: 1.0,
+            structures: Default::default(),
+        };
+        let compiled = Compiled::assemble(design, training.into(), Purpose::Sample)?;
+        let solve = |sets: &[usize]| {
+            let mut solver = compiled.gaussian_solver(false)?;
+            let in_draw = |&set: &usize| {
+                let mut values = posterior.values(set).to_vec();
+                // The Student-t process is solved in units of its σ.
+                compiled
+                    .design
+                    .conjugate
+                    .and(compiled.design.sigma())
+                    .into_iter()
+                    .for_each(|sigma| values[sigma] = 1.0);
+                let residuals = solver.residuals(&values)?;
+                Ok((residuals.alpha.clone(), residuals.precisions()))
+            };
+            sets.iter().map(in_draw).collect()
+        };
+        let (counts, merged_into) = (vec![1.0; means.len()], (0..means.len()).collect());
+        Ok(Self { posterior, observed, solved: in_shares(posterior, solve)?, means, counts, merged_into })
     }
 
     /// The mean and the variance of row `i`'s response, noise included, in one draw.
@@ -73,4 +113,14 @@ impl<'a> HeldOut<'a> {
         let gain = latent / (latent + their_noise);
         (mean + gain * (others - mean), gain * their_noise + noise)
     }
+}
+
+/// What `solve` makes of every draw, with a share of them on each thread.
+fn in_shares<T: Send>(
+    posterior: &Posterior,
+    solve: impl Fn(&[usize]) -> Result<Vec<T>, Error> + Sync,
+) -> Result<Vec<T>, Error> {
+    let sets: Vec<usize> = (0..posterior.shape().0).collect();
+    let shares = sets.par_chunks(sets.len().div_ceil(rayon::current_num_threads())).map(&solve);
+    Ok(shares.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
 }

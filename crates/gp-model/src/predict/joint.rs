@@ -7,8 +7,9 @@ use gp_table::Table;
 
 use super::inputs::NewRows;
 use super::limits::{check_entries, refuse};
-use super::predictors::Evaluator;
+use super::predictors::OnePredictor;
 use super::request::{Predict, Quantity};
+use super::sparse::SparseFit;
 use crate::design::Design;
 use crate::posterior::Posterior;
 use crate::terms::Selection;
@@ -97,13 +98,16 @@ impl Posterior {
 
         // Only an exact or a continued term ties rows together other than through the weights.
         let are_tied = is_exact || !self.terms_extrapolated_at(inputs.as_ref()).is_empty();
-        let at_once = if are_tied { rows.len().max(1) } else { self.rows_at_once(1) };
+        let sparse = SparseFit::new(self)?;
+        let at_once = if are_tied || sparse.is_some() { rows.len().max(1) } else { self.rows_drawn_at_once() };
         let (mut values, mut noise, mut own) = (Mat::zeros(rows.len(), count), Random::new(seed, u64::MAX), Vec::new());
         for first in (0..rows.len()).step_by(at_once) {
             let inputs = inputs.subrows(first, at_once.min(rows.len() - first));
-            let drawn =
-                predictors.clone().map(|predictor| self.draw_predictor(predictor, selection, inputs, count, seed));
-            let drawn = drawn.collect::<Result<Vec<_>, _>>()?;
+            let draw = |predictor| self.draw_predictor(predictor, selection, inputs, count, seed);
+            let drawn = match &sparse {
+                Some(sparse) => sparse.draw(predictors.clone(), selection, inputs, (count, seed))?,
+                None => predictors.clone().map(draw).collect::<Result<_, _>>()?,
+            };
             for (draw, i) in (0..count).flat_map(|draw| (0..inputs.nrows()).map(move |i| (draw, i))) {
                 own.clear();
                 own.extend(drawn.iter().map(|predictor| predictor[(i, draw)]));
@@ -128,7 +132,7 @@ impl Posterior {
         let (draws, mut values) = ((0..count).collect::<Vec<_>>(), Mat::zeros(inputs.nrows(), count));
         let set_of = |draw: usize| draw * sets / count;
         let by_set = draws.chunk_by(|&a, &b| set_of(a) == set_of(b)).map(|draws| (set_of(draws[0]), draws));
-        Evaluator::with_threads(self, predictor, selection, 1)?.for_each_joint(
+        OnePredictor::new(self, predictor, selection, 1)?.for_each_joint(
             inputs,
             by_set,
             |draws, mean, root, exact| {

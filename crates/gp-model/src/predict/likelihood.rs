@@ -62,13 +62,11 @@ impl Posterior {
             };
             values.par_extend((0..count).into_par_iter().map(of_row));
         } else {
-            let evaluator = |predictor| Evaluator::new(self, predictor, Selection::default());
-            let mut evaluators = (0..self.design.predictors).map(evaluator).collect::<Result<Vec<_>, _>>()?;
-            let at_once = self.rows_at_once(evaluators.len());
+            let mut evaluator = Evaluator::new(self, 0..self.design.predictors, Selection::default())?;
+            let at_once = evaluator.rows_at_once();
             for first in (0..count).step_by(at_once) {
                 let inputs = observed.inputs.subrows(first, at_once.min(count - first));
-                let evaluated =
-                    evaluators.iter_mut().map(|evaluator| evaluator.evaluate(inputs)).collect::<Result<Vec<_>, _>>()?;
+                let evaluated = evaluator.evaluate(inputs)?;
                 let of_row = |k: usize| {
                     let mut random = Random::new(3, observed.rows[first + k] as u64);
                     finish(first + k, &mut |set, predictors| {

@@ -37,14 +37,10 @@ impl Posterior {
         let (predictors, selection) = self.select(request)?;
         let digest = Digest::new(self, request, predictors.clone())?;
         let values = with_threads(request.threads, usize::MAX, || {
-            let mut evaluators = predictors
-                .map(|predictor| Evaluator::new(self, predictor, selection))
-                .collect::<Result<Vec<_>, _>>()?;
-            let (mut values, at_once) = (Vec::new(), self.rows_at_once(evaluators.len()));
+            let mut evaluator = Evaluator::new(self, predictors, selection)?;
+            let (mut values, at_once) = (Vec::new(), evaluator.rows_at_once());
             for (first, rows) in (0..).step_by(at_once).zip(new.rows.chunks(at_once)) {
-                let inputs = new.inputs.subrows(first, rows.len());
-                let evaluated =
-                    evaluators.iter_mut().map(|evaluator| evaluator.evaluate(inputs)).collect::<Result<Vec<_>, _>>()?;
+                let evaluated = evaluator.evaluate(new.inputs.subrows(first, rows.len()))?;
                 let summarise = |(i, &row): (usize, &usize)| digest.summarise(&evaluated, i, row, new.sizes[first + i]);
                 values.par_extend(rows.par_iter().enumerate().flat_map_iter(summarise));
             }

@@ -1,6 +1,8 @@
 //! Predictions at new rows.
 
+mod bridge;
 mod continuation;
+mod evaluated;
 mod exact;
 mod held_out;
 mod inputs;
@@ -15,6 +17,7 @@ mod prior;
 mod region;
 mod request;
 mod selection;
+mod sparse;
 mod summary;
 mod weighted;
 

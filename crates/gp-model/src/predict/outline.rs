@@ -195,8 +195,8 @@ impl<'a> Outline<'a> {
             )
         };
         let on_basis = |origin: f64| {
-            let scaled = smooth.basis_columns(variables, line(origin).as_ref(), None)?
-                * ColRef::from_slice(spectrum.scales()).as_diagonal();
+            let scaled =
+                smooth.curve_columns(line(origin).as_ref(), None) * ColRef::from_slice(spectrum.scales()).as_diagonal();
             Some((&scaled * scaled.row(0).transpose()).iter().copied().collect())
         };
         let points = line(middle(input));

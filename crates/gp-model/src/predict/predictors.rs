@@ -1,62 +1,110 @@
-//! One predictor at new rows, for every column of weights.
+//! Predictors at new rows, for every column of weights.
+
+use std::ops::Range;
 
 use faer::{ColRef, Mat, MatMut, MatRef};
 use gp_base::Error;
 use rayon::prelude::*;
 
 use super::continuation::Continuation;
+use super::evaluated::Evaluated;
 use super::exact::Conditioner;
-use super::weighted::{add_weighted, selected_columns};
+use super::sparse::SparseFit;
+use super::weighted::selected_columns;
 use crate::posterior::Posterior;
-use crate::terms::{Component, Selection};
+use crate::terms::Selection;
 
-/// Given a set of values and its weights, a predictor is normal. Only exact terms, continued terms and
-/// unseen levels give it any variance.
-pub struct Evaluated {
-    rows: usize,
-    /// Every row, for one column of weights after another.
-    means: Vec<f64>,
-    /// Every row, for one set of values after another.
-    variances: Vec<f64>,
-}
+/// The largest matrix of one batch of rows has about so many entries, and so takes 32 MB.
+const BATCH_ENTRIES: usize = 1 << 22;
 
-impl Evaluated {
-    pub fn means(&self, row: usize) -> impl Iterator<Item = f64> + Clone {
-        self.means[row..].iter().step_by(self.rows).copied()
-    }
-
-    pub fn variances(&self, row: usize) -> impl Iterator<Item = f64> + Clone {
-        self.variances[row..].iter().step_by(self.rows).copied()
-    }
-
-    /// The mean and the variance at a row in one draw of a sampled fit.
-    pub fn in_draw(&self, row: usize, draw: usize) -> (f64, f64) {
-        (self.means[draw * self.rows + row], self.variances[draw * self.rows + row])
-    }
-
-    /// The mean and the squared scale at a row of a point fit.
-    pub fn at_point(&self, row: usize) -> (f64, f64) {
-        (self.means[row], self.variances[row] + self.means(row).skip(1).map(|entry| entry * entry).sum::<f64>())
-    }
-}
-
-/// Evaluates a selection of the terms of one predictor.
+/// Evaluates a selection of the terms of some predictors.
 pub struct Evaluator<'a> {
+    posterior: &'a Posterior,
+    selection: Selection<'a>,
+    predictors: Vec<OnePredictor<'a>>,
+    sparse: Option<SparseFit<'a>>,
+}
+
+pub(super) struct OnePredictor<'a> {
     posterior: &'a Posterior,
     predictor: usize,
     selection: Selection<'a>,
-    /// One for each thread, if exact terms are selected.
+    /// One for each thread, if exact terms of the dense back end are selected.
     conditioners: Vec<Conditioner<'a>>,
     continuations: Vec<Continuation<'a>>,
 }
 
 impl<'a> Evaluator<'a> {
     /// For the current thread pool.
-    pub fn new(posterior: &'a Posterior, predictor: usize, selection: Selection<'a>) -> Result<Self, Error> {
-        Self::with_threads(posterior, predictor, selection, rayon::current_num_threads().min(posterior.shape().0))
+    pub fn new(posterior: &'a Posterior, predictors: Range<usize>, selection: Selection<'a>) -> Result<Self, Error> {
+        let threads = rayon::current_num_threads().min(posterior.shape().0);
+        let predictors = predictors.map(|predictor| OnePredictor::new(posterior, predictor, selection, threads));
+        Ok(Self {
+            posterior,
+            selection,
+            predictors: predictors.collect::<Result<_, _>>()?,
+            sparse: SparseFit::new(posterior)?,
+        })
     }
 
-    pub(super) fn with_threads(
+    /// How many rows to evaluate in one call.
+    pub fn rows_at_once(&self) -> usize {
+        let of_terms = self.posterior.row_width() + self.sparse.as_ref().map_or(0, SparseFit::row_width);
+        match self.sparse.as_ref().and_then(SparseFit::refactored) {
+            // Each call factors the posterior again, so it should take no fewer rows than that cost is worth.
+            Some(fit) => (BATCH_ENTRIES / of_terms).max(fit.shape.rows.min(16 * BATCH_ENTRIES / of_terms)),
+            None => {
+                (BATCH_ENTRIES / of_terms.max(self.predictors.len() * self.posterior.weights().ncols())).clamp(1, 4096)
+            }
+        }
+    }
+
+    /// Each predictor's means and variances at `inputs`.
+    pub fn evaluate(&mut self, inputs: MatRef<'_, f64>) -> Result<Vec<Evaluated>, Error> {
+        let Some((sparse, fit)) = self.sparse.as_ref().and_then(|sparse| Some((sparse, sparse.refactored()?))) else {
+            return self
+                .predictors
+                .iter_mut()
+                .map(|predictor| predictor.evaluate(inputs, self.sparse.as_ref()))
+                .collect();
+        };
+        let varying = self.predictors.partition_point(|one| one.predictor < self.posterior.design.varying);
+        let (varying, constant) = self.predictors.split_at_mut(varying);
+        let parts = varying.iter_mut().map(|one| {
+            let variances = one.unseen_variances(inputs);
+            (one.predictor, &mut one.continuations[..], variances)
+        });
+        let parts: Vec<_> = parts.collect();
+        let mut evaluated =
+            if parts.is_empty() { Vec::new() } else { sparse.evaluate_point(fit, parts, inputs, self.selection)? };
+        for predictor in constant {
+            evaluated.push(predictor.evaluate(inputs, None)?);
+        }
+        Ok(evaluated)
+    }
+}
+
+impl Posterior {
+    /// One whole predictor at `inputs`, in one call.
+    pub fn evaluate(&self, predictor: usize, inputs: MatRef<'_, f64>) -> Result<Evaluated, Error> {
+        Ok(Evaluator::new(self, predictor..predictor + 1, Selection::default())?.evaluate(inputs)?.swap_remove(0))
+    }
+
+    /// The most numbers that one new row takes in its terms' columns, or in its covariances with their sites.
+    pub(super) fn row_width(&self) -> usize {
+        let of_terms = self.design.components.iter().map(|component| component.kind.width()).sum();
+        let supports = self.supports.iter().filter(|_| self.design.filter_size().is_none());
+        supports.map(|support| support.rows).fold(of_terms, usize::max).max(1)
+    }
+
+    /// How many rows of joint draws to make at once, if only the weights tie them together.
+    pub(super) fn rows_drawn_at_once(&self) -> usize {
+        (BATCH_ENTRIES / self.row_width().max(self.weights().ncols())).clamp(1, 4096)
+    }
+}
+
+impl<'a> OnePredictor<'a> {
+    pub fn new(
         posterior: &'a Posterior,
         predictor: usize,
         selection: Selection<'a>,
@@ -69,18 +117,11 @@ impl<'a> Evaluator<'a> {
         Ok(Self { posterior, predictor, selection, conditioners, continuations })
     }
 
-    /// The means and the variances at `inputs`.
-    pub fn evaluate(&mut self, inputs: MatRef<'_, f64>) -> Result<Evaluated, Error> {
-        let (rows, (sets, width)) = (inputs.nrows(), self.posterior.shape());
+    fn evaluate(&mut self, inputs: MatRef<'_, f64>, sparse: Option<&SparseFit<'_>>) -> Result<Evaluated, Error> {
+        let (posterior, rows, (sets, width)) = (self.posterior, inputs.nrows(), self.posterior.shape());
         let (mut means, mut variances) = (vec![0.0; rows * sets * width], vec![0.0; rows * sets]);
-        let columns = selected_columns(self.posterior, self.predictor, inputs, self.selection);
-        add_weighted(
-            self.posterior,
-            &columns,
-            0,
-            1.0,
-            MatMut::from_column_major_slice_mut(&mut means, rows, sets * width),
-        );
+        let out = MatMut::from_column_major_slice_mut(&mut means, rows, sets * width);
+        selected_columns(posterior, self.predictor, inputs, self.selection).multiply_add(out, 1.0, posterior.weights());
         if !self.conditioners.is_empty() {
             let share = sets.div_ceil(self.conditioners.len());
             let parts = means.par_chunks_mut(share * rows * width).zip(variances.par_chunks_mut(share * rows));
@@ -89,22 +130,34 @@ impl<'a> Evaluator<'a> {
                 conditioner.add(inputs, index * share, means, variances)
             })?;
         }
-        self.continuations.iter_mut().try_for_each(|own| own.correct(inputs, &mut means, &mut variances))?;
-        let selected = self
-            .posterior
-            .design
-            .components
-            .iter()
-            .filter(|own| own.predictor == self.predictor && self.selection.includes(own));
-        selected
-            .filter(|_| self.selection.derivative.is_none())
-            .for_each(|component| self.add_unseen_levels(component, inputs, &mut variances));
+        if let Some(sparse) = sparse {
+            let share = sets.div_ceil(rayon::current_num_threads());
+            let parts = means.par_chunks_mut(share * rows).zip(variances.par_chunks_mut(share * rows)).enumerate();
+            parts.try_for_each(|(index, (means, variances))| {
+                for mut bridge in sparse.bridges(self.predictor, inputs, self.selection)? {
+                    for (set, (means, variances)) in
+                        (index * share..).zip(means.chunks_mut(rows).zip(variances.chunks_mut(rows)))
+                    {
+                        bridge.set(posterior.values(set));
+                        bridge.add_conditional(
+                            posterior.weights_in(set),
+                            posterior.variance_unit(posterior.values(set)),
+                            means,
+                            variances,
+                        );
+                    }
+                }
+                Ok::<_, Error>(())
+            })?;
+        }
+        self.continuations.iter_mut().try_for_each(|term| term.correct(inputs, &mut means, &mut variances))?;
+        self.add_unseen_levels(inputs, &mut variances);
         Ok(Evaluated { rows, means, variances })
     }
 
     /// Calls `visit` with each label, and with the mean and a root of the joint covariance for its set of values.
     /// Exact terms in state-space form are not in that root, and are drawn from their conditioner.
-    pub(super) fn for_each_joint<T>(
+    pub fn for_each_joint<T>(
         &mut self,
         inputs: MatRef<'_, f64>,
         sets: impl Iterator<Item = (usize, T)>,
@@ -113,32 +166,50 @@ impl<'a> Evaluator<'a> {
         let (columns, width) =
             (selected_columns(self.posterior, self.predictor, inputs, self.selection), self.posterior.shape().1);
         for (set, label) in sets {
-            let mut joined = Mat::zeros(inputs.nrows(), width);
-            add_weighted(self.posterior, &columns, set * width, 1.0, joined.as_mut());
-            let mut roots = Vec::new();
+            let (mut joined, weights) =
+                (Mat::zeros(inputs.nrows(), width), self.posterior.weights().subcols(set * width, width));
+            columns.multiply_add(joined.as_mut(), 1.0, weights);
             if let Some(conditioner) = self.conditioners.first_mut() {
-                roots.push(conditioner.add_joint(inputs, set, joined.as_mut())?);
+                let root = conditioner.add_joint(inputs, set, joined.as_mut())?;
+                joined.resize_with(inputs.nrows(), width + root.ncols(), |i, j| root[(i, j - width)]);
             }
             for continuation in &mut self.continuations {
-                roots.push(continuation.correct_joint(inputs, set, joined.as_mut())?);
-            }
-            for root in roots {
-                let first = joined.ncols();
-                joined.resize_with(inputs.nrows(), first + root.ncols(), |i, j| root[(i, j - first)]);
+                for continued in continuation.jointly(inputs, set)? {
+                    continued.correct_means(weights, joined.subcols_mut(0, width));
+                    let (first, count) = (joined.ncols(), continued.root.ncols());
+                    joined.resize_with(inputs.nrows(), first + count, |_, _| 0.0);
+                    for (&row, root) in continued.rows.iter().zip(continued.root.row_iter()) {
+                        joined.row_mut(row).subcols_mut(first, count).copy_from(root);
+                    }
+                }
             }
             visit(label, joined.col(0), joined.subcols(1, joined.ncols() - 1), self.conditioners.first());
         }
         Ok(())
     }
 
-    fn add_unseen_levels(&self, component: &Component, inputs: MatRef<'_, f64>, variances: &mut [f64]) {
-        let Some(variable) = component.kind.level_variable() else { return };
-        let unseen = self.posterior.design.variables[variable].level_count() as f64;
-        for row in (0..inputs.nrows()).filter(|&row| inputs[(row, variable)] == unseen) {
-            for (set, variances) in variances.chunks_mut(inputs.nrows()).enumerate() {
-                let values = self.posterior.values(set);
-                let Some(sd) = component.kind.unseen_level_sd(inputs, row, values) else { return };
-                variances[row] += sd.powi(2) * self.posterior.variance_unit(values);
+    fn unseen_variances(&self, inputs: MatRef<'_, f64>) -> Vec<f64> {
+        let mut variances = vec![0.0; inputs.nrows()];
+        self.add_unseen_levels(inputs, &mut variances);
+        variances
+    }
+
+    /// Adds the prior variance of each selected term in the rows whose level it has not seen, for each set of values.
+    fn add_unseen_levels(&self, inputs: MatRef<'_, f64>, variances: &mut [f64]) {
+        let design = &self.posterior.design;
+        let selected = design.components.iter().filter(|component| {
+            component.predictor == self.predictor
+                && self.selection.includes(component)
+                && self.selection.derivative.is_none()
+        });
+        for (component, by) in selected.filter_map(|component| Some((component, component.kind.level_variable()?))) {
+            let unseen = design.variables[by].level_count() as f64;
+            for row in (0..inputs.nrows()).filter(|&row| inputs[(row, by)] == unseen) {
+                for (set, variances) in variances.chunks_mut(inputs.nrows()).enumerate() {
+                    let values = self.posterior.values(set);
+                    let sd = component.kind.unseen_level_sd(inputs, row, values).unwrap_or(0.0);
+                    variances[row] += sd * sd * self.posterior.variance_unit(values);
+                }
             }
         }
     }

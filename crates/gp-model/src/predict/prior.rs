@@ -11,7 +11,7 @@ use super::limits::{MAX_ENTRIES, check_entries};
 use super::request::{Predict, Quantity};
 use crate::Model;
 use crate::design::{Design, ObservedRows, RowUse, stray_warnings};
-use crate::feasibility::{check_identified, check_noise, check_size};
+use crate::feasibility::{check_identified, check_noise};
 use crate::parameter::{Parameter, Purpose, Treatment};
 use crate::posterior::Posterior;
 use crate::terms::{Component, PriorDraw, PriorSampler};
@@ -28,12 +28,12 @@ impl Model {
         design.lay_first_bases()?;
         // A basis that the modeller said nothing of is not drawn from, so the model is too large only if it is so both
         // with those bases and without them.
-        let with_bases = check_size(&design, training.row_count(), 0);
+        let with_bases = training.plan(&design, Purpose::Sample);
         for smooth in design.components.iter_mut().filter_map(|component| component.kind.as_smooth_mut()) {
             smooth.basis = smooth.basis.take().filter(|_| !smooth.is_wholly_automatic());
         }
         check_noise(&design)?;
-        with_bases.or_else(|error| check_size(&design, training.row_count(), 0).map_err(|_| error))?;
+        with_bases.or_else(|error| training.plan(&design, Purpose::Sample).map_err(|_| error))?;
         check_identified(&design, &training)?;
         Ok(Curves { warnings, ..design.draw_prior(table, &request, count, seed)? })
     }

@@ -1,4 +1,4 @@
-//! Which predictors and terms a request needs, and how many rows to evaluate them at in one go.
+//! Which predictors and terms a request needs.
 
 use std::ops::Range;
 
@@ -21,19 +21,6 @@ impl Posterior {
             .filter_map(|(_, smooth)| smooth.add_to(None))
             .all(|covariance| covariance.check_differentiable(by).is_ok());
         if is_smooth { Ok(()) } else { Err(self.design.too_rough(by)) }
-    }
-
-    pub(super) fn rows_at_once(&self, predictors: usize) -> usize {
-        // The largest matrix of one batch of rows then takes 32 MB.
-        const ENTRIES: usize = 1 << 22;
-        let weights = self.weights();
-        let widest = self
-            .supports
-            .iter()
-            .filter(|_| self.design.state_size().is_none())
-            .map(|support| support.rows)
-            .fold(weights.nrows().max(predictors * weights.ncols()), usize::max);
-        (ENTRIES / widest).clamp(1, 4096)
     }
 
     /// The predictors that a request needs, and which part of them.

@@ -11,8 +11,8 @@ use gp_exact::internal::normal_quantile;
 use gp_family::Family;
 use gp_family::internal::log_odds;
 
+use super::evaluated::Evaluated;
 use super::prediction::Predicted;
-use super::predictors::Evaluated;
 use super::request::{Bounds, Predict, Quantity};
 use crate::posterior::{Form, Posterior};
 

@@ -1,11 +1,13 @@
 //! A term in its place in a model, and the selection of some terms for a prediction.
 
 use faer::{Mat, MatRef};
+use gp_latent::{Block, BlockColumns, Sparsity, Units};
 use serde::{Deserialize, Serialize};
 
 use super::coefficient::Feature;
 use super::kind::Kind;
-use super::summand::single_column;
+use super::summand::{by_rows, single_column};
+use crate::parameter::Parameter;
 use crate::variable::Variable;
 
 /// One summand of one predictor: some columns, each times a weight.
@@ -36,7 +38,7 @@ impl Selection<'_> {
 impl Component {
     /// The number of weights. An exact term has none of its own.
     pub fn size(&self, variables: &[Variable]) -> usize {
-        self.kind.weight_count(variables)
+        self.kind.width() * self.kind.repeated_by().map_or(1, |by| variables[by].level_count())
     }
 
     pub fn variables(&self) -> Vec<usize> {
@@ -47,7 +49,34 @@ impl Component {
         self.kind.as_coefficient().is_some_and(|coefficient| coefficient.feature == Feature::Constant)
     }
 
-    /// The component's columns in the selection, or `None` if it adds nothing to it.
+    /// Which weights each of the training `inputs` touches, if the term repeats.
+    pub fn sparsity(&self, variables: &[Variable], inputs: MatRef<'_, f64>) -> Option<Sparsity> {
+        let (by, width) = (self.kind.repeated_by()?, self.kind.width());
+        let first_of_row = inputs.col(by).iter().map(|&level| level as usize * width).collect();
+        Some(Sparsity { units: Units::Levels { count: variables[by].level_count(), width }, first_of_row })
+    }
+
+    /// The term as a block at the training `inputs`, unless it has no weights of its own.
+    pub fn block(
+        &self,
+        variables: &[Variable],
+        parameters: &[Parameter],
+        inputs: MatRef<'_, f64>,
+        is_sparse: bool,
+    ) -> Option<Block> {
+        let scales = self.kind.scales(variables, parameters)?;
+        let fast = if is_sparse { None } else { self.kind.fast_columns(variables, inputs) };
+        let columns = fast.or_else(|| {
+            let matrix = self.kind.columns(variables, inputs, None)?;
+            Some(match self.sparsity(variables, inputs) {
+                Some(sparsity) => BlockColumns::Local { sparsity, values: by_rows(&matrix) },
+                None => BlockColumns::stored(matrix),
+            })
+        })?;
+        Some(Block { predictor: self.predictor, columns, scales, transitions: None })
+    }
+
+    /// The component's columns in the selection, for one level if it repeats, or `None` if it adds nothing to it.
     pub fn columns(
         &self,
         variables: &[Variable],

@@ -1,9 +1,12 @@
 //! A parameter of the family that is the same in every row.
 
 use faer::{Mat, MatRef};
+use gp_latent::Scales;
 use serde::{Deserialize, Serialize};
 
+use super::scales::Pinned;
 use super::summand::{PriorSampler, Summand, single_column, weight_sampler};
+use crate::parameter::Parameter;
 use crate::variable::Variable;
 
 /// A constant predictor, whose weight is the logarithm of a family's parameter.
@@ -19,6 +22,10 @@ impl Summand for FamilyParameter {
 
     fn parameters(&self) -> Vec<usize> {
         vec![self.parameter]
+    }
+
+    fn scales(&self, _: &[Variable], _: &[Parameter]) -> Option<Box<dyn Scales>> {
+        Some(Box::new(Pinned::Logarithm(self.parameter)))
     }
 
     fn columns(&self, _: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {

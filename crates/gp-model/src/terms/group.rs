@@ -1,9 +1,12 @@
 //! A random intercept for each level of a variable.
 
 use faer::{Mat, MatRef};
+use gp_latent::Scales;
 use serde::{Deserialize, Serialize};
 
-use super::summand::{PriorSampler, Summand};
+use super::scales::SharedSd;
+use super::summand::{PriorSampler, Summand, single_column};
+use crate::parameter::Parameter;
 use crate::variable::Variable;
 
 /// Independent normal effects with mean zero, one for each level of `variable`, whose sd is the parameter `sd`.
@@ -14,8 +17,12 @@ pub struct Group {
 }
 
 impl Summand for Group {
-    fn weight_count(&self, variables: &[Variable]) -> usize {
-        variables[self.variable].level_count()
+    fn repeated_by(&self) -> Option<usize> {
+        Some(self.variable)
+    }
+
+    fn is_stored(&self) -> bool {
+        false
     }
 
     fn variables(&self) -> Vec<usize> {
@@ -26,9 +33,12 @@ impl Summand for Group {
         vec![self.sd]
     }
 
-    fn columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
-        let indicator = |row: usize, level: usize| f64::from(inputs[(row, self.variable)] == level as f64);
-        derivative.is_none().then(|| Mat::from_fn(inputs.nrows(), self.weight_count(variables), indicator))
+    fn scales(&self, _: &[Variable], _: &[Parameter]) -> Option<Box<dyn Scales>> {
+        Some(SharedSd::uniform(self.sd))
+    }
+
+    fn columns(&self, _: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
+        derivative.is_none().then(|| single_column(inputs, |_| 1.0))
     }
 
     fn is_random_effect(&self) -> bool {
@@ -38,7 +48,8 @@ impl Summand for Group {
     fn prior_sampler<'a>(&'a self, _: &'a str, variables: &'a [Variable], inputs: MatRef<'a, f64>) -> PriorSampler<'a> {
         Box::new(move |draw| {
             let sd = draw.unit * draw.values[self.sd];
-            let effects: Vec<f64> = (0..self.weight_count(variables)).map(|_| sd * draw.random.normal()).collect();
+            let effects: Vec<f64> =
+                (0..variables[self.variable].level_count()).map(|_| sd * draw.random.normal()).collect();
             for (eta, &level) in draw.predictor.iter_mut().zip(inputs.col(self.variable).iter()) {
                 *eta += effects[level as usize];
             }

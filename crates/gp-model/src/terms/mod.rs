@@ -10,6 +10,7 @@ mod group;
 mod kind;
 mod monomials;
 mod offset;
+mod scales;
 mod smooth;
 mod summand;
 
@@ -20,5 +21,9 @@ pub use group::Group;
 pub use kind::Kind;
 pub use monomials::{MAX_ORDER, Monomials};
 pub use offset::Offset;
-pub use smooth::{MAX_EXACT_ROWS, Needs, Nonstationary, NonstationaryFactor, Smooth, SmoothFactor, SmoothInput};
-pub use summand::{LinearFactors, PriorDraw, PriorSampler};
+pub use scales::{FixedScales, SharedSd};
+pub use smooth::{
+    MAX_EXACT_ROWS, MOST_HARMONICS, Needs, Nonstationary, NonstationaryFactor, Smooth, SmoothFactor, SmoothInput,
+    variance_beyond_harmonics,
+};
+pub use summand::{LinearFactors, PriorDraw, PriorSampler, by_rows};

@@ -1,8 +1,10 @@
 //! A polynomial term, or the unpenalised polynomial part of a spline.
 
 use faer::{Mat, MatRef};
+use gp_latent::{Role, Scales};
 use serde::{Deserialize, Serialize};
 
+use super::scales::{FixedScales, SharedSd};
 use super::summand::{LinearFactors, PriorSampler, Summand, weight_sampler};
 use crate::parameter::Parameter;
 use crate::variable::Variable;
@@ -64,7 +66,7 @@ impl Monomials {
 }
 
 impl Summand for Monomials {
-    fn weight_count(&self, _: &[Variable]) -> usize {
+    fn width(&self) -> usize {
         self.exponents.len()
     }
 
@@ -74,6 +76,17 @@ impl Summand for Monomials {
 
     fn parameters(&self) -> Vec<usize> {
         self.sd.into_iter().collect()
+    }
+
+    fn scales(&self, variables: &[Variable], _: &[Parameter]) -> Option<Box<dyn Scales>> {
+        let monomials = 0..self.exponents.len();
+        Some(match self.sd {
+            Some(sd) => Box::new(SharedSd { sd, shares: monomials.map(|monomial| self.share(monomial)).collect() }),
+            None => {
+                let scales = monomials.map(|monomial| self.predictor_scale / self.size(variables, monomial)).collect();
+                Box::new(FixedScales { role: Role::Flat, mean: 0.0, scales })
+            }
+        })
     }
 
     fn columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {

@@ -1,8 +1,10 @@
 //! A known part of a predictor, such as the logarithm of an exposure.
 
 use faer::{Mat, MatRef};
+use gp_latent::Scales;
 use serde::{Deserialize, Serialize};
 
+use super::scales::Pinned;
 use super::summand::{PriorSampler, Summand, single_column, weight_sampler};
 use crate::parameter::Parameter;
 use crate::variable::Variable;
@@ -20,6 +22,10 @@ impl Summand for Offset {
 
     fn parameters(&self) -> Vec<usize> {
         Vec::new()
+    }
+
+    fn scales(&self, _: &[Variable], _: &[Parameter]) -> Option<Box<dyn Scales>> {
+        Some(Box::new(Pinned::Constant(1.0)))
     }
 
     fn columns(&self, _: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {

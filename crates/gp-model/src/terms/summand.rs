@@ -3,6 +3,7 @@
 use faer::{Mat, MatRef};
 use gp_base::linalg::{column, column_mut, multiply_add};
 use gp_base::{Error, Random};
+use gp_latent::{BlockColumns, Scales};
 
 use crate::parameter::Parameter;
 use crate::variable::Variable;
@@ -28,9 +29,27 @@ pub type PriorSampler<'a> = Box<dyn Fn(&mut PriorDraw<'_>) -> Result<(), Error> 
 ///
 /// Variables and parameters are named by their indices in the design, and `inputs` has a column for each variable.
 pub trait Summand: Sync {
-    /// The number of weights, which is also the number of columns.
-    fn weight_count(&self, _variables: &[Variable]) -> usize {
+    /// The number of columns. If the term repeats, each level has this many weights.
+    fn width(&self) -> usize {
         1
+    }
+
+    /// The variable whose levels each have their own independent weights.
+    fn repeated_by(&self) -> Option<usize> {
+        None
+    }
+
+    /// The prior of the weights, or `None` if the term has none.
+    fn scales(&self, variables: &[Variable], parameters: &[Parameter]) -> Option<Box<dyn Scales>>;
+
+    /// The term's own form of its columns for the dense back end, if it has one that is faster than storing them.
+    fn fast_columns(&self, _variables: &[Variable], _inputs: MatRef<'_, f64>) -> Option<BlockColumns> {
+        None
+    }
+
+    /// Whether its columns take memory for every row on the dense back end.
+    fn is_stored(&self) -> bool {
+        true
     }
 
     /// The variables that the term reads.
@@ -101,6 +120,11 @@ pub trait Summand: Sync {
     fn unseen_level_sd(&self, _inputs: MatRef<'_, f64>, _row: usize, _values: &[f64]) -> Option<f64> {
         None
     }
+}
+
+/// The entries of a matrix, for one row after another.
+pub fn by_rows(matrix: &Mat<f64>) -> Vec<f64> {
+    matrix.row_iter().flat_map(|row| row.iter().copied()).collect()
 }
 
 /// One column that has this `value` in each row.

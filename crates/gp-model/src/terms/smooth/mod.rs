@@ -1,11 +1,15 @@
 //! A smooth term: a Gaussian process, computed exactly or on a basis.
 
+mod chain;
 mod needs;
 mod nonstationary;
 mod prior;
 mod process;
+mod scales;
+mod series;
 mod summand;
 
+pub use chain::{MOST_HARMONICS, variance_beyond_harmonics};
 pub use needs::Needs;
 pub use nonstationary::{Nonstationary, NonstationaryFactor};
 pub use prior::MAX_EXACT_ROWS;

@@ -3,8 +3,8 @@
 //! A fit's automatic basis suits the posterior's lengthscales, and the prior's vary far more widely. So each draw
 //! comes from the kernel matrix or, on many points, from a basis that is chosen for that draw's lengthscales.
 
-use faer::{Mat, MatRef};
-use gp_base::linalg::{Cholesky, Part, column, column_mut, multiply, multiply_parts};
+use faer::{ColRef, Mat, MatRef};
+use gp_base::linalg::{Cholesky, Part, column, column_mut, multiply_parts};
 use gp_base::{Breakdown, Error, Random};
 use gp_hsgp::internal::{Axis, Demand, Ranking, WallTolerance};
 use gp_hsgp::{Basis, Interval};
@@ -93,8 +93,11 @@ impl<'a> PriorProcess<'a> {
             spectrum.scales().repeat(smooth.copies(variables)).iter().map(|scale| scale * random.normal()).collect();
         let mut drawn = vec![0.0; self.points.nrows()];
         for (first, part) in (0..).step_by(POINTS_AT_ONCE).zip(drawn.chunks_mut(POINTS_AT_ONCE)) {
-            let columns = smooth.basis_columns(variables, self.points.subrows(first, part.len()), None)?;
-            multiply(column_mut(part), columns.as_ref(), column(&weights));
+            let columns = smooth.curve_columns(self.points.subrows(first, part.len()), None);
+            for (value, (row, point)) in part.iter_mut().zip(columns.row_iter().zip(first..)) {
+                let level = smooth.by.map_or(0, |by| self.points[(point, by)] as usize);
+                *value = row * ColRef::from_slice(&weights[level * row.ncols()..][..row.ncols()]);
+            }
         }
         Some(drawn)
     }

@@ -2,9 +2,11 @@ use faer::{Mat, MatRef};
 use gp_hsgp::internal::Shape;
 use gp_hsgp::{Basis, Interval, Spectrum};
 use gp_kernels::{Covariance, Factor, Kernel};
+use gp_latent::Scales;
 use serde::{Deserialize, Serialize};
 
 use super::nonstationary::NonstationaryFactor;
+use super::scales::SpectralScales;
 use crate::Solver;
 use crate::named::Named;
 use crate::variable::Variable;
@@ -29,6 +31,9 @@ pub struct Smooth {
     /// The term's variance over that of a mean of all the rows, at the fitted hyperparameters. Early fits lack it.
     #[serde(default)]
     pub information: Option<f64>,
+    /// The highest harmonic that a periodic factor has if the term is computed as a chain.
+    #[serde(default)]
+    pub harmonics: Option<usize>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -146,14 +151,14 @@ impl Smooth {
         Some(Spectrum::of_product(self.basis.as_ref()?, self.shapes()))
     }
 
-    /// The basis at `inputs`, or its derivative by a variable: level by level, and times the multipliers.
-    pub fn basis_columns(
-        &self,
-        variables: &[Variable],
-        inputs: MatRef<'_, f64>,
-        derivative: Option<usize>,
-    ) -> Option<Mat<f64>> {
-        let basis = self.basis.as_ref()?;
+    /// The prior of the weights, if the term is on a basis.
+    pub fn spectral_scales(&self) -> Option<Box<dyn Scales>> {
+        Some(Box::new(SpectralScales { spectrum: self.spectrum()?, parameters: self.parameters.clone() }))
+    }
+
+    /// One level's basis times the multipliers at `inputs`, or its derivative by a variable. With no basis, it is the
+    /// multipliers alone.
+    pub fn curve_columns(&self, inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Mat<f64> {
         let axes: Vec<usize> = self.axes().map(|(_, input)| input.variable).collect();
         let x = Mat::from_fn(inputs.nrows(), axes.len(), |row, axis| inputs[(row, axes[axis])]);
         // The product rule has a summand for each axis and each multiplier that is the variable.
@@ -166,24 +171,20 @@ impl Smooth {
                     .collect()
             }
         };
-        let (size, copies) = (basis.size(), self.copies(variables));
-        let mut columns = Mat::zeros(inputs.nrows(), size * copies);
+        let mut columns = Mat::zeros(inputs.nrows(), self.basis.as_ref().map_or(1, Basis::size));
         for (axis, skipped) in summands {
-            let phi = basis.tabulate(x.as_ref(), axis);
-            let place = |row: usize| {
-                let others = self.multipliers.iter().enumerate().filter(|&(k, _)| Some(k) != skipped);
-                (
-                    self.by.map_or(0, |by| inputs[(row, by)] as usize),
-                    others.map(|(_, &variable)| inputs[(row, variable)]).product(),
-                )
-            };
-            let places: Vec<(usize, f64)> = (0..inputs.nrows()).map(place).collect();
-            for function in 0..size {
-                for (row, &(level, multiplier)) in places.iter().enumerate().filter(|(_, (level, _))| *level < copies) {
-                    columns[(row, level * size + function)] += multiplier * phi[(row, function)];
-                }
+            let phi = self
+                .basis
+                .as_ref()
+                .map_or_else(|| Mat::ones(inputs.nrows(), 1), |basis| basis.tabulate(x.as_ref(), axis));
+            let others = self.multipliers.iter().enumerate().filter(|&(k, _)| Some(k) != skipped);
+            let multiplier = |row: usize| others.clone().map(|(_, &variable)| inputs[(row, variable)]).product();
+            let multipliers: Vec<f64> = (0..inputs.nrows()).map(multiplier).collect();
+            for function in 0..phi.ncols() {
+                let products = phi.col_as_slice(function).iter().zip(&multipliers);
+                columns.col_as_slice_mut(function).iter_mut().zip(products).for_each(|(sum, (a, b))| *sum += a * b);
             }
         }
-        Some(columns)
+        columns
     }
 }

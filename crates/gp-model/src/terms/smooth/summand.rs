@@ -1,17 +1,36 @@
 //! A smooth term as a summand of its predictor.
 
 use faer::{Mat, MatRef};
+use gp_latent::{BlockColumns, Scales};
 
+use super::chain::MOST_HARMONICS;
 use super::nonstationary::{Nonstationary, NonstationaryFactor};
 use super::prior::PriorProcess;
 use super::process::Smooth;
+use crate::parameter::Parameter;
 use crate::terms::summand::{PriorSampler, Summand};
 use crate::variable::Variable;
 
 impl Summand for Smooth {
     /// An exact term has no weights of its own.
-    fn weight_count(&self, variables: &[Variable]) -> usize {
-        self.basis.as_ref().map_or(0, |basis| basis.size() * self.copies(variables))
+    fn width(&self) -> usize {
+        self.basis.as_ref().map_or(0, |basis| basis.size())
+    }
+
+    fn repeated_by(&self) -> Option<usize> {
+        self.by.filter(|_| self.basis.is_some())
+    }
+
+    fn scales(&self, _: &[Variable], _: &[Parameter]) -> Option<Box<dyn Scales>> {
+        self.spectral_scales()
+    }
+
+    fn fast_columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>) -> Option<BlockColumns> {
+        self.sine_columns(variables, inputs)
+    }
+
+    fn is_stored(&self) -> bool {
+        self.plain_sines().is_none()
     }
 
     fn variables(&self) -> Vec<usize> {
@@ -22,8 +41,8 @@ impl Summand for Smooth {
         self.axes().map(|(_, input)| input.lengthscale).chain(self.parameters.iter().copied()).collect()
     }
 
-    fn columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
-        self.basis_columns(variables, inputs, derivative)
+    fn columns(&self, _: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
+        self.basis.as_ref().map(|_| self.curve_columns(inputs, derivative))
     }
 
     fn is_well_formed(&self) -> bool {
@@ -33,6 +52,7 @@ impl Summand for Smooth {
             && self.nonstationary.iter().all(NonstationaryFactor::is_well_formed)
             && self.factors.iter().all(|factor| !factor.inputs.is_empty())
             && self.basis.as_ref().is_none_or(|basis| basis.axes().len() == axes)
+            && self.harmonics.is_none_or(|highest| highest <= MOST_HARMONICS)
     }
 
     fn is_random_effect(&self) -> bool {

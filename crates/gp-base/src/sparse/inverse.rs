@@ -1,0 +1,115 @@
+//! The entries of A⁻¹ that lie in the pattern of A's factor, by Takahashi's recursion.
+//!
+//! Z = A⁻¹ satisfies ZL = L⁻ᵀD⁻¹, which is upper triangular. For a supernode with columns S and rows R below them,
+//! let X = L_SS⁻¹ and B = L_RS X. Then Z_RS = -Z_RR B and Z_SS = XᵀD_S⁻¹X - BᵀZ_RS. Elimination joins all the rows
+//! of R to each other, so Z_RR lies in the pattern of later supernodes, and the recursion runs from the last one back.
+
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{MatMut, MatRef};
+
+use super::analysis::{Analysis, Supernode};
+use super::factor::Factor;
+use crate::linalg::{Part, invert_lower, multiply, multiply_add_lower, multiply_parts};
+
+/// Z in the factor's storage, with the memory that computing it takes.
+#[derive(Debug, Default)]
+pub struct SelectedInverse {
+    values: Vec<f64>,
+    scratch: Vec<f64>,
+    places: Vec<usize>,
+}
+
+impl SelectedInverse {
+    /// Writes A⁻¹ at each of the entries that were analysed. It costs about twice what the factorisation did.
+    pub fn compute(&mut self, factor: &Factor<'_>, entries: &mut [f64]) {
+        let analysis = factor.analysis;
+        self.values.resize(factor.values.len(), 0.0);
+        for node in (0..analysis.supernode_count()).rev().map(|index| analysis.supernode(index)) {
+            let lower = &factor.values[node.offset..node.column(node.width)];
+            if node.width == 1 { self.column(analysis, node, lower) } else { self.block(analysis, node, lower) }
+        }
+        entries.iter_mut().zip(&analysis.place_in_factor).for_each(|(entry, &at)| *entry = self.values[at as usize]);
+    }
+
+    fn column(&mut self, analysis: &Analysis, node: Supernode<'_>, lower: &[f64]) {
+        let (earlier, later) = self.values.split_at_mut(node.column(1));
+        let ((diagonal, out), below) = (earlier[node.offset..].split_at_mut(1), &lower[1..]);
+        out.fill(0.0);
+        for_each_later_column(analysis, node, &mut self.places, |j, start, places| {
+            let mut sum = later[start + places[0]] * below[j];
+            for ((out, entry), place) in out[j + 1..].iter_mut().zip(&below[j + 1..]).zip(&places[1..]) {
+                let z = later[start + place];
+                *out -= z * below[j];
+                sum += z * entry;
+            }
+            out[j] -= sum;
+        });
+        diagonal[0] = lower[0].recip() - out.iter().zip(below).map(|(z, entry)| z * entry).sum::<f64>();
+    }
+
+    fn block(&mut self, analysis: &Analysis, node: Supernode<'_>, lower: &[f64]) {
+        let (width, count) = (node.width, node.below.len());
+        self.scratch.clear();
+        self.scratch.resize(count * count + count * width + 2 * width * width, 0.0);
+        let mut memory = &mut self.scratch[..];
+        let mut take = |rows: usize, columns: usize| {
+            let taken = memory.split_off_mut(..rows * columns).unwrap_or_default();
+            MatMut::from_column_major_slice_mut(taken, rows, columns)
+        };
+        let (mut gathered, mut b) = (take(count, count), take(count, width));
+        let (mut x, mut scaled) = (take(width, width), take(width, width));
+
+        let (earlier, later) = self.values.split_at_mut(node.column(width));
+        for_each_later_column(analysis, node, &mut self.places, |j, start, places| {
+            for (i, place) in (j..).zip(places) {
+                (gathered[(i, j)], gathered[(j, i)]) = (-later[start + place], -later[start + place]);
+            }
+        });
+        let (diagonal_block, below) = MatRef::from_column_major_slice(lower, node.height(), width).split_at_row(width);
+        scaled.copy_from_triangular_lower(diagonal_block);
+        scaled.rb_mut().diagonal_mut().fill(1.0);
+        invert_lower(x.rb_mut(), scaled.rb());
+        for j in 0..width {
+            (j..width).for_each(|i| scaled[(i, j)] = x[(i, j)] / diagonal_block[(i, i)]);
+        }
+        multiply_parts((b.rb_mut(), Part::Full), (below, Part::Full), (x.rb(), Part::Lower));
+
+        let out = MatMut::from_column_major_slice_mut(&mut earlier[node.offset..], node.height(), width);
+        let (mut z_ss, mut z_rs) = out.split_at_row_mut(width);
+        multiply(z_rs.rb_mut(), gathered.rb(), b.rb());
+        multiply_parts((z_ss.rb_mut(), Part::Lower), (x.rb().transpose(), Part::Upper), (scaled.rb(), Part::Lower));
+        multiply_add_lower(z_ss, -1.0, b.rb().transpose(), z_rs.rb());
+    }
+}
+
+/// Visits the lower triangle of Z_RR by columns. `visit` gets a column's index j in R, where that column starts
+/// counted from the end of the `node`, and the places in it of R's rows from j on.
+#[inline(always)]
+fn for_each_later_column(
+    analysis: &Analysis,
+    node: Supernode<'_>,
+    places: &mut Vec<usize>,
+    mut visit: impl FnMut(usize, usize, &[usize]),
+) {
+    let mut j = 0;
+    while let Some(&column) = node.below.get(j) {
+        // The columns of one supernode share their rows, so one search serves them all.
+        let owner = analysis.supernode(analysis.supernode_of[column as usize] as usize);
+        let rows = &node.below[j..];
+        let within = rows.iter().take_while(|&&row| (row as usize) < owner.first + owner.width).count();
+        places.clear();
+        places.extend(rows[..within].iter().map(|&row| row as usize - owner.first));
+        let mut next = 0;
+        for &row in &rows[within..] {
+            if owner.below[next] != row {
+                next += owner.below[next..].partition_point(|&other| other < row);
+            }
+            places.push(owner.width + next);
+            next += 1;
+        }
+        for k in 0..within {
+            visit(j + k, owner.column(places[k]) - node.column(node.width), &places[k..]);
+        }
+        j += within;
+    }
+}

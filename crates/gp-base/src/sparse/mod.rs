@@ -1,0 +1,16 @@
+//! LDLᵀ factorisation of a sparse symmetric matrix, with solves and a selected inverse.
+//!
+//! faer analyses the pattern and computes the factor. It has no selected inverse, and its solves are slow for the few
+//! short columns that are usual here, so those work directly on its storage.
+
+mod analysis;
+mod factor;
+mod inverse;
+mod ordering;
+#[cfg(test)]
+mod tests;
+
+pub use analysis::{Analysis, TooLarge};
+pub use factor::Factor;
+pub use inverse::SelectedInverse;
+pub use ordering::{EliminationTree, Graph};

@@ -1,0 +1,281 @@
+use faer::Mat;
+use gp_base::linalg::{Factorisation, Singular, squared_norm};
+use gp_base::{Breakdown, Error, Random};
+
+use super::columns::{Columns, Scratch};
+use super::gradient::PriorGradient;
+use super::posterior::WeightPosterior;
+use crate::back_end::{BackEnd, WeightSummary};
+use crate::block::{Block, Role, Shape};
+use crate::prior::{BlockPriors, WeightPrior};
+use crate::quadratic::Quadratic;
+use crate::sparsity::Units;
+
+/// Columns of the covariance root that pass through Φ at once.
+const PANEL: usize = 16;
+
+/// What the dense back ends of one model share.
+pub struct DenseEngine {
+    shape: Shape,
+    priors: BlockPriors,
+    columns: Columns,
+    /// How many weights have covariance matrices, and the size of the largest of those.
+    correlated: usize,
+    largest_matrix: usize,
+}
+
+impl DenseEngine {
+    /// Blocks of covariance matrices must have unit scales and come first.
+    ///
+    /// # Errors
+    ///
+    /// If they do not come first, or if there is a Markov chain.
+    pub fn new(shape: Shape, blocks: Vec<Block>) -> Result<Self, Error> {
+        let (priors, placed) = BlockPriors::split(blocks);
+        let (mut correlated, mut largest_matrix) = (0, 0);
+        for block in &priors.correlated {
+            if block.first_weight != correlated || matches!(*block.units, Units::Chain(_)) {
+                let problem = "the dense back end takes no Markov chains, and covariance matrices only first".into();
+                return Err(Error::Request { problem });
+            }
+            correlated += block.units.weight_count();
+            let sizes = (0..block.units.count()).map(|unit| block.units.weights(unit).len());
+            largest_matrix = sizes.fold(largest_matrix, usize::max);
+        }
+        let columns = Columns::new(shape, priors.current.size(), placed);
+        Ok(Self { shape, priors, columns, correlated, largest_matrix })
+    }
+
+    /// Φ, with a row for each row of each predictor.
+    pub fn to_matrix(&self) -> Mat<f64> {
+        self.columns.to_matrix()
+    }
+
+    /// Completes the `likelihood` of Gaussian `responses` with unit noise, around its anchor. They become the residuals.
+    pub fn least_squares(&self, responses: &mut [f64], likelihood: &mut Quadratic) {
+        let (mut fitted, mut scratch) = (responses.to_vec(), Scratch::default());
+        self.columns.multiply(&likelihood.anchor, &mut fitted);
+        responses.iter_mut().zip(&fitted).for_each(|(response, fitted)| *response -= fitted);
+        likelihood.squares = squared_norm(responses);
+        self.columns.project(responses, &mut scratch, &mut likelihood.gradient);
+        fitted.fill(1.0);
+        self.columns.gram(&fitted, &mut scratch, &mut likelihood.curvature);
+    }
+
+    pub(crate) fn back_end(&self) -> DenseBackEnd<'_> {
+        let size = self.priors.current.size();
+        DenseBackEnd {
+            engine: self,
+            priors: self.priors.clone(),
+            posterior: WeightPosterior::new(size, self.correlated),
+            by_prior: PriorGradient::new(size, self.correlated),
+            precision: 1.0,
+            prior_factor: Factorisation::new(self.largest_matrix),
+            root: Mat::new(),
+            vectors: [(); 3].map(|()| vec![0.0; size]),
+            panels: Default::default(),
+            scratch: Scratch::default(),
+        }
+    }
+}
+
+pub(crate) struct DenseBackEnd<'a> {
+    engine: &'a DenseEngine,
+    pub priors: BlockPriors,
+    pub posterior: WeightPosterior,
+    pub by_prior: PriorGradient,
+    precision: f64,
+    /// Room for one covariance matrix of the prior.
+    prior_factor: Factorisation,
+    root: Mat<f64>,
+    vectors: [Vec<f64>; 3],
+    panels: [Vec<f64>; 2],
+    scratch: Scratch,
+}
+
+impl DenseBackEnd<'_> {
+    /// out = Φᵀ values.
+    pub fn project(&mut self, values: &[f64], out: &mut [f64]) {
+        self.engine.columns.project(values, &mut self.scratch, out);
+    }
+
+    /// Adds to the `gradient` by the parameters what the last one by the prior's covariance matrices implies.
+    pub fn pull_back_matrices(&mut self, gradient: &mut [f64]) {
+        for block in &mut self.priors.correlated {
+            for unit in 0..block.units.count() {
+                let weights = block.units.weights(unit);
+                let (first, count, matrix) =
+                    (block.first_weight + weights.start, weights.len(), &mut self.prior_factor.matrix);
+                for j in 0..count {
+                    let column = &self.by_prior.covariance.col_as_slice(first + j)[first + j..first + count];
+                    matrix.col_as_slice_mut(j)[j..count].copy_from_slice(column);
+                }
+                block.transitions.pull_back(unit, &[], matrix, gradient);
+            }
+        }
+    }
+
+    /// A root of the covariance of the active weights, given the profiled ones, in memory that is reused.
+    pub fn covariance_root(&mut self) -> faer::MatRef<'_, f64> {
+        let size = self.priors.current.size();
+        self.root.resize_with(size, size, |_, _| 0.0);
+        self.posterior.invert();
+        let rank = self.posterior.covariance_root(&mut self.root).ncols();
+        self.root.subcols(0, rank)
+    }
+
+    /// Adds each row's covariances that come from the first `rank` columns of the stored root.
+    fn add_row_covariances(&mut self, rank: usize, covariances: &mut [f64]) {
+        let (shape, size, [weights, images]) = (self.engine.shape, self.root.nrows(), &mut self.panels);
+        for first in (0..rank).step_by(PANEL) {
+            let count = PANEL.min(rank - first);
+            weights.clear();
+            (first..first + count).for_each(|k| weights.extend(self.root.col_as_slice(k)));
+            images.resize(count * shape.length(), 0.0);
+            self.engine.columns.multiply(&weights[..count * size], images);
+            for image in images.chunks(shape.length()) {
+                for (a, b) in (0..shape.varying).flat_map(|a| (0..shape.varying).map(move |b| (a, b))) {
+                    let products = image[shape.rows_of(a)].iter().zip(&image[shape.rows_of(b)]);
+                    let totals = covariances[shape.rows_of_pair(a, b)].iter_mut();
+                    totals.zip(products).for_each(|(total, (a, b))| *total += a * b);
+                }
+            }
+        }
+    }
+}
+
+/// Reverses the order of the first `size` rows and columns of a symmetric matrix, within its lower triangle.
+fn reverse(matrix: &mut Mat<f64>, size: usize) {
+    for j in 0..size / 2 {
+        for i in j..size - 1 - j {
+            let mirror = (size - 1 - j, size - 1 - i);
+            (matrix[(i, j)], matrix[mirror]) = (matrix[mirror], matrix[(i, j)]);
+        }
+    }
+}
+
+impl BackEnd for DenseBackEnd<'_> {
+    fn shape(&self) -> Shape {
+        self.engine.shape
+    }
+
+    fn prior(&self) -> &WeightPrior {
+        &self.priors.current
+    }
+
+    fn flat_count(&self) -> usize {
+        self.priors.flat_count
+    }
+
+    fn set_parameters(&mut self, values: &[f64]) -> Result<(), Breakdown> {
+        self.priors.set(values);
+        for block in &mut self.priors.correlated {
+            for unit in 0..block.units.count() {
+                // The Cholesky factor of the matrix in reverse order, reversed again, is an upper triangular root.
+                let weights = block.units.weights(unit);
+                block.transitions.write(unit, &mut [], &mut self.prior_factor.matrix);
+                reverse(&mut self.prior_factor.matrix, weights.len());
+                self.prior_factor.factor(weights.len())?;
+                self.posterior.root.set_block(block.first_weight + weights.start, &mut self.prior_factor);
+            }
+        }
+        Ok(())
+    }
+
+    fn multiply(&mut self, weights: &[f64], predictors: &mut [f64]) {
+        self.engine.columns.multiply(weights, predictors);
+    }
+
+    fn new_likelihood(&self) -> Quadratic {
+        Quadratic::zeros(self.priors.current.size())
+    }
+
+    fn expand(&mut self, gradient: &[f64], curvature: &[f64], likelihood: &mut Quadratic) {
+        self.project(gradient, &mut likelihood.gradient);
+        self.engine.columns.gram(curvature, &mut self.scratch, &mut likelihood.curvature);
+    }
+
+    fn factor(&mut self, likelihood: &Quadratic, precision: f64) -> Result<(), Singular> {
+        self.precision = precision;
+        self.posterior.update(&self.priors.current, likelihood, precision)
+    }
+
+    fn log_determinant(&self) -> f64 {
+        self.posterior.log_determinant(&self.priors.current)
+    }
+
+    fn mode(&self, weights: &mut [f64]) {
+        self.posterior.mode(&self.priors.current, weights);
+    }
+
+    fn standard_mode(&self) -> &[f64] {
+        &self.posterior.mode_by_weight
+    }
+
+    fn prior_product(&self, a: &[f64], b: &[f64], role: Role) -> f64 {
+        let entries = a.iter().zip(b).zip(&self.priors.current.roles);
+        entries.map(|((a, b), other)| if *other == role { a * b } else { 0.0 }).sum()
+    }
+
+    fn residual_squares(&mut self, likelihood: &Quadratic) -> f64 {
+        let [mode, shift, gradient] = &mut self.vectors;
+        self.posterior.mode(&self.priors.current, mode);
+        likelihood.squares - 2.0 * likelihood.evaluate(mode, shift, gradient)
+    }
+
+    fn row_covariances(&mut self, _: &Quadratic, with_profiled: bool, covariances: &mut [f64]) {
+        let rank = if with_profiled {
+            self.root = self.posterior.root_with_profiled(&self.priors.current);
+            self.root.ncols()
+        } else {
+            self.covariance_root().ncols()
+        };
+        covariances.fill(0.0);
+        self.add_row_covariances(rank, covariances);
+    }
+
+    fn root_among_rows(&mut self) -> Option<Mat<f64>> {
+        Some(self.engine.columns.to_matrix() * self.posterior.root_with_profiled(&self.priors.current))
+    }
+
+    fn pull_back(
+        &mut self,
+        likelihood: &Quadratic,
+        fit_weight: f64,
+        by_predictors: Option<&[f64]>,
+        gradient: &mut [f64],
+    ) -> f64 {
+        let (prior, [mode, by_mode, _]) = (&self.priors.current, &mut self.vectors);
+        self.posterior.invert();
+        self.posterior.mode(prior, mode);
+        match by_predictors {
+            None => self.posterior.evidence_gradient(prior, fit_weight, &mut self.by_prior),
+            Some(by_predictors) => {
+                self.engine.columns.project(by_predictors, &mut self.scratch, by_mode);
+                self.posterior.laplace_gradient(prior, by_mode, &mut self.by_prior);
+            }
+        }
+        let by_mean = |j: usize| {
+            let through_mode = by_predictors.map(|_| by_mode[j] + self.posterior.indirect_mean_gradient(likelihood, j));
+            fit_weight * self.precision * likelihood.derivative(mode, j) + through_mode.unwrap_or(0.0)
+        };
+        gradient.fill(0.0);
+        self.priors.pull_back(by_mean, &self.by_prior.log_scale, gradient);
+        self.pull_back_matrices(gradient);
+        self.by_prior.degrees_of_freedom
+    }
+
+    fn draw(&mut self, _: &Quadratic, scale: f64, random: &mut Random, weights: &mut [f64]) {
+        self.vectors[0].fill_with(|| scale * random.normal());
+        self.posterior.transform(&self.priors.current, &self.vectors[0], weights);
+    }
+
+    fn summarise(&mut self, _: &Quadratic, scale: f64) -> WeightSummary {
+        let prior = &self.priors.current;
+        let (mut mean, mut root) = (prior.mean.clone(), self.posterior.full_root(prior));
+        self.posterior.mode(prior, &mut mean);
+        root *= scale;
+        let (dense_weights, profiled_root) = ((0..prior.size()).collect(), self.posterior.profiled_root(prior) * scale);
+        WeightSummary { mean, dense_weights, root, profiled_root, likelihood: None }
+    }
+}

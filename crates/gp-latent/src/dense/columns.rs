@@ -1,0 +1,263 @@
+//! The matrix Φ that maps weights to predictors, with each block in its cheapest form.
+
+use std::ops::Range;
+
+use faer::reborrow::ReborrowMut;
+use faer::{Mat, MatMut, MatRef};
+use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower};
+use gp_hsgp::internal::{SineColumns, Sums};
+
+use crate::block::{BlockColumns, Shape};
+use crate::prior::PlacedColumns;
+
+/// Rows of a stored block that are weighted at once for a Gram matrix.
+const PANEL_ROWS: usize = 256;
+
+enum Storage {
+    Stored(Mat<f64>),
+    Sines(SineColumns),
+    /// Each row is 1 in one column.
+    Indicators(Vec<usize>),
+}
+
+struct Block {
+    predictor: usize,
+    weights: Range<usize>,
+    storage: Storage,
+    /// A stored block again, if it is series of sines end to end: a recurrence is faster than reading it.
+    series: Vec<(Range<usize>, SineColumns)>,
+}
+
+/// A vector over predictors holds all rows of the first predictor, then all of the next.
+pub(crate) struct Columns {
+    rows: usize,
+    size: usize,
+    predictors: usize,
+    varying: usize,
+    blocks: Vec<Block>,
+}
+
+/// What products with [`Columns`] need on one thread. Each part grows on first use.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    sums: Sums,
+    column: Vec<f64>,
+    unit: Vec<f64>,
+    panel: Vec<f64>,
+}
+
+impl Columns {
+    /// For `size` weights in all. The columns of predictors that the likelihood does not read are left out.
+    pub fn new(shape: Shape, size: usize, placed: impl IntoIterator<Item = PlacedColumns>) -> Self {
+        let mut blocks: Vec<Block> = Vec::new();
+        for next in placed
+            .into_iter()
+            .filter(|block| block.predictor < shape.predictors)
+            .map(|block| Block::new(shape.rows, block))
+        {
+            match (blocks.last_mut(), next) {
+                // One product serves neighbouring stored blocks.
+                (
+                    Some(Block { predictor, weights, storage: Storage::Stored(joined), series }),
+                    Block { predictor: same, weights: more, storage: Storage::Stored(added), series: further },
+                ) if *predictor == same && series.is_empty() == further.is_empty() => {
+                    joined.resize_with(shape.rows, weights.len() + more.len(), |i, j| added[(i, j - weights.len())]);
+                    weights.end = more.end;
+                    series.extend(further);
+                }
+                (_, next) => blocks.push(next),
+            }
+        }
+        Self { rows: shape.rows, size, predictors: shape.predictors, varying: shape.varying, blocks }
+    }
+
+    /// Every entry of one block's `columns` over so many `rows`.
+    pub fn store(rows: usize, columns: BlockColumns) -> Mat<f64> {
+        let size = columns.size();
+        match columns {
+            BlockColumns::Stored { matrix, .. } => matrix,
+            BlockColumns::Sines(_, sines) => sines.to_matrix(rows, size),
+            BlockColumns::Local { sparsity, values } => {
+                let (mut matrix, runs) = (Mat::zeros(rows, size), values.chunks(sparsity.units.row_width()));
+                for (row, (&first, values)) in sparsity.first_of_row.iter().zip(runs).enumerate() {
+                    (first..).zip(values).for_each(|(j, &value)| matrix[(row, j)] = value);
+                }
+                matrix
+            }
+        }
+    }
+
+    /// out = Φw, for one or more vectors of weights laid end to end.
+    pub fn multiply(&self, weights: &[f64], out: &mut [f64]) {
+        let (length, count) = (self.predictors * self.rows, out.len() / (self.predictors * self.rows));
+        out.fill(0.0);
+        for block in &self.blocks {
+            let first_row = block.predictor * self.rows;
+            if count == 1 && !block.series.is_empty() {
+                let out = &mut out[first_row..][..self.rows];
+                block.series.iter().for_each(|(run, sines)| sines.add_product(&weights[run.clone()], out));
+                continue;
+            }
+            if let Storage::Stored(matrix) = &block.storage {
+                let weights = MatRef::from_column_major_slice(weights, self.size, count)
+                    .subrows(block.weights.start, block.weights.len());
+                let out = MatMut::from_column_major_slice_mut(out, length, count).subrows_mut(first_row, self.rows);
+                multiply_add(out, 1.0, matrix.as_ref(), weights);
+                continue;
+            }
+            for (weights, out) in weights.chunks(self.size).zip(out.chunks_mut(length)) {
+                block.storage.add_product(&weights[block.weights.clone()], &mut out[first_row..][..self.rows]);
+            }
+        }
+    }
+
+    pub fn to_matrix(&self) -> Mat<f64> {
+        let mut matrix = Mat::zeros(self.predictors * self.rows, self.size);
+        for block in &self.blocks {
+            for (k, j) in block.weights.clone().enumerate() {
+                block.write_column(
+                    k,
+                    &mut Vec::new(),
+                    &mut matrix.col_as_slice_mut(j)[block.predictor * self.rows..][..self.rows],
+                );
+            }
+        }
+        matrix
+    }
+
+    /// out = Φᵀ values.
+    pub fn project(&self, values: &[f64], scratch: &mut Scratch, out: &mut [f64]) {
+        for block in &self.blocks {
+            let values = &values[block.predictor * self.rows..][..self.rows];
+            if block.series.is_empty() {
+                block.storage.project(values, &mut scratch.sums, &mut out[block.weights.clone()]);
+            }
+            for (run, sines) in &block.series {
+                sines.project(values, &mut scratch.sums, &mut out[run.clone()]);
+            }
+        }
+    }
+
+    /// out = ΦᵀWΦ, where `curvature` holds the rows of W_ab for each pair of predictors in turn.
+    pub fn gram(&self, curvature: &[f64], scratch: &mut Scratch, out: &mut Mat<f64>) {
+        for (index, a) in self.blocks.iter().enumerate() {
+            // Two constant predictors never move, so their entries are never read.
+            for b in self.blocks[..=index].iter().filter(|b| a.predictor.min(b.predictor) < self.varying) {
+                let curvature = &curvature[(a.predictor * self.predictors + b.predictor) * self.rows..][..self.rows];
+                let (target, source) = if a.storage.rank() >= b.storage.rank() { (a, b) } else { (b, a) };
+                cross_product(target, source, curvature, scratch, out);
+                for k in source.weights.clone().filter(|_| target.weights != source.weights) {
+                    target.weights.clone().for_each(|j| out[(k, j)] = out[(j, k)]);
+                }
+            }
+        }
+    }
+}
+
+impl Block {
+    fn new(rows: usize, PlacedColumns { predictor, weights, columns }: PlacedColumns) -> Self {
+        let (storage, series) = match columns {
+            BlockColumns::Stored { matrix, series } => (Storage::Stored(matrix), series),
+            BlockColumns::Sines(_, sines) => (Storage::Sines(sines), Vec::new()),
+            BlockColumns::Local { sparsity, values }
+                if values.len() == rows && values.iter().all(|&value| value == 1.0) =>
+            {
+                (Storage::Indicators(sparsity.first_of_row), Vec::new())
+            }
+            local => (Storage::Stored(Columns::store(rows, local)), Vec::new()),
+        };
+        let place = |next: &mut usize, (length, sines)| Some((std::mem::replace(next, *next + length)..*next, sines));
+        Self { predictor, series: series.into_iter().scan(weights.start, place).collect(), weights, storage }
+    }
+
+    fn write_column(&self, k: usize, unit: &mut Vec<f64>, out: &mut [f64]) {
+        if let Storage::Stored(matrix) = &self.storage {
+            return out.copy_from_slice(matrix.col_as_slice(k));
+        }
+        unit.clear();
+        unit.extend((0..self.weights.len()).map(|j| f64::from(j == k)));
+        out.fill(0.0);
+        self.storage.add_product(unit, out);
+    }
+}
+
+/// Writes targetᵀ diag(curvature) source to its place in `out`.
+fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mut Scratch, out: &mut Mat<f64>) {
+    let mut block = out.as_mut().submatrix_mut(
+        target.weights.start,
+        source.weights.start,
+        target.weights.len(),
+        source.weights.len(),
+    );
+    let is_symmetric = target.weights == source.weights;
+    match (&target.storage, &source.storage) {
+        (Storage::Sines(sines), _) if is_symmetric => sines.gram(curvature, &mut scratch.sums, block),
+        (Storage::Indicators(of_target), Storage::Indicators(of_source)) => {
+            block.fill(0.0);
+            of_target.iter().zip(of_source).zip(curvature).for_each(|((&j, &k), weight)| block[(j, k)] += weight);
+        }
+        (Storage::Stored(left), Storage::Stored(right)) => {
+            block.fill(0.0);
+            for (first, curvature) in (0..).step_by(PANEL_ROWS).zip(curvature.chunks(PANEL_ROWS)) {
+                scratch.panel.clear();
+                for k in 0..right.ncols() {
+                    scratch.panel.extend(
+                        right.col_as_slice(k)[first..].iter().zip(curvature).map(|(value, weight)| value * weight),
+                    );
+                }
+                let weighted = MatRef::from_column_major_slice(&scratch.panel, curvature.len(), right.ncols());
+                let left = left.subrows(first, curvature.len()).transpose();
+                if is_symmetric {
+                    multiply_add_lower(block.rb_mut(), 1.0, left, weighted)
+                } else {
+                    multiply_add(block.rb_mut(), 1.0, left, weighted)
+                }
+            }
+            for k in (0..block.ncols()).filter(|_| is_symmetric) {
+                (0..k).for_each(|j| block[(j, k)] = block[(k, j)]);
+            }
+        }
+        _ => {
+            for (k, weight) in source.weights.clone().enumerate() {
+                scratch.column.resize(curvature.len(), 0.0);
+                source.write_column(k, &mut scratch.unit, &mut scratch.column);
+                scratch.column.iter_mut().zip(curvature).for_each(|(value, weight)| *value *= weight);
+                target.storage.project(
+                    &scratch.column,
+                    &mut scratch.sums,
+                    &mut out.col_as_slice_mut(weight)[target.weights.clone()],
+                );
+            }
+        }
+    }
+}
+
+impl Storage {
+    /// In a product of two blocks, the one of lower rank is taken column by column.
+    fn rank(&self) -> u8 {
+        match self {
+            Self::Stored(_) => 0,
+            Self::Sines(_) => 1,
+            Self::Indicators(_) => 2,
+        }
+    }
+
+    fn add_product(&self, weights: &[f64], out: &mut [f64]) {
+        match self {
+            Self::Stored(matrix) => multiply_add(column_mut(out), 1.0, matrix.as_ref(), column(weights)),
+            Self::Sines(sines) => sines.add_product(weights, out),
+            Self::Indicators(of_row) => out.iter_mut().zip(of_row).for_each(|(out, &j)| *out += weights[j]),
+        }
+    }
+
+    fn project(&self, values: &[f64], sums: &mut Sums, out: &mut [f64]) {
+        match self {
+            Self::Stored(matrix) => multiply(column_mut(out), matrix.transpose(), column(values)),
+            Self::Sines(sines) => sines.project(values, sums, out),
+            Self::Indicators(of_row) => {
+                out.fill(0.0);
+                of_row.iter().zip(values).for_each(|(&j, value)| out[j] += value);
+            }
+        }
+    }
+}

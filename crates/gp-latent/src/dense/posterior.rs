@@ -1,0 +1,314 @@
+//! Gaussian weights under a log likelihood that is quadratic in them.
+//!
+//! The prior is w = mean + Cu with u standard normal, and the likelihood has gradient b at the mean
+//! and curvature H. Then u has posterior precision A = I + CᵀHC = LLᵀ and mode û = A⁻¹Cᵀb. One
+//! factorisation serves the Gaussian evidence, the Laplace approximation and whitening.
+
+use faer::reborrow::ReborrowMut;
+use faer::{Mat, MatMut};
+use gp_base::linalg::{Factorisation, Part, Product, Singular, multiply, padded};
+use gp_base::simd::{LANES, dot, vectorized};
+
+use super::root::Root;
+use crate::block::Role;
+use crate::prior::WeightPrior;
+use crate::quadratic::Quadratic;
+
+/// A weight whose information is below rounding keeps its prior and stays out of A.
+const NEGLIGIBLE: f64 = 1e-16;
+
+/// A pivot below this share of its diagonal entry is mostly rounding error, which a search would mistake for a gain.
+pub(crate) const LOST_PIVOT: f64 = 1e-14;
+
+/// The posterior of the weights, in memory that is reused from call to call.
+///
+/// Vectors in u hold only the active weights: the integrated ones first, then the profiled ones.
+pub(crate) struct WeightPosterior {
+    pub root: Root,
+    /// û with an entry for every weight.
+    pub mode_by_weight: Vec<f64>,
+    pub(super) active: Vec<usize>,
+    pub(super) integrated: usize,
+    is_excluded: Vec<bool>,
+    active_scales: Vec<f64>,
+    pub(super) precision: f64,
+    /// The first place and the length of each run of consecutive active weights.
+    runs: Vec<(usize, usize)>,
+    pub(super) factor: Factorisation,
+    /// û.
+    pub(super) standard_mode: Vec<f64>,
+    /// u = û + L⁻ᵀz, and z.
+    pub(super) standard: Vec<f64>,
+    pub(super) noise: Vec<f64>,
+    /// h = L⁻¹e and a = A⁻¹e for the gradient e of what depends on u, and Ca.
+    pub(super) half_adjoint: Vec<f64>,
+    pub(super) adjoint: Vec<f64>,
+    pub(super) weight_adjoint: Vec<f64>,
+    gradient: Vec<f64>,
+    scratch: Vec<f64>,
+    /// Room for the products with correlated weights.
+    pub(super) panels: [Mat<f64>; 2],
+    pub(super) images: [Vec<f64>; 3],
+}
+
+impl WeightPosterior {
+    /// For `size` weights, of which the first so many are `correlated`.
+    pub fn new(size: usize, correlated: usize) -> Self {
+        let vector = || vec![0.0; size];
+        Self {
+            root: Root::new(correlated),
+            mode_by_weight: vector(),
+            active: Vec::with_capacity(size),
+            integrated: 0,
+            is_excluded: vec![false; size],
+            active_scales: Vec::with_capacity(size),
+            precision: 1.0,
+            runs: Vec::with_capacity(size),
+            factor: Factorisation::new(size),
+            standard_mode: vector(),
+            standard: vector(),
+            noise: vector(),
+            half_adjoint: vector(),
+            adjoint: vector(),
+            weight_adjoint: vector(),
+            gradient: vector(),
+            scratch: vector(),
+            images: [(); 3].map(|()| vec![0.0; correlated]),
+            panels: [(); 2].map(|()| if correlated > 0 { padded(size, size) } else { Mat::new() }),
+        }
+    }
+
+    /// Keeps these independent normal `weights` out of A, as if the likelihood said nothing about them. Only
+    /// [`Self::transform`] and its gradient stay exact.
+    pub fn exclude(&mut self, weights: &[usize]) {
+        weights.iter().for_each(|&j| self.is_excluded[j] = true);
+    }
+
+    /// Factors A and finds û, for the log likelihood `precision` × `likelihood`.
+    ///
+    /// A failure names the weight at which A is singular.
+    pub fn update(&mut self, prior: &WeightPrior, likelihood: &Quadratic, precision: f64) -> Result<(), Singular> {
+        self.precision = precision;
+        likelihood.evaluate(&prior.mean, &mut self.scratch, &mut self.gradient);
+        self.gradient.iter_mut().for_each(|gradient| *gradient *= precision);
+        self.select_active(prior, likelihood);
+        self.assemble(prior, likelihood);
+        let count = self.active.len();
+        self.factorise().map_err(|Singular { row }| Singular { row: self.active[row] })?;
+        let mode = &mut self.standard_mode[..count];
+        self.root.project(prior, &self.active, &self.gradient, mode);
+        self.factor.forward(mode);
+        self.factor.back(mode);
+        self.standard[..count].copy_from_slice(mode);
+        self.mode_by_weight.fill(0.0);
+        self.active.iter().zip(&*mode).for_each(|(&j, &u)| self.mode_by_weight[j] = u);
+        Ok(())
+    }
+
+    fn factorise(&mut self) -> Result<(), Singular> {
+        let diagonal = &mut self.scratch[..self.active.len()];
+        diagonal.iter_mut().enumerate().for_each(|(k, entry)| *entry = self.factor.matrix[(k, k)]);
+        self.factor.factor(diagonal.len())?;
+        let lower = self.factor.lower();
+        let lost = (0..diagonal.len()).find(|&k| lower[(k, k)].powi(2) < LOST_PIVOT * diagonal[k]);
+        lost.map_or(Ok(()), |row| Err(Singular { row }))
+    }
+
+    fn select_active(&mut self, prior: &WeightPrior, likelihood: &Quadratic) {
+        let matters = |j: usize| {
+            let information = self.precision * likelihood.curvature[(j, j)].abs() + self.gradient[j].powi(2);
+            let is_negligible = prior.scale[j].powi(2) * information < NEGLIGIBLE;
+            j < self.root.size || prior.roles[j] != Role::Normal || !(is_negligible || self.is_excluded[j])
+        };
+        self.active.clear();
+        self.active.extend((0..prior.size()).filter(|&j| !prior.roles[j].is_profiled() && matters(j)));
+        self.integrated = self.active.len();
+        self.active.extend((0..prior.size()).filter(|&j| prior.roles[j].is_profiled()));
+        self.active_scales.clear();
+        self.active_scales.extend(self.active.iter().map(|&j| prior.scale[j]));
+    }
+
+    /// Writes the lower triangle of A.
+    fn assemble(&mut self, prior: &WeightPrior, likelihood: &Quadratic) {
+        let (count, correlated) = (self.active.len(), self.root.size);
+        // Runs of consecutive weights are scaled as slices.
+        self.runs.clear();
+        self.runs.extend(
+            self.active
+                .chunk_by(|a, b| a + 1 == *b)
+                .scan(0, |first, run| Some((std::mem::replace(first, *first + run.len()), run.len()))),
+        );
+        // Writes some columns of the scaled curvature: whole, or from the diagonal down.
+        let write = |columns: std::ops::Range<usize>, is_whole: bool, out: &mut Mat<f64>| {
+            vectorized(
+                #[inline(always)]
+                || {
+                    for k in columns {
+                        let (from, to) = (likelihood.curvature.col_as_slice(self.active[k]), out.col_as_slice_mut(k));
+                        let (top, scale) =
+                            (if is_whole { 0 } else { k / LANES * LANES }, self.precision * self.active_scales[k]);
+                        for &(first, length) in self.runs.iter().filter(|run| run.0 + run.1 > top) {
+                            let rows = first.max(top)..first + length;
+                            let (from, scales) =
+                                (&from[self.active[rows.start]..][..rows.len()], &self.active_scales[rows.clone()]);
+                            for ((to, from), row_scale) in to[rows].iter_mut().zip(from).zip(scales) {
+                                *to = scale * from * row_scale;
+                            }
+                        }
+                    }
+                },
+            )
+        };
+        let matrix = &mut self.factor.matrix;
+        if correlated > 0 {
+            let [scaled, panel] = &mut self.panels;
+            write(0..correlated, true, scaled);
+            let (root, shape) = (&self.root, [count, correlated, correlated]);
+            Product {
+                out: (panel, Part::Full),
+                a: (scaled, Part::Full),
+                b: (&root.upper, Part::Upper),
+                transposes: false,
+                shape,
+                subtracts: false,
+            }
+            .run();
+            let shape = [correlated; 3];
+            Product {
+                out: (matrix, Part::Lower),
+                a: (&root.transposed, Part::Lower),
+                b: (panel, Part::Full),
+                transposes: false,
+                shape,
+                subtracts: false,
+            }
+            .run();
+            (0..correlated).for_each(|k| {
+                matrix.col_as_slice_mut(k)[correlated..count].copy_from_slice(&panel.col_as_slice(k)[correlated..count])
+            });
+        }
+        write(correlated..count, false, matrix);
+        for (k, &weight) in self.active.iter().enumerate() {
+            matrix[(k, k)] += f64::from(prior.roles[weight].is_normal());
+        }
+    }
+
+    /// log det A over the integrated weights, where a flat prior has density 1 in its weight's units.
+    pub fn log_determinant(&self, prior: &WeightPrior) -> f64 {
+        let flat = self.active.iter().filter(|&&j| prior.roles[j] == Role::Flat);
+        self.factor.log_determinant(self.integrated) - 2.0 * flat.map(|&j| prior.scale[j].ln()).sum::<f64>()
+    }
+
+    /// Σ u_j² over the active weights that have this role.
+    fn penalty(&self, prior: &WeightPrior, role: Role) -> f64 {
+        self.active.iter().zip(&self.standard).filter(|&(&j, _)| prior.roles[j] == role).map(|(_, u)| u * u).sum()
+    }
+
+    /// Writes ŵ = mean + Cû.
+    pub fn mode(&self, prior: &WeightPrior, weights: &mut [f64]) {
+        weights.copy_from_slice(&prior.mean);
+        self.root.add_product(prior, &self.active, &self.standard_mode, weights);
+    }
+
+    /// u ← A⁻¹(u + Cᵀ gradient), with an entry for every weight. No weight may be correlated.
+    pub fn solve(&mut self, prior: &WeightPrior, gradient: &[f64], u: &mut [f64]) {
+        u.iter_mut().zip(gradient).zip(&prior.scale).for_each(|((u, gradient), scale)| *u += scale * gradient);
+        let packed = &mut self.scratch[..self.active.len()];
+        packed.iter_mut().zip(&self.active).for_each(|(packed, &j)| *packed = u[j]);
+        self.factor.forward(packed);
+        self.factor.back(packed);
+        packed.iter().zip(&self.active).for_each(|(packed, &j)| u[j] = *packed);
+    }
+
+    /// The number of active weights that are integrated.
+    pub fn integrated(&self) -> usize {
+        self.integrated
+    }
+
+    /// Each active weight, with its pivot in the LDLᵀ form of A.
+    pub fn pivots(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.active.iter().enumerate().map(|(k, &j)| (j, self.factor.lower()[(k, k)].powi(2)))
+    }
+
+    /// Writes mean + C(û + L⁻ᵀz), which for standard normal `z` is a draw from the posterior.
+    ///
+    /// Returns Σ u_j² over the weights with a normal prior. No weight may be profiled.
+    pub fn transform(&mut self, prior: &WeightPrior, z: &[f64], weights: &mut [f64]) -> f64 {
+        let count = self.active.len();
+        self.scratch.copy_from_slice(z);
+        for (noise, &j) in self.noise.iter_mut().zip(&self.active) {
+            *noise = std::mem::take(&mut self.scratch[j]);
+        }
+        let standard = &mut self.standard[..count];
+        standard.copy_from_slice(&self.noise[..count]);
+        self.factor.back(standard);
+        standard.iter_mut().zip(&self.standard_mode).for_each(|(u, mode)| *u += mode);
+        for (j, (weight, inactive)) in weights.iter_mut().zip(&self.scratch).enumerate() {
+            *weight = prior.mean[j] + prior.scale[j] * inactive;
+        }
+        self.root.add_product(prior, &self.active, standard, weights);
+        self.penalty(prior, Role::Normal) + dot(&self.scratch, &self.scratch)
+    }
+
+    /// Computes L⁻¹, which the gradients and [`Self::covariance_root`] read.
+    pub fn invert(&mut self) {
+        self.factor.invert();
+    }
+
+    /// The weights that the likelihood says nothing about, and which keep their prior.
+    pub fn inactive<'a>(&'a self, prior: &'a WeightPrior) -> impl Iterator<Item = usize> + 'a {
+        (0..prior.size())
+            .filter(|&j| !prior.roles[j].is_profiled() && self.active[..self.integrated].binary_search(&j).is_err())
+    }
+
+    /// Writes R = CL⁻ᵀ to the first columns of `out` and returns them. RRᵀ is the posterior
+    /// covariance of the active weights, given the profiled ones.
+    pub fn covariance_root<'a>(&self, out: &'a mut Mat<f64>) -> MatMut<'a, f64> {
+        let (count, correlated) = (self.integrated, self.root.size);
+        let mut root = out.as_mut().subcols_mut(0, count);
+        root.fill(0.0);
+        for k in correlated..count {
+            for i in k..count {
+                root[(self.active[k], i)] = self.active_scales[k] * self.factor.inverse()[(k, i)];
+            }
+        }
+        if correlated > 0 {
+            let inverse = self.factor.inverse().submatrix(0, 0, correlated, count);
+            multiply(
+                root.rb_mut().subrows_mut(0, correlated),
+                self.root.upper.submatrix(0, 0, correlated, correlated),
+                inverse,
+            );
+        }
+        root
+    }
+
+    /// A root of the covariance that the weights would gain if the profiled ones were integrated.
+    pub fn profiled_root(&self, prior: &WeightPrior) -> Mat<f64> {
+        let count = self.active.len();
+        let mut root = Mat::zeros(prior.size(), count - self.integrated);
+        for (column, k) in (self.integrated..count).enumerate() {
+            let mut standard: Vec<f64> = (0..count).map(|i| f64::from(i == k)).collect();
+            self.factor.back(&mut standard);
+            self.root.add_product(prior, &self.active, &standard, root.col_as_slice_mut(column));
+        }
+        root
+    }
+
+    /// A root of the covariance of all the weights, given the profiled ones. Those that stay out of A keep their prior.
+    pub fn full_root(&mut self, prior: &WeightPrior) -> Mat<f64> {
+        self.invert();
+        let untouched: Vec<usize> = self.inactive(prior).filter(|&j| prior.scale[j] > 0.0).collect();
+        let mut root = Mat::zeros(prior.size(), self.integrated + untouched.len());
+        self.covariance_root(&mut root);
+        untouched.iter().zip(self.integrated..).for_each(|(&j, column)| root[(j, column)] = prior.scale[j]);
+        root
+    }
+
+    /// A root of the covariance of the active weights, with the profiled ones counted as uncertain.
+    pub fn root_with_profiled(&mut self, prior: &WeightPrior) -> Mat<f64> {
+        self.invert();
+        let mut root = Mat::zeros(prior.size(), self.integrated);
+        faer::concat![[self.covariance_root(&mut root), self.profiled_root(prior)]]
+    }
+}

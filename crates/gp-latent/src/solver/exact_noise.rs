@@ -1,0 +1,242 @@
+//! Exact terms as correlated noise, C = K + σ²I = LLᵀ. The dense back end then works on L⁻¹Φ.
+
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{ColRef, Mat};
+use gp_base::Breakdown;
+use gp_base::linalg::{column, column_mut, multiply, multiply_add, squared_norm};
+use gp_exact::internal::{Factored, Whitener, Workload};
+use gp_kernels::Covariance;
+
+use super::gaussian_data::{ExactTerms, GaussianData};
+use super::noise::{Fitted, Noise, Precision};
+use crate::back_end::BackEnd;
+use crate::dense::DenseBackEnd;
+use crate::quadratic::Quadratic;
+
+pub(super) struct ExactNoise<'a> {
+    data: &'a GaussianData,
+    terms: &'a ExactTerms,
+    /// Φ.
+    columns: &'a Mat<f64>,
+    back_end: DenseBackEnd<'a>,
+    covariance: Covariance,
+    variance: f64,
+    whitener: Whitener,
+    /// L⁻¹Φ and L⁻¹ times the residuals, and the log likelihood that they make.
+    whitened: Mat<f64>,
+    alpha: Vec<f64>,
+    likelihood: Quadratic,
+    rounding_error: f64,
+    /// The parameters whose average information comes with each gradient, and the latest.
+    informed: Option<Vec<usize>>,
+    information: Option<Mat<f64>>,
+    shift: Vec<f64>,
+    integrated: Mat<f64>,
+    by_covariance: Vec<f64>,
+    by_noise: Vec<f64>,
+    scratch: Vec<f64>,
+}
+
+impl<'a> ExactNoise<'a> {
+    pub fn new(
+        data: &'a GaussianData,
+        (terms, columns): &'a (ExactTerms, Mat<f64>),
+        back_end: DenseBackEnd<'a>,
+        workload: Workload,
+    ) -> Self {
+        let (rows, size) = columns.shape();
+        Self {
+            data,
+            terms,
+            columns,
+            back_end,
+            covariance: terms.covariance.clone(),
+            variance: 1.0,
+            whitener: Whitener::new(&terms.covariance, &terms.points, workload),
+            whitened: Mat::zeros(rows, size),
+            alpha: vec![0.0; rows],
+            likelihood: data.unit.clone(),
+            rounding_error: 0.0,
+            informed: None,
+            information: None,
+            shift: vec![0.0; size],
+            integrated: Mat::zeros(rows, size),
+            by_covariance: vec![0.0; terms.parameters.len()],
+            by_noise: vec![0.0; rows],
+            scratch: Vec::new(),
+        }
+    }
+
+    fn whiten(&mut self, values: &[f64]) -> Result<(), Breakdown> {
+        self.covariance.set_parameters(self.terms.parameters.iter().map(|&parameter| values[parameter]));
+        let noise = |row| self.data.rows.noise_variance(row, self.variance);
+        self.whitener.factor(&self.covariance, &self.terms.points, noise)?;
+        self.whitened.copy_from(self.columns);
+        // The last column, which is that of log σ, is zero.
+        self.whitener.whiten(self.whitened.subcols_mut(0, self.columns.ncols() - 1));
+        self.alpha.copy_from_slice(&self.data.residuals);
+        self.whitener.whiten(column_mut(&mut self.alpha));
+        self.likelihood.squares = squared_norm(&self.alpha);
+        self.rounding_error = self.whitener.error();
+        if let Some(stable) = self.whitener.stable() {
+            for (j, factors) in &self.terms.polynomials {
+                self.whitened.col_mut(*j).copy_from(stable.whiten_monomial(factors));
+            }
+            // Smooth residuals are far smaller once whitened, and that cancellation adds its own error.
+            let (largest, norm) =
+                (ColRef::from_slice(&self.data.residuals).norm_max(), ColRef::from_slice(&self.alpha).norm_l2());
+            if norm > 0.0 {
+                self.rounding_error += f64::EPSILON * ((largest / norm).ln() - stable.log_least()).exp();
+            }
+        }
+        multiply(self.likelihood.curvature.as_mut(), self.whitened.transpose(), self.whitened.as_ref());
+        multiply(column_mut(&mut self.likelihood.gradient), self.whitened.transpose(), column(&self.alpha));
+        Ok(())
+    }
+
+    /// Turns the whitened residuals at the anchor into C⁻¹ times those at the mode.
+    fn finish_alpha(&mut self) {
+        self.back_end.mode(&mut self.shift);
+        self.shift.iter_mut().zip(&self.likelihood.anchor).for_each(|(shift, anchor)| *shift -= anchor);
+        multiply_add(column_mut(&mut self.alpha), -1.0, self.whitened.as_ref(), column(&self.shift));
+        self.whitener.finish_solve(column_mut(&mut self.alpha));
+    }
+
+    /// The average information of the logarithms of some `parameters`: (∂C α)ᵀ P (∂C α)/2, where P is the precision
+    /// once the weights of this `root` are fitted.
+    ///
+    /// It is the mean of the observed and the expected information, and costs O(n²) where each of them costs O(n³).
+    fn average_information(&self, values: &[f64], parameters: &[usize], root: &Mat<f64>) -> Mat<f64> {
+        // A forward difference of this size keeps about five digits, which is plenty for a curvature.
+        const STEP: f64 = 1e-5;
+        let (rows, mut moved) = (&self.data.rows, self.covariance.clone());
+        let here = self.covariance.times_vector(&self.terms.points, &self.alpha);
+        let mut changes = Mat::zeros(self.alpha.len(), parameters.len());
+        for (k, &parameter) in parameters.iter().enumerate() {
+            let change = changes.col_as_slice_mut(k).iter_mut().enumerate();
+            if self.terms.parameters.contains(&parameter) {
+                let value = |&other: &usize| values[other] * if other == parameter { STEP.exp() } else { 1.0 };
+                moved.set_parameters(self.terms.parameters.iter().map(value));
+                let there = moved.times_vector(&self.terms.points, &self.alpha);
+                change.for_each(|(row, change)| *change = (there[row] - here[row]) / STEP);
+            } else {
+                change.for_each(|(row, change)| *change = 2.0 * self.variance / rows.counts[row] * self.alpha[row]);
+            }
+        }
+        self.whitener.whiten(changes.as_mut());
+        let explained = root.transpose() * (self.whitened.transpose() * &changes);
+        let mut information = 0.5 * (changes.transpose() * &changes - explained.transpose() * &explained);
+        if let Some(k) = parameters.iter().position(|&parameter| Some(parameter) == rows.sigma) {
+            information[(k, k)] += 2.0 * rows.within_squares / self.variance;
+        }
+        information
+    }
+
+    /// Writes the evidence's gradient by the covariance's parameters, and twice that by each row's noise variance.
+    fn differentiate_covariance(&mut self, fit_weight: f64) {
+        let root = self.back_end.covariance_root();
+        let rank = root.ncols();
+        let mut integrated = self.integrated.as_mut().subcols_mut(0, rank);
+        multiply(integrated.rb_mut(), self.whitened.as_ref(), root);
+        self.whitener.finish_solve(integrated.rb_mut());
+
+        if let Factored::StateSpace(space) = self.whitener.factored() {
+            self.by_covariance.fill(0.0);
+            space.add_trace(&mut self.scratch, &mut self.by_covariance, &mut self.by_noise);
+            self.by_noise.iter_mut().for_each(|entry| *entry = -*entry);
+            let of_weights = (0..rank).map(|k| (self.integrated.col_as_slice(k), 1.0));
+            for (alpha, weight) in of_weights.chain([(&self.alpha[..], fit_weight)]) {
+                space.add_quadratic(alpha, weight, &mut self.by_covariance);
+                self.by_noise.iter_mut().zip(alpha).for_each(|(entry, alpha)| *entry += weight * alpha * alpha);
+            }
+        } else {
+            let sensitivity = self.whitener.cholesky_mut().sensitivity(fit_weight, &self.alpha, integrated.rb());
+            self.covariance.contract(&self.terms.points, sensitivity, &mut self.by_covariance);
+            self.by_covariance.iter_mut().for_each(|gradient| *gradient *= 0.5);
+            self.by_noise.iter_mut().enumerate().for_each(|(row, entry)| *entry = sensitivity[(row, row)]);
+        }
+    }
+
+    fn root_with_profiled(&mut self) -> Mat<f64> {
+        self.back_end.posterior.root_with_profiled(&self.back_end.priors.current)
+    }
+}
+
+impl Noise for ExactNoise<'_> {
+    fn weights(&mut self) -> (&mut dyn BackEnd, &Quadratic) {
+        (&mut self.back_end, &self.likelihood)
+    }
+
+    fn factor(&mut self, values: &[f64], variance: f64) -> Result<Fitted, Breakdown> {
+        self.variance = variance;
+        self.back_end.set_parameters(values)?;
+        self.whiten(values)?;
+        self.back_end.factor(&self.likelihood, 1.0)?;
+        // The sum of misfit and penalty is least at the mode, so the solve's error is squared.
+        let (rows, misfit) = (&self.data.rows, self.back_end.residual_squares(&self.likelihood));
+        let mut fitted =
+            Fitted { count: rows.counts.len() as f64, log_determinant: self.whitener.log_determinant(), misfit };
+        // Merged rows have their own part, about their means. Without noise they are one row.
+        let repeats = (rows.total - rows.counts.len()) as f64;
+        if variance > 0.0 && repeats > 0.0 {
+            fitted.count += repeats;
+            fitted.misfit += rows.within_squares / variance;
+            fitted.log_determinant += repeats * variance.ln() + rows.counts.iter().map(|count| count.ln()).sum::<f64>();
+        }
+        Ok(fitted)
+    }
+
+    fn pull_back(&mut self, values: &[f64], _: Fitted, fit_weight: f64, gradient: &mut [f64]) -> f64 {
+        self.back_end.pull_back(&self.likelihood, fit_weight, None, gradient);
+        if self.whitener.stable().is_some() {
+            return 0.0;
+        }
+        self.finish_alpha();
+        if let Some(parameters) = self.informed.clone() {
+            let root = self.root_with_profiled();
+            self.information = Some(self.average_information(values, &parameters, &root));
+        }
+        self.differentiate_covariance(fit_weight);
+        self.terms.parameters.iter().zip(&self.by_covariance).for_each(|(&parameter, by)| gradient[parameter] += by);
+        let rows = &self.data.rows;
+        let between: f64 = self.by_noise.iter().zip(&rows.counts).map(|(by_noise, count)| by_noise / count).sum();
+        self.variance * between + rows.within_squares / self.variance - (rows.total - rows.counts.len()) as f64
+    }
+
+    /// On the stable route, the sum that gives a gradient from C⁻¹ would cancel.
+    fn inaccurate_gradients(&self) -> Vec<usize> {
+        if self.whitener.stable().is_some() { self.terms.free.clone() } else { Vec::new() }
+    }
+
+    fn inform(&mut self, parameters: Vec<usize>) {
+        self.informed = Some(parameters);
+    }
+
+    fn take_information(&mut self) -> Option<Mat<f64>> {
+        self.information.take()
+    }
+
+    fn alpha(&mut self) -> Vec<f64> {
+        self.finish_alpha();
+        self.alpha.clone()
+    }
+
+    fn precision(&mut self) -> Precision<'_> {
+        let root = self.root_with_profiled();
+        let mut explained = &self.whitened * root;
+        self.whitener.finish_solve(explained.as_mut());
+        // With no noise at the flat limit, a fold's block of the precision is singular to rounding.
+        let is_noiseless = (0..self.alpha.len()).any(|row| self.data.rows.noise_variance(row, self.variance) == 0.0);
+        let is_singular = is_noiseless && self.whitener.stable().is_some();
+        let (diagonal, inverse) = self.whitener.invert();
+        Precision { diagonal, inverse, explained, has_blocks: inverse.is_some() && !is_singular }
+    }
+
+    fn inverse_trace(&mut self) -> Option<f64> {
+        Some(self.whitener.invert().0.iter().sum())
+    }
+
+    fn rounding_error(&self) -> f64 {
+        self.rounding_error
+    }
+}

@@ -1,0 +1,151 @@
+//! The exact evidence of a Gaussian response, y = Φw plus noise, with the weights integrated out.
+
+use faer::Mat;
+use gp_base::{Breakdown, Random};
+use gp_exact::internal::{Evidence, NoiseScale, Workload};
+
+use super::evidence::{Conditional, EvidenceSolver};
+use super::exact_noise::ExactNoise;
+use super::gaussian_data::{GaussianData, GaussianRows};
+use super::independent_noise::IndependentNoise;
+use super::noise::{Fitted, Noise, Precision};
+use super::residuals::Residuals;
+use crate::block::Role;
+use crate::engine::Engine;
+
+/// One thread's solver. In the Student-t process, the last weight is log σ.
+pub struct GaussianSolver<'a> {
+    rows: &'a GaussianRows,
+    noise: Box<dyn Noise + 'a>,
+    measures_exact_noise: bool,
+}
+
+/// The outcome of one factorisation.
+struct Solved {
+    fitted: Fitted,
+    evidence: Evidence,
+    /// yᵀPy for the responses' precision P, and the rest of the log evidence at a known scale.
+    quadratic_form: f64,
+    log_normaliser: f64,
+    /// The log evidence, plus the log prior of the profiled coefficients.
+    objective: f64,
+}
+
+impl<'a> GaussianSolver<'a> {
+    /// The `workload` bounds what one factorisation of any exact terms may cost.
+    pub fn new(engine: &'a Engine, data: &'a GaussianData, workload: Workload) -> Self {
+        let noise: Box<dyn Noise> = match (engine, &data.exact) {
+            (Engine::Dense(engine), Some(exact)) => Box::new(ExactNoise::new(data, exact, engine.back_end(), workload)),
+            _ => Box::new(IndependentNoise::new(data, engine.back_end())),
+        };
+        Self { rows: &data.rows, noise, measures_exact_noise: false }
+    }
+
+    /// Gives each gradient the average information of these `parameters`, which must be σ and the exact terms'.
+    pub fn inform(&mut self, parameters: Vec<usize>) {
+        self.noise.inform(parameters);
+    }
+
+    /// Makes [`Conditional::exact_noise`] be measured, which costs an inverse.
+    pub fn measure_exact_noise(&mut self) {
+        self.measures_exact_noise = true;
+    }
+
+    fn variance(&self, values: &[f64]) -> f64 {
+        self.rows.sigma.map_or(1.0, |sigma| values[sigma].powi(2))
+    }
+
+    fn noise_variances(&self, values: &[f64]) -> Vec<f64> {
+        (0..self.rows.means.len()).map(|row| self.rows.noise_variance(row, self.variance(values))).collect()
+    }
+
+    fn solve(&mut self, values: &[f64]) -> Result<Solved, Breakdown> {
+        let fitted = self.noise.factor(values, self.variance(values))?;
+        let back_end = self.noise.weights().0;
+        let penalty = |role| back_end.prior_product(back_end.standard_mode(), back_end.standard_mode(), role);
+        let count = fitted.count - back_end.flat_count() as f64;
+        let log_determinant = fitted.log_determinant + back_end.log_determinant();
+        let quadratic_form = fitted.misfit + penalty(Role::Normal);
+        let mut evidence = self.rows.scale.evidence(count, log_determinant, quadratic_form);
+        evidence.log_value += self.rows.log_constant;
+        let log_normaliser = NoiseScale::Known.evidence(count, log_determinant, 0.0).log_value + self.rows.log_constant;
+        let objective = evidence.log_value - 0.5 * penalty(Role::ProfiledNormal);
+        let solved = Solved { fitted, evidence, quadratic_form, log_normaliser, objective };
+        if evidence.log_value.is_finite() { Ok(solved) } else { Err(Breakdown::NotFinite) }
+    }
+
+    /// The derivative by the logarithm of one `parameter`, by central differences.
+    fn difference(&mut self, values: &[f64], parameter: usize) -> Result<f64, Breakdown> {
+        // This balances a truncation error of 1e-8 against rounding in an evidence that keeps about twelve digits.
+        const STEP: f64 = 1e-4;
+        let mut moved = values.to_vec();
+        let [up, down] = [STEP, -STEP].map(|step| {
+            moved[parameter] = values[parameter] * step.exp();
+            self.solve(&moved).map(|solved| solved.objective)
+        });
+        Ok((up? - down?) / (2.0 * STEP))
+    }
+
+    /// What cross-validation needs. Profiled coefficients count as fitted too.
+    pub fn residuals(&mut self, values: &[f64]) -> Result<Residuals<'_>, Breakdown> {
+        let Solved { quadratic_form, log_normaliser, .. } = self.solve(values)?;
+        let (alpha, noise) = (self.noise.alpha(), self.noise_variances(values));
+        let Precision { diagonal, inverse, explained, has_blocks } = self.noise.precision();
+        Ok(Residuals { alpha, noise, diagonal, inverse, has_blocks, explained, quadratic_form, log_normaliser })
+    }
+
+    /// Writes an exact draw of the `weights`, and of σ in the Student-t process.
+    pub fn draw(&mut self, values: &mut [f64], random: &mut Random, weights: &mut [f64]) -> Result<(), Breakdown> {
+        let Evidence { precision, degrees_of_freedom, .. } = self.solve(values)?.evidence;
+        let shape = 0.5 * degrees_of_freedom;
+        let scale = if shape.is_finite() { (shape / (precision * random.gamma(shape))).sqrt() } else { 1.0 };
+        let (back_end, likelihood) = self.noise.weights();
+        back_end.draw(likelihood, scale, random, weights);
+        if let (Some(sigma), Some(weight), true) = (self.rows.sigma, weights.last_mut(), shape.is_finite()) {
+            (values[sigma], *weight) = (scale, scale.ln());
+        }
+        Ok(())
+    }
+}
+
+impl EvidenceSolver for GaussianSolver<'_> {
+    fn log_evidence(&mut self, values: &[f64], gradient: &mut [f64]) -> Result<f64, Breakdown> {
+        let Solved { fitted, evidence, objective, .. } = self.solve(values)?;
+        let by_log_sigma = self.noise.pull_back(values, fitted, evidence.precision, gradient);
+        self.rows.sigma.into_iter().for_each(|sigma| gradient[sigma] = by_log_sigma);
+        for parameter in self.noise.inaccurate_gradients() {
+            gradient[parameter] = self.difference(values, parameter)?;
+        }
+        Ok(objective)
+    }
+
+    fn take_information(&mut self) -> Option<Mat<f64>> {
+        self.noise.take_information()
+    }
+
+    fn condition(&mut self, values: &[f64]) -> Result<Conditional, Breakdown> {
+        let evidence = self.solve(values)?.evidence;
+        let (scale, row_gradient) = (evidence.precision.sqrt().recip(), self.noise.alpha());
+        let (back_end, likelihood) = self.noise.weights();
+        let mut weights = back_end.summarise(likelihood, scale);
+        let conjugate_sigma = evidence.degrees_of_freedom.is_finite().then_some(scale);
+        if let (Some(sigma), Some(weight)) = (conjugate_sigma, weights.mean.last_mut()) {
+            *weight = sigma.ln();
+        }
+        let row_information: Vec<f64> = self.noise_variances(values).into_iter().map(f64::recip).collect();
+        // The diagonal of C⁻¹ is each row's information when the exact terms are counted as noise.
+        let trace = self.measures_exact_noise.then(|| self.noise.inverse_trace()).flatten();
+        let exact_noise =
+            trace.map_or(0.0, |trace| (row_information.iter().sum::<f64>() / trace - 1.0).clamp(0.0, 1e16));
+        Ok(Conditional {
+            log_evidence: evidence.log_value,
+            weights,
+            degrees_of_freedom: evidence.degrees_of_freedom,
+            conjugate_sigma,
+            rounding_error: self.noise.rounding_error(),
+            row_gradient,
+            row_information,
+            exact_noise,
+        })
+    }
+}

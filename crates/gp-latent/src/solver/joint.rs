@@ -1,0 +1,45 @@
+//! The joint density of the parameters and the weights, in coordinates that a sampler can explore.
+
+use gp_base::Breakdown;
+
+use crate::quadratic::Quadratic;
+
+/// The weights are a function of the parameters and of coordinates z, which are nearly standard normal and nearly
+/// independent of the parameters, however informative the data are.
+///
+/// The likelihood is replaced by a frozen quadratic only to choose those coordinates. The density uses the true
+/// likelihood, so the posterior is exact.
+pub trait JointSolver: Send {
+    /// The length of z.
+    fn dimension(&self) -> usize;
+
+    /// The weights at these `values` of the parameters.
+    fn weights(&mut self, values: &[f64], z: &[f64]) -> Result<&[f64], Breakdown>;
+
+    /// log p(y, z | parameters) up to a constant. Writes its `gradient` by the parameters, and that `by_z`.
+    fn log_density(
+        &mut self,
+        values: &[f64],
+        z: &[f64],
+        gradient: &mut [f64],
+        by_z: &mut [f64],
+    ) -> Result<f64, Breakdown>;
+}
+
+/// The expansion of the log likelihood at central values of the parameters.
+pub(super) struct Expansion {
+    pub likelihood: Quadratic,
+    /// The noise scale and its central value. The expansion is rescaled as that moves.
+    pub sigma: Option<(usize, f64)>,
+}
+
+impl Expansion {
+    pub fn precision(&self, values: &[f64]) -> f64 {
+        self.sigma.map_or(1.0, |(sigma, central)| (central / values[sigma]).powi(2))
+    }
+
+    /// Adds to the `gradient` what follows from that by the log of the precision.
+    pub fn pull_back(&self, by_log_precision: f64, gradient: &mut [f64]) {
+        self.sigma.into_iter().for_each(|(sigma, _)| gradient[sigma] -= 2.0 * by_log_precision);
+    }
+}

@@ -1,0 +1,22 @@
+//! The evidence of the parameters, and their joint density with the weights, on any back end.
+
+mod evidence;
+mod exact_noise;
+mod frozen;
+mod gaussian;
+mod gaussian_data;
+mod independent_noise;
+mod joint;
+mod laplace;
+mod noise;
+mod perturbed;
+mod residuals;
+mod whitened;
+
+pub use evidence::{Conditional, EvidenceSolver, Response};
+pub use frozen::Frozen;
+pub use gaussian::GaussianSolver;
+pub use gaussian_data::{ExactTerms, GaussianData, GaussianRows};
+pub use joint::JointSolver;
+pub use laplace::LaplaceSolver;
+pub use residuals::Residuals;

@@ -1,0 +1,65 @@
+//! The noise of a Gaussian response, which has covariance C, together with the weights that are seen through it.
+
+use faer::Mat;
+use gp_base::Breakdown;
+
+use crate::back_end::BackEnd;
+use crate::quadratic::Quadratic;
+
+/// What one factorisation finds.
+#[derive(Clone, Copy)]
+pub(super) struct Fitted {
+    /// The number of responses that count.
+    pub count: f64,
+    /// log det C.
+    pub log_determinant: f64,
+    /// rᵀC⁻¹r for the residuals r at the mode.
+    pub misfit: f64,
+}
+
+/// The precision of the responses once the weights are integrated out, as C⁻¹ - GGᵀ.
+pub(super) struct Precision<'a> {
+    /// The diagonal of C⁻¹, and its lower triangle if C is a matrix.
+    pub diagonal: Vec<f64>,
+    pub inverse: Option<&'a Mat<f64>>,
+    /// G.
+    pub explained: Mat<f64>,
+    /// Whether that is right off the diagonal too.
+    pub has_blocks: bool,
+}
+
+/// `variance` is σ². The calls after [`Self::factor`] describe that factorisation.
+pub(super) trait Noise: Send {
+    /// The back end, and the likelihood that it factors.
+    fn weights(&mut self) -> (&mut dyn BackEnd, &Quadratic);
+
+    fn factor(&mut self, values: &[f64], variance: f64) -> Result<Fitted, Breakdown>;
+
+    /// Writes the `gradient` of the evidence, with the data's fit multiplied by `fit_weight`. Returns that by log σ.
+    fn pull_back(&mut self, values: &[f64], fitted: Fitted, fit_weight: f64, gradient: &mut [f64]) -> f64;
+
+    /// The parameters whose gradient must come from differences instead.
+    fn inaccurate_gradients(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
+    /// Asks for the average information of these parameters with each gradient.
+    fn inform(&mut self, _: Vec<usize>) {}
+
+    fn take_information(&mut self) -> Option<Mat<f64>> {
+        None
+    }
+
+    /// C⁻¹ times the residuals at the mode.
+    fn alpha(&mut self) -> Vec<f64>;
+
+    /// This may use up the factorisation. Profiled coefficients count as fitted too.
+    fn precision(&mut self) -> Precision<'_>;
+
+    /// The trace of C⁻¹, if C is not diagonal. This may use up the factorisation.
+    fn inverse_trace(&mut self) -> Option<f64> {
+        None
+    }
+
+    fn rounding_error(&self) -> f64;
+}

@@ -1,0 +1,127 @@
+//! The joint density on the dense back end.
+//!
+//! With u the standardised weights and LLᵀ their precision under the frozen quadratic, u = û + L⁻ᵀz would make z
+//! standard normal if that quadratic were the truth. The density is log p(y | w) - ‖u‖²/2 - log det L.
+
+use gp_base::Breakdown;
+
+use super::evidence::Response;
+use super::joint::{Expansion, JointSolver};
+use crate::back_end::BackEnd;
+use crate::block::Role;
+use crate::dense::DenseBackEnd;
+
+/// The most information that the weak weights may have together. It bounds the curvature that they add to z's unit one.
+const WEAK_INFORMATION: f64 = 0.5;
+
+/// The weights that the data hardly see at any of the `probes`.
+pub(super) fn weak_weights(
+    mut back_end: DenseBackEnd<'_>,
+    expansion: &Expansion,
+    probes: impl Iterator<Item = Vec<f64>>,
+) -> Result<Vec<usize>, Breakdown> {
+    let mut informations: Vec<Vec<f64>> = Vec::new();
+    for values in probes {
+        back_end.set_parameters(&values)?;
+        let (scales, precision) = (back_end.prior().scale.iter(), expansion.precision(&values));
+        let curvatures = expansion.likelihood.curvature.diagonal().column_vector().iter();
+        informations.push(scales.zip(curvatures).map(|(s, h)| precision * s * s * h.abs()).collect());
+    }
+    let most = |j: usize| informations.iter().map(|at_probe| at_probe[j]).fold(0.0, f64::max);
+    let mut order = back_end.priors.random_weights();
+    order.retain(|&j| j >= back_end.posterior.root.size && back_end.prior().roles[j] == Role::Normal);
+    order.sort_by(|&a, &b| most(a).total_cmp(&most(b)));
+    let affordable = |at_probe: &Vec<f64>| {
+        let totals = order.iter().scan(0.0, |total, &j| {
+            *total += at_probe[j];
+            Some(*total)
+        });
+        totals.take_while(|&total| total < WEAK_INFORMATION).count()
+    };
+    order.truncate(informations.iter().map(affordable).min().unwrap_or(0));
+    Ok(order)
+}
+
+pub(super) struct WhitenedSolver<'a> {
+    back_end: DenseBackEnd<'a>,
+    response: Response<'a>,
+    expansion: &'a Expansion,
+    /// The weights that have a coordinate.
+    random: Vec<usize>,
+    z: Vec<f64>,
+    by_z: Vec<f64>,
+    weights: Vec<f64>,
+    by_weight: Vec<f64>,
+    eta: Vec<f64>,
+    by_eta: Vec<f64>,
+}
+
+impl<'a> WhitenedSolver<'a> {
+    pub fn new(
+        mut back_end: DenseBackEnd<'a>,
+        response: Response<'a>,
+        expansion: &'a Expansion,
+        weak: &[usize],
+    ) -> Self {
+        let [z, by_z, weights, by_weight] = [(); 4].map(|()| vec![0.0; back_end.prior().size()]);
+        let [eta, by_eta] = [(); 2].map(|()| vec![0.0; back_end.shape().length()]);
+        back_end.posterior.exclude(weak);
+        Self {
+            random: back_end.priors.random_weights(),
+            back_end,
+            response,
+            expansion,
+            z,
+            by_z,
+            weights,
+            by_weight,
+            eta,
+            by_eta,
+        }
+    }
+
+    /// Finds the weights, and returns ‖u‖².
+    fn transform(&mut self, values: &[f64], z: &[f64]) -> Result<f64, Breakdown> {
+        self.back_end.set_parameters(values)?;
+        self.back_end.factor(&self.expansion.likelihood, self.expansion.precision(values))?;
+        self.random.iter().zip(z).for_each(|(&j, &z)| self.z[j] = z);
+        Ok(self.back_end.posterior.transform(&self.back_end.priors.current, &self.z, &mut self.weights))
+    }
+}
+
+impl JointSolver for WhitenedSolver<'_> {
+    fn dimension(&self) -> usize {
+        self.random.len()
+    }
+
+    fn weights(&mut self, values: &[f64], z: &[f64]) -> Result<&[f64], Breakdown> {
+        self.transform(values, z)?;
+        Ok(&self.weights)
+    }
+
+    fn log_density(
+        &mut self,
+        values: &[f64],
+        z: &[f64],
+        gradient: &mut [f64],
+        by_z: &mut [f64],
+    ) -> Result<f64, Breakdown> {
+        let penalty = self.transform(values, z)?;
+        self.back_end.multiply(&self.weights, &mut self.eta);
+        let log_likelihood =
+            self.response.family.log_likelihood(self.response.observations, &self.eta, &mut self.by_eta);
+        self.back_end.project(&self.by_eta, &mut self.by_weight);
+
+        let DenseBackEnd { priors, posterior, by_prior, .. } = &mut self.back_end;
+        posterior.invert();
+        let by_log_precision =
+            posterior.whitened_gradient(&priors.current, &self.z, &self.by_weight, &mut self.by_z, by_prior);
+        let by_mean = |j: usize| self.by_weight[j] + posterior.indirect_mean_gradient(&self.expansion.likelihood, j);
+        gradient.fill(0.0);
+        priors.pull_back(by_mean, &by_prior.log_scale, gradient);
+        self.back_end.pull_back_matrices(gradient);
+        self.expansion.pull_back(by_log_precision, gradient);
+        by_z.iter_mut().zip(&self.random).for_each(|(by_z, &j)| *by_z = self.by_z[j]);
+        Ok(log_likelihood + self.response.log_constant - 0.5 * (penalty + self.back_end.log_determinant()))
+    }
+}

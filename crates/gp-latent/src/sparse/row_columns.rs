@@ -1,0 +1,263 @@
+//! Φ at some rows, as dense columns beside local ones, and the passes over those rows.
+
+use std::ops::Range;
+
+use faer::reborrow::ReborrowMut;
+use faer::{Mat, MatMut, MatRef};
+use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower};
+use gp_base::simd::{dot, vectorized};
+use gp_base::threads::{for_each, join};
+
+use super::pairs::Pair;
+use crate::block::Shape;
+use crate::local::LocalColumns;
+
+/// Rows of the dense columns that one product takes, so that they stay in the cache.
+const PANEL_ROWS: usize = 256;
+
+/// Rows in one task of a pass that threads share. Fewer would take no longer than handing them over.
+const TASK_ROWS: usize = 64 * PANEL_ROWS;
+
+pub(super) struct RowColumns {
+    pub shape: Shape,
+    /// The dense columns transposed, so that a row's entries are neighbours.
+    dense: Mat<f64>,
+    /// The dense weights of each predictor.
+    spans: Vec<Range<usize>>,
+    /// Each block's predictor, and its columns over the nodes.
+    local: Vec<(usize, LocalColumns)>,
+    pairs: Vec<([usize; 2], Pair)>,
+}
+
+impl RowColumns {
+    /// Appends the `entries` that the local columns meet at.
+    pub fn new(
+        shape: Shape,
+        dense: Mat<f64>,
+        spans: Vec<Range<usize>>,
+        local: Vec<(usize, LocalColumns)>,
+        entries: &mut Vec<[u32; 2]>,
+    ) -> Self {
+        let both = (0..local.len()).flat_map(|a| (0..=a).map(move |b| [a, b]));
+        let pairs = both.map(|[a, b]| ([a, b], Pair::new(&local[a].1, &local[b].1, entries))).collect();
+        Self { shape, dense, spans, local, pairs }
+    }
+
+    fn dense_of(&self, predictor: usize) -> MatRef<'_, f64> {
+        self.dense.subrows(self.spans[predictor].start, self.spans[predictor].len())
+    }
+
+    fn local_of(&self, predictor: usize) -> impl Iterator<Item = &LocalColumns> {
+        self.local.iter().filter(move |(other, _)| *other == predictor).map(|(_, columns)| columns)
+    }
+
+    /// Every node that some row touches, with repeats.
+    pub fn touched_nodes(&self) -> impl Iterator<Item = usize> {
+        self.local
+            .iter()
+            .flat_map(|(_, columns)| columns.rows())
+            .flat_map(|(first, values)| first..first + values.len())
+    }
+
+    /// out = Φw, for weights that are given on the `nodes` and on the `dense` columns.
+    pub fn multiply(&self, nodes: &[f64], dense: &[f64], out: &mut [f64]) {
+        for (predictor, out) in out.chunks_mut(self.shape.rows).enumerate() {
+            for_each(out.chunks_mut(TASK_ROWS).enumerate(), |(task, out)| {
+                let columns = self.dense_of(predictor).subcols(task * TASK_ROWS, out.len());
+                multiply(column_mut(out), columns.transpose(), column(&dense[self.spans[predictor].clone()]));
+                for columns in self.local_of(predictor) {
+                    for (out, row) in out.iter_mut().zip(task * TASK_ROWS..) {
+                        *out += match columns.row(row) {
+                            (first, [value]) => value * nodes[first],
+                            (first, values) => dot(values, &nodes[first..][..values.len()]),
+                        };
+                    }
+                }
+            });
+        }
+    }
+
+    /// Writes Φᵀ values for the `nodes` and for the `dense` weights.
+    pub fn project(&self, values: &[f64], nodes: &mut [f64], dense: &mut [f64]) {
+        nodes.fill(0.0);
+        dense.fill(0.0);
+        for (predictor, values) in values.chunks(self.shape.rows).enumerate() {
+            multiply(column_mut(&mut dense[self.spans[predictor].clone()]), self.dense_of(predictor), column(values));
+            for columns in self.local_of(predictor) {
+                for (row, value) in columns.rows().zip(values) {
+                    match row {
+                        (first, [entry]) => nodes[first] += entry * value,
+                        (first, entries) => add_scaled(&mut nodes[first..], *value, entries),
+                    }
+                }
+            }
+        }
+    }
+
+    /// Writes ΦᵀWΦ in three parts: the `entries` among the nodes, the `coupling` of the dense weights to each touched
+    /// node at its `place` among those, and the `dense` corner.
+    pub fn gram(
+        &self,
+        curvature: &[f64],
+        place: &[u32],
+        (entries, coupling, dense): (&mut [f64], &mut [f64], &mut Mat<f64>),
+        panel: &mut Vec<f64>,
+    ) {
+        let mut of_nodes = || {
+            entries.fill(0.0);
+            for ([a, b], pair) in &self.pairs {
+                let (a, b) = (&self.local[*a], &self.local[*b]);
+                pair.add_gram(&a.1, &b.1, &curvature[self.shape.rows_of_pair(a.0, b.0)], entries);
+            }
+            self.write_coupling(curvature, place, coupling);
+        };
+        let mut of_dense = || self.write_dense_gram(curvature, panel, dense);
+        if self.shape.rows > TASK_ROWS {
+            join(of_nodes, of_dense);
+        } else {
+            of_nodes();
+            of_dense();
+        }
+    }
+
+    fn write_coupling(&self, curvature: &[f64], place: &[u32], coupling: &mut [f64]) {
+        coupling.fill(0.0);
+        let size = self.dense.nrows();
+        for (a, columns) in &self.local {
+            for (b, span) in self.spans.iter().enumerate().filter(|(_, span)| !span.is_empty()) {
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        for (row, weight) in curvature[self.shape.rows_of_pair(*a, b)].iter().enumerate() {
+                            let ((first, values), dense) =
+                                (columns.row(row), &self.dense.col_as_slice(row)[span.clone()]);
+                            for (value, node) in values.iter().zip(place[first] as usize..) {
+                                add_scaled(&mut coupling[node * size + span.start..], weight * value, dense);
+                            }
+                        }
+                    },
+                );
+            }
+        }
+    }
+
+    fn write_dense_gram(&self, curvature: &[f64], panel: &mut Vec<f64>, out: &mut Mat<f64>) {
+        out.fill(0.0);
+        // Two constant predictors never move, so their entries are never read.
+        let pairs = (0..self.shape.predictors).flat_map(|a| (0..self.shape.varying.min(a + 1)).map(move |b| (a, b)));
+        for (a, b) in pairs {
+            let (above, beside) = (&self.spans[a], &self.spans[b]);
+            let mut block = out.submatrix_mut(above.start, beside.start, above.len(), beside.len());
+            let panels = curvature[self.shape.rows_of_pair(a, b)].chunks(PANEL_ROWS);
+            for (first, curvature) in (0..).step_by(PANEL_ROWS).zip(panels) {
+                panel.clear();
+                for (row, weight) in (first..).zip(curvature) {
+                    panel.extend(self.dense.col_as_slice(row)[beside.clone()].iter().map(|value| value * weight));
+                }
+                let left = self.dense_of(a).subcols(first, curvature.len());
+                let right = MatRef::from_row_major_slice(panel, curvature.len(), beside.len());
+                if a == b {
+                    multiply_add_lower(block.rb_mut(), 1.0, left, right)
+                } else {
+                    multiply_add(block.rb_mut(), 1.0, left, right)
+                }
+            }
+        }
+        mirror_lower(out);
+    }
+
+    /// Writes each row's covariances for nodes whose own covariance has these `entries`, with its diagonal halved.
+    pub fn write_covariances(&self, entries: &[f64], covariances: &mut [f64]) {
+        covariances.fill(0.0);
+        for ([a, b], pair) in &self.pairs {
+            let (a, b) = (&self.local[*a], &self.local[*b]);
+            // The stored entries are half of the form, and its mirror image goes to the mirrored pair of predictors.
+            let (places, copies) = if a.0 == b.0 { (1, 2.0) } else { (2, 1.0) };
+            for (first, second) in [(a.0, b.0), (b.0, a.0)].into_iter().take(places) {
+                let tasks = covariances[self.shape.rows_of_pair(first, second)].chunks_mut(TASK_ROWS).enumerate();
+                for_each(tasks, |(task, out)| {
+                    vectorized(
+                        #[inline(always)]
+                        || {
+                            for (out, row) in out.iter_mut().zip(task * TASK_ROWS..) {
+                                *out += copies * pair.form(row, &a.1, &b.1, entries);
+                            }
+                        },
+                    );
+                });
+            }
+        }
+    }
+
+    /// Adds each row's covariances that come from `N` columns of a root, which is given on the `nodes` and on the
+    /// `dense` weights. `images` is scratch.
+    pub fn add_covariances<const N: usize>(
+        &self,
+        nodes: &[[f64; N]],
+        dense: MatRef<'_, f64>,
+        images: &mut Vec<f64>,
+        covariances: &mut [f64],
+    ) {
+        let Shape { rows, varying, .. } = self.shape;
+        images.resize(varying * rows * N, 0.0);
+        let images = images.as_chunks_mut::<N>().0;
+        for (predictor, images) in images.chunks_mut(rows).enumerate() {
+            let root = dense.subrows(self.spans[predictor].start, self.spans[predictor].len());
+            for_each(images.chunks_mut(TASK_ROWS).enumerate(), |(task, images)| {
+                let (first_row, count) = (task * TASK_ROWS, images.len());
+                images.fill([0.0; N]);
+                let out = MatMut::from_column_major_slice_mut(images.as_flattened_mut(), N, count);
+                multiply(
+                    out.subrows_mut(0, root.ncols()),
+                    root.transpose(),
+                    self.dense_of(predictor).subcols(first_row, count),
+                );
+                for columns in self.local_of(predictor) {
+                    vectorized(
+                        #[inline(always)]
+                        || {
+                            for (image, row) in images.iter_mut().zip(first_row..) {
+                                let (first, values) = columns.row(row);
+                                values
+                                    .iter()
+                                    .zip(&nodes[first..])
+                                    .for_each(|(&value, node)| add_scaled(image, value, node));
+                            }
+                        },
+                    );
+                }
+            });
+        }
+        for (a, b) in (0..varying).flat_map(|a| (0..varying).map(move |b| (a, b))) {
+            let both = images[self.shape.rows_of(a)].iter().zip(&images[self.shape.rows_of(b)]);
+            let totals = covariances[self.shape.rows_of_pair(a, b)].iter_mut();
+            vectorized(
+                #[inline(always)]
+                || totals.zip(both).for_each(|(total, (a, b))| *total += short_dot(a, b)),
+            );
+        }
+    }
+}
+
+/// out += scale · values, over the length of the `values`.
+#[inline(always)]
+pub(super) fn add_scaled(out: &mut [f64], scale: f64, values: &[f64]) {
+    out[..values.len()].iter_mut().zip(values).for_each(|(out, value)| *out += scale * value);
+}
+
+/// Σ aᵢbᵢ, added up in four strands that fit one vector register.
+#[inline(always)]
+pub(super) fn short_dot<const N: usize>(a: &[f64; N], b: &[f64; N]) -> f64 {
+    let mut sums = [0.0; 4];
+    for lane in 0..N {
+        sums[lane % 4] += a[lane] * b[lane];
+    }
+    if N == 1 { sums[0] } else { (sums[0] + sums[2]) + (sums[1] + sums[3]) }
+}
+
+/// Copies the lower triangle of a square matrix to the upper.
+pub(super) fn mirror_lower(matrix: &mut Mat<f64>) {
+    for j in 0..matrix.ncols() {
+        (0..j).for_each(|i| matrix[(i, j)] = matrix[(j, i)]);
+    }
+}

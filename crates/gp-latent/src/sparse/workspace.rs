@@ -1,0 +1,288 @@
+//! One thread's factorisation, and the solves with it.
+//!
+//! With S the nodes' scales, G the curvature between nodes and dense weights and H the dense weights' own, eliminating
+//! the nodes leaves the dense weights the curvature H - GᵀS K⁻¹ SG.
+
+use faer::{MatMut, MatRef};
+use gp_base::linalg::{Singular, column, column_mut, multiply, multiply_add};
+use gp_base::sparse::{Factor, SelectedInverse};
+
+use super::engine::SparseEngine;
+use super::prior_entries::UnitScratch;
+use super::row_columns::mirror_lower;
+use crate::dense::{LOST_PIVOT, PriorGradient, WeightPosterior};
+use crate::prior::{BlockPriors, WeightPrior};
+use crate::quadratic::Quadratic;
+
+/// Calls a method that is generic in a panel's width, on panels that cover so many columns. It passes each panel's
+/// columns. Sixteen fill the vector registers, and narrower panels spare a model with few dense weights the padding.
+macro_rules! in_panels {
+    ($count:expr, $columns:ident => $this:ident.$method:ident($($argument:expr),*)) => {
+        for first in (0..$count).step_by(16) {
+            let $columns = first..usize::min(first + 16, $count);
+            match $columns.len() {
+                1 => $this.$method::<1>($($argument),*),
+                2..=4 => $this.$method::<4>($($argument),*),
+                5..=8 => $this.$method::<8>($($argument),*),
+                _ => $this.$method::<16>($($argument),*),
+            }
+        }
+    };
+}
+pub(super) use in_panels;
+
+/// Vectors in *standard coordinates* hold the nodes, and then each dense weight's distance from its prior mean in units
+/// of its scale.
+pub(crate) struct SparseBackEnd<'a> {
+    pub(super) engine: &'a SparseEngine,
+    pub(super) priors: BlockPriors,
+    /// Each node's scale, and the prior's values of its entries.
+    pub(super) scales: Vec<f64>,
+    pub(super) prior_values: Vec<f64>,
+    /// At the sites of a covariance matrix: the least curvature for a state, and the variance for a multiplier.
+    pub(super) pivot_sizes: Vec<f64>,
+    pub(super) precision: f64,
+    pub(super) factor: Factor<'a>,
+    pub(super) log_determinant: f64,
+    /// The largest ratio of a diagonal entry to its pivot.
+    pub(super) cancellation: f64,
+    /// The dense weights' prior, what the nodes leave of their likelihood, and their posterior.
+    pub(super) dense_prior: WeightPrior,
+    pub(super) reduced: Quadratic,
+    pub(super) dense: WeightPosterior,
+    pub(super) by_dense_prior: PriorGradient,
+    /// In standard coordinates: the mode, the latest draw, and P⁻¹ times the gradient by the weights.
+    pub(super) mode: Vec<f64>,
+    pub(super) drawn: Vec<f64>,
+    pub(super) adjoint: Vec<f64>,
+    pub(super) selected: SelectedInverse,
+    /// The inverse at each entry. At the prior's entries it counts the dense weights' uncertainty too.
+    pub(super) inverse: Vec<f64>,
+    pub(super) is_inverted: bool,
+    pub(super) scratch: Scratch,
+}
+
+/// Memory whose contents do not outlast a call.
+#[derive(Default)]
+pub(super) struct Scratch {
+    pub nodes: Vec<f64>,
+    pub dense: Vec<f64>,
+    pub dense_gradient: Vec<f64>,
+    pub touched: Vec<f64>,
+    pub panel: Vec<f64>,
+    pub rows: Vec<f64>,
+    pub weights: [Vec<f64>; 2],
+    pub root: Option<faer::Mat<f64>>,
+    pub unit: UnitScratch,
+}
+
+impl SparseEngine {
+    pub(crate) fn back_end(&self) -> SparseBackEnd<'_> {
+        let (nodes, size, all) = (self.nodes.count(), self.dense_weights.len(), &self.priors.current);
+        let roles = self.dense_weights.iter().map(|&j| all.roles[j]).collect();
+        let [dense, dense_gradient] = [(); 2].map(|()| vec![0.0; size]);
+        SparseBackEnd {
+            engine: self,
+            priors: self.priors.clone(),
+            scales: vec![0.0; nodes],
+            prior_values: Vec::with_capacity(self.likelihood.start),
+            pivot_sizes: vec![0.0; nodes],
+            precision: 1.0,
+            factor: Factor::new(&self.analysis),
+            log_determinant: 0.0,
+            cancellation: 1.0,
+            dense_prior: WeightPrior { roles, ..WeightPrior::standard(size) },
+            reduced: Quadratic::zeros(size),
+            dense: WeightPosterior::new(size, 0),
+            by_dense_prior: PriorGradient::new(size, 0),
+            mode: vec![0.0; nodes + size],
+            drawn: Vec::new(),
+            adjoint: Vec::new(),
+            selected: SelectedInverse::default(),
+            inverse: Vec::new(),
+            is_inverted: false,
+            scratch: Scratch { nodes: vec![0.0; nodes], dense, dense_gradient, ..Scratch::default() },
+        }
+    }
+
+    /// Gᵀ, with a column for each touched node.
+    pub(super) fn coupling<'a>(&self, likelihood: &'a Quadratic) -> MatRef<'a, f64> {
+        MatRef::from_column_major_slice(&likelihood.sparse.coupling, self.dense_weights.len(), self.touched.len())
+    }
+}
+
+impl SparseBackEnd<'_> {
+    /// Factors K, and checks by the signs of its pivots that the nodes' posterior precision is positive definite.
+    pub(super) fn factor_nodes(&mut self, likelihood: &Quadratic) -> Result<(), Singular> {
+        let (engine, diagonal) = (self.engine, &mut self.scratch.nodes);
+        diagonal.copy_from_slice(&self.pivot_sizes);
+        let scaled = engine.entries[engine.likelihood.clone()].iter().zip(&likelihood.sparse.entries);
+        let of_likelihood = scaled.map(|(&[i, j], value)| {
+            let mut value = self.precision * self.scales[i as usize] * value * self.scales[j as usize];
+            if i == j {
+                if value.abs() < diagonal[i as usize] {
+                    value = diagonal[i as usize];
+                }
+                diagonal[i as usize] = value;
+            }
+            value
+        });
+        self.factor.factor(self.prior_values.iter().copied().chain(of_likelihood))?;
+
+        let (mut negative, mut product, mut total, mut cancellation) = (0, 1.0, 0.0, 1.0_f64);
+        for (pivot, diagonal) in self.factor.pivots().zip(&*diagonal) {
+            negative += usize::from(pivot < 0.0);
+            if diagonal.abs() > cancellation * pivot.abs() {
+                cancellation = (diagonal / pivot).abs();
+            }
+            // One logarithm serves as many pivots as can be multiplied safely.
+            product *= pivot.abs();
+            if !(1e-100..1e100).contains(&product) {
+                (total, product) = (total + f64::ln(product), 1.0);
+            }
+        }
+        (self.log_determinant, self.cancellation) = (total + product.ln(), cancellation);
+        let multipliers = (engine.nodes.count() - engine.independent) / 2;
+        if negative == multipliers && self.log_determinant.is_finite() { Ok(()) } else { Err(Singular { row: 0 }) }
+    }
+
+    /// Eliminates the nodes from the likelihood, and factors what that leaves.
+    pub(super) fn factor_dense(&mut self, likelihood: &Quadratic) -> Result<(), Singular> {
+        let (engine, precision) = (self.engine, self.precision);
+        self.reduced
+            .anchor
+            .iter_mut()
+            .zip(&engine.dense_weights)
+            .for_each(|(anchor, &j)| *anchor = likelihood.anchor[j]);
+        faer::zip!(&mut self.reduced.curvature, &likelihood.curvature)
+            .for_each(|faer::unzip!(to, from)| *to = precision * from);
+        in_panels!(engine.dense_weights.len(), columns => self.reduce_curvature(likelihood, columns));
+        mirror_lower(&mut self.reduced.curvature);
+
+        let mut mode = std::mem::take(&mut self.mode);
+        let (nodes, dense) = mode.split_at_mut(engine.nodes.count());
+        for ((node, gradient), scale) in nodes.iter_mut().zip(&likelihood.sparse.node_gradient).zip(&self.scales) {
+            *node = precision * scale * gradient;
+        }
+        let gradient = self.scratch.dense_gradient.iter_mut().zip(&likelihood.sparse.dense_gradient);
+        gradient.for_each(|(to, from)| *to = precision * from);
+        self.eliminate(likelihood, nodes);
+        self.reduced.gradient.copy_from_slice(&self.scratch.dense_gradient);
+        let outcome = self.dense.update(&self.dense_prior, &self.reduced, 1.0);
+        dense.copy_from_slice(&self.dense.mode_by_weight);
+        self.dense.mode(&self.dense_prior, &mut self.scratch.dense);
+        self.scratch.dense.iter_mut().zip(&self.reduced.anchor).for_each(|(shift, anchor)| *shift -= anchor);
+        self.substitute(likelihood, nodes);
+        self.mode = mode;
+        outcome?;
+
+        let lost = |(j, pivot): (usize, f64)| {
+            precision * self.dense_prior.scale[j].powi(2) * likelihood.curvature[(j, j)] / pivot
+        };
+        self.cancellation = self.dense.pivots().map(lost).fold(self.cancellation, f64::max);
+        if self.cancellation * LOST_PIVOT < 1.0 { Ok(()) } else { Err(Singular { row: 0 }) }
+    }
+
+    /// Subtracts GᵀS K⁻¹ SG from the lower triangle of the reduced curvature, in some `columns`.
+    fn reduce_curvature<const N: usize>(&mut self, likelihood: &Quadratic, columns: std::ops::Range<usize>) {
+        let (engine, coupling) = (self.engine, self.engine.coupling(likelihood));
+        let size = engine.dense_weights.len();
+        self.scratch.touched.resize(N * engine.touched.len(), 0.0);
+        let packed = self.scratch.touched.as_chunks_mut::<N>().0;
+        for (packed, of_node) in packed.iter_mut().zip(likelihood.sparse.coupling.chunks(size)) {
+            *packed =
+                std::array::from_fn(|lane| if lane < columns.len() { of_node[columns.start + lane] } else { 0.0 });
+        }
+        self.solve_touched::<N>();
+        let (solved, packed) = (self.scratch.panel.as_chunks::<N>().0, self.scratch.touched.as_chunks_mut::<N>().0);
+        for (packed, &node) in packed.iter_mut().zip(&engine.touched) {
+            *packed = solved[node as usize].map(|value| value * self.scales[node as usize]);
+        }
+        let solved = MatRef::from_row_major_slice(&self.scratch.touched, engine.touched.len(), N);
+        let out =
+            self.reduced.curvature.submatrix_mut(columns.start, columns.start, size - columns.start, columns.len());
+        let below = coupling.subrows(columns.start, size - columns.start);
+        multiply_add(out, -self.precision, below, solved.subcols(0, columns.len()));
+    }
+
+    /// Writes K⁻¹S · precision · X to the scratch panel, for the `N` columns X that the scratch has at the touched nodes.
+    pub(super) fn solve_touched<const N: usize>(&mut self) {
+        self.scratch.panel.clear();
+        self.scratch.panel.resize(N * self.engine.nodes.count(), 0.0);
+        let panel = self.scratch.panel.as_chunks_mut::<N>().0;
+        for (packed, &node) in self.scratch.touched.as_chunks::<N>().0.iter().zip(&self.engine.touched) {
+            let scale = self.precision * self.scales[node as usize];
+            panel[node as usize] = packed.map(|value| scale * value);
+        }
+        self.factor.solve_panel(panel);
+    }
+
+    /// Subtracts GᵀS K⁻¹ `nodes` from the scratch gradient of the dense weights.
+    fn eliminate(&mut self, likelihood: &Quadratic, nodes: &[f64]) {
+        let Scratch { nodes: solved, touched, dense_gradient, .. } = &mut self.scratch;
+        solved.copy_from_slice(nodes);
+        self.factor.solve(solved);
+        touched.clear();
+        touched.extend(self.engine.touched.iter().map(|&node| self.scales[node as usize] * solved[node as usize]));
+        multiply_add(column_mut(dense_gradient), -self.precision, self.engine.coupling(likelihood), column(touched));
+    }
+
+    /// nodes ← K⁻¹(nodes - SG δ), for the change δ of the dense weights that is in the scratch.
+    fn substitute(&mut self, likelihood: &Quadratic, nodes: &mut [f64]) {
+        let Scratch { touched, dense, .. } = &mut self.scratch;
+        touched.resize(self.engine.touched.len(), 0.0);
+        multiply(column_mut(touched), self.engine.coupling(likelihood).transpose(), column(dense));
+        for (&node, product) in self.engine.touched.iter().zip(&*touched) {
+            nodes[node as usize] -= self.precision * self.scales[node as usize] * product;
+        }
+        self.factor.solve(nodes);
+    }
+
+    /// x ← P⁻¹(x + Φᵀ`by_predictors`) in standard coordinates. It leaves in the scratch what the nodes leave of the
+    /// dense weights' part of the second term.
+    pub(super) fn solve(&mut self, likelihood: &Quadratic, by_predictors: &[f64], x: &mut [f64]) {
+        let (nodes, dense) = x.split_at_mut(self.engine.nodes.count());
+        self.engine.training.project(by_predictors, &mut self.scratch.nodes, &mut self.scratch.dense_gradient);
+        nodes
+            .iter_mut()
+            .zip(&self.scratch.nodes)
+            .zip(&self.scales)
+            .for_each(|((x, gradient), scale)| *x += scale * gradient);
+        self.eliminate(likelihood, nodes);
+        self.dense.solve(&self.dense_prior, &self.scratch.dense_gradient, dense);
+        let changes = self.scratch.dense.iter_mut().zip(&*dense).zip(&self.dense_prior.scale);
+        changes.for_each(|((change, u), scale)| *change = scale * u);
+        self.substitute(likelihood, nodes);
+    }
+
+    /// Writes the `weights` at a point in `standard` coordinates.
+    pub(super) fn write_weights(&self, standard: &[f64], weights: &mut [f64]) {
+        let (engine, prior) = (self.engine, &self.priors.current);
+        for (j, &node) in engine.nodes.state.iter().enumerate() {
+            weights[j] = prior.scale[j] * standard.get(node as usize).unwrap_or(&0.0);
+        }
+        for (&j, u) in engine.dense_weights.iter().zip(&standard[engine.nodes.count()..]) {
+            weights[j] = prior.mean[j] + prior.scale[j] * u;
+        }
+    }
+
+    /// Puts in the scratch the nodes and the dense weights of a point in `standard` coordinates, in the weights' own
+    /// units. A difference of two points is not `from_mean`.
+    pub(super) fn unstandardise(
+        scratch: &mut Scratch,
+        (scales, prior): (&[f64], &WeightPrior),
+        standard: &[f64],
+        from_mean: bool,
+    ) {
+        scratch.nodes.iter_mut().zip(standard).zip(scales).for_each(|((node, x), scale)| *node = scale * x);
+        for (j, (weight, u)) in scratch.dense.iter_mut().zip(&standard[scales.len()..]).enumerate() {
+            *weight = prior.scale[j] * u + if from_mean { prior.mean[j] } else { 0.0 };
+        }
+    }
+}
+
+/// A slice that holds `N` columns by rows, as its transpose.
+pub(super) fn transposed<const N: usize>(values: &mut [f64]) -> MatMut<'_, f64> {
+    let rows = values.len() / N;
+    MatMut::from_column_major_slice_mut(values, N, rows)
+}

@@ -1,0 +1,73 @@
+use faer::MatRef;
+use gp_base::Error;
+
+use super::footprint::Footprint;
+use super::structure::Structures;
+use super::{dense, sparse};
+use crate::back_end::BackEnd;
+use crate::design::Design;
+use crate::parameter::Purpose;
+
+/// A gradient of so few nanoseconds gains nothing from sparsity, which has a fixed cost of about the same size.
+const NEGLIGIBLE: f64 = 2e4;
+
+/// Only exact terms that join the noise have the stable route, which flat kernels need. So they stay there on few rows,
+/// and on more where a likelihood alone may drive a single term to its flat limit.
+const FEW_ROWS: usize = 300;
+const ROWS_FOR_FLAT_LIMIT: usize = 2000;
+
+/// The back end that suits a design.
+#[derive(Debug, Clone, Copy)]
+pub struct Plan {
+    /// The cheaper one that can take it.
+    pub back_end: BackEnd,
+    /// About how long one gradient takes on one core.
+    pub nanoseconds: f64,
+    /// The memory that it takes.
+    pub footprint: Footprint,
+}
+
+impl Plan {
+    /// For a design whose bases are chosen, at its training `inputs`.
+    ///
+    /// # Errors
+    ///
+    /// If the model is beyond the limits of both back ends.
+    pub fn new(
+        design: &Design,
+        inputs: MatRef<'_, f64>,
+        structures: &Structures,
+        purpose: Purpose,
+    ) -> Result<Self, Error> {
+        let on = |back_end: BackEnd| {
+            let cost = if back_end == BackEnd::Dense { dense::cost } else { sparse::cost };
+            let (nanoseconds, footprint) =
+                cost(design, inputs.nrows(), structures.get(design, back_end, inputs), purpose)?;
+            Ok::<_, Error>(Self { back_end, nanoseconds, footprint })
+        };
+        let has_exact = design.exact_sum(|_| true).is_some();
+        let has_levels = design.components.iter().any(|component| component.kind.repeated_by().is_some());
+        // The sparse back end divides by each row's noise variance.
+        if design.is_noiseless() || !(has_exact || has_levels) {
+            return on(BackEnd::Dense);
+        }
+        if let Some(back_end) = design.required_back_end {
+            return on(back_end);
+        }
+        let Ok(dense) = on(BackEnd::Dense) else { return on(BackEnd::Sparse) };
+        let may_be_flat =
+            matches!(purpose, Purpose::Ml | Purpose::Reml) && !has_levels && design.smooths().count() == 1;
+        let rows_kept = match purpose {
+            Purpose::Sample => 0,
+            _ if may_be_flat => ROWS_FOR_FLAT_LIMIT,
+            _ => FEW_ROWS,
+        };
+        if dense.nanoseconds < NEGLIGIBLE || (design.is_collapsed && has_exact && inputs.nrows() <= rows_kept) {
+            return Ok(dense);
+        }
+        Ok(on(BackEnd::Sparse)
+            .ok()
+            .filter(|sparse| sparse.nanoseconds + NEGLIGIBLE < dense.nanoseconds)
+            .unwrap_or(dense))
+    }
+}

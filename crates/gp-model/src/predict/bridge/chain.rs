@@ -1,0 +1,132 @@
+//! New rows between the sites of a chain, or beyond its ends.
+
+use std::array::from_fn;
+
+use faer::{Mat, MatRef};
+use gp_base::{Error, Random};
+use gp_kernels::internal::{MaternStates, StateMatrix};
+use gp_latent::{Chain, semidefinite_cholesky};
+
+use super::form::{Dependence, Form, Group, Simulated};
+use crate::terms::Smooth;
+
+pub(super) struct ChainRows<'a> {
+    chain: &'a Chain,
+    states: MaternStates,
+    lengthscale: usize,
+    rate: f64,
+    times: Vec<f64>,
+    /// What multiplies each copy in each row, and what multiplies its derivative along the chain.
+    of_value: Mat<f64>,
+    of_derivative: Option<Mat<f64>>,
+}
+
+fn times(matrix: &StateMatrix, vector: [f64; 3]) -> [f64; 3] {
+    matrix.map(|row| dot(row, vector))
+}
+
+fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+impl<'a> ChainRows<'a> {
+    /// For the term's values at `inputs`, or its `derivative` by a variable. Each group is in the order of the input.
+    pub fn new(
+        chain: &'a Chain,
+        smooth: &Smooth,
+        inputs: MatRef<'_, f64>,
+        derivative: Option<usize>,
+    ) -> Option<(Self, Vec<Group>)> {
+        let times: Vec<f64> = inputs.col(chain.axis).iter().copied().collect();
+        let level = |row: usize| chain.grouping.map_or(0, |by| inputs[(row, by)] as usize);
+        let place = |row: usize| (level(row), chain.sites.partition_point(|&site| site <= (level(row), times[row])));
+        let mut rows: Vec<((usize, usize), usize)> = (0..times.len()).map(|row| (place(row), row)).collect();
+        rows.sort_by(|a, b| a.0.cmp(&b.0).then(times[a.1].total_cmp(&times[b.1])));
+        let groups = rows.chunk_by(|a, b| a.0 == b.0).map(|rows| {
+            let (level, next) = rows[0].0;
+            let in_level = |&site: &usize| chain.sites.get(site).is_some_and(|site| site.0 == level);
+            let (previous, next) = (next.checked_sub(1).filter(in_level), Some(next).filter(in_level));
+            Group { rows: rows.iter().map(|&(_, row)| row).collect(), previous, next }
+        });
+        let (groups, loadings) = (groups.collect(), smooth.chain_loadings());
+        let of_derivative = (derivative == Some(chain.axis)).then(|| loadings.curve_columns(inputs, None));
+        let (states, of_value) = (MaternStates::new(chain.order), loadings.curve_columns(inputs, derivative));
+        let lengthscale = smooth.chain_form()?.input.lengthscale;
+        Some((Self { chain, states, lengthscale, rate: 1.0, times, of_value, of_derivative }, groups))
+    }
+
+    /// What a `row` takes of one `copy`'s state there.
+    fn functional(&self, row: usize, copy: usize) -> [f64; 3] {
+        let slope = self.of_derivative.as_ref().map_or(0.0, |columns| self.rate * columns[(row, copy)]);
+        let mut functional = self.states.derivative().map(|entry| slope * entry);
+        functional[0] += self.of_value[(row, copy)];
+        functional
+    }
+
+    fn time_of(&self, site: Option<usize>, otherwise: f64) -> f64 {
+        site.map_or(otherwise, |site| self.chain.sites[site].1)
+    }
+
+    /// Moves each copy's `states` on by a `gap`, with fresh noise.
+    fn advance(&self, gap: f64, scales: &[f64], states: &mut [[f64; 3]], random: &mut Random) {
+        let step = self.states.step(self.rate * gap);
+        let mut root = step.covariance;
+        semidefinite_cholesky(root.as_flattened_mut(), 3);
+        for (state, scale) in states.iter_mut().zip(scales) {
+            *state = times(&step.transition, *state);
+            for j in 0..self.chain.order {
+                let noise = scale * random.normal();
+                (j..3).for_each(|i| state[i] += root[j][i] * noise);
+            }
+        }
+    }
+}
+
+impl Form for ChainRows<'_> {
+    fn set(&mut self, values: &[f64]) {
+        self.rate = self.states.rate(values[self.lengthscale]);
+    }
+
+    fn depend(&mut self, _: usize, group: &Group, scales: &[f64], out: &mut Dependence) {
+        let (start, end) = (self.time_of(group.previous, f64::NEG_INFINITY), self.time_of(group.next, f64::INFINITY));
+        let Chain { order, copies, .. } = *self.chain;
+        for &row in &group.rows {
+            let [before, after] =
+                [self.times[row] - start, end - self.times[row]].map(|gap| self.states.step(self.rate * gap));
+            let (first, mut variance) = (out.cross.len(), 0.0);
+            out.on_previous.resize(first + order * copies, 0.0);
+            out.cross.resize(first + order * copies, 0.0);
+            for (copy, scale) in scales.iter().enumerate() {
+                let functional = self.functional(row, copy);
+                let with_state = times(&before.covariance, functional);
+                let cross = times(&after.transition, with_state);
+                for entry in 0..order {
+                    out.on_previous[first + entry * copies + copy] =
+                        dot(from_fn(|i| before.transition[i][entry]), functional);
+                    out.cross[first + entry * copies + copy] = cross[entry];
+                }
+                variance += scale * scale * dot(functional, with_state);
+            }
+            out.variances.push(variance);
+        }
+    }
+
+    fn simulate(
+        &mut self,
+        _: usize,
+        group: &Group,
+        scales: &[f64],
+        _: &[f64],
+        random: &mut Random,
+    ) -> Result<Simulated, Error> {
+        let (mut states, mut time) = (vec![[0.0; 3]; scales.len()], self.time_of(group.previous, f64::NEG_INFINITY));
+        let mut rows = Vec::new();
+        for &row in &group.rows {
+            self.advance(self.times[row] - std::mem::replace(&mut time, self.times[row]), scales, &mut states, random);
+            rows.push(states.iter().enumerate().map(|(copy, state)| dot(self.functional(row, copy), *state)).sum());
+        }
+        self.advance(self.time_of(group.next, f64::INFINITY) - time, scales, &mut states, random);
+        let innovation = (0..self.chain.order).flat_map(|entry| states.iter().map(move |state| state[entry])).collect();
+        Ok(Simulated::Prior { rows, innovation })
+    }
+}

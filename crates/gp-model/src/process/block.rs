@@ -1,0 +1,43 @@
+//! A process as a block of the latent vector.
+
+use faer::MatRef;
+use gp_base::{Breakdown, Error};
+use gp_latent::{Block, BlockColumns, KernelMatrices, MaternChain, Role, Scales, Transitions};
+
+use super::sites::Process;
+use crate::design::Design;
+use crate::terms::{FixedScales, SharedSd, by_rows};
+
+impl Process {
+    /// Its scales, which repeat after one for each copy, and its transitions.
+    pub fn prior(
+        &self,
+        design: &Design,
+        inputs: MatRef<'_, f64>,
+    ) -> Result<(Box<dyn Scales>, Box<dyn Transitions>), Error> {
+        if let Some((chain, smooth)) = self.as_chain(design) {
+            let lengthscale = smooth.chain_form().ok_or(Breakdown::NotFinite)?.input.lengthscale;
+            let scales = smooth.chain_loadings().spectral_scales().unwrap_or_else(|| SharedSd::uniform(smooth.sd()));
+            return Ok((scales, Box::new(MaternChain::new(chain, lengthscale))));
+        }
+        let (sum, units) = (self.sum(design, |_| true).ok_or(Breakdown::NotFinite)?, &self.sparsity.units);
+        let sites = (0..units.count()).map(|unit| sum.points(self.site_inputs(inputs, units.weights(unit)).as_ref()));
+        let sites = sites.collect::<Result<_, _>>()?;
+        let scales = FixedScales { role: Role::Normal, mean: 0.0, scales: vec![1.0] };
+        Ok((
+            Box::new(scales),
+            Box::new(KernelMatrices::new(sum.covariance, sum.parameters, sites, design.is_collapsed)),
+        ))
+    }
+
+    /// At the training `inputs`.
+    pub fn block(&self, design: &Design, inputs: MatRef<'_, f64>) -> Result<Block, Error> {
+        let values = match self.as_chain(design) {
+            Some((_, smooth)) => by_rows(&smooth.chain_loadings().curve_columns(inputs, None)),
+            None => vec![1.0; inputs.nrows()],
+        };
+        let (scales, transitions) = self.prior(design, inputs)?;
+        let columns = BlockColumns::Local { sparsity: self.sparsity.clone(), values };
+        Ok(Block { predictor: self.predictor, columns, scales, transitions: Some(transitions) })
+    }
+}

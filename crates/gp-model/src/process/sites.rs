@@ -1,0 +1,129 @@
+//! Which exact terms share their sites, and where those are.
+
+use std::ops::Range;
+
+use faer::{Mat, MatRef};
+use gp_latent::{Chain, Sparsity, Units};
+
+use crate::back_end::BackEnd;
+use crate::design::{Design, ExactSum};
+use crate::runs::runs_of_equal_rows;
+use crate::terms::Smooth;
+
+/// Some exact terms of one predictor, at the distinct training values of their inputs.
+pub(crate) struct Process {
+    pub predictor: usize,
+    pub components: Vec<usize>,
+    pub first_weight: usize,
+    /// The variable whose levels are independent.
+    pub by: Option<usize>,
+    pub sparsity: Sparsity,
+    /// A training row for each site.
+    pub site_rows: Vec<usize>,
+}
+
+/// The terms of a process, before its sites are found.
+struct Members<'a> {
+    predictor: usize,
+    components: Vec<usize>,
+    by: Option<usize>,
+    /// The variables that tell sites apart, with `by` first.
+    variables: Vec<usize>,
+    chain: Option<&'a Smooth>,
+}
+
+fn members(design: &Design, back_end: BackEnd) -> Vec<Members<'_>> {
+    let mut all: Vec<Members<'_>> = Vec::new();
+    let is_sparse = back_end == BackEnd::Sparse;
+    for (index, smooth) in
+        design.smooths().filter(|(_, smooth)| smooth.basis.is_none() && (is_sparse || !design.is_collapsed))
+    {
+        let (predictor, by) = (design.components[index].predictor, smooth.by.filter(|_| is_sparse));
+        let form = smooth.as_chain().filter(|_| is_sparse);
+        let inputs: Vec<usize> = form.map_or_else(|| smooth.variables().collect(), |form| vec![form.input.variable]);
+        let variables: Vec<usize> = by.into_iter().chain(inputs).collect();
+        let has_same_sites = |other: &Members<'_>| {
+            other.by == by
+                && variables.iter().all(|variable| other.variables.contains(variable))
+                && other.variables.iter().all(|variable| variables.contains(variable))
+        };
+        let can_join = |other: &&mut Members<'_>| {
+            other.predictor == predictor
+                && form.is_none()
+                && other.chain.is_none()
+                && (!is_sparse || has_same_sites(other))
+        };
+        match all.iter_mut().find(can_join) {
+            Some(other) => {
+                other.components.push(index);
+                other.variables.extend(variables);
+            }
+            None => {
+                all.push(Members { predictor, components: vec![index], by, variables, chain: form.map(|_| smooth) })
+            }
+        }
+    }
+    all
+}
+
+impl Process {
+    /// Those that a `design` has on this `back_end`, at the training `inputs`.
+    pub fn find(design: &Design, back_end: BackEnd, inputs: MatRef<'_, f64>) -> Vec<Self> {
+        let mut all: Vec<Self> = Vec::new();
+        for Members { predictor, components, by, variables, chain } in members(design, back_end) {
+            let (order, lengths) = runs_of_equal_rows(inputs, &variables);
+            let (mut site_of_row, mut site_rows) = (vec![0; order.len()], vec![0; lengths.len()]);
+            let site_of_each = lengths.iter().enumerate().flat_map(|(site, &length)| std::iter::repeat_n(site, length));
+            order.iter().zip(site_of_each).for_each(|(&row, site)| (site_of_row[row], site_rows[site]) = (site, row));
+
+            let level = |&row: &usize| by.map_or(0, |by| inputs[(row, by)] as usize);
+            let units = match chain.and_then(|smooth| Some((smooth.as_chain()?, smooth.chain_loadings()))) {
+                Some((form, loadings)) => Units::Chain(Chain {
+                    order: form.order,
+                    copies: loadings.basis.map_or(1, |basis| basis.size()),
+                    axis: form.input.variable,
+                    grouping: by,
+                    sites: site_rows.iter().map(|row| (level(row), inputs[(*row, form.input.variable)])).collect(),
+                }),
+                None => {
+                    let is_start = |&site: &usize| site == 0 || level(&site_rows[site]) != level(&site_rows[site - 1]);
+                    let starts = (0..site_rows.len()).filter(is_start).chain([site_rows.len()]).collect();
+                    Units::Matrices { starts }
+                }
+            };
+            let weights_in_a_site = units.weight_count() / site_rows.len();
+            let first_of_row = site_of_row.into_iter().map(|site| site * weights_in_a_site).collect();
+            let (first_weight, sparsity) = (Self::weight_count(&all), Sparsity { units, first_of_row });
+            all.push(Self { predictor, components, first_weight, by, sparsity, site_rows });
+        }
+        all
+    }
+
+    /// The number of weights in `all` of a model's processes.
+    pub fn weight_count(all: &[Self]) -> usize {
+        all.last().map_or(0, |last| last.weights().end)
+    }
+
+    pub fn weights(&self) -> Range<usize> {
+        self.first_weight..self.first_weight + self.sparsity.units.weight_count()
+    }
+
+    /// The chain, and the term that it belongs to.
+    pub fn as_chain<'a>(&'a self, design: &'a Design) -> Option<(&'a Chain, &'a Smooth)> {
+        let Units::Chain(chain) = &self.sparsity.units else { return None };
+        Some((chain, design.components[self.components[0]].kind.as_smooth()?))
+    }
+
+    /// The sum of its terms that are `included`.
+    pub fn sum(&self, design: &Design, included: impl Fn(usize) -> bool) -> Option<ExactSum> {
+        let components = self.components.iter().filter(|&&index| included(index));
+        ExactSum::of_all(components.filter_map(|&index| design.components[index].kind.as_smooth()))
+    }
+
+    /// The training `inputs` at some of the `sites`.
+    pub fn site_inputs(&self, inputs: MatRef<'_, f64>, sites: Range<usize>) -> Mat<f64> {
+        Mat::from_fn(sites.len(), inputs.ncols(), |site, variable| {
+            inputs[(self.site_rows[sites.start + site], variable)]
+        })
+    }
+}
