@@ -5,7 +5,7 @@ use libm::lgamma;
 
 use crate::family::Family;
 use crate::observations::{Observation, Observations, check_count};
-use crate::rows::{logistic, sum_rows};
+use crate::rows::{logistic, probabilities, sum_rows};
 
 /// The logit family, with a column of trials or with one trial a row.
 #[derive(Debug, Clone, Copy)]
@@ -53,7 +53,7 @@ impl<const TRIALS: bool> Family for Logit<TRIALS> {
     }
 
     fn derivatives(&self, row: Observation, eta: &[f64], second: &mut [f64], third: &mut [f64]) {
-        let (p, q, _) = logistic(eta[0]);
+        let (p, q) = probabilities(eta[0]);
         second[0] = -row.size * p * q;
         third[0] = second[0] * (q - p);
     }

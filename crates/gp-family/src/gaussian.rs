@@ -72,7 +72,7 @@ impl<const LOG: bool> Family for Normal<LOG> {
                 for ((rate, z), (&eta, &log_sigma)) in
                     by_eta.iter_mut().zip(&mut *by_sigma).zip(eta.iter().zip(log_sigma))
                 {
-                    Residual { z: *z, rate: *rate } = Residual::new(*z, eta, log_sigma);
+                    Residual { z: *z, rate: *rate } = Residual::in_lanes(*z, eta, log_sigma);
                 }
             },
         );

@@ -8,8 +8,14 @@ pub(crate) struct Residual {
 }
 
 impl Residual {
-    #[inline(always)]
     pub fn new(y: f64, eta: f64, log_sigma: f64) -> Self {
+        let rate = (-log_sigma).exp();
+        Self { z: (y - eta) * rate, rate }
+    }
+
+    /// The same inside a vectorised loop. Outside one, its exponential would be several times slower.
+    #[inline(always)]
+    pub fn in_lanes(y: f64, eta: f64, log_sigma: f64) -> Self {
         let rate = gp_base::simd::exp(-log_sigma);
         Self { z: (y - eta) * rate, rate }
     }

@@ -7,7 +7,7 @@ use crate::family::Family;
 use crate::observations::{Observation, Observations};
 use crate::poisson::Poisson;
 use crate::prior::Prior;
-use crate::rows::{logistic, sum_rows};
+use crate::rows::{logistic, probabilities, sum_rows};
 
 /// Below this count, the ratio of gamma functions is a short product.
 const SMALL_COUNTS: usize = 32;
@@ -86,7 +86,7 @@ impl Family for NegativeBinomial {
     }
 
     fn derivatives(&self, row: Observation, predictors: &[f64], second: &mut [f64], third: &mut [f64]) {
-        let (phi, (p, q, _)) = (predictors[1].exp(), logistic(predictors[0] - predictors[1]));
+        let (phi, (p, q)) = (predictors[1].exp(), probabilities(predictors[0] - predictors[1]));
         second[0] = -(row.response + phi) * p * q;
         third[0] = second[0] * (q - p);
         let (mixed_second, mixed_third) = (-phi * p - second[0], -phi * p * q - third[0]);

@@ -13,6 +13,13 @@ pub(crate) fn logistic(eta: f64) -> (f64, f64, f64) {
     (p, q, if eta > 0.0 { eta } else { 0.0 } + ln_1p_unit(small))
 }
 
+/// The first two of those for one row alone, where the standard library's exponential is the faster.
+pub(crate) fn probabilities(eta: f64) -> (f64, f64) {
+    let small = (-eta.abs()).exp();
+    let larger = (1.0 + small).recip();
+    if eta > 0.0 { (larger, small * larger) } else { (small * larger, larger) }
+}
+
 /// Σ of the first of `term(response, size, η)` over the rows, writing the second to `gradient`.
 #[inline(always)]
 pub(crate) fn sum_rows(

@@ -22,6 +22,7 @@ mod fit;
 mod flat;
 mod freedom;
 mod ill_posed;
+mod laplace_bias;
 mod line_search;
 mod method;
 mod objective;

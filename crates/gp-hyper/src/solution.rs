@@ -5,6 +5,7 @@ use gp_base::{Error, Warning};
 use gp_latent::Conditional;
 use gp_model::internal::{Posterior, Treatment};
 
+use crate::laplace_bias;
 use crate::problem::Problem;
 
 /// A model conditioned on its data at one position.
@@ -15,7 +16,7 @@ pub struct PointSolution {
     pub log_evidence: f64,
     /// Each parameter's standard error: zero if it is fixed.
     pub standard_errors: Vec<f64>,
-    /// The bases that fall short there.
+    /// What limits its accuracy there.
     pub warnings: Vec<Warning>,
 }
 
@@ -29,6 +30,7 @@ impl Problem {
         let rounding = conditional.rounding_warning(1e-6);
         let mut warnings = self.review_by(conditional, position, &[]).report(&mut posterior)?;
         warnings.extend(rounding);
+        warnings.extend(laplace_bias::warning(self, position, root));
         Ok(PointSolution { posterior, log_evidence, standard_errors, warnings })
     }
 

@@ -8,6 +8,10 @@ use crate::block::{Role, Shape};
 use crate::prior::WeightPrior;
 use crate::quadratic::{Quadratic, RowLikelihood};
 
+/// The step of the forward differences in an average information. It keeps about five digits, which is plenty for a
+/// curvature.
+pub(crate) const INFORMATION_STEP: f64 = 1e-5;
+
 /// The posterior of a model's weights under a quadratic log likelihood, in memory that one thread reuses.
 ///
 /// With prior precision Q, columns Φ and curvature W in the rows, the posterior precision is P = Q + ΦᵀWΦ. The calls
@@ -72,6 +76,19 @@ pub trait BackEnd: Send {
         by_predictors: Option<&[f64]>,
         gradient: &mut [f64],
     ) -> f64;
+
+    /// For a Gaussian response: the average information of the logarithms of some positive `parameters`, if that is
+    /// cheap. `alpha` is the residuals at the mode over their noise variances, and `by_noise` has a column for each
+    /// parameter, which is the derivative of those variances times `alpha`.
+    fn average_information(
+        &mut self,
+        _likelihood: &Quadratic,
+        _values_and_parameters: (&[f64], &[usize]),
+        _alpha: &[f64],
+        _by_noise: Mat<f64>,
+    ) -> Option<Mat<f64>> {
+        None
+    }
 
     /// Writes a draw from the posterior, with its spread multiplied by `scale`. No weight may be profiled, and the
     /// likelihood must be concave.

@@ -15,6 +15,11 @@ pub struct WeightPrior {
 }
 
 impl WeightPrior {
+    /// Each weight's squared scale, or zero unless it is integrated under its normal prior.
+    pub(crate) fn variances(&self) -> impl Iterator<Item = f64> {
+        self.scale.iter().zip(&self.roles).map(|(scale, &role)| f64::from(role == Role::Normal) * scale * scale)
+    }
+
     /// Standard normal weights.
     pub(crate) fn standard(size: usize) -> Self {
         Self { mean: vec![0.0; size], scale: vec![1.0; size], roles: vec![Role::Normal; size] }

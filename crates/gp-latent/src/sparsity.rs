@@ -21,7 +21,7 @@ pub enum Units {
         /// The number of weights in each.
         width: usize,
     },
-    /// Independent sets of sites, each with a covariance matrix. A row touches one site.
+    /// Independent sets of sites, each with a covariance matrix. A row touches one site, and each site has a row.
     Matrices {
         /// The first site of each set, and then the number of sites.
         starts: Vec<usize>,

@@ -19,6 +19,9 @@ use crate::training::Training;
 /// With more points than this, one gradient costs as much as a whole search on a few hundred of the rows.
 const LARGE_MATRIX: usize = 1000;
 
+/// Below so many nanoseconds for a gradient, a search is quick enough with the true curvature, which takes differences.
+const DEAR_GRADIENT: f64 = 1e6;
+
 /// What the solvers of one model share. It is plain data, which threads read and never change.
 pub struct Compiled {
     /// The terms and the parameters.
@@ -125,12 +128,12 @@ impl Compiled {
         Ok(self.solver(false)?.condition(values)?)
     }
 
-    /// The free parameters, if the evidence has a large matrix and they all belong to it.
+    /// The free parameters, if a gradient is dear and their average information can come with it.
     fn informed_parameters(&self) -> Option<Vec<usize>> {
-        let applies = self.design.conjugate.is_none() && self.has_large_matrix();
-        let of_matrix = self.design.exact_noise().filter(|_| applies)?.parameters;
-        let belongs = |index: usize| of_matrix.contains(&index) || self.design.sigma() == Some(index);
-        self.free_parameters().map(|index| belongs(index).then_some(index)).collect()
+        let is_linear = self.plan.back_end == BackEnd::Sparse || self.design.filter_size().is_some();
+        let is_dear = self.has_large_matrix() || (is_linear && self.plan.nanoseconds > DEAR_GRADIENT);
+        (is_dear && self.design.conjugate.is_none()).then_some(())?;
+        self.free_parameters().map(|index| self.design.parameters[index].is_positive().then_some(index)).collect()
     }
 
     /// The number of latent values of exact terms, which come first among the weights.

@@ -1,11 +1,20 @@
 //! What depends only on a matrix's pattern, and so is found once for all its factorisations.
 
+use std::collections::BTreeSet;
+
 use faer::Side;
 use faer::sparse::SymbolicSparseColMat;
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::{
     CholeskySymbolicParams, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
 };
+
+/// A supernode of up to so many columns may have this share of stored zeros. faer's own table has 16 columns and 0.8 in
+/// its second row. Wider supernodes save a fifth of the time where many short chains meet a shared one.
+const RELAXATION: [(usize, f64); 4] = [(4, 1.0), (32, 0.9), (48, 0.1), (usize::MAX, 0.05)];
+
+/// Fewer operations than this take under a tenth of a millisecond, which would not repay waking a thread.
+const LEAST_SHARED_WORK: f64 = 2e5;
 
 /// The factor has more entries than can be indexed or held.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -23,6 +32,9 @@ pub struct Analysis {
     pub(super) place_in_factor: Vec<u32>,
     /// The supernode that holds each column.
     pub(super) supernode_of: Vec<u32>,
+    /// Supernodes before the first of these numbers and those from there to the second are two forests, neither of
+    /// which holds an ancestor of the other.
+    pub(super) forests: [usize; 2],
 }
 
 /// Consecutive columns of the factor that have the same rows below their diagonal block.
@@ -82,17 +94,39 @@ impl Analysis {
         let place_in_matrix = entries.iter().map(place).collect();
 
         let pattern = SymbolicSparseColMat::new_unsorted_checked(size, size, column_starts, None, rows);
-        let settings = CholeskySymbolicParams { supernodal_flop_ratio_threshold: threshold, ..Default::default() };
+        let mut settings = CholeskySymbolicParams { supernodal_flop_ratio_threshold: threshold, ..Default::default() };
+        settings.supernodal_params.relax = Some(&RELAXATION);
         let symbolic =
             factorize_symbolic_cholesky(pattern.as_ref(), Side::Upper, SymmetricOrdering::Identity, settings)
                 .map_err(|_| TooLarge)?;
         let [place_in_factor, supernode_of] = [Vec::new(), Vec::new()];
-        let mut analysis = Self { symbolic, pattern, place_in_matrix, place_in_factor, supernode_of };
+        let mut analysis = Self { symbolic, pattern, place_in_matrix, place_in_factor, supernode_of, forests: [0; 2] };
         analysis.supernode_of = (0..analysis.supernode_count())
             .flat_map(|index| std::iter::repeat_n(index as u32, analysis.supernode(index).width))
             .collect();
         analysis.place_in_factor = entries.iter().map(|&[i, j]| analysis.place(i.max(j), i.min(j))).collect();
+        analysis.forests = analysis.find_forests();
         Ok(analysis)
+    }
+
+    /// The two forests that save the most work when each has a thread.
+    fn find_forests(&self) -> [usize; 2] {
+        let mut work_before = vec![0.0];
+        for (index, node) in self.supernodes().enumerate() {
+            work_before.push(work_before[index] + node.width as f64 * (node.height() as f64 + 4.0).powi(2));
+        }
+        // The parents of the supernodes so far that have yet to come. The second forest must end before the first one.
+        let (mut parents, mut best) = (BTreeSet::from([self.supernode_count()]), (LEAST_SHARED_WORK, [0; 2]));
+        for (middle, node) in (1..).zip(self.supernodes()) {
+            parents.remove(&(middle - 1));
+            parents.extend(node.below.first().map(|&row| self.supernode_of[row as usize] as usize));
+            let end = parents.first().copied().unwrap_or(middle);
+            let saved = f64::min(work_before[middle], work_before[end] - work_before[middle]);
+            if saved > best.0 {
+                best = (saved, [middle, end]);
+            }
+        }
+        best.1
     }
 
     /// The number of rows.
@@ -108,6 +142,14 @@ impl Analysis {
     fn place(&self, row: u32, column: u32) -> u32 {
         let owner = self.supernode(self.supernode_of[column as usize] as usize);
         (owner.column(column as usize - owner.first) + owner.place_of(row as usize)) as u32
+    }
+
+    #[inline(always)]
+    pub(super) fn supernodes(&self) -> impl DoubleEndedIterator<Item = Supernode<'_>> {
+        (0..self.supernode_count()).map(
+            #[inline(always)]
+            |index| self.supernode(index),
+        )
     }
 
     pub(super) fn supernode_count(&self) -> usize {

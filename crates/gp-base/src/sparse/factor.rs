@@ -2,11 +2,15 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SparseColMatRef;
-use faer::{Par, Side};
+use faer::{MatMut, MatRef, Par, Side};
 
-use super::analysis::Analysis;
-use crate::linalg::Singular;
+use super::analysis::{Analysis, Supernode};
+use crate::linalg::{Singular, multiply, multiply_add};
 use crate::simd::vectorized;
+
+/// A supernode with at least so many entries below its diagonal block is applied by a dense product. A smaller one
+/// would not repay the call.
+const DENSE_ENTRIES: usize = 256;
 
 /// A = LDLᵀ without pivoting, in memory that is reused. A need not be definite, if its order of rows is a stable one.
 pub struct Factor<'a> {
@@ -14,6 +18,8 @@ pub struct Factor<'a> {
     pub(super) values: Vec<f64>,
     matrix: Vec<f64>,
     memory: MemBuffer,
+    /// The rows of a solve that lie below one supernode.
+    below: Vec<f64>,
 }
 
 impl<'a> Factor<'a> {
@@ -25,6 +31,7 @@ impl<'a> Factor<'a> {
             values: vec![0.0; analysis.factor_length()],
             matrix: vec![0.0; analysis.place_in_matrix.len()],
             memory: MemBuffer::new(memory),
+            below: Vec::new(),
         }
     }
 
@@ -45,17 +52,16 @@ impl<'a> Factor<'a> {
 
     /// The diagonal of D.
     pub fn pivots(&self) -> impl Iterator<Item = f64> {
-        let supernodes = (0..self.analysis.supernode_count()).map(|index| self.analysis.supernode(index));
-        supernodes.flat_map(move |node| (0..node.width).map(move |k| self.values[node.column(k) + k]))
+        self.analysis.supernodes().flat_map(move |node| (0..node.width).map(move |k| self.values[node.column(k) + k]))
     }
 
     /// x ← A⁻¹x.
-    pub fn solve(&self, x: &mut [f64]) {
+    pub fn solve(&mut self, x: &mut [f64]) {
         self.solve_panel::<1>(x.as_chunks_mut().0);
     }
 
     /// X ← A⁻¹X for `N` columns, which are stored by rows so that one vector instruction serves several.
-    pub fn solve_panel<const N: usize>(&self, x: &mut [[f64; N]]) {
+    pub fn solve_panel<const N: usize>(&mut self, x: &mut [[f64; N]]) {
         vectorized(
             #[inline(always)]
             || {
@@ -67,44 +73,96 @@ impl<'a> Factor<'a> {
 
     /// X ← D⁻¹L⁻¹X.
     #[inline(always)]
-    fn forward<const N: usize>(&self, x: &mut [[f64; N]]) {
-        for index in 0..self.analysis.supernode_count() {
-            let node = self.analysis.supernode(index);
-            for k in 0..node.width {
-                let (within, below) = self.values[node.column(k)..][..node.height()].split_at(node.width);
-                let solved = x[node.first + k];
-                for (row, &entry) in x[node.first + k + 1..].iter_mut().zip(&within[k + 1..]) {
-                    subtract(row, entry, &solved);
-                }
-                for (&row, &entry) in node.below.iter().zip(below) {
+    fn forward<const N: usize>(&mut self, x: &mut [[f64; N]]) {
+        for node in self.analysis.supernodes() {
+            let values = &self.values[node.offset..node.column(node.width)];
+            if node.width == 1 {
+                let solved = x[node.first];
+                for (&row, &entry) in node.below.iter().zip(&values[1..]) {
                     subtract(&mut x[row as usize], entry, &solved);
                 }
-                let reciprocal = within[k].recip();
-                for lane in 0..N {
-                    x[node.first + k][lane] = solved[lane] * reciprocal;
+                divide(&mut x[node.first], values[0]);
+                continue;
+            }
+            let is_dense = node.width * node.below.len() >= DENSE_ENTRIES;
+            for (k, column) in values.chunks(node.height()).enumerate() {
+                let solved = x[node.first + k];
+                for (row, &entry) in x[node.first + k + 1..].iter_mut().zip(&column[k + 1..node.width]) {
+                    subtract(row, entry, &solved);
+                }
+                for (&row, &entry) in node.below.iter().zip(&column[node.width..]).take_while(|_| !is_dense) {
+                    subtract(&mut x[row as usize], entry, &solved);
                 }
             }
+            if is_dense {
+                self.below.resize(N * node.below.len(), 0.0);
+                let solved = transposed(&mut x[node.first..][..node.width]);
+                multiply(
+                    transposed::<N>(self.below.as_chunks_mut().0),
+                    solved.as_ref(),
+                    block_below(node, values).transpose(),
+                );
+                for (&row, product) in node.below.iter().zip(self.below.as_chunks().0) {
+                    subtract(&mut x[row as usize], 1.0, product);
+                }
+            }
+            (0..node.width).for_each(|k| divide(&mut x[node.first + k], values[k * (node.height() + 1)]));
         }
     }
 
     /// X ← L⁻ᵀX.
     #[inline(always)]
-    fn backward<const N: usize>(&self, x: &mut [[f64; N]]) {
-        for index in (0..self.analysis.supernode_count()).rev() {
-            let node = self.analysis.supernode(index);
-            for k in (0..node.width).rev() {
-                let (within, below) = self.values[node.column(k)..][..node.height()].split_at(node.width);
+    fn backward<const N: usize>(&mut self, x: &mut [[f64; N]]) {
+        for node in self.analysis.supernodes().rev() {
+            let values = &self.values[node.offset..node.column(node.width)];
+            if node.width == 1 {
+                let mut solved = x[node.first];
+                for (&row, &entry) in node.below.iter().zip(&values[1..]) {
+                    subtract(&mut solved, entry, &x[row as usize]);
+                }
+                x[node.first] = solved;
+                continue;
+            }
+            let is_dense = node.width * node.below.len() >= DENSE_ENTRIES;
+            if is_dense {
+                self.below.clear();
+                node.below.iter().for_each(|&row| self.below.extend(x[row as usize]));
+                let known = transposed::<N>(self.below.as_chunks_mut().0);
+                multiply_add(
+                    transposed(&mut x[node.first..][..node.width]),
+                    -1.0,
+                    known.as_ref(),
+                    block_below(node, values),
+                );
+            }
+            for (k, column) in values.chunks(node.height()).enumerate().rev() {
                 let mut solved = x[node.first + k];
-                for (row, &entry) in x[node.first + k + 1..].iter().zip(&within[k + 1..]) {
+                for (row, &entry) in x[node.first + k + 1..].iter().zip(&column[k + 1..node.width]) {
                     subtract(&mut solved, entry, row);
                 }
-                for (&row, &entry) in node.below.iter().zip(below) {
+                for (&row, &entry) in node.below.iter().zip(&column[node.width..]).take_while(|_| !is_dense) {
                     subtract(&mut solved, entry, &x[row as usize]);
                 }
                 x[node.first + k] = solved;
             }
         }
     }
+}
+
+fn block_below<'a>(node: Supernode<'_>, values: &'a [f64]) -> MatRef<'a, f64> {
+    MatRef::from_column_major_slice(values, node.height(), node.width).subrows(node.width, node.below.len())
+}
+
+/// Some rows of a panel, as the columns of a matrix.
+fn transposed<const N: usize>(rows: &mut [[f64; N]]) -> MatMut<'_, f64> {
+    let count = rows.len();
+    MatMut::from_column_major_slice_mut(rows.as_flattened_mut(), N, count)
+}
+
+#[inline(always)]
+fn divide<const N: usize>(row: &mut [f64; N], pivot: f64) {
+    let reciprocal = pivot.recip();
+    row.iter_mut().for_each(|entry| *entry *= reciprocal);
 }
 
 #[inline(always)]

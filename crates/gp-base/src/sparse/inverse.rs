@@ -4,41 +4,83 @@
 //! let X = L_SS⁻¹ and B = L_RS X. Then Z_RS = -Z_RR B and Z_SS = XᵀD_S⁻¹X - BᵀZ_RS. Elimination joins all the rows
 //! of R to each other, so Z_RR lies in the pattern of later supernodes, and the recursion runs from the last one back.
 
+use std::ops::Range;
+
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef};
 
 use super::analysis::{Analysis, Supernode};
 use super::factor::Factor;
 use crate::linalg::{Part, invert_lower, multiply, multiply_add_lower, multiply_parts};
+use crate::threads::join;
 
 /// Z in the factor's storage, with the memory that computing it takes.
 #[derive(Debug, Default)]
 pub struct SelectedInverse {
     values: Vec<f64>,
+    workers: [Worker; 2],
+}
+
+/// One thread's memory.
+#[derive(Debug, Default)]
+struct Worker {
     scratch: Vec<f64>,
     places: Vec<usize>,
 }
 
+/// The part of Z that is known when a supernode's turn comes: two runs of the storage, each with its offset.
+type Known<'a> = [(usize, &'a [f64]); 2];
+
 impl SelectedInverse {
     /// Writes A⁻¹ at each of the entries that were analysed. It costs about twice what the factorisation did.
     pub fn compute(&mut self, factor: &Factor<'_>, entries: &mut [f64]) {
-        let analysis = factor.analysis;
+        let (analysis, [first, second]) = (factor.analysis, &mut self.workers);
         self.values.resize(factor.values.len(), 0.0);
-        for node in (0..analysis.supernode_count()).rev().map(|index| analysis.supernode(index)) {
-            let lower = &factor.values[node.offset..node.column(node.width)];
-            if node.width == 1 { self.column(analysis, node, lower) } else { self.block(analysis, node, lower) }
+        let ([middle, end], count) = (analysis.forests, analysis.supernode_count());
+        let [middle_offset, end_offset] = [middle, end]
+            .map(|index| if index < count { analysis.supernode(index).offset } else { factor.values.len() });
+        let (forests, trunk) = self.values.split_at_mut(end_offset);
+        first.invert(factor, end..count, (end_offset, trunk), (usize::MAX, &[]));
+        if end > 0 {
+            let ((left, right), trunk) = (forests.split_at_mut(middle_offset), (end_offset, &*trunk));
+            join(
+                || first.invert(factor, 0..middle, (0, left), trunk),
+                || second.invert(factor, middle..end, (middle_offset, right), trunk),
+            );
         }
         entries.iter_mut().zip(&analysis.place_in_factor).for_each(|(entry, &at)| *entry = self.values[at as usize]);
     }
+}
 
-    fn column(&mut self, analysis: &Analysis, node: Supernode<'_>, lower: &[f64]) {
-        let (earlier, later) = self.values.split_at_mut(node.column(1));
-        let ((diagonal, out), below) = (earlier[node.offset..].split_at_mut(1), &lower[1..]);
+impl Worker {
+    /// Fills the `values` of some `supernodes`, whose other ancestors are all in the `trunk`.
+    fn invert(
+        &mut self,
+        factor: &Factor<'_>,
+        supernodes: Range<usize>,
+        (offset, values): (usize, &mut [f64]),
+        trunk: (usize, &[f64]),
+    ) {
+        let analysis = factor.analysis;
+        for node in supernodes.rev().map(|index| analysis.supernode(index)) {
+            let end = node.column(node.width);
+            let (own, later) = values[node.offset - offset..].split_at_mut(end - node.offset);
+            let (lower, known) = (&factor.values[node.offset..end], [(end, &*later), trunk]);
+            if node.width == 1 {
+                self.column(analysis, node, lower, known, own)
+            } else {
+                self.block(analysis, node, lower, known, own)
+            }
+        }
+    }
+
+    fn column(&mut self, analysis: &Analysis, node: Supernode<'_>, lower: &[f64], known: Known<'_>, own: &mut [f64]) {
+        let ((diagonal, out), below) = (own.split_at_mut(1), &lower[1..]);
         out.fill(0.0);
-        for_each_later_column(analysis, node, &mut self.places, |j, start, places| {
-            let mut sum = later[start + places[0]] * below[j];
+        for_each_later_column(analysis, node, known, &mut self.places, |j, later, places| {
+            let mut sum = later[places[0]] * below[j];
             for ((out, entry), place) in out[j + 1..].iter_mut().zip(&below[j + 1..]).zip(&places[1..]) {
-                let z = later[start + place];
+                let z = later[*place];
                 *out -= z * below[j];
                 sum += z * entry;
             }
@@ -47,10 +89,9 @@ impl SelectedInverse {
         diagonal[0] = lower[0].recip() - out.iter().zip(below).map(|(z, entry)| z * entry).sum::<f64>();
     }
 
-    fn block(&mut self, analysis: &Analysis, node: Supernode<'_>, lower: &[f64]) {
+    fn block(&mut self, analysis: &Analysis, node: Supernode<'_>, lower: &[f64], known: Known<'_>, own: &mut [f64]) {
         let (width, count) = (node.width, node.below.len());
-        self.scratch.clear();
-        self.scratch.resize(count * count + count * width + 2 * width * width, 0.0);
+        self.scratch.resize(self.scratch.len().max(count * count + count * width + 2 * width * width), 0.0);
         let mut memory = &mut self.scratch[..];
         let mut take = |rows: usize, columns: usize| {
             let taken = memory.split_off_mut(..rows * columns).unwrap_or_default();
@@ -58,11 +99,13 @@ impl SelectedInverse {
         };
         let (mut gathered, mut b) = (take(count, count), take(count, width));
         let (mut x, mut scaled) = (take(width, width), take(width, width));
+        // Only the lower triangles of these two are written below, and the scratch memory holds old values.
+        x.fill(0.0);
+        scaled.fill(0.0);
 
-        let (earlier, later) = self.values.split_at_mut(node.column(width));
-        for_each_later_column(analysis, node, &mut self.places, |j, start, places| {
-            for (i, place) in (j..).zip(places) {
-                (gathered[(i, j)], gathered[(j, i)]) = (-later[start + place], -later[start + place]);
+        for_each_later_column(analysis, node, known, &mut self.places, |j, later, places| {
+            for (i, &place) in (j..).zip(places) {
+                (gathered[(i, j)], gathered[(j, i)]) = (-later[place], -later[place]);
             }
         });
         let (diagonal_block, below) = MatRef::from_column_major_slice(lower, node.height(), width).split_at_row(width);
@@ -74,7 +117,7 @@ impl SelectedInverse {
         }
         multiply_parts((b.rb_mut(), Part::Full), (below, Part::Full), (x.rb(), Part::Lower));
 
-        let out = MatMut::from_column_major_slice_mut(&mut earlier[node.offset..], node.height(), width);
+        let out = MatMut::from_column_major_slice_mut(own, node.height(), width);
         let (mut z_ss, mut z_rs) = out.split_at_row_mut(width);
         multiply(z_rs.rb_mut(), gathered.rb(), b.rb());
         multiply_parts((z_ss.rb_mut(), Part::Lower), (x.rb().transpose(), Part::Upper), (scaled.rb(), Part::Lower));
@@ -82,14 +125,15 @@ impl SelectedInverse {
     }
 }
 
-/// Visits the lower triangle of Z_RR by columns. `visit` gets a column's index j in R, where that column starts
-/// counted from the end of the `node`, and the places in it of R's rows from j on.
+/// Visits the lower triangle of Z_RR by columns. `visit` gets a column's index j in R, that column of Z, and
+/// the places in it of R's rows from j on.
 #[inline(always)]
 fn for_each_later_column(
     analysis: &Analysis,
     node: Supernode<'_>,
+    known: Known<'_>,
     places: &mut Vec<usize>,
-    mut visit: impl FnMut(usize, usize, &[usize]),
+    mut visit: impl FnMut(usize, &[f64], &[usize]),
 ) {
     let mut j = 0;
     while let Some(&column) = node.below.get(j) {
@@ -107,8 +151,9 @@ fn for_each_later_column(
             places.push(owner.width + next);
             next += 1;
         }
+        let (offset, values) = known[usize::from(owner.offset >= known[1].0)];
         for k in 0..within {
-            visit(j + k, owner.column(places[k]) - node.column(node.width), &places[k..]);
+            visit(j + k, &values[owner.column(places[k]) - offset..], &places[k..]);
         }
         j += within;
     }

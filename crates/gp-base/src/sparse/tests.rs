@@ -11,17 +11,33 @@ fn random_edges(size: usize, density: f64, random: &mut Random) -> Vec<[u32; 2]>
 }
 
 fn cases() -> impl Iterator<Item = (usize, Vec<[u32; 2]>, Random)> {
-    [(1, 0.0), (7, 0.0), (30, 0.05), (60, 0.03), (60, 0.2), (90, 0.02), (40, 1.0)].into_iter().zip(0..).map(
-        |((size, density), seed)| {
+    [(1, 0.0), (7, 0.0), (30, 0.05), (60, 0.03), (60, 0.2), (90, 0.02), (40, 1.0), (120, 0.08)]
+        .into_iter()
+        .zip(0..)
+        .map(|((size, density), seed)| {
             let mut random = Random::new(seed, 0);
             (size, random_edges(size, density, &mut random), random)
-        },
-    )
+        })
+}
+
+/// Two cliques that are large enough for a thread each. They meet few of the last rows, so neither is merged with those.
+fn two_forests() -> (usize, Vec<[u32; 2]>, Random) {
+    let pairs = (0..184).flat_map(|i| (0..i).map(move |j| [i, j]));
+    let is_edge = |&[i, j]: &[u32; 2]| i / 72 == j / 72 || (i >= 144 && i % 4 == j / 72);
+    (184, pairs.filter(is_edge).collect(), Random::new(99, 0))
+}
+
+#[test]
+fn independent_parts_are_found() {
+    let (size, mut entries, _) = two_forests();
+    entries.extend((0..size as u32).map(|i| [i, i]));
+    let [middle, end] = Analysis::new(size, &entries).unwrap().forests;
+    assert!(0 < middle && middle < end);
 }
 
 #[test]
 fn an_indefinite_matrix_has_the_dense_determinant_solves_and_inverse() {
-    for (size, mut entries, mut random) in cases() {
+    for (size, mut entries, mut random) in cases().chain([two_forests()]) {
         // The repeats must be added up. A dominant diagonal makes every order of elimination stable.
         entries.extend_from_within(..entries.len() / 4);
         let mut values: Vec<f64> = entries.iter().map(|_| random.normal()).collect();

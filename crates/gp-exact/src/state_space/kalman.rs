@@ -106,22 +106,46 @@ impl<const D: usize> Kalman<D> {
     }
 
     /// Applies W, which replaces each value by its standardised innovation.
-    pub fn whiten(&self, values: &mut [f64]) {
-        let mut state = [0.0; D];
+    ///
+    /// Each row waits for the one before it, so several `columns` at once take little longer than one.
+    pub fn whiten<const N: usize>(&self, mut columns: [&mut [f64]; N]) {
+        let mut states = [[0.0; D]; N];
         for (row, transition, step) in self.rows() {
-            state = transition.forward(&state);
-            let innovation = values[row] - dot(&self.dynamics.observed, &state);
-            (state, values[row]) = (plus(&state, innovation, &step.gain), innovation * step.root_precision);
+            for (state, values) in states.iter_mut().zip(&mut columns) {
+                let predicted = transition.forward(state);
+                let innovation = values[row] - dot(&self.dynamics.observed, &predicted);
+                (*state, values[row]) = (plus(&predicted, innovation, &step.gain), innovation * step.root_precision);
+            }
         }
     }
 
     /// Applies Wᵀ, by running the adjoint of [`Self::whiten`] from the last row back.
-    pub fn finish_solve(&self, values: &mut [f64]) {
-        let mut adjoint = [0.0; D];
+    pub fn finish_solve<const N: usize>(&self, mut columns: [&mut [f64]; N]) {
+        let mut adjoints = [[0.0; D]; N];
         for (row, transition, step) in self.rows().rev() {
-            values[row] = values[row] * step.root_precision - dot(&step.gain, &adjoint);
-            adjoint = transition.backward(&plus(&adjoint, values[row], &self.dynamics.observed));
+            for (adjoint, values) in adjoints.iter_mut().zip(&mut columns) {
+                values[row] = values[row] * step.root_precision - dot(&step.gain, adjoint);
+                *adjoint = transition.backward(&plus(adjoint, values[row], &self.dynamics.observed));
+            }
         }
+    }
+
+    /// Kα at any `parameters`. One pass sums over the earlier rows, and another over the later ones.
+    pub fn times_vector(&self, parameters: &[f64], alpha: &[f64]) -> Vec<f64> {
+        let (mut dynamics, mut product) = (self.dynamics.clone(), vec![0.0; alpha.len()]);
+        dynamics.set(parameters);
+        let rows: Vec<_> =
+            (0..alpha.len()).map(|t| (self.timeline.row(t), dynamics.transition(self.timeline.gap(t)))).collect();
+        let [mut earlier, mut later] = [[0.0; D]; 2];
+        for (row, transition) in &rows {
+            earlier = plus(&transition.forward(&earlier), alpha[*row], &dynamics.cross);
+            product[*row] = dot(&dynamics.observed, &earlier);
+        }
+        for (row, transition) in rows.iter().rev() {
+            product[*row] += dot(&dynamics.cross, &later);
+            later = transition.backward(&plus(&later, alpha[*row], &dynamics.observed));
+        }
+        product
     }
 
     /// Takes derivatives by log sd and by log ℓ that were summed for each entry of the state, and adds them to the

@@ -22,6 +22,9 @@ use timeline::Timeline;
 /// further size of state is another compiled copy of the filter.
 const LARGEST_STATE: usize = 12;
 
+/// The columns that pass through the filter together. Their states then still fit in the processor's registers.
+const COLUMNS_AT_ONCE: usize = 4;
+
 /// The messages for posterior variances, from a filter in each direction of the input.
 ///
 /// A posterior variance is the variance given the earlier rows, minus what the later rows explain. That cancels badly
@@ -146,12 +149,20 @@ impl StateSpace {
 
     /// rhs ← W rhs.
     pub fn whiten(&self, rhs: MatMut<'_, f64>) {
-        for_each_column(rhs, |values| each_size!(&self.filter, filter => filter.whiten(values)));
+        each_size!(&self.filter, filter => for_each_column(rhs, |several| filter.whiten(several), |one| filter.whiten(one)));
     }
 
     /// rhs ← Wᵀ rhs.
     pub fn finish_solve(&self, rhs: MatMut<'_, f64>) {
-        for_each_column(rhs, |values| each_size!(&self.filter, filter => filter.finish_solve(values)));
+        each_size!(&self.filter, filter => {
+            for_each_column(rhs, |several| filter.finish_solve(several), |one| filter.finish_solve(one))
+        });
+    }
+
+    /// Kα for the same `covariance` at any parameters, in linear time.
+    pub fn times_vector(&self, covariance: &Covariance, alpha: &[f64]) -> Vec<f64> {
+        let parameters: Vec<f64> = covariance.parameters().collect();
+        each_size!(&self.filter, filter => filter.times_vector(&parameters, alpha))
     }
 
     /// Adds `weight` αᵀ∂Cα/2 to the `gradient`. With α = C⁻¹y, that is the derivative of -yᵀC⁻¹y/2.
@@ -214,8 +225,8 @@ impl StateSpace {
         let mut targets = vec![0.0; query.x.len()];
         each_size!(&self.filter, filter => {
             filter.add_prior_draw(query, normal, &mut rows, &mut targets);
-            filter.whiten(&mut rows);
-            filter.finish_solve(&mut rows);
+            filter.whiten([&mut rows]);
+            filter.finish_solve([&mut rows]);
             rows.iter_mut().for_each(|alpha| *alpha = -*alpha);
             filter.add_means(&filter.mean_messages(&rows), query, &mut targets);
         });
@@ -223,14 +234,19 @@ impl StateSpace {
     }
 }
 
-fn for_each_column(matrix: MatMut<'_, f64>, mut work: impl FnMut(&mut [f64])) {
-    for mut column in matrix.col_iter_mut() {
-        if let Some(contiguous) = column.as_mut().try_as_col_major_mut() {
-            work(contiguous.as_slice_mut());
-        } else {
-            let mut values: Vec<f64> = column.as_ref().iter().copied().collect();
-            work(&mut values);
-            column.copy_from(faer::ColRef::from_slice(&values));
-        }
-    }
+/// Gives the columns to `several` in groups, and those that are left over to `one`.
+fn for_each_column(
+    mut matrix: MatMut<'_, f64>,
+    several: impl Fn([&mut [f64]; COLUMNS_AT_ONCE]),
+    one: impl Fn([&mut [f64]; 1]),
+) {
+    let Some(contiguous) = matrix.as_mut().try_as_col_major_mut() else {
+        let mut copy = matrix.to_owned();
+        for_each_column(copy.as_mut(), several, one);
+        return matrix.copy_from(copy);
+    };
+    let groups = contiguous.ncols() / COLUMNS_AT_ONCE;
+    let mut columns = contiguous.col_iter_mut().map(|column| column.as_slice_mut());
+    (0..groups).for_each(|_| several(std::array::from_fn(|_| columns.next().unwrap_or_default())));
+    columns.for_each(|column| one([column]));
 }

@@ -119,7 +119,7 @@ impl WeightPosterior {
                 out.degrees_of_freedom -= variances[k - first];
                 out.log_scale[j] = variances[k - first] - 1.0
                     + fit_weight * self.standard[k].powi(2)
-                    + 2.0 * self.adjoint[k] * self.standard_mode[k]
+                    + 2.0 * self.adjoint[k] * self.active_mode[k]
                     + forms[k - first];
             }
         }
@@ -193,7 +193,7 @@ impl WeightPosterior {
             #[inline(always)]
             || {
                 for (image, vector) in
-                    [(&mut *u, &self.standard), (&mut *a, &self.adjoint), (&mut *mode, &self.standard_mode)]
+                    [(&mut *u, &self.standard), (&mut *a, &self.adjoint), (&mut *mode, &self.active_mode)]
                 {
                     image.fill(0.0);
                     for (k, value) in vector[..size].iter().enumerate() {

@@ -35,8 +35,8 @@ pub(crate) struct WeightPosterior {
     /// The first place and the length of each run of consecutive active weights.
     runs: Vec<(usize, usize)>,
     pub(super) factor: Factorisation,
-    /// û.
-    pub(super) standard_mode: Vec<f64>,
+    /// û at the active weights.
+    pub(super) active_mode: Vec<f64>,
     /// u = û + L⁻ᵀz, and z.
     pub(super) standard: Vec<f64>,
     pub(super) noise: Vec<f64>,
@@ -65,7 +65,7 @@ impl WeightPosterior {
             precision: 1.0,
             runs: Vec::with_capacity(size),
             factor: Factorisation::new(size),
-            standard_mode: vector(),
+            active_mode: vector(),
             standard: vector(),
             noise: vector(),
             half_adjoint: vector(),
@@ -95,7 +95,7 @@ impl WeightPosterior {
         self.assemble(prior, likelihood);
         let count = self.active.len();
         self.factorise().map_err(|Singular { row }| Singular { row: self.active[row] })?;
-        let mode = &mut self.standard_mode[..count];
+        let mode = &mut self.active_mode[..count];
         self.root.project(prior, &self.active, &self.gradient, mode);
         self.factor.forward(mode);
         self.factor.back(mode);
@@ -207,7 +207,7 @@ impl WeightPosterior {
     /// Writes ŵ = mean + Cû.
     pub fn mode(&self, prior: &WeightPrior, weights: &mut [f64]) {
         weights.copy_from_slice(&prior.mean);
-        self.root.add_product(prior, &self.active, &self.standard_mode, weights);
+        self.root.add_product(prior, &self.active, &self.active_mode, weights);
     }
 
     /// u ← A⁻¹(u + Cᵀ gradient), with an entry for every weight. No weight may be correlated.
@@ -242,7 +242,7 @@ impl WeightPosterior {
         let standard = &mut self.standard[..count];
         standard.copy_from_slice(&self.noise[..count]);
         self.factor.back(standard);
-        standard.iter_mut().zip(&self.standard_mode).for_each(|(u, mode)| *u += mode);
+        standard.iter_mut().zip(&self.active_mode).for_each(|(u, mode)| *u += mode);
         for (j, (weight, inactive)) in weights.iter_mut().zip(&self.scratch).enumerate() {
             *weight = prior.mean[j] + prior.scale[j] * inactive;
         }

@@ -3,13 +3,13 @@
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{ColRef, Mat};
 use gp_base::Breakdown;
-use gp_base::linalg::{column, column_mut, multiply, multiply_add, squared_norm};
+use gp_base::linalg::{Part, column, column_mut, multiply, multiply_add, multiply_parts, squared_norm};
 use gp_exact::internal::{Factored, Whitener, Workload};
 use gp_kernels::Covariance;
 
 use super::gaussian_data::{ExactTerms, GaussianData};
 use super::noise::{Fitted, Noise, Precision};
-use crate::back_end::BackEnd;
+use crate::back_end::{BackEnd, INFORMATION_STEP};
 use crate::dense::DenseBackEnd;
 use crate::quadratic::Quadratic;
 
@@ -27,9 +27,8 @@ pub(super) struct ExactNoise<'a> {
     alpha: Vec<f64>,
     likelihood: Quadratic,
     rounding_error: f64,
-    /// The parameters whose average information comes with each gradient, and the latest.
-    informed: Option<Vec<usize>>,
-    information: Option<Mat<f64>>,
+    /// Whether `alpha` has been turned into C⁻¹ times the residuals at the mode.
+    is_finished: bool,
     shift: Vec<f64>,
     integrated: Mat<f64>,
     by_covariance: Vec<f64>,
@@ -57,8 +56,7 @@ impl<'a> ExactNoise<'a> {
             alpha: vec![0.0; rows],
             likelihood: data.unit.clone(),
             rounding_error: 0.0,
-            informed: None,
-            information: None,
+            is_finished: false,
             shift: vec![0.0; size],
             integrated: Mat::zeros(rows, size),
             by_covariance: vec![0.0; terms.parameters.len()],
@@ -89,47 +87,60 @@ impl<'a> ExactNoise<'a> {
                 self.rounding_error += f64::EPSILON * ((largest / norm).ln() - stable.log_least()).exp();
             }
         }
-        multiply(self.likelihood.curvature.as_mut(), self.whitened.transpose(), self.whitened.as_ref());
+        let curvature = &mut self.likelihood.curvature;
+        let (rows, columns) = ((self.whitened.transpose(), Part::Full), (self.whitened.as_ref(), Part::Full));
+        multiply_parts((curvature.as_mut(), Part::Lower), rows, columns);
+        (0..curvature.ncols()).for_each(|j| (0..j).for_each(|i| curvature[(i, j)] = curvature[(j, i)]));
         multiply(column_mut(&mut self.likelihood.gradient), self.whitened.transpose(), column(&self.alpha));
         Ok(())
     }
 
     /// Turns the whitened residuals at the anchor into C⁻¹ times those at the mode.
     fn finish_alpha(&mut self) {
+        if std::mem::replace(&mut self.is_finished, true) {
+            return;
+        }
         self.back_end.mode(&mut self.shift);
         self.shift.iter_mut().zip(&self.likelihood.anchor).for_each(|(shift, anchor)| *shift -= anchor);
         multiply_add(column_mut(&mut self.alpha), -1.0, self.whitened.as_ref(), column(&self.shift));
         self.whitener.finish_solve(column_mut(&mut self.alpha));
     }
 
-    /// The average information of the logarithms of some `parameters`: (∂C α)ᵀ P (∂C α)/2, where P is the precision
-    /// once the weights of this `root` are fitted.
-    ///
-    /// It is the mean of the observed and the expected information, and costs O(n²) where each of them costs O(n³).
-    fn average_information(&self, values: &[f64], parameters: &[usize], root: &Mat<f64>) -> Mat<f64> {
-        // A forward difference of this size keeps about five digits, which is plenty for a curvature.
-        const STEP: f64 = 1e-5;
-        let (rows, mut moved) = (&self.data.rows, self.covariance.clone());
-        let here = self.covariance.times_vector(&self.terms.points, &self.alpha);
+    /// Kα for this `covariance`.
+    fn times_alpha(&self, covariance: &Covariance) -> Vec<f64> {
+        match self.whitener.factored() {
+            Factored::StateSpace(space) => space.times_vector(covariance, &self.alpha),
+            _ => covariance.times_vector(&self.terms.points, &self.alpha),
+        }
+    }
+
+    /// ∂C α for the logarithm of each of some `parameters`, where C counts the weights' prior covariance too.
+    fn changes(&mut self, values: &[f64], parameters: &[usize]) -> Mat<f64> {
+        let (rows, here) = (&self.data.rows, self.times_alpha(&self.covariance));
+        let by_weights = self.columns.transpose() * ColRef::from_slice(&self.alpha);
+        let (mut covariance, mut priors) = (self.covariance.clone(), self.back_end.priors.clone());
         let mut changes = Mat::zeros(self.alpha.len(), parameters.len());
         for (k, &parameter) in parameters.iter().enumerate() {
-            let change = changes.col_as_slice_mut(k).iter_mut().enumerate();
+            let (mut moved, change) = (values.to_vec(), changes.col_as_slice_mut(k));
+            moved[parameter] *= INFORMATION_STEP.exp();
             if self.terms.parameters.contains(&parameter) {
-                let value = |&other: &usize| values[other] * if other == parameter { STEP.exp() } else { 1.0 };
-                moved.set_parameters(self.terms.parameters.iter().map(value));
-                let there = moved.times_vector(&self.terms.points, &self.alpha);
-                change.for_each(|(row, change)| *change = (there[row] - here[row]) / STEP);
+                covariance.set_parameters(self.terms.parameters.iter().map(|&parameter| moved[parameter]));
+                let there = self.times_alpha(&covariance);
+                (0..change.len()).for_each(|row| change[row] = (there[row] - here[row]) / INFORMATION_STEP);
+            } else if rows.sigma == Some(parameter) {
+                (0..change.len())
+                    .for_each(|row| change[row] = 2.0 * self.variance / rows.counts[row] * self.alpha[row]);
             } else {
-                change.for_each(|(row, change)| *change = 2.0 * self.variance / rows.counts[row] * self.alpha[row]);
+                priors.set(&moved);
+                let variances = priors.current.variances().zip(self.back_end.prior().variances());
+                let weights: Vec<f64> = variances
+                    .zip(by_weights.iter())
+                    .map(|((there, here), by)| (there - here) / INFORMATION_STEP * by)
+                    .collect();
+                multiply(column_mut(change), self.columns.as_ref(), column(&weights));
             }
         }
-        self.whitener.whiten(changes.as_mut());
-        let explained = root.transpose() * (self.whitened.transpose() * &changes);
-        let mut information = 0.5 * (changes.transpose() * &changes - explained.transpose() * &explained);
-        if let Some(k) = parameters.iter().position(|&parameter| Some(parameter) == rows.sigma) {
-            information[(k, k)] += 2.0 * rows.within_squares / self.variance;
-        }
-        information
+        changes
     }
 
     /// Writes the evidence's gradient by the covariance's parameters, and twice that by each row's noise variance.
@@ -168,7 +179,7 @@ impl Noise for ExactNoise<'_> {
     }
 
     fn factor(&mut self, values: &[f64], variance: f64) -> Result<Fitted, Breakdown> {
-        self.variance = variance;
+        (self.variance, self.is_finished) = (variance, false);
         self.back_end.set_parameters(values)?;
         self.whiten(values)?;
         self.back_end.factor(&self.likelihood, 1.0)?;
@@ -186,16 +197,12 @@ impl Noise for ExactNoise<'_> {
         Ok(fitted)
     }
 
-    fn pull_back(&mut self, values: &[f64], _: Fitted, fit_weight: f64, gradient: &mut [f64]) -> f64 {
+    fn pull_back(&mut self, _: Fitted, fit_weight: f64, gradient: &mut [f64]) -> f64 {
         self.back_end.pull_back(&self.likelihood, fit_weight, None, gradient);
         if self.whitener.stable().is_some() {
             return 0.0;
         }
         self.finish_alpha();
-        if let Some(parameters) = self.informed.clone() {
-            let root = self.root_with_profiled();
-            self.information = Some(self.average_information(values, &parameters, &root));
-        }
         self.differentiate_covariance(fit_weight);
         self.terms.parameters.iter().zip(&self.by_covariance).for_each(|(&parameter, by)| gradient[parameter] += by);
         let rows = &self.data.rows;
@@ -208,12 +215,15 @@ impl Noise for ExactNoise<'_> {
         if self.whitener.stable().is_some() { self.terms.free.clone() } else { Vec::new() }
     }
 
-    fn inform(&mut self, parameters: Vec<usize>) {
-        self.informed = Some(parameters);
-    }
-
-    fn take_information(&mut self) -> Option<Mat<f64>> {
-        self.information.take()
+    fn average_information(&mut self, values: &[f64], parameters: &[usize]) -> Option<Mat<f64>> {
+        self.whitener.stable().is_none().then(|| {
+            self.finish_alpha();
+            let root = self.root_with_profiled();
+            let mut changes = self.changes(values, parameters);
+            self.whitener.whiten(changes.as_mut());
+            let explained = root.transpose() * (self.whitened.transpose() * &changes);
+            0.5 * (changes.transpose() * &changes - explained.transpose() * &explained)
+        })
     }
 
     fn alpha(&mut self) -> Vec<f64> {

@@ -18,6 +18,9 @@ pub struct GaussianSolver<'a> {
     rows: &'a GaussianRows,
     noise: Box<dyn Noise + 'a>,
     measures_exact_noise: bool,
+    /// The parameters whose average information comes with each gradient, and the latest.
+    informed: Vec<usize>,
+    information: Option<Mat<f64>>,
 }
 
 /// The outcome of one factorisation.
@@ -38,12 +41,12 @@ impl<'a> GaussianSolver<'a> {
             (Engine::Dense(engine), Some(exact)) => Box::new(ExactNoise::new(data, exact, engine.back_end(), workload)),
             _ => Box::new(IndependentNoise::new(data, engine.back_end())),
         };
-        Self { rows: &data.rows, noise, measures_exact_noise: false }
+        Self { rows: &data.rows, noise, measures_exact_noise: false, informed: Vec::new(), information: None }
     }
 
-    /// Gives each gradient the average information of these `parameters`, which must be σ and the exact terms'.
+    /// Gives each gradient the average information of these `parameters`, which must be positive.
     pub fn inform(&mut self, parameters: Vec<usize>) {
-        self.noise.inform(parameters);
+        self.informed = parameters;
     }
 
     /// Makes [`Conditional::exact_noise`] be measured, which costs an inverse.
@@ -72,6 +75,15 @@ impl<'a> GaussianSolver<'a> {
         let objective = evidence.log_value - 0.5 * penalty(Role::ProfiledNormal);
         let solved = Solved { fitted, evidence, quadratic_form, log_normaliser, objective };
         if evidence.log_value.is_finite() { Ok(solved) } else { Err(Breakdown::NotFinite) }
+    }
+
+    fn average_information(&mut self, values: &[f64]) -> Option<Mat<f64>> {
+        self.informed.first()?;
+        let mut information = self.noise.average_information(values, &self.informed)?;
+        if let Some(k) = self.informed.iter().position(|&parameter| Some(parameter) == self.rows.sigma) {
+            information[(k, k)] += 2.0 * self.rows.within_squares / self.variance(values);
+        }
+        Some(information)
     }
 
     /// The derivative by the logarithm of one `parameter`, by central differences.
@@ -111,7 +123,8 @@ impl<'a> GaussianSolver<'a> {
 impl EvidenceSolver for GaussianSolver<'_> {
     fn log_evidence(&mut self, values: &[f64], gradient: &mut [f64]) -> Result<f64, Breakdown> {
         let Solved { fitted, evidence, objective, .. } = self.solve(values)?;
-        let by_log_sigma = self.noise.pull_back(values, fitted, evidence.precision, gradient);
+        self.information = self.average_information(values);
+        let by_log_sigma = self.noise.pull_back(fitted, evidence.precision, gradient);
         self.rows.sigma.into_iter().for_each(|sigma| gradient[sigma] = by_log_sigma);
         for parameter in self.noise.inaccurate_gradients() {
             gradient[parameter] = self.difference(values, parameter)?;
@@ -120,7 +133,7 @@ impl EvidenceSolver for GaussianSolver<'_> {
     }
 
     fn take_information(&mut self) -> Option<Mat<f64>> {
-        self.noise.take_information()
+        self.information.take()
     }
 
     fn condition(&mut self, values: &[f64]) -> Result<Conditional, Breakdown> {

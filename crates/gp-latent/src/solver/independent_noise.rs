@@ -96,7 +96,7 @@ impl Noise for IndependentNoise<'_> {
         Ok(Fitted { count: rows.total as f64, log_determinant, misfit })
     }
 
-    fn pull_back(&mut self, _: &[f64], fitted: Fitted, fit_weight: f64, gradient: &mut [f64]) -> f64 {
+    fn pull_back(&mut self, fitted: Fitted, fit_weight: f64, gradient: &mut [f64]) -> f64 {
         let Some(known) = &mut self.known else {
             return fitted.misfit + self.back_end.pull_back(&self.data.unit, fit_weight, None, gradient) - fitted.count;
         };
@@ -105,6 +105,16 @@ impl Noise for IndependentNoise<'_> {
             if has_sigma { known.by_variance(self.data, &mut *self.back_end, &mut self.mode) } else { 0.0 };
         self.back_end.pull_back(&known.likelihood, fit_weight, None, gradient);
         self.variance * by_variance
+    }
+
+    fn average_information(&mut self, values: &[f64], parameters: &[usize]) -> Option<Mat<f64>> {
+        let (alpha, rows, variance) = (self.alpha(), &self.data.rows, self.variance);
+        let by_noise = |row: usize, k: usize| {
+            if Some(parameters[k]) == rows.sigma { 2.0 * variance / rows.counts[row] * alpha[row] } else { 0.0 }
+        };
+        let by_noise = Mat::from_fn(alpha.len(), parameters.len(), by_noise);
+        let (back_end, likelihood) = self.weights();
+        back_end.average_information(likelihood, (values, parameters), &alpha, by_noise)
     }
 
     fn alpha(&mut self) -> Vec<f64> {

@@ -9,6 +9,7 @@ use gp_base::Breakdown;
 use gp_family::internal::has_sigma;
 
 use super::evidence::{Conditional, EvidenceSolver, Response};
+use super::laplace_error::{RowAtMode, SAMPLED_ROWS};
 use crate::back_end::BackEnd;
 use crate::block::{Role, Shape};
 use crate::engine::Engine;
@@ -74,6 +75,23 @@ impl<'a> LaplaceSolver<'a> {
             pairs: vec![0.0; shape.predictors * shape.length()],
             row: [1, 2, 3].map(|order| vec![0.0; shape.predictors.pow(order)]),
         }
+    }
+
+    /// Roughly how far the true log evidence is above the approximation at these `values`. That is known only for a
+    /// model with one varying predictor.
+    pub fn approximation_error(&mut self, values: &[f64]) -> Option<f64> {
+        (self.shape.varying == 1).then(|| self.find_mode(values))?.ok()?;
+        let rows = self.shape.rows;
+        let curvatures = self.pairs[..rows].to_vec();
+        self.back_end.row_covariances(&self.likelihood, false, &mut self.pairs);
+        let sample = self.response.observations.iter().enumerate().step_by(rows.div_ceil(SAMPLED_ROWS));
+        let rows_per_sampled = rows as f64 / sample.len() as f64;
+        let corrections = sample.map(|(i, observation)| {
+            let predictors = self.eta[i..].iter().step_by(rows).copied().collect();
+            RowAtMode { observation, predictors, curvature: curvatures[i], variance: self.pairs[i] }
+                .correction(self.response.family)
+        });
+        Some(rows_per_sampled * corrections.sum::<f64>())
     }
 
     /// A concave expansion of the likelihood at its mode, in the varying predictors alone.

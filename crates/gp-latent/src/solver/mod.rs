@@ -8,6 +8,7 @@ mod gaussian_data;
 mod independent_noise;
 mod joint;
 mod laplace;
+mod laplace_error;
 mod noise;
 mod perturbed;
 mod residuals;

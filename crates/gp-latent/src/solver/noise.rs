@@ -36,19 +36,15 @@ pub(super) trait Noise: Send {
     fn factor(&mut self, values: &[f64], variance: f64) -> Result<Fitted, Breakdown>;
 
     /// Writes the `gradient` of the evidence, with the data's fit multiplied by `fit_weight`. Returns that by log σ.
-    fn pull_back(&mut self, values: &[f64], fitted: Fitted, fit_weight: f64, gradient: &mut [f64]) -> f64;
+    fn pull_back(&mut self, fitted: Fitted, fit_weight: f64, gradient: &mut [f64]) -> f64;
 
     /// The parameters whose gradient must come from differences instead.
     fn inaccurate_gradients(&self) -> Vec<usize> {
         Vec::new()
     }
 
-    /// Asks for the average information of these parameters with each gradient.
-    fn inform(&mut self, _: Vec<usize>) {}
-
-    fn take_information(&mut self) -> Option<Mat<f64>> {
-        None
-    }
+    /// The average information of the logarithms of some `parameters` in the merged rows, if that is cheap.
+    fn average_information(&mut self, values: &[f64], parameters: &[usize]) -> Option<Mat<f64>>;
 
     /// C⁻¹ times the residuals at the mode.
     fn alpha(&mut self) -> Vec<f64>;

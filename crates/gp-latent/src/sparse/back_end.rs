@@ -195,6 +195,16 @@ impl BackEnd for SparseBackEnd<'_> {
         self.write_gradient(likelihood, fit_weight, through, gradient)
     }
 
+    fn average_information(
+        &mut self,
+        likelihood: &Quadratic,
+        parameters: (&[f64], &[usize]),
+        alpha: &[f64],
+        by_noise: faer::Mat<f64>,
+    ) -> Option<faer::Mat<f64>> {
+        self.find_information(likelihood, parameters, alpha, by_noise).ok()
+    }
+
     fn draw(&mut self, likelihood: &Quadratic, scale: f64, random: &mut Random, weights: &mut [f64]) {
         let shape = self.shape();
         let normals: Vec<f64> = (0..shape.varying * shape.rows).map(|_| random.normal()).collect();

@@ -5,15 +5,18 @@
 
 use std::ops::Range;
 
-use faer::{Mat, MatRef};
+use faer::{Mat, MatMut, MatRef};
 use gp_base::linalg::multiply_add;
 use gp_base::simd::vectorized;
 
 use super::prior_entries::Perturbation;
 use super::row_columns::{RowColumns, short_dot};
-use super::workspace::{SparseBackEnd, in_panels, transposed};
+use super::workspace::{SparseBackEnd, WIDEST_PANEL, in_panels};
 use crate::block::Role;
 use crate::quadratic::Quadratic;
+
+/// Columns of R that one product takes. More would waste work on its empty triangle.
+const PRODUCT_COLUMNS: usize = 4 * WIDEST_PANEL;
 
 /// Some rows, and where their covariances go.
 pub(super) type RowOutput<'a> = Option<(&'a RowColumns, &'a mut [f64])>;
@@ -46,33 +49,34 @@ impl SparseBackEnd<'_> {
         let mut root = self.scratch.root.take().unwrap_or_else(|| Mat::zeros(size, size));
         self.dense.invert();
         let rank = self.dense.covariance_root(&mut root).ncols();
-        in_panels!(rank, columns => self.add_panel(likelihood, root.as_ref(), columns, &mut rows));
+        self.add_root(likelihood, root.subcols(0, rank), &mut rows);
         self.scratch.root = Some(root);
         if with_profiled {
             let root = self.dense.profiled_root(&self.dense_prior);
-            in_panels!(root.ncols(), columns => self.add_panel(likelihood, root.as_ref(), columns, &mut rows));
+            self.add_root(likelihood, root.as_ref(), &mut rows);
         }
         self.is_inverted = !with_profiled;
     }
 
-    /// Adds what some `columns` of R bring to the inverse at the prior's entries, and to the `rows`.
-    pub(super) fn add_panel<const N: usize>(
-        &mut self,
-        likelihood: &Quadratic,
-        root: MatRef<'_, f64>,
-        columns: Range<usize>,
-        rows: &mut RowOutput<'_>,
-    ) {
-        let (engine, root) = (self.engine, root.subcols(columns.start, columns.len()));
-        // R is triangular, so an early panel ends well before its last row.
-        let height =
-            (0..root.nrows()).rev().find(|&j| root.row(j).iter().any(|&entry| entry != 0.0)).map_or(0, |j| j + 1);
-        self.scratch.touched.clear();
-        self.scratch.touched.resize(N * engine.touched.len(), 0.0);
-        let out = transposed::<N>(&mut self.scratch.touched).subrows_mut(0, root.ncols());
-        multiply_add(out, -1.0, root.subrows(0, height).transpose(), engine.coupling(likelihood).subrows(0, height));
-        self.solve_touched::<N>();
+    /// Adds what a `root` among the dense weights brings to the inverse at the prior's entries, and to the `rows`.
+    pub(super) fn add_root(&mut self, likelihood: &Quadratic, root: MatRef<'_, f64>, rows: &mut RowOutput<'_>) {
+        let (coupling, touched) = (self.engine.coupling(likelihood), self.engine.touched.len());
+        for first in (0..root.ncols()).step_by(PRODUCT_COLUMNS) {
+            let part = root.subcols(first, PRODUCT_COLUMNS.min(root.ncols() - first));
+            let last = (0..part.nrows()).rfind(|&j| part.row(j).iter().any(|&entry| entry != 0.0));
+            let height = last.map_or(0, |last| last + 1);
+            self.scratch.touched.clear();
+            self.scratch.touched.resize(part.ncols() * touched, 0.0);
+            let out = MatMut::from_column_major_slice_mut(&mut self.scratch.touched, part.ncols(), touched);
+            multiply_add(out, -1.0, part.subrows(0, height).transpose(), coupling.subrows(0, height));
+            in_panels!(part.ncols(), columns => self.add_panel(part, columns, rows));
+        }
+    }
 
+    /// The same for some `columns` of a `root` whose product with -G is in the scratch.
+    fn add_panel<const N: usize>(&mut self, root: MatRef<'_, f64>, columns: Range<usize>, rows: &mut RowOutput<'_>) {
+        self.solve_touched::<N>(root.ncols(), columns.clone());
+        let (engine, root) = (self.engine, root.subcols(columns.start, columns.len()));
         let panel = self.scratch.panel.as_chunks_mut::<N>().0;
         let entries = self.inverse.iter_mut().zip(engine.prior_entries());
         vectorized(

@@ -19,6 +19,7 @@
 
 mod back_end;
 mod engine;
+mod information;
 mod inversion;
 mod ordering;
 mod pairs;

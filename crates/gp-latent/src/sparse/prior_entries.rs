@@ -168,6 +168,34 @@ impl Correlated {
         });
     }
 
+    /// x ← B⁻¹DB⁻ᵀx, which is the prior covariance of unscaled weights. Its `values` start at `next`.
+    pub(super) fn multiply_by_covariance(&self, (values, next): (&[f64], &mut usize), x: &mut [f64]) {
+        let mut units = Vec::with_capacity(self.units.count());
+        self.for_each_unit(next, |unit, start| units.push((unit, &values[start..start + unit.run_length()])));
+        // The entries of -T, each with the weight that it leads to in the first copy and the one that it leads from.
+        let links = |&(unit, run): &(Unit, &[f64]), visit: &mut dyn FnMut(f64, usize, usize)| {
+            for (k, &minus_t) in run[unit.triangle() + unit.size..].iter().enumerate() {
+                let (to, from) =
+                    (unit.weight(k % unit.size, 0), unit.weight(k / unit.size, 0) - unit.size * unit.copies);
+                (0..unit.copies).for_each(|copy| visit(minus_t, to + copy, from + copy));
+            }
+        };
+        units.iter().rev().for_each(|unit| links(unit, &mut |minus_t, to, from| x[from] -= minus_t * x[to]));
+        let mut multipliers = Vec::new();
+        for pair @ (unit, run) in &units {
+            let weights = &mut x[unit.first..][..unit.size * unit.copies];
+            weights.clone_into(&mut multipliers);
+            weights.fill(0.0);
+            for ((i, j), minus_d) in unit.lower().zip(*run) {
+                for [i, j] in (0..unit.copies).map(|copy| [i, j].map(|entry| entry * unit.copies + copy)) {
+                    weights[i] -= minus_d * multipliers[j];
+                    weights[j] -= if i == j { 0.0 } else { minus_d * multipliers[i] };
+                }
+            }
+            links(pair, &mut |minus_t, to, from| x[to] -= minus_t * x[from]);
+        }
+    }
+
     /// x ← Rx or Rᵀx in each unit, for an `x` with an entry for each weight. Its `values` start at `next`.
     pub(super) fn multiply_by_roots(
         &self,

@@ -4,7 +4,7 @@ use gp_base::{Breakdown, Error, Random};
 
 use super::engine::{SparseEngine, Targets};
 use super::row_matrices::RowMatrices;
-use super::workspace::{SparseBackEnd, in_panels};
+use super::workspace::SparseBackEnd;
 use crate::back_end::BackEnd;
 use crate::block::{Block, Role, Shape};
 use crate::quadratic::{Quadratic, RowLikelihood};
@@ -77,7 +77,7 @@ impl Refactored<'_> {
         // Weights that the training rows say nothing about keep their prior, and new rows may feel that.
         let (root, seen) = (back_end.dense.full_root(&back_end.dense_prior), back_end.dense.integrated());
         let unseen = root.subcols(seen, root.ncols() - seen);
-        in_panels!(unseen.ncols(), columns => back_end.add_panel(&likelihood, unseen, columns, &mut rows));
+        back_end.add_root(&likelihood, unseen, &mut rows);
         Ok(RowMoments { means, covariances })
     }
 

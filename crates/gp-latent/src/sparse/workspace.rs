@@ -3,8 +3,10 @@
 //! With S the nodes' scales, G the curvature between nodes and dense weights and H the dense weights' own, eliminating
 //! the nodes leaves the dense weights the curvature H - GᵀS K⁻¹ SG.
 
-use faer::{MatMut, MatRef};
-use gp_base::linalg::{Singular, column, column_mut, multiply, multiply_add};
+use std::ops::Range;
+
+use faer::MatRef;
+use gp_base::linalg::{Singular, column, column_mut, multiply, multiply_add, multiply_add_lower};
 use gp_base::sparse::{Factor, SelectedInverse};
 
 use super::engine::SparseEngine;
@@ -14,17 +16,21 @@ use crate::dense::{LOST_PIVOT, PriorGradient, WeightPosterior};
 use crate::prior::{BlockPriors, WeightPrior};
 use crate::quadratic::Quadratic;
 
+/// So many columns fill the vector registers.
+pub(super) const WIDEST_PANEL: usize = 16;
+
 /// Calls a method that is generic in a panel's width, on panels that cover so many columns. It passes each panel's
-/// columns. Sixteen fill the vector registers, and narrower panels spare a model with few dense weights the padding.
+/// columns. A narrow panel is padded to the next power of two.
 macro_rules! in_panels {
     ($count:expr, $columns:ident => $this:ident.$method:ident($($argument:expr),*)) => {
-        for first in (0..$count).step_by(16) {
-            let $columns = first..usize::min(first + 16, $count);
+        for first in (0..$count).step_by(WIDEST_PANEL) {
+            let $columns = first..usize::min(first + WIDEST_PANEL, $count);
             match $columns.len() {
                 1 => $this.$method::<1>($($argument),*),
-                2..=4 => $this.$method::<4>($($argument),*),
+                2 => $this.$method::<2>($($argument),*),
+                3..=4 => $this.$method::<4>($($argument),*),
                 5..=8 => $this.$method::<8>($($argument),*),
-                _ => $this.$method::<16>($($argument),*),
+                _ => $this.$method::<WIDEST_PANEL>($($argument),*),
             }
         }
     };
@@ -156,25 +162,9 @@ impl SparseBackEnd<'_> {
             .for_each(|(anchor, &j)| *anchor = likelihood.anchor[j]);
         faer::zip!(&mut self.reduced.curvature, &likelihood.curvature)
             .for_each(|faer::unzip!(to, from)| *to = precision * from);
-        in_panels!(engine.dense_weights.len(), columns => self.reduce_curvature(likelihood, columns));
-        mirror_lower(&mut self.reduced.curvature);
-
-        let mut mode = std::mem::take(&mut self.mode);
-        let (nodes, dense) = mode.split_at_mut(engine.nodes.count());
-        for ((node, gradient), scale) in nodes.iter_mut().zip(&likelihood.sparse.node_gradient).zip(&self.scales) {
-            *node = precision * scale * gradient;
-        }
-        let gradient = self.scratch.dense_gradient.iter_mut().zip(&likelihood.sparse.dense_gradient);
-        gradient.for_each(|(to, from)| *to = precision * from);
-        self.eliminate(likelihood, nodes);
-        self.reduced.gradient.copy_from_slice(&self.scratch.dense_gradient);
-        let outcome = self.dense.update(&self.dense_prior, &self.reduced, 1.0);
-        dense.copy_from_slice(&self.dense.mode_by_weight);
-        self.dense.mode(&self.dense_prior, &mut self.scratch.dense);
-        self.scratch.dense.iter_mut().zip(&self.reduced.anchor).for_each(|(shift, anchor)| *shift -= anchor);
-        self.substitute(likelihood, nodes);
-        self.mode = mode;
-        outcome?;
+        self.reduce(likelihood);
+        self.dense.update(&self.dense_prior, &self.reduced, 1.0)?;
+        self.find_mode(likelihood);
 
         let lost = |(j, pivot): (usize, f64)| {
             precision * self.dense_prior.scale[j].powi(2) * likelihood.curvature[(j, j)] / pivot
@@ -183,38 +173,66 @@ impl SparseBackEnd<'_> {
         if self.cancellation * LOST_PIVOT < 1.0 { Ok(()) } else { Err(Singular { row: 0 }) }
     }
 
-    /// Subtracts GᵀS K⁻¹ SG from the lower triangle of the reduced curvature, in some `columns`.
-    fn reduce_curvature<const N: usize>(&mut self, likelihood: &Quadratic, columns: std::ops::Range<usize>) {
-        let (engine, coupling) = (self.engine, self.engine.coupling(likelihood));
-        let size = engine.dense_weights.len();
-        self.scratch.touched.resize(N * engine.touched.len(), 0.0);
-        let packed = self.scratch.touched.as_chunks_mut::<N>().0;
-        for (packed, of_node) in packed.iter_mut().zip(likelihood.sparse.coupling.chunks(size)) {
-            *packed =
-                std::array::from_fn(|lane| if lane < columns.len() { of_node[columns.start + lane] } else { 0.0 });
+    /// Subtracts GᵀS K⁻¹ S [G b] from the reduced curvature and gradient, for the nodes' gradient b.
+    fn reduce(&mut self, likelihood: &Quadratic) {
+        let (engine, coupling, size) = (self.engine, self.engine.coupling(likelihood), self.engine.dense_weights.len());
+        self.scratch.touched.resize((size + 1) * engine.touched.len(), 0.0);
+        for (k, (row, &node)) in self.scratch.touched.chunks_mut(size + 1).zip(&engine.touched).enumerate() {
+            row[..size].iter_mut().zip(&likelihood.sparse.coupling[k * size..]).for_each(|(to, from)| *to = *from);
+            row[size] = likelihood.sparse.node_gradient[node as usize];
         }
-        self.solve_touched::<N>();
-        let (solved, packed) = (self.scratch.panel.as_chunks::<N>().0, self.scratch.touched.as_chunks_mut::<N>().0);
-        for (packed, &node) in packed.iter_mut().zip(&engine.touched) {
-            *packed = solved[node as usize].map(|value| value * self.scales[node as usize]);
-        }
-        let solved = MatRef::from_row_major_slice(&self.scratch.touched, engine.touched.len(), N);
-        let out =
-            self.reduced.curvature.submatrix_mut(columns.start, columns.start, size - columns.start, columns.len());
-        let below = coupling.subrows(columns.start, size - columns.start);
-        multiply_add(out, -self.precision, below, solved.subcols(0, columns.len()));
+        in_panels!(size + 1, columns => self.solve_in_place(size + 1, columns));
+        let solved = MatRef::from_row_major_slice(&self.scratch.touched, engine.touched.len(), size + 1);
+        multiply_add_lower(self.reduced.curvature.as_mut(), -self.precision, coupling, solved.subcols(0, size));
+        mirror_lower(&mut self.reduced.curvature);
+        let gradient = self.reduced.gradient.iter_mut().zip(&likelihood.sparse.dense_gradient);
+        gradient.for_each(|(to, from)| *to = self.precision * from);
+        multiply_add(column_mut(&mut self.reduced.gradient), -self.precision, coupling, solved.subcols(size, 1));
     }
 
-    /// Writes K⁻¹S · precision · X to the scratch panel, for the `N` columns X that the scratch has at the touched nodes.
-    pub(super) fn solve_touched<const N: usize>(&mut self) {
+    /// Finds the nodes' mode from that of the dense weights, just after [`Self::reduce`].
+    fn find_mode(&mut self, likelihood: &Quadratic) {
+        let mut mode = std::mem::take(&mut self.mode);
+        let (nodes, dense) = mode.split_at_mut(self.engine.nodes.count());
+        dense.copy_from_slice(&self.dense.mode_by_weight);
+        self.dense.mode(&self.dense_prior, &mut self.scratch.dense);
+        self.scratch.dense.iter_mut().zip(&self.reduced.anchor).for_each(|(shift, anchor)| *shift -= anchor);
+        if dense.len() < WIDEST_PANEL {
+            // The one panel still holds every column's solution, and the mode is a combination of those.
+            for (node, solved) in nodes.iter_mut().zip(self.scratch.panel.chunks((dense.len() + 1).next_power_of_two()))
+            {
+                *node = solved[dense.len()] - solved.iter().zip(&self.scratch.dense).map(|(a, b)| a * b).sum::<f64>();
+            }
+        } else {
+            for ((node, gradient), scale) in nodes.iter_mut().zip(&likelihood.sparse.node_gradient).zip(&self.scales) {
+                *node = self.precision * scale * gradient;
+            }
+            self.substitute(likelihood, nodes);
+        }
+        self.mode = mode;
+    }
+
+    /// Writes K⁻¹S · precision · X to the scratch panel. X is some `columns` of the matrix that the scratch holds at the
+    /// touched nodes, in rows of this `length`.
+    pub(super) fn solve_touched<const N: usize>(&mut self, length: usize, columns: Range<usize>) {
         self.scratch.panel.clear();
         self.scratch.panel.resize(N * self.engine.nodes.count(), 0.0);
         let panel = self.scratch.panel.as_chunks_mut::<N>().0;
-        for (packed, &node) in self.scratch.touched.as_chunks::<N>().0.iter().zip(&self.engine.touched) {
+        for (row, &node) in self.scratch.touched.chunks(length).zip(&self.engine.touched) {
             let scale = self.precision * self.scales[node as usize];
-            panel[node as usize] = packed.map(|value| scale * value);
+            panel[node as usize].iter_mut().zip(&row[columns.clone()]).for_each(|(to, from)| *to = scale * from);
         }
         self.factor.solve_panel(panel);
+    }
+
+    /// X ← S K⁻¹S · precision · X, for the same X.
+    pub(super) fn solve_in_place<const N: usize>(&mut self, length: usize, columns: Range<usize>) {
+        self.solve_touched::<N>(length, columns.clone());
+        let panel = self.scratch.panel.as_chunks::<N>().0;
+        for (row, &node) in self.scratch.touched.chunks_mut(length).zip(&self.engine.touched) {
+            let scale = self.scales[node as usize];
+            row[columns.clone()].iter_mut().zip(&panel[node as usize]).for_each(|(to, from)| *to = scale * from);
+        }
     }
 
     /// Subtracts GᵀS K⁻¹ `nodes` from the scratch gradient of the dense weights.
@@ -279,10 +297,4 @@ impl SparseBackEnd<'_> {
             *weight = prior.scale[j] * u + if from_mean { prior.mean[j] } else { 0.0 };
         }
     }
-}
-
-/// A slice that holds `N` columns by rows, as its transpose.
-pub(super) fn transposed<const N: usize>(values: &mut [f64]) -> MatMut<'_, f64> {
-    let rows = values.len() / N;
-    MatMut::from_column_major_slice_mut(values, N, rows)
 }

@@ -24,12 +24,21 @@ const BATCH: usize = 8;
 pub struct Chunks {
     count: usize,
     read: Arc<dyn Fn(usize) -> Result<Table, Error> + Send + Sync>,
+    /// Whether the caller could hold all the rows instead.
+    pub(super) can_be_whole: bool,
 }
 
 impl Chunks {
     /// `read` gives the chunk of each index below `count`, and the same rows each time that it is asked.
     pub fn new(count: usize, read: impl Fn(usize) -> Result<Table, Error> + Send + Sync + 'static) -> Self {
-        Self { count, read: Arc::new(read) }
+        Self { count, read: Arc::new(read), can_be_whole: false }
+    }
+
+    /// Has a fit refuse as too large a model with so many levels that it is faster on the whole table.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn or_whole(self) -> Self {
+        Self { can_be_whole: true, ..self }
     }
 
     pub(super) fn count(&self) -> usize {

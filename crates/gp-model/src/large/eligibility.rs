@@ -58,9 +58,11 @@ impl Model {
     #[doc(hidden)]
     pub fn has_levels(&self) -> bool {
         let mut pieces = self.mean.terms.iter().flat_map(|term| &term.0);
-        pieces.any(|piece| {
-            matches!(piece, Piece::Group(_) | Piece::Factor(_))
-                || matches!(piece, Piece::Smooth(smooth) if smooth.by.is_some())
-        })
+        self.has_curves_by_level() || pieces.any(|piece| matches!(piece, Piece::Group(_) | Piece::Factor(_)))
+    }
+
+    pub(super) fn has_curves_by_level(&self) -> bool {
+        let mut pieces = self.mean.terms.iter().flat_map(|term| &term.0);
+        pieces.any(|piece| matches!(piece, Piece::Smooth(smooth) if smooth.by.is_some()))
     }
 }

@@ -16,6 +16,11 @@ const PILOT_ROWS: usize = 16_384;
 /// Steps of this size scatter evenly, and fall in with no period of the data.
 const GOLDEN: f64 = 0.618_033_988_749_895;
 
+/// A summary is one dense matrix, whose gradient takes some tens of milliseconds with so many levels, or with a basis for
+/// each of so many.
+const MANY_LEVELS: usize = 1000;
+const MANY_CURVES: usize = 40;
+
 /// What a row can be kept for: the lowest or the highest value of a variable, or one of its levels.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Role {
@@ -73,6 +78,11 @@ impl Chunks {
     pub fn pilot(&self, model: &Model) -> Result<(Table, usize), Error> {
         let first = self.first()?;
         let columns = [input_columns(model, &first)?, vec![(model.response.as_str(), false)]].concat();
+        let most_levels = match (self.can_be_whole, model.has_curves_by_level()) {
+            (false, _) => MAX_WEIGHTS,
+            (true, false) => MANY_LEVELS,
+            (true, true) => MANY_CURVES,
+        };
         let mut whole = Draft::default();
         let share = |index: usize| (index + 1) * PILOT_ROWS / self.count() - index * PILOT_ROWS / self.count();
         self.pass(
@@ -85,8 +95,12 @@ impl Chunks {
                         whole.roles.insert(role, candidate);
                     }
                 }
-                match whole.roles.len() > MAX_WEIGHTS {
-                    true => Err(Error::TooLarge { problem: format!("it has more than {MAX_WEIGHTS} levels") }),
+                match whole.roles.len() > most_levels {
+                    true => Err(Error::TooLarge {
+                        problem: format!(
+                            "it has more than {most_levels} levels, which is the limit for rows that are read in passes"
+                        ),
+                    }),
                     false => Ok(()),
                 }
             },

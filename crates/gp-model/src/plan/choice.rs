@@ -6,7 +6,7 @@ use super::structure::Structures;
 use super::{dense, sparse};
 use crate::back_end::BackEnd;
 use crate::design::Design;
-use crate::parameter::Purpose;
+use crate::parameter::{Purpose, Treatment};
 
 /// A gradient of so few nanoseconds gains nothing from sparsity, which has a fixed cost of about the same size.
 const NEGLIGIBLE: f64 = 2e4;
@@ -15,6 +15,10 @@ const NEGLIGIBLE: f64 = 2e4;
 /// and on more where a likelihood alone may drive a single term to its flat limit.
 const FEW_ROWS: usize = 300;
 const ROWS_FOR_FLAT_LIMIT: usize = 2000;
+
+/// The sparse back end loses twice as many digits as the noise lies below the response's spread. Exact terms that join
+/// the noise lose none, so they stay there where the noise is fixed under this share.
+const FAINT_NOISE: f64 = 1e-4;
 
 /// The back end that suits a design.
 #[derive(Debug, Clone, Copy)]
@@ -62,7 +66,8 @@ impl Plan {
             _ if may_be_flat => ROWS_FOR_FLAT_LIMIT,
             _ => FEW_ROWS,
         };
-        if dense.nanoseconds < NEGLIGIBLE || (design.is_collapsed && has_exact && inputs.nrows() <= rows_kept) {
+        let needs_digits = inputs.nrows() <= rows_kept || has_faint_noise(design);
+        if dense.nanoseconds < NEGLIGIBLE || (design.is_collapsed && has_exact && needs_digits) {
             return Ok(dense);
         }
         Ok(on(BackEnd::Sparse)
@@ -70,4 +75,9 @@ impl Plan {
             .filter(|sparse| sparse.nanoseconds + NEGLIGIBLE < dense.nanoseconds)
             .unwrap_or(dense))
     }
+}
+
+fn has_faint_noise(design: &Design) -> bool {
+    let sigma = design.sigma().filter(|_| design.known_noise.is_none()).map(|sigma| &design.parameters[sigma]);
+    sigma.is_some_and(|sigma| matches!(sigma.treatment, Treatment::Fixed(value) if value < FAINT_NOISE * sigma.unit()))
 }

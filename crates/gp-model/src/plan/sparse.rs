@@ -1,4 +1,7 @@
-//! The cost of the sparse back end. Each coefficient is nanoseconds on one core, measured on models where it dominates.
+//! The cost of the sparse back end.
+//!
+//! The coefficients are nanoseconds on one core. Their sum is within a factor of about three of a gradient's time,
+//! which is enough to choose between forms.
 
 use gp_base::Error;
 use gp_latent::EliminationCost;

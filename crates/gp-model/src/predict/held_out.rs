@@ -9,6 +9,7 @@ use std::collections::HashMap;
 
 use gp_base::{Breakdown, Error};
 use gp_family::Observation;
+use gp_latent::GaussianSolver;
 use rayon::prelude::*;
 
 use super::exact::Conditioner;
@@ -19,6 +20,11 @@ use crate::parameter::Purpose;
 use crate::posterior::{Observed, Posterior};
 use crate::terms::Selection;
 use crate::training::Training;
+
+/// Where noise is this share of a row's predictive variance, rounding leaves about four digits of that variance. Ten
+/// times the σ changes it by no more.
+const LEAST_NOISE_SHARE: f64 = 1e-6;
+const MOST_RAISES: usize = 6;
 
 pub(super) struct HeldOut<'a> {
     posterior: &'a Posterior,
@@ -79,19 +85,7 @@ impl<'a> HeldOut<'a> {
         let compiled = Compiled::assemble(design, training.into(), Purpose::Sample)?;
         let solve = |sets: &[usize]| {
             let mut solver = compiled.gaussian_solver(false)?;
-            let in_draw = |&set: &usize| {
-                let mut values = posterior.values(set).to_vec();
-                // The Student-t process is solved in units of its σ.
-                compiled
-                    .design
-                    .conjugate
-                    .and(compiled.design.sigma())
-                    .into_iter()
-                    .for_each(|sigma| values[sigma] = 1.0);
-                let residuals = solver.residuals(&values)?;
-                Ok((residuals.alpha.clone(), residuals.precisions()))
-            };
-            sets.iter().map(in_draw).collect()
+            sets.iter().map(|&set| solve_by_rows(&mut solver, &compiled.design, posterior.values(set))).collect()
         };
         let (counts, merged_into) = (vec![1.0; means.len()], (0..means.len()).collect());
         Ok(Self { posterior, observed, solved: in_shares(posterior, solve)?, means, counts, merged_into })
@@ -113,6 +107,37 @@ impl<'a> HeldOut<'a> {
         let gain = latent / (latent + their_noise);
         (mean + gain * (others - mean), gain * their_noise + noise)
     }
+}
+
+/// α and the diagonal of C⁻¹ on the sparse back end, at these `values` of the parameters.
+///
+/// There (C⁻¹)_ii is a difference of two terms of size 1/σ², so it is lost to rounding where σ is a negligible part of
+/// a row's predictive sd. Such a row is solved again with a larger σ, which is still negligible to it.
+fn solve_by_rows(
+    solver: &mut GaussianSolver<'_>,
+    design: &Design,
+    values: &[f64],
+) -> Result<(Vec<f64>, Vec<f64>), Error> {
+    let mut values = values.to_vec();
+    if let Some(sigma) = design.conjugate.and(design.sigma()) {
+        // The Student-t process is solved in units of its σ.
+        values[sigma] = 1.0;
+    }
+    let residuals = solver.residuals(&values)?;
+    let (mut alpha, mut precisions) = (residuals.alpha.clone(), residuals.precisions());
+    let Some(sigma) = design.sigma().filter(|_| design.known_noise.is_none()) else { return Ok((alpha, precisions)) };
+    let mut lost: Vec<usize> = (0..alpha.len()).collect();
+    for _ in 0..MOST_RAISES {
+        lost.retain(|&row| precisions[row] * values[sigma].powi(2) < LEAST_NOISE_SHARE);
+        if lost.is_empty() {
+            break;
+        }
+        values[sigma] *= 10.0;
+        let residuals = solver.residuals(&values)?;
+        let found = residuals.precisions();
+        lost.iter().for_each(|&row| (alpha[row], precisions[row]) = (residuals.alpha[row], found[row]));
+    }
+    Ok((alpha, precisions))
 }
 
 /// What `solve` makes of every draw, with a share of them on each thread.

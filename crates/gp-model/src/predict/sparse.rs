@@ -87,7 +87,7 @@ impl<'a> SparseFit<'a> {
             let mut of_innovations = vec![0.0; rows];
             for mut bridge in self.bridges(predictor, inputs, selection)? {
                 bridge.set(fit.values);
-                local.extend(bridge.to_columns(fit.mean.len(), &mut of_innovations));
+                local.extend(bridge.local_columns(fit.mean.len(), &mut of_innovations));
             }
             variances.iter_mut().zip(of_innovations).for_each(|(variance, more)| *variance += unit * more);
             targets.dense.extend(dense);

@@ -8,13 +8,11 @@ use super::sites::Process;
 use crate::design::Design;
 use crate::terms::{FixedScales, SharedSd, by_rows};
 
+type ProcessPrior = (Box<dyn Scales>, Box<dyn Transitions>);
+
 impl Process {
     /// Its scales, which repeat after one for each copy, and its transitions.
-    pub fn prior(
-        &self,
-        design: &Design,
-        inputs: MatRef<'_, f64>,
-    ) -> Result<(Box<dyn Scales>, Box<dyn Transitions>), Error> {
+    pub fn prior(&self, design: &Design, inputs: MatRef<'_, f64>) -> Result<ProcessPrior, Error> {
         if let Some((chain, smooth)) = self.as_chain(design) {
             let lengthscale = smooth.chain_form().ok_or(Breakdown::NotFinite)?.input.lengthscale;
             let scales = smooth.chain_loadings().spectral_scales().unwrap_or_else(|| SharedSd::uniform(smooth.sd()));

@@ -71,7 +71,8 @@ impl Builder<'_> {
                 let first = usize::from(std::mem::replace(has_constant, true));
                 if levels.len() == first || levels.len() > MAX_WEIGHTS {
                     let count = counted(levels.len(), "level");
-                    let problem = format!("cannot be a linear term with {count}, such as `{:.80}`", levels[0]);
+                    let remedy = if levels.len() > MAX_WEIGHTS { "; a group effect can have so many" } else { "" };
+                    let problem = format!("cannot be a linear term with {count}, such as `{:.80}`{remedy}", levels[0]);
                     return Err(Error::column(column, problem));
                 }
                 (first..levels.len())

@@ -74,9 +74,9 @@ impl<'a> ChainRows<'a> {
         semidefinite_cholesky(root.as_flattened_mut(), 3);
         for (state, scale) in states.iter_mut().zip(scales) {
             *state = times(&step.transition, *state);
-            for j in 0..self.chain.order {
+            for (j, column) in root.iter().enumerate().take(self.chain.order) {
                 let noise = scale * random.normal();
-                (j..3).for_each(|i| state[i] += root[j][i] * noise);
+                (j..3).for_each(|i| state[i] += column[i] * noise);
             }
         }
     }
@@ -100,10 +100,10 @@ impl Form for ChainRows<'_> {
                 let functional = self.functional(row, copy);
                 let with_state = times(&before.covariance, functional);
                 let cross = times(&after.transition, with_state);
-                for entry in 0..order {
+                for (entry, cross) in cross.into_iter().enumerate().take(order) {
                     out.on_previous[first + entry * copies + copy] =
                         dot(from_fn(|i| before.transition[i][entry]), functional);
-                    out.cross[first + entry * copies + copy] = cross[entry];
+                    out.cross[first + entry * copies + copy] = cross;
                 }
                 variance += scale * scale * dot(functional, with_state);
             }

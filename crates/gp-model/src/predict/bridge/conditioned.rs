@@ -98,7 +98,7 @@ impl<'a> Bridge<'a> {
 
     /// The rows as columns over the weights, and over the multipliers that follow all `weight_count` of those. Adds the
     /// `variances` of their own innovations.
-    pub fn to_columns(&mut self, weight_count: usize, variances: &mut [f64]) -> [LocalColumns; 2] {
+    pub fn local_columns(&mut self, weight_count: usize, variances: &mut [f64]) -> [LocalColumns; 2] {
         let mut runs = vec![[(0, Vec::new()), (0, Vec::new())]; variances.len()];
         for index in 0..self.groups.len() {
             self.depend(index);
