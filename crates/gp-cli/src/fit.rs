@@ -9,6 +9,7 @@ use gp_model::{Model, Rows, Warning};
 
 use crate::arguments::{FitArguments, ModelArguments, NUTS};
 use crate::destination::{DATA_FILE, check_file};
+use crate::input::fits_in_memory;
 use crate::interrupt;
 use crate::output::{print_summary, warn};
 use crate::progress::Monitor;
@@ -27,12 +28,16 @@ pub fn run(arguments: &FitArguments, threads: Option<usize>) -> Result<(), Error
             Some(method) => optimize(arguments, threads, method, &model, rows, monitor),
             None => sample(arguments, threads, &model, rows, monitor),
         };
-        match chunks.map(|chunks| fit_to((&chunks).into())) {
+        let needs_whole = |error: &Error| match error {
             // The whole file may settle what one block leaves open, and otherwise gives the fault's own line.
-            None | Some(Err(Error::Model(gp_model::Error::Chunk { .. } | gp_model::Error::Cell { .. }))) => {
-                fit_to((&arguments.table.read_before_writing(data, out)?).into())
-            }
-            Some(fit) => fit,
+            Error::Model(gp_model::Error::Chunk { .. } | gp_model::Error::Cell { .. }) => true,
+            // Only the whole table can go to the sparse back end.
+            Error::Model(gp_model::Error::TooLarge { .. }) => model.has_levels() && fits_in_memory(data),
+            _ => false,
+        };
+        match chunks.map(|chunks| fit_to((&chunks).into())) {
+            Some(fit) if !fit.as_ref().is_err_and(needs_whole) => fit,
+            _ => fit_to((&arguments.table.read_before_writing(data, out)?).into()),
         }
     })?;
     let saved = arguments.out.iter().try_for_each(|out| fit.save(out));

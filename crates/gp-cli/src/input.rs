@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use clap::{Args, ValueEnum};
+use gp_base::memory::shortfall;
 use gp_io::{Error, Fit, TableReader};
 use gp_mcmc::SampledFit;
 use gp_model::{Chunks, DateOrder, DecimalMark, Model, Table};
@@ -14,6 +15,9 @@ use crate::output::warn;
 
 /// The bytes beyond which a file is read in passes.
 const LARGE_FILE: u64 = 16 << 20;
+
+/// A row of three short cells takes about 20 bytes in a file, and 600 in a fit with a group effect.
+const MEMORY_PER_BYTE: f64 = 30.0;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "The table, where the file itself leaves a doubt")]
@@ -77,9 +81,10 @@ impl TableOptions {
 
     /// The file as chunks, if it is large and can be read so.
     pub fn chunks(&self, path: &Path, model: &Model) -> Option<Chunks> {
-        let is_large =
-            !is_standard_stream(path) && fs::metadata(path).is_ok_and(|own| own.is_file() && own.len() > LARGE_FILE);
-        (is_large && model.suits_chunks()).then(|| self.reader().chunks(path, model, self.settings()).ok()).flatten()
+        let file = fs::metadata(path).ok().filter(|file| file.is_file() && !is_standard_stream(path))?;
+        (file.len() > LARGE_FILE && model.suits_chunks()).then_some(())?;
+        let chunks = self.reader().chunks(path, model, self.settings()).ok()?;
+        Some(if fits_in_memory(path) { chunks.or_whole() } else { chunks })
     }
 
     pub fn read_quietly(&self, path: &Path, out: Option<&Path>) -> Result<Table, Error> {
@@ -111,6 +116,11 @@ impl TableOptions {
         });
         move |table| mark.into_iter().fold(order.into_iter().fold(table, Table::date_order), Table::decimal_mark)
     }
+}
+
+/// Whether the file at `path` could be read whole and then fitted.
+pub fn fits_in_memory(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|file| shortfall(MEMORY_PER_BYTE * file.len() as f64).is_none())
 }
 
 /// Opens a fit that must have draws.

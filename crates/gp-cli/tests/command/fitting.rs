@@ -135,7 +135,6 @@ fn what_is_past_a_limit_is_refused() {
         ("data.csv y~periodic(x,period=3,m=1e18)".into(), "10000 functions"),
         ("data.csv y~x --draws 99999999999".into(), "10000000"),
         ("data.csv y~x --draws 9000000 --chains 900".into(), "4 GB"),
-        ("ids.csv y~(1|id)".into(), "limit is 10000"),
         ("ids.csv y~id".into(), "30000 levels"),
         ("ids.csv id~y --family categorical".into(), "50 categories"),
     ];
@@ -143,6 +142,16 @@ fn what_is_past_a_limit_is_refused() {
     folder.run("fit data.csv y~x --method ml --out fit", 0);
     folder.refuses("predict fit data.csv --draws 99999999999", &["100000000 values"]);
     folder.refuses("prior data.csv y~x --draws 99999999999", &["100000000 values"]);
+}
+
+#[test]
+fn a_large_file_with_many_levels_is_read_whole() {
+    // The padding makes the file one that would be read in passes, which allow only 10,000 levels.
+    let (folder, padding) = (Folder::new(TABLE), "p".repeat(500));
+    let row = |i: usize| format!("a{},{},{padding}\n", i / 3, i / 3 % 5 + i % 3);
+    folder.write("long.csv", (0..36_000).fold("id,y,note\n".to_string(), |text, i| text + &row(i)));
+    let summary = folder.json("fit long.csv y~(1|id) --method reml");
+    assert_close(&[summary["parameters"]["sigma"]["estimate"].as_f64().unwrap()], &[1.0], 1e-4);
 }
 
 #[test]

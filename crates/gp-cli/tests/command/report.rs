@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::saved::KINDS;
+use crate::saved::{KINDS, SPARSE_KINDS};
 use crate::support::*;
 
 /// Every element that a page or a figure may have.
@@ -65,7 +65,9 @@ fn every_kind_of_fit_has_a_report() {
     let folder = Folder::with_fixtures();
     folder.run("fit data.csv y~1 --method ml --out level.fit", 0);
     folder.run("fit data.csv y~g --draws 4 --chains 9 --out groups.fit", 0);
-    for name in KINDS.map(|(name, _)| name).into_iter().chain(["level", "groups"]) {
+    let sparse = Folder::with_fixtures_of(2);
+    let of_dense = KINDS.map(|(name, _)| name).into_iter().chain(["level", "groups"]).map(|name| (&folder, name));
+    for (folder, name) in of_dense.chain(SPARSE_KINDS.map(|(name, _)| (&sparse, name))) {
         folder.run(&format!("report {name}.fit data.csv --out page.html"), 0);
         let page = folder.read("page.html");
         assert_inert(&page);

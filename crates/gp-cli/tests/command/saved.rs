@@ -20,28 +20,62 @@ pub const KINDS: [(&str, &str); 12] = [
     ("sampled-categorical", "g~x --family categorical --chains 1 --draws 10"),
 ];
 
+/// The kinds that format 2 brought, all on the sparse back end.
+pub const SPARSE_KINDS: [(&str, &str); 6] = [
+    ("point-groups", "y~x+(1|id)+(1|g) --method reml"),
+    ("point-curves", "y~gp(x,m=5,c=2,by=g)+gp(x,solver=exact,by=id) --method map"),
+    ("point-chain", "k~gp(t,kernel=matern32,solver=exact,by=g)+(1|id) --family poisson --method map"),
+    ("point-harmonics", "y~gp(t,kernel=matern12)*periodic(t,period=12) --fix periodic1.lengthscale=2 --method map"),
+    ("sampled-groups", "y~x+(1|id)+(1|g) --chains 2 --draws 10"),
+    ("sampled-chain", "k~gp(t,kernel=matern12,solver=exact,by=g) --family poisson --chains 1 --draws 10"),
+];
+
+/// A fixture's name, and the arguments that fit it.
+type Kind = (&'static str, &'static str);
+
+/// Each format's kinds, and the rows of its table.
+const VERSIONS: [(u32, &[Kind], usize); 2] = [(1, &KINDS, 16), (2, &SPARSE_KINDS, 360)];
+
 #[test]
-fn every_fit_of_version_1_opens_and_predicts_as_it_did() {
-    let folder = Folder::with_fixtures();
-    for (name, _) in KINDS {
-        let (now, then) = (
-            folder.run(&format!("predict {name}.fit data.csv --what latent"), 0).0,
-            folder.read(&format!("{name}.csv")),
-        );
-        ["mean", "sd"].into_iter().for_each(|result| assert_close(&column(&now, result), &column(&then, result), 1e-9));
-        assert_eq!(folder.json(&format!("summary {name}.fit"))["rows"], 16);
+fn every_fit_of_every_version_opens_and_predicts_as_it_did() {
+    for (version, kinds, rows) in VERSIONS {
+        let folder = Folder::with_fixtures_of(version);
+        for (name, _) in kinds {
+            let now = folder.run(&format!("predict {name}.fit data.csv --what latent"), 0).0;
+            let then = folder.read(&format!("{name}.csv"));
+            for result in ["mean", "sd"] {
+                assert_close(&column(&now, result), &column(&then, result), 1e-9);
+            }
+            assert_eq!(folder.json(&format!("summary {name}.fit"))["rows"], rows);
+        }
     }
 }
 
 #[test]
-#[ignore = "it writes the fixtures that are missing"]
-fn write_fixtures() {
+fn a_fit_of_version_1_that_is_saved_again_has_the_newest_format_and_loses_nothing() {
     let folder = Folder::with_fixtures();
-    for (name, model) in KINDS.into_iter().filter(|(name, _)| !fixtures().join(format!("{name}.fit")).exists()) {
+    for (name, _) in KINDS {
+        gp_io::Fit::open(folder.path(&format!("{name}.fit"))).unwrap().save(folder.path("again.fit")).unwrap();
+        assert_eq!(fs::read(folder.path("again.fit")).unwrap()[16], 2);
+        for command in ["summary {}.fit --json", "predict {}.fit data.csv --what latent"] {
+            let [old, new] = [name, "again"].map(|name| folder.run(&command.replace("{}", name), 0).0);
+            assert_eq!(old, new, "{name}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "it writes the newest format's fixtures that are missing"]
+fn write_fixtures() {
+    let [.., (version, kinds, _)] = VERSIONS;
+    let (folder, kept) = (Folder::with_fixtures_of(version), fixtures(version));
+    for (name, model) in kinds.iter().filter(|(name, _)| !kept.join(format!("{name}.fit")).exists()) {
         folder.run(&format!("fit data.csv {model} --out {name}.fit"), 0);
         let predicted = folder.run(&format!("predict {name}.fit data.csv --what latent"), 0).0;
-        fs::write(fixtures().join(format!("{name}.csv")), predicted).unwrap();
-        fs::copy(folder.path(&format!("{name}.fit")), fixtures().join(format!("{name}.fit"))).unwrap();
+        // The last two columns of a row are its interval, and the two before them its mean and its sd.
+        let moments = predicted.lines().map(|line| line.split(',').rev().skip(2).take(2).collect::<Vec<_>>().join(","));
+        fs::write(kept.join(format!("{name}.csv")), moments.map(|line| line + "\n").collect::<String>()).unwrap();
+        fs::copy(folder.path(&format!("{name}.fit")), kept.join(format!("{name}.fit"))).unwrap();
     }
 }
 

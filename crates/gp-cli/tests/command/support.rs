@@ -7,9 +7,9 @@ use tempfile::TempDir;
 
 pub const TABLE: &str = "x,n,y,g\n0,10,1,a\n1,10,2,b\n2,10,5,a\n3,10,8,b\n4,10,9,a\n5,10,7,b\n6,10,3,a\n7,10,2,b\n";
 
-/// Fits of format version 1, with the table that they were fitted to and what they predicted of it.
-pub fn fixtures() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1")
+/// Fits of one format `version`, with the table that they were fitted to and what they predicted of it.
+pub fn fixtures(version: u32) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/v{version}"))
 }
 
 /// A folder that holds `data.csv`.
@@ -23,8 +23,12 @@ impl Folder {
     }
 
     pub fn with_fixtures() -> Self {
+        Self::with_fixtures_of(1)
+    }
+
+    pub fn with_fixtures_of(version: u32) -> Self {
         let folder = Self::new("");
-        for entry in fs::read_dir(fixtures()).unwrap().map(Result::unwrap) {
+        for entry in fs::read_dir(fixtures(version)).unwrap().map(Result::unwrap) {
             fs::copy(entry.path(), folder.0.path().join(entry.file_name())).unwrap();
         }
         folder

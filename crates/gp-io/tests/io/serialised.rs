@@ -61,13 +61,13 @@ fn a_data_summary_that_no_rows_could_give_is_refused() {
 }
 
 #[test]
-fn a_streamed_fit_has_the_bytes_of_format_1() {
+fn a_streamed_fit_has_the_bytes_of_format_2() {
     let fit = Fit::from(sample(&model("gaussian", "y ~ x", &[]), &simulated(8, |_| true), 500));
     let file = tempfile::NamedTempFile::new().unwrap();
     fit.save(&file).unwrap();
     let payload = rmp_serde::to_vec_named(&fit).unwrap();
     let (length, checksum) = ((payload.len() as u64).to_le_bytes(), crc32fast::hash(&payload).to_le_bytes());
-    let expected = [&b"eigenfield fit\r\n\x01\0\0\0"[..], &length, &checksum, &payload].concat();
+    let expected = [&b"eigenfield fit\r\n\x02\0\0\0"[..], &length, &checksum, &payload].concat();
     assert!(std::fs::read(&file).unwrap() == expected);
 
     std::fs::write(&file, [&expected[..], b"\n"].concat()).unwrap();
