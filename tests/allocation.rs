@@ -4,6 +4,7 @@ mod counting;
 
 use counting::{CALLS, with_peak};
 use eigenfield::mcmc::LogDensity;
+use eigenfield::model::internal::BackEnd;
 use eigenfield::prelude::*;
 
 fn table(rows: u32) -> Table {
@@ -14,10 +15,14 @@ fn table(rows: u32) -> Table {
 
 fn gradients_allocate_nothing() {
     for family in ["gaussian", "poisson", "student_t"] {
-        for smooth in ["gp(x, m=70, c=2, kernel=matern32)", "gp(x, solver=exact)"] {
+        for (smooth, back_end) in [
+            ("gp(x, m=70, c=2, kernel=matern32)", BackEnd::Dense),
+            ("gp(x, solver=exact)", BackEnd::Dense),
+            ("gp(x, kernel=matern32, solver=exact, by=g) + gp(x, m=8, c=2, by=g)", BackEnd::Sparse),
+        ] {
             let model =
                 parse_formula(&format!("y ~ x + {smooth} + periodic(x, period=0.3, m=4) + (1 | g)"), family).unwrap();
-            let density = LogDensity::new(&model, &table(90)).unwrap();
+            let density = LogDensity::new(&model.back_end(back_end), &table(90)).unwrap();
             let (mut workspace, mut position) = (density.workspace().unwrap(), density.centre().to_vec());
             let mut gradient = position.clone();
             workspace.evaluate(&position, &mut gradient).unwrap();

@@ -5,17 +5,21 @@ mod accuracy;
 mod counting;
 mod limits;
 mod scale;
+mod sparse;
 
 use std::hint::black_box;
 use std::time::Instant;
 
-const TABLES: [(&str, fn()); 6] = [
+const TABLES: [(&str, fn()); 9] = [
     ("accuracy", accuracy::solvers),
     ("limits", limits::hot_loops),
     ("chunks", scale::chunks),
     ("file", scale::file),
     ("bernoulli", scale::bernoulli),
     ("growth", scale::growth),
+    ("lme4", sparse::against_lme4),
+    ("levels", sparse::growth),
+    ("threads", sparse::threads),
 ];
 
 /// The result of `work`, and its seconds.

@@ -9,7 +9,7 @@ use crate::support::*;
 /// A new kind of term is one line here, with whether it is exact.
 const PREDICTORS: [(&str, bool); 9] = [
     ("w + (1 | g) + (1 | h) + (1 | nested) + offset(s)", false),
-    ("gp(x, m=7, c=2) + gp(z, m=5, c=2, by=g) + polynomial(w, degree=2)", false),
+    ("gp(x, m=7, c=2) + gp(z, m=5, c=2, by=g) + polynomial(w, degree=2) + gp(x, z, m=(2,5), c=2)", false),
     ("0 + w * gp(x, z, m=3, c=2, by=g) + periodic(z, period=3, m=2, by=h)", false),
     ("gp(x, kernel=matern12, solver=exact) + (1 | h)", true),
     ("gp(x, kernel=matern32, solver=exact) + gp(x, kernel=matern52, solver=exact, by=g) + (1 | g)", true),
@@ -207,15 +207,12 @@ fn joint_draws_allow_for_rows_of_negative_curvature() {
 #[test]
 fn sampled_fits_agree() {
     let predictor = "gp(x, kernel=matern32, solver=exact, by=g) + gp(z, solver=exact, by=h) + (1 | nested)";
+    // A derivative's variance goes as 1/lengthscale². Under a wide prior, a single short draw would decide its average.
+    // Nor may σ come near zero, where leaving a row out by importance sampling fails.
+    let priors = ["gp1.lengthscale=lognormal(0,0.4)", "gp2.lengthscale=0.8", "sigma=gamma(8,25)"];
     for (family, response) in [("gaussian", "y"), ("poisson", "count"), ("student_t", "y")] {
-        let (model, table) = (
-            model(
-                family,
-                &format!("{response} ~ w + {predictor}"),
-                &["gp2.lengthscale=0.8", "sigma=gamma(8,25)"][..1 + usize::from(response == "y")],
-            ),
-            table(0),
-        );
+        let priors = &priors[..if response == "y" { 3 } else { 2 }];
+        let (model, table) = (model(family, &format!("{response} ~ w + {predictor}"), priors), table(0));
         let fits = [BackEnd::Dense, BackEnd::Sparse]
             .map(|back_end| Nuts::new().seed(1).sample(&model.clone().back_end(back_end), &table).unwrap());
         for (a, b) in fits[0].parameters().iter().zip(fits[1].parameters()).filter(|(a, _)| !a.is_fixed()) {
@@ -226,7 +223,24 @@ fn sampled_fits_agree() {
             let [dense, sparse] = fits.each_ref().map(|fit| fit.predict(&new_rows(false), request.clone()).unwrap());
             assert!(distance(sparse.values(), dense.values()) < 0.15, "{family}: {request:?}");
         }
-        let [dense, sparse] = fits.map(|fit| fit.loo(&table).expect(family));
-        assert_close(sparse.elpd(), dense.elpd(), if family == "gaussian" { 0.5 } else { 2.0 });
+        // Under a Gaussian response only the sparse back end integrates the group effects out, so the two differ by the
+        // dense one's error of importance sampling. The next test has the exact value.
+        if family != "gaussian" {
+            let [dense, sparse] = fits.map(|fit| fit.loo(&table).expect(family));
+            assert_close(sparse.elpd(), dense.elpd(), 2.0);
+        }
+    }
+}
+
+#[test]
+fn leaving_one_out_at_fixed_hyperparameters_is_exact_even_with_next_to_no_noise() {
+    let formula = "y ~ 0 + gp(z, kernel=matern12, solver=exact, by=g) + (1 | nested)";
+    for sigma in ["sigma=0.3", "sigma=1e-5"] {
+        let (model, table) =
+            (gaussian(formula, &["gp1.sd=1", "gp1.lengthscale=0.5", "nested.sd=0.4", sigma]), table(0));
+        let closed_form = EmpiricalBayes::new().method(Method::LooNll);
+        let mean_nll = closed_form.optimize(&model.clone().back_end(BackEnd::Dense), &table).unwrap().criterion();
+        let fit = Nuts::new().draws(50).sample(&model.back_end(BackEnd::Sparse), &table).unwrap();
+        assert_close(-fit.loo(&table).unwrap().elpd() / ROWS as f64, mean_nll, 1e-4 * mean_nll.abs());
     }
 }

@@ -207,7 +207,7 @@ fn a_model_too_large_is_refused_at_once() {
     let refuse = |formula, words| assert_refused(Nuts::new().sample(&gaussian(formula, &[]), &table), words);
     refuse("y ~ gp(x, solver=exact)", &["20000", "solver=hsgp"]);
     refuse("y ~ gp(x, z, m=1000000, c=2)", &["gp1", "10000 functions"]);
-    refuse("y ~ (1 | x)", &["levels", "limit is 10000"]);
+    refuse("y ~ factor(x)", &["20000 levels", "group effect"]);
 }
 
 #[test]

@@ -19,6 +19,7 @@ mod prediction;
 mod sampling;
 mod saved_fits;
 mod scale_sweep;
+mod sparse_models;
 mod support;
 mod sweep;
 mod time_series;

@@ -13,7 +13,7 @@ use crate::support::*;
 /// The draws that a truth is ranked among, and the transitions between two of them.
 const KEPT: usize = 49;
 const THINNING: usize = 5;
-/// For each quantity. The whole run has about 150, so it fails a correct sampler for one seed in 70.
+/// For each quantity. The whole run has about 180, so it fails a correct sampler for one seed in 55.
 const LEVEL: f64 = 1e-4;
 
 const RESPONSES: [&str; 11] = [
@@ -95,6 +95,13 @@ fn a_quick_part_is_calibrated_and_a_forgotten_jacobian_is_not() {
 }
 
 #[test]
+fn a_quick_part_is_calibrated_on_the_sparse_back_end() {
+    for response in ["gaussian", "poisson"] {
+        assert!(calibrate(response, Process::Sparse, Jacobian::Kept, 100) > LEVEL);
+    }
+}
+
+#[test]
 #[ignore = "takes minutes"]
 fn the_whole_is_calibrated() {
     let on_both =
@@ -105,6 +112,10 @@ fn the_whole_is_calibrated() {
         ("gaussian", Process::Flat),
         ("gaussian", Process::Sum),
         ("poisson", Process::Sum),
+        ("gaussian", Process::Sparse),
+        ("student_t", Process::Sparse),
+        ("poisson", Process::Sparse),
+        ("bernoulli", Process::Sparse),
     ];
     let is_wrong = |&(response, process): &(&str, Process)| calibrate(response, process, Jacobian::Kept, 500) <= LEVEL;
     assert_eq!(on_both.chain(others).filter(is_wrong).collect::<Vec<_>>(), []);

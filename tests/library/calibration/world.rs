@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use eigenfield::faer::{Col, Mat, Side};
 use eigenfield::model::Random;
+use eigenfield::model::internal::BackEnd;
 use eigenfield::prelude::*;
 
 use crate::support::model;
@@ -24,6 +25,8 @@ pub enum Process {
     Flat,
     /// A given basis, a periodic term, group effects and a coefficient whose prior is not normal.
     Sum,
+    /// A chain for each level, and group effects, on the sparse back end.
+    Sparse,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -50,6 +53,11 @@ struct World {
 
 fn x() -> impl Iterator<Item = f64> {
     (0..ROWS).map(|row| 2.0 * row as f64 / (ROWS - 1) as f64 - 1.0)
+}
+
+fn matern32(lag: f64, lengthscale: f64) -> f64 {
+    let r = 3_f64.sqrt() * lag / lengthscale;
+    (1.0 + r) * (-r).exp()
 }
 
 impl World {
@@ -85,11 +93,14 @@ impl World {
         x().map(|x| at(x / lengthscale)).collect()
     }
 
-    /// From the kernel matrix of a `correlation` of the lag and the lengthscale.
-    fn dense(&mut self, term: &str, correlation: fn(f64, f64) -> f64) -> Vec<f64> {
+    /// From the kernel matrix of a `correlation` of the lag and the lengthscale. The rows take turns among so many
+    /// independent `curves`.
+    fn dense(&mut self, term: &str, curves: usize, correlation: fn(f64, f64) -> f64) -> Vec<f64> {
         let sd = self.positive(&format!("{term}.sd"), 0.7, 0.7);
         let (lengthscale, x) = (self.positive(&format!("{term}.lengthscale"), 0.8, 0.4), x().collect::<Vec<_>>());
-        let matrix = Mat::from_fn(ROWS, ROWS, |i, j| correlation((x[i] - x[j]).abs(), lengthscale));
+        let matrix = Mat::from_fn(ROWS, ROWS, |i, j| {
+            f64::from(i % curves == j % curves) * correlation((x[i] - x[j]).abs(), lengthscale)
+        });
         let eigen = matrix.self_adjoint_eigen(Side::Lower).unwrap();
         let scores = Col::from_fn(ROWS, |k| sd * eigen.S()[k].max(0.0).sqrt() * self.random.normal());
         (eigen.U() * scores).iter().copied().collect()
@@ -102,18 +113,18 @@ impl World {
             Process::Exact => ("gp(x, solver=exact)", self.squared_exponential(term, 0.8, 0.7)),
             Process::Basis => ("gp(x, solver=hsgp)", self.squared_exponential(term, 0.8, 0.7)),
             Process::Flat => ("gp(x, solver=exact)", self.squared_exponential(term, 1e6, 100.0)),
-            Process::StateSpace => {
-                let matern = |lag: f64, lengthscale: f64| {
-                    let r = 3_f64.sqrt() * lag / lengthscale;
-                    (1.0 + r) * (-r).exp()
-                };
-                ("gp(x, kernel=matern32, solver=exact)", self.dense(term, matern))
+            Process::StateSpace => ("gp(x, kernel=matern32, solver=exact)", self.dense(term, 1, matern32)),
+            Process::Sparse => {
+                let (curves, sd) = (self.dense(term, 3, matern32), self.positive("g.sd", 0.3, 0.7));
+                let effects = [(); 3].map(|()| sd * self.random.normal());
+                let sum = curves.iter().enumerate().map(|(i, curve)| curve + effects[i % 3]);
+                ("gp(x, kernel=matern32, solver=exact, by=g) + (1 | g)", sum.collect())
             }
             Process::Sum => {
                 let smooth = self.squared_exponential(term, 0.5, 0.7);
                 let periodic =
                     |lag: f64, lengthscale: f64| (((TAU * lag / 0.8).cos() - 1.0) / lengthscale.powi(2)).exp();
-                let (periodic, slope) = (self.dense("periodic1", periodic), 0.3 * self.student_t(5.0));
+                let (periodic, slope) = (self.dense("periodic1", 1, periodic), 0.3 * self.student_t(5.0));
                 self.record("b.x", slope, Prior::student_t(5.0, 0.0, 0.3));
                 let sd = self.positive("g.sd", 0.3, 0.7);
                 let effects = [(); 3].map(|()| sd * self.random.normal());
@@ -208,6 +219,7 @@ impl Replication {
         };
         let given = world.parameters.iter().filter(|(.., prior)| *prior != Prior::flat());
         let model = given.fold(model, |model, (name, _, prior)| model.prior(name, *prior));
+        let model = if process == Process::Sparse { model.back_end(BackEnd::Sparse) } else { model };
         let table = Table::new()
             .column("x", x())
             .column("n", [TRIALS; ROWS])
