@@ -7,7 +7,6 @@ use std::process::Command;
 use eigenfield::model::Random;
 use eigenfield::prelude::*;
 
-use crate::counting::with_peak;
 use crate::{seconds, timed};
 
 /// Prints the median seconds of three fits, without R's start or the reading of the table, and the last group sd.
@@ -101,21 +100,44 @@ const MODELS: [(&str, &str, usize); 6] = [
     ("count ~ (1 | g)", "poisson", 100_000),
     ("curve ~ gp(t, by=g)", "gaussian", 10_000),
     ("count ~ gp(time, kernel=matern12)", "poisson", 20_000),
-    ("seasonal ~ gp(time, kernel=matern12, solver=exact) * periodic(time, period=24)", "gaussian", 2000),
+    ("seasonal ~ gp(time, kernel=matern12, solver=exact) * periodic(time, period=24)", "gaussian", 4000),
 ];
 
+/// Names the one model and number of rows that a child process fits.
+const CHILD: &str = "EIGENFIELD_ONE_FIT";
+
+/// A line of Linux's account of this process, in megabytes.
+fn resident(name: &str) -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kilobytes = status.lines().find_map(|line| line.strip_prefix(name)?.trim_end_matches("kB").trim().parse().ok());
+    1e-3 * kilobytes.unwrap_or(f64::NAN)
+}
+
+fn pair(text: &str) -> [f64; 2] {
+    let mut numbers = text.split_whitespace().filter_map(|word| word.parse().ok());
+    [(); 2].map(|()| numbers.next().unwrap())
+}
+
+/// Each fit has a process of its own, whose resident memory is measured. The heap's peak would also count the large
+/// buffers that faer reserves and never touches.
 pub fn growth() {
-    for (formula, family, rows) in MODELS {
-        let model = parse_formula(formula, family).unwrap();
-        let [(time, bytes), (later_time, later_bytes)] = [rows, 10 * rows].map(|rows| {
-            let table = simulate(rows);
-            let ((_, time), bytes) = with_peak(|| timed(|| EmpiricalBayes::new().optimize(&model, &table).unwrap()));
-            (time, 1e-6 * bytes as f64)
+    if let Ok(asked) = std::env::var(CHILD) {
+        let [index, rows] = pair(&asked).map(|number| number as usize);
+        let (model, table) = (parse_formula(MODELS[index].0, MODELS[index].1).unwrap(), simulate(rows));
+        let before = resident("VmRSS:");
+        let time = timed(|| EmpiricalBayes::new().optimize(&model, &table).unwrap()).1;
+        return println!("{time} {}", resident("VmHWM:") - before);
+    }
+    for (index, (formula, _, rows)) in MODELS.into_iter().enumerate() {
+        let [[time, memory], [later_time, later_memory]] = [rows, 10 * rows].map(|rows| {
+            let mut child = Command::new(std::env::current_exe().unwrap());
+            let output = child.arg("levels").env(CHILD, format!("{index} {rows}")).output().unwrap();
+            pair(&String::from_utf8_lossy(&output.stdout))
         });
         println!(
-            "| `{formula}` | {rows} | {time:.2} s, {bytes:.0} MB | {later_time:.1} s, {later_bytes:.0} MB | {:.1}, {:.1} |",
+            "| `{formula}` | {rows} | {time:.2} s, {memory:.0} MB | {later_time:.1} s, {later_memory:.0} MB | {:.1}, {:.1} |",
             later_time / time,
-            later_bytes / bytes
+            later_memory / memory
         );
     }
 }
@@ -123,7 +145,8 @@ pub fn growth() {
 /// With one start, only the work within a gradient can be shared.
 pub fn threads() {
     let dense = ("curve ~ gp(t, time, solver=exact)", "gaussian", 2000);
-    for (formula, family, rows) in MODELS.into_iter().chain([dense]) {
+    let many_rows = ("count ~ gp(time, m=60, c=1.5)", "poisson", 500_000);
+    for (formula, family, rows) in MODELS.into_iter().chain([dense, many_rows]) {
         let (model, table) = (parse_formula(formula, family).unwrap(), simulate(rows));
         let [(one, evidence), (two, same)] = [1, 2].map(|threads| {
             let (fit, time) = timed(|| EmpiricalBayes::new().starts(1).threads(threads).optimize(&model, &table));

@@ -166,7 +166,8 @@ impl Search {
             let Some(revised) = review.revise(Stage::Search)? else { break };
             // An optimum that had to be clamped was an artefact of its basis, and the exact GP may show optima that no
             // basis did. In either case the search starts afresh.
-            let fresh = if revised.has_basis() && review.centre() == explored.best.position { 0 } else { self.starts };
+            let has_turned_exact = explored.problem.has_basis() && !revised.has_basis();
+            let fresh = if has_turned_exact || review.centre() != explored.best.position { self.starts } else { 0 };
             explored = self.explore(revised, vec![review.centre().to_vec()], fresh)?;
         }
         Ok(explored)

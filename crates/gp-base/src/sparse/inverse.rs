@@ -145,9 +145,12 @@ fn for_each_later_column(
         places.extend(rows[..within].iter().map(|&row| row as usize - owner.first));
         let mut next = 0;
         for &row in &rows[within..] {
-            if owner.below[next] != row {
-                next += owner.below[next..].partition_point(|&other| other < row);
-            }
+            // The last columns of a factor are often full, and then a row's place needs no search.
+            let if_full = next + (row - owner.below[next]) as usize;
+            next = match owner.below.get(if_full) {
+                Some(&found) if found == row => if_full,
+                _ => next + owner.below[next..].partition_point(|&other| other < row),
+            };
             places.push(owner.width + next);
             next += 1;
         }

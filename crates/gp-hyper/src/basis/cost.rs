@@ -118,6 +118,11 @@ impl<'a> Costs<'a> {
         self.training.row_count() <= 5000 && noise.is_some_and(|sigma| values[self.smooth.sd()] > 1e5 * values[sigma])
     }
 
+    /// Whether the model goes to the sparse back end if this term is exact.
+    pub fn exact_is_sparse(&self) -> bool {
+        self.exact_plan.is_some_and(|plan| plan.back_end == BackEnd::Sparse)
+    }
+
     /// Whether the model is better off with this term exact than on any basis.
     pub fn exact_is_cheap(&self) -> bool {
         self.prefers_exact(None)

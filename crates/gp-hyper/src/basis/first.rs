@@ -28,6 +28,7 @@ pub(crate) fn choose_first_bases(design: &mut Design, training: &Training, purpo
         let is_exact = design.is_noiseless()
             || costs.needs_stable_route(&starts[0])
             || costs.exact_is_cheap()
+            || (costs.exact_is_sparse() && smooth.basis.as_ref().is_some_and(|basis| costs.exact_is_cheaper(basis)))
             || (costs.exact_is_affordable()
                 && costs.points <= FIRST_POINTS
                 && smooth.basis.as_ref().is_some_and(is_hopeless));
