@@ -63,6 +63,10 @@ fn check_on_one_back_end(label: &str, model: &Model) {
                 let label = format!("{label}, sampled with {} probes", probes.len());
                 check(&label, &moved(density.dimension()), |position, gradient| density.evaluate(position, gradient));
             }
+            if target.try_non_centred() {
+                let (mut density, label) = (target.density().unwrap(), format!("{label}, non-centred"));
+                check(&label, &moved(density.dimension()), |position, gradient| density.evaluate(position, gradient));
+            }
         }
     }
 }

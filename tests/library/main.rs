@@ -16,6 +16,7 @@ mod laplace;
 mod large_data;
 mod point_estimates;
 mod prediction;
+mod samplers;
 mod sampling;
 mod saved_fits;
 mod scale_sweep;

@@ -4,6 +4,7 @@ use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use gp_family::internal::built_in_families;
 use gp_hyper::Method;
+use gp_mcmc::Sampler;
 
 use crate::examples;
 use crate::input::TableOptions;
@@ -106,13 +107,16 @@ pub struct FitArguments {
     /// The seed, which gives the same result on any number of threads
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
+    /// How to sample [default: auto]
+    #[arg(long, value_parser = samplers(), help_heading = "NUTS")]
+    pub sampler: Option<String>,
     /// The number of chains [default: 4]
     #[arg(long, value_name = "N", help_heading = "NUTS")]
     pub chains: Option<usize>,
     /// The tuning transitions of each chain [default: 200]
     #[arg(long, value_name = "N", help_heading = "NUTS")]
     pub warmup: Option<usize>,
-    /// The draws that each chain keeps [default: 1000]
+    /// The draws that each chain keeps [default: 1000, from a run that is as long as they need]
     #[arg(long, value_name = "N", help_heading = "NUTS")]
     pub draws: Option<usize>,
     /// The acceptance probability that the step size is tuned to [default: 0.85, and 0.97 if that diverges]
@@ -276,6 +280,10 @@ pub enum Interval {
 
 fn families() -> PossibleValuesParser {
     PossibleValuesParser::new(built_in_families().iter().map(|family| family.name().to_string()))
+}
+
+fn samplers() -> PossibleValuesParser {
+    PossibleValuesParser::new(Sampler::ALL.iter().map(|sampler| sampler.name()))
 }
 
 fn methods() -> PossibleValuesParser {

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use gp_hyper::{EmpiricalBayes, Method};
 use gp_io::{Error, Fit, parse_formula, parse_predictor, parse_prior};
-use gp_mcmc::{Nuts, Progress};
+use gp_mcmc::{Nuts, Progress, Sampler};
 use gp_model::{Model, Rows, Warning};
 
 use crate::arguments::{FitArguments, ModelArguments, NUTS};
@@ -62,6 +62,7 @@ pub fn model(arguments: &ModelArguments) -> Result<Model, Error> {
 fn unused_options(arguments: &FitArguments) -> Option<Warning> {
     let is_sampled = arguments.method == NUTS;
     let options = [
+        ("--sampler", arguments.sampler.is_some() && !is_sampled),
         ("--chains", arguments.chains.is_some() && !is_sampled),
         ("--warmup", arguments.warmup.is_some() && !is_sampled),
         ("--draws", arguments.draws.is_some() && !is_sampled),
@@ -97,6 +98,8 @@ fn sample(
     monitor: &Monitor,
 ) -> Result<Fit, Error> {
     let mut nuts = Nuts::new().seed(arguments.seed);
+    let asked = Sampler::ALL.iter().copied().find(|sampler| Some(sampler.name()) == arguments.sampler.as_deref());
+    nuts = asked.into_iter().fold(nuts, Nuts::sampler);
     nuts = arguments.chains.into_iter().fold(nuts, Nuts::chains);
     nuts = arguments.warmup.into_iter().fold(nuts, Nuts::warmup);
     nuts = arguments.draws.into_iter().fold(nuts, Nuts::draws);

@@ -3,7 +3,7 @@
 use gp_model::internal::{Design, Parameter, Purpose, Transform, Treatment};
 
 /// The map from a position to the values of all parameters.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Coordinates {
     free: Vec<(usize, Transform)>,
     parameters: Vec<Parameter>,
@@ -35,6 +35,11 @@ impl Coordinates {
         for (value, parameter) in values.iter_mut().zip(&self.parameters) {
             *value = if let Treatment::Fixed(fixed) = parameter.treatment { fixed } else { 1.0 };
         }
+        self.write_free(position, values);
+    }
+
+    /// Writes the values of the free parameters, and leaves the others.
+    pub fn write_free(&self, position: &[f64], values: &mut [f64]) {
         self.free.iter().zip(position).for_each(|(&(index, transform), &x)| values[index] = transform.apply(x).0);
     }
 
@@ -60,6 +65,11 @@ impl Coordinates {
     /// For each coordinate, the index of its parameter and the derivative of that parameter with respect to it.
     pub fn derivatives(&self, position: &[f64]) -> impl Iterator<Item = (usize, f64)> {
         self.free.iter().zip(position).map(|(&(index, transform), &x)| (index, transform.apply(x).1))
+    }
+
+    /// The log prior alone.
+    pub fn log_prior(&self, position: &[f64]) -> f64 {
+        self.add_prior(position, &vec![0.0; self.parameters.len()], &mut position.to_vec())
     }
 
     /// Returns the log prior, and writes the `gradient` of the log prior plus the log likelihood.

@@ -101,6 +101,10 @@ fn sampled_report(fit: &SampledFit) -> Value {
         "incomplete": !fit.is_complete(),
         "divergences": fit.divergences(),
         "gradients": fit.gradients(),
+        "sampler": fit.sampler().name(),
+        "thinning": fit.thinning(),
+        "factorisations": fit.factorisations(),
+        "emulator_error": fit.emulator_error(),
     })
 }
 
@@ -127,7 +131,7 @@ fn term(own: &TermInfo) -> Value {
         "kernel": own.kernel(),
         "solver": own.solver().name(),
         "state_space": own.is_state_space(),
-    "basis_size": own.basis_size(),
+        "basis_size": own.basis_size(),
         "m": own.m(),
         "c": own.c(),
         "box": own.bounding_box(),

@@ -94,6 +94,11 @@ pub trait BackEnd: Send {
     /// likelihood must be concave.
     fn draw(&mut self, likelihood: &Quadratic, scale: f64, random: &mut Random, weights: &mut [f64]);
 
+    /// As [`Self::draw`], but it need write only the weights that have dense columns, as all coefficients do.
+    fn draw_dense(&mut self, likelihood: &Quadratic, scale: f64, random: &mut Random, weights: &mut [f64]) {
+        self.draw(likelihood, scale, random, weights);
+    }
+
     /// What a fit keeps of the posterior, with its spread multiplied by `scale`.
     fn summarise(&mut self, likelihood: &Quadratic, scale: f64) -> WeightSummary;
 

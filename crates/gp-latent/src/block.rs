@@ -144,6 +144,11 @@ pub trait Transitions: DynClone + Send + Sync {
     /// Writes T and D for one `unit`.
     fn write(&mut self, unit: usize, transition: &mut [f64], covariance: &mut Mat<f64>);
 
+    /// Units that have the same key have the same T and D at all values of the parameters.
+    fn key(&self, unit: usize) -> u64 {
+        unit as u64
+    }
+
     /// Adds to the `gradient` by the parameters, from those by one unit's T and D. It may overwrite the latter.
     fn pull_back(&mut self, unit: usize, by_transition: &[f64], by_covariance: &mut Mat<f64>, gradient: &mut [f64]);
 }

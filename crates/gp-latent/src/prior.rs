@@ -46,6 +46,13 @@ pub(crate) struct Correlated {
     pub transitions: Box<dyn Transitions>,
 }
 
+impl Correlated {
+    /// Where it is among all the weights.
+    pub fn weights(&self) -> Range<usize> {
+        self.first_weight..self.first_weight + self.units.weight_count()
+    }
+}
+
 /// The blocks' priors, and their latest values.
 #[derive(Clone)]
 pub(crate) struct BlockPriors {

@@ -7,9 +7,13 @@ use gp_model::{Curves, Predict, Prediction, Table, TermInfo};
 use rayon::prelude::*;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use crate::diagnostics::{mean_and_variance, quantile, sorted};
+use crate::diagnostics::{Diagnostics, mean_and_variance, quantile, sorted};
+use crate::nuts::Nuts;
+use crate::sampler::Sampler;
+use crate::sets::DrawsApart;
 use crate::summary::ParameterSummary;
-use crate::{Diagnostics, Nuts, Transition, verdict};
+use crate::transition::Transition;
+use crate::verdict;
 
 /// Draws from the posterior of a model. They are ordered chain by chain, without the warm-up.
 #[derive(Debug, Clone, Serialize)]
@@ -21,6 +25,17 @@ pub struct SampledFit {
     transitions: Vec<Transition>,
     summaries: Vec<ParameterSummary>,
     warnings: Vec<Warning>,
+    effort: Option<Effort>,
+    pub(crate) apart: Option<DrawsApart>,
+}
+
+/// How the draws were made.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Effort {
+    pub sampler: Sampler,
+    pub thinning: usize,
+    pub factorisations: u64,
+    pub emulator_error: Option<f64>,
 }
 
 /// The fields of a [`SampledFit`], before anything has checked them.
@@ -34,6 +49,11 @@ struct UncheckedSampledFit {
     transitions: Vec<Transition>,
     summaries: Vec<ParameterSummary>,
     warnings: Vec<Warning>,
+    /// Format 1 has neither of these. All its fits are from the joint sampler, with a set for each draw.
+    #[serde(default)]
+    effort: Option<Effort>,
+    #[serde(default)]
+    apart: Option<DrawsApart>,
 }
 
 impl<'de> Deserialize<'de> for SampledFit {
@@ -44,20 +64,19 @@ impl<'de> Deserialize<'de> for SampledFit {
     }
 }
 
-fn draws_of(posterior: &Posterior, parameter: &ParameterInfo) -> Vec<f64> {
-    (0..posterior.shape().0).map(|draw| parameter.fixed.unwrap_or(posterior.values(draw)[parameter.index])).collect()
-}
-
 impl SampledFit {
     pub(crate) fn new(
         nuts: &Nuts,
-        posterior: Posterior,
-        chains: usize,
-        transitions: Vec<Transition>,
-        mut warnings: Vec<Warning>,
+        (posterior, apart): (Posterior, Option<DrawsApart>),
+        (chains, transitions): (usize, Vec<Transition>),
+        effort: Effort,
+        warnings: Vec<Warning>,
     ) -> Result<Self, Error> {
+        let (warmup, seed, effort) = (nuts.warmup, nuts.seed, Some(effort));
+        let mut fit =
+            Self { posterior, chains, warmup, seed, transitions, summaries: Vec::new(), warnings, effort, apart };
         let summarise = |parameter: ParameterInfo| {
-            let draws = draws_of(&posterior, &parameter);
+            let draws = fit.draws_of(&parameter);
             let ((mean, variance), ordered) = (mean_and_variance(&draws), sorted(&draws));
             if !variance.is_finite() {
                 return Err(Error::Parameter {
@@ -76,9 +95,42 @@ impl SampledFit {
                 diagnostics,
             })
         };
-        let summaries: Vec<_> = posterior.parameters().into_par_iter().map(summarise).collect::<Result<_, _>>()?;
-        warnings.extend(verdict::warnings(nuts, &summaries, &transitions));
-        Ok(Self { posterior, chains, warmup: nuts.warmup, seed: nuts.seed, transitions, summaries, warnings })
+        fit.summaries = fit.posterior.parameters().into_par_iter().map(summarise).collect::<Result<_, _>>()?;
+        fit.warnings.extend(verdict::warnings(nuts, &fit.summaries, &fit.transitions));
+        Ok(fit)
+    }
+
+    fn draws_of(&self, parameter: &ParameterInfo) -> Vec<f64> {
+        (0..self.transitions.len()).map(|draw| parameter.fixed.unwrap_or(self.values(draw)[parameter.index])).collect()
+    }
+
+    /// The values of all the parameters in one draw, hidden ones included.
+    #[doc(hidden)]
+    pub fn values(&self, draw: usize) -> &[f64] {
+        self.apart.as_ref().map_or_else(|| self.posterior.values(draw), |apart| apart.values(draw))
+    }
+
+    /// The sampler that made the draws. It is never [`Sampler::Auto`].
+    pub fn sampler(&self) -> Sampler {
+        self.effort.map_or(Sampler::Joint, |effort| effort.sampler)
+    }
+
+    /// The transitions that a chain made from one draw to the next.
+    pub fn thinning(&self) -> usize {
+        self.effort.map_or(1, |effort| effort.thinning)
+    }
+
+    /// At how many values of the hyperparameters the sampler factored the model, warm-up included. A fit that was saved
+    /// in format 1 does not know.
+    pub fn factorisations(&self) -> Option<u64> {
+        self.effort.map(|effort| effort.factorisations)
+    }
+
+    /// If the draws are from an emulator: the sd of its error in the log posterior, as measured at 128 of them.
+    ///
+    /// `None` means that the chains were exact.
+    pub fn emulator_error(&self) -> Option<f64> {
+        self.effort?.emulator_error
     }
 
     /// The number of chains.
@@ -113,7 +165,7 @@ impl SampledFit {
 
     /// The draws of one parameter.
     pub fn draws(&self, name: &str) -> Result<Vec<f64>, Error> {
-        Ok(draws_of(&self.posterior, &self.posterior.parameters()[self.posterior.find_parameter(name)?]))
+        Ok(self.draws_of(&self.posterior.parameters()[self.posterior.find_parameter(name)?]))
     }
 
     /// What the sampler did for each draw.
@@ -161,11 +213,12 @@ impl SampledFit {
         let (chains, draws) = (counted(self.chains, "chain"), self.draws_per_chain());
         writeln!(
             f,
-            "nuts: {chains} of {draws} draws after {} of warm-up, {} divergent{}\n",
+            "nuts: {chains} of {draws} draws after {} of warm-up, {} divergent{}",
             self.warmup,
             self.divergences(),
             if self.is_complete() { "" } else { ", INCOMPLETE" }
         )?;
+        self.write_effort(f)?;
         let mut rows = vec![
             ["parameter", "mean", "sd", "2.5%", "97.5%", "rhat", "ess_bulk", "ess_tail", "prior"]
                 .map(String::from)
@@ -193,6 +246,20 @@ impl SampledFit {
         write_table(f, &rows)
     }
 
+    fn write_effort(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(Effort { sampler, thinning, factorisations, emulator_error }) = self.effort {
+            write!(f, "sampler: {sampler}, with {}", counted(factorisations as usize, "factorisation"))?;
+            if thinning > 1 {
+                write!(f, ", keeping one transition in {thinning}")?;
+            }
+            if let Some(error) = emulator_error {
+                write!(f, "; the log posterior is emulated to within {}", significant(error, 2))?;
+            }
+            writeln!(f)?;
+        }
+        writeln!(f)
+    }
+
     #[doc(hidden)]
     pub fn posterior(&self) -> &Posterior {
         &self.posterior
@@ -201,7 +268,10 @@ impl SampledFit {
     #[doc(hidden)]
     pub fn is_consistent(&self) -> bool {
         self.posterior.sizes_agree()
-            && self.posterior.shape() == (self.transitions.len(), 1)
+            && self.posterior.shape().1 == 1
+            && self.apart.as_ref().map_or(self.posterior.shape().0 == self.transitions.len(), |apart| {
+                !self.transitions.is_empty() && apart.agree_with(&self.posterior, self.transitions.len())
+            })
             && self.transitions.len().checked_rem(self.chains) == Some(0)
             && self.summaries.len() == self.posterior.parameters().len()
     }

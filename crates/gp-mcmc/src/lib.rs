@@ -1,7 +1,7 @@
-//! NUTS for Gaussian-process models, with convergence diagnostics and leave-one-out cross-validation.
+//! Samplers for Gaussian-process models, with convergence diagnostics and leave-one-out cross-validation.
 //!
-//! Under a Gaussian likelihood the sampler moves over the hyperparameters alone. Under any other,
-//! the weights are whitened, so that there is no funnel.
+//! Under a Gaussian likelihood a chain moves over the hyperparameters alone. Under any other, the weights are whitened,
+//! so that there is no funnel. Small models are sampled by NUTS, and [`Sampler`] has the methods for larger ones.
 //!
 //! ```
 //! use gp_mcmc::Nuts;
@@ -14,28 +14,42 @@
 //! # Ok::<(), gp_model::Error>(())
 //! ```
 
+mod alternating;
+mod anchored;
 mod chain;
+mod choice;
 mod comparison;
 mod diagnostics;
+mod emulated;
+mod emulator;
 mod fit;
+mod frame;
+mod hamiltonian;
+mod joint;
 mod log_density;
 mod loo;
+mod memory;
 mod nuts;
 mod psis;
 mod run;
 mod sample;
+mod sampler;
+mod session;
+mod sets;
 mod summary;
 mod target;
+mod transition;
 mod verdict;
 
-pub use chain::Transition;
 pub use comparison::{Compared, Comparison};
 pub use diagnostics::Diagnostics;
 pub use fit::SampledFit;
 pub use log_density::{LogDensity, Workspace};
 pub use loo::{LogLikelihood, Loo, LooRow};
 pub use nuts::{Nuts, Progress};
+pub use sampler::Sampler;
 pub use summary::ParameterSummary;
+pub use transition::Transition;
 
 /// Shared with the tests of the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]

@@ -12,13 +12,16 @@ use crate::psis::{log_sum_exp, smooth};
 
 /// The most values in a [`LogLikelihood`]: 4 GB.
 const MAX_ENTRIES: usize = 500_000_000;
+/// Where each draw costs a factorisation of a large model, so many are used. They allow a Pareto k of 0.63.
+const UNTIED_DRAWS: usize = 500;
 /// The most rows that a warning names.
 const NAMED_ROWS: usize = 8;
 
 /// The log likelihood of each complete row of a table in each draw, with all its constants.
 ///
 /// A Gaussian response's exact terms are integrated out. For a training row, that gives its
-/// density given the draw and the other rows, which is what leave-one-out weights need.
+/// density given the draw and the other rows, which is what leave-one-out weights need. Where a fit keeps fewer sets
+/// of weights than draws, each draw has the value of the set that stands in for it.
 #[derive(Debug, Clone, PartialEq)]
 pub struct LogLikelihood(Pointwise<Vec<f64>>);
 
@@ -190,7 +193,8 @@ impl SampledFit {
             let problem = format!("the log likelihood of {rows} rows in {draws} draws would take over 4 GB");
             return Err(Error::TooLarge { problem });
         }
-        self.posterior().map_log_likelihood(table, |values| values).map(LogLikelihood)
+        let by_draw = |by_set: Vec<f64>| self.apart.as_ref().map(|apart| apart.spread(&by_set)).unwrap_or(by_set);
+        self.posterior().map_log_likelihood(table, by_draw).map(LogLikelihood)
     }
 
     /// PSIS-LOO on the `table` that was fitted, whose rows may be in another order.
@@ -205,12 +209,23 @@ impl SampledFit {
             );
             return Err(Error::Request { problem });
         }
-        let efficiency = self.efficiency();
-        let mut pointwise = self.posterior().map_log_likelihood(table, |values| LooRow::new(&values, efficiency))?;
+        // Exact terms are integrated out, so the sets of one anchor would have all but the same log likelihood.
+        let is_tied = self.emulator_error().is_some() && self.posterior().has_exact_terms();
+        let (draws, sets) = (self.transitions().len(), self.posterior().shape().0);
+        let count = if is_tied { draws.min(UNTIED_DRAWS) } else { sets };
+        // Thinned draws are more nearly independent.
+        let efficiency = (self.efficiency() * draws as f64 / count as f64).min(self.efficiency().max(1.0));
+        let summarise = |values: Vec<f64>| LooRow::new(&values, efficiency);
+        let mut pointwise = match is_tied {
+            true => {
+                self.posterior().map_held_out(table, (0..count).map(|k| self.values(k * draws / count)), summarise)?
+            }
+            false => self.posterior().map_log_likelihood(table, summarise)?,
+        };
         let doubts =
             self.warnings().iter().filter(|warning| matches!(warning.code(), "incomplete" | "rhat" | "divergences"));
         pointwise.warnings.extend(doubts.cloned());
-        Ok(Loo::new(pointwise, self.transitions().len()))
+        Ok(Loo::new(pointwise, count))
     }
 
     /// The effective sample size of the free parameters' means, on average, over the number of draws.

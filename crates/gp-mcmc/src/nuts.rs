@@ -1,16 +1,20 @@
 use gp_base::Error;
 
 use crate::diagnostics::FEWEST_DRAWS;
+use crate::sampler::Sampler;
 
 const MAX_CHAINS: usize = 1000;
 const MAX_DRAWS: usize = 10_000_000;
 
-/// Settings for the No-U-Turn sampler.
+/// Settings for sampling the posterior.
 #[derive(Debug, Clone)]
 pub struct Nuts {
     pub(crate) chains: usize,
     pub(crate) warmup: usize,
     pub(crate) draws: usize,
+    /// Whether the chains may run longer than their draws need.
+    pub(crate) may_thin: bool,
+    pub(crate) sampler: Sampler,
     pub(crate) target_accept: Option<f64>,
     pub(crate) seed: u64,
     pub(crate) threads: Option<usize>,
@@ -18,7 +22,8 @@ pub struct Nuts {
 
 /// How far sampling has come, in transitions over all chains, warm-up included.
 ///
-/// The count starts again if the draws show that a basis must grow, or that the steps must shrink.
+/// The count starts again if the draws show that a basis must grow, that the steps must shrink, or that the chains
+/// must be longer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Progress {
     pub(crate) done: usize,
@@ -40,7 +45,16 @@ impl Progress {
 impl Nuts {
     /// Four chains of 1,000 draws after a warm-up of 200, with seed 0.
     pub fn new() -> Self {
-        Self { chains: 4, warmup: 200, draws: 1000, target_accept: None, seed: 0, threads: None }
+        Self {
+            chains: 4,
+            warmup: 200,
+            draws: 1000,
+            may_thin: true,
+            sampler: Sampler::Auto,
+            target_accept: None,
+            seed: 0,
+            threads: None,
+        }
     }
 
     /// Sets the number of chains.
@@ -56,14 +70,23 @@ impl Nuts {
     }
 
     /// Sets the draws that each chain keeps.
+    ///
+    /// Unless this is set, the chains run up to ten times as long and are thinned, if that is what it takes for every
+    /// parameter to have 100 effective draws a chain.
     #[must_use]
     pub fn draws(self, draws: usize) -> Self {
-        Self { draws, ..self }
+        Self { draws, may_thin: false, ..self }
+    }
+
+    /// Chooses the sampler, in place of [`Sampler::Auto`].
+    #[must_use]
+    pub fn sampler(self, sampler: Sampler) -> Self {
+        Self { sampler, ..self }
     }
 
     /// Sets the acceptance probability that the step size is tuned to.
     ///
-    /// Unless this is set it is 0.85, and the first divergence starts the run again at 0.97.
+    /// Unless this is set it is 0.85, and the joint sampler's first divergence starts the run again at 0.97.
     #[must_use]
     pub fn target_accept(self, target_accept: f64) -> Self {
         Self { target_accept: Some(target_accept), ..self }

@@ -1,170 +1,80 @@
-//! A whole run: find the mode, sample around it, and check the bases against the draws.
+//! A whole run: find the mode, sample around it, and check the bases and the chains' length against the draws.
 
-use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-
-use gp_base::threads::map_in_turn;
 use gp_base::{Error, Warning};
-use gp_hyper::internal::{DEFAULT_STARTS, Found, Peak, Problem, Search, Stage};
+use gp_hyper::internal::{DEFAULT_STARTS, Found, Problem, Search, Stage};
 use gp_model::internal::Posterior;
 
-use crate::chain::{self, CAREFUL_ACCEPTANCE, Draws, Frame};
-use crate::diagnostics::{FEWEST_DRAWS, quantile, sorted};
-use crate::target::Target;
-use crate::{Nuts, Progress, SampledFit};
-
-/// The most numbers that the draws may hold: 4 GB.
-const MAX_STORED: usize = 500_000_000;
-
-/// How many numbers the diagnostics of one parameter hold for each draw, as measured.
-const DIAGNOSTIC_COPIES: usize = 10;
-
-/// The widest sd that a curvature may give the sampler's first metric.
-const WIDEST_SD: f64 = 2.0;
-
-/// A mode with this share of the best one's mass gets a chain, so that R-hat can tell if they mix.
-const RIVAL_MASS: f64 = 0.1;
+use crate::chain::Schedule;
+use crate::diagnostics::{quantile, sorted};
+use crate::fit::{Effort, SampledFit};
+use crate::nuts::Nuts;
+use crate::session::{OnProgress, Outcome, Session};
+use crate::sets::DrawsApart;
+use crate::{choice, memory, verdict};
 
 /// How often the draws may send the sampler back with a larger basis.
 const MAX_RERUNS: usize = 2;
 
-type OnProgress<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
+/// The chains run at most so many times as long as their draws need.
+const MOST_THINNING: usize = 10;
 
 pub(crate) fn sample(
     nuts: &Nuts,
     problem: Problem,
-    mut warnings: Vec<Warning>,
+    warnings: Vec<Warning>,
     on_progress: OnProgress<'_>,
 ) -> Result<SampledFit, Error> {
-    let nuts = &mut nuts.clone();
-    let search = Search { starts: DEFAULT_STARTS, seed: nuts.seed };
-    check_memory(nuts, &problem)?;
-    problem.announce_sampling(nuts.chains * (nuts.warmup + nuts.draws));
-    let (mut found, mut reruns) = (search.run(problem)?, 0);
+    let (nuts, search) = (&mut nuts.clone(), Search { starts: DEFAULT_STARTS, seed: nuts.seed });
+    let mut schedule = Schedule { chains: nuts.chains, warmup: nuts.warmup, draws: nuts.draws, thinning: 1 };
+    choice::check(nuts.sampler, &problem)?;
+    memory::check(schedule, &problem)?;
+    problem.announce_sampling(schedule.transitions());
+    let (mut session, mut reruns) = (begin(nuts, schedule, search.run(problem)?)?, 0);
     loop {
-        check_memory(nuts, &found.problem)?;
-        if !found.peak.is_converged() && found.problem.is_nearly_noiseless(&found.peak.optimum.position) {
-            let problem = "the data have next to no noise, so the posterior lies where the covariance matrix is \
-                          singular to rounding; fix sigma at a small value, such as 1e-4 of the response's spread, or \
-                          use a rougher kernel";
-            return Err(Error::Sampler { problem: problem.into() });
+        if nuts.may_thin {
+            schedule.thinning = schedule.thinning.max(session.prepared.first_thinning()).min(MOST_THINNING);
         }
-        let frames = frames(&found, nuts.chains)?;
-        let mut target = Target::new(found.problem, &frames[0].centre)?;
-        let (chains, draws) = loop {
-            // Where a divergence would bring no further run, the weights must be weak further out.
-            let sds = if nuts.target_accept.is_none() { 2.0 } else { 3.0 };
-            let probes = frames.iter().flat_map(|frame| frame.tails(sds).chain([frame.centre.clone()]));
-            target.spare_weak_weights(&probes.collect::<Vec<_>>());
-            match run_chains(nuts, &target, &frames, on_progress)? {
-                Some(outcome) => break outcome,
-                None => nuts.target_accept = Some(CAREFUL_ACCEPTANCE),
-            }
-        };
-        let (problem, count) = (target.problem(), draws.transitions.len());
+        let Outcome { chains, draws, emulator_error } = session.run(nuts, schedule, on_progress)?;
+        let (problem, mode, count) = (session.target.problem(), &session.modes[0].centre, draws.transitions.len());
         let is_complete = count == nuts.chains * nuts.draws;
-        let mut posterior = Posterior::from_draws(problem, count, draws.values, draws.weights);
         let (centre, others) = bulk(problem, &draws.positions, count);
-        let review = problem.review(&centre, &others).or_else(|_| problem.review(&frames[0].centre, &others))?;
+        let review = problem.review(&centre, &others).or_else(|_| problem.review(mode, &others))?;
         if is_complete
             && reruns < MAX_RERUNS
             && let Some(revised) = review.revise(Stage::Grow)?
         {
-            (found, reruns) = (search.resume(revised, frames[0].centre.clone())?, reruns + 1);
+            let (found, earlier) = (search.resume(revised, mode.clone())?, session.factorisations);
+            (session, reruns) = (begin(nuts, schedule, found)?, reruns + 1);
+            session.factorisations += earlier;
             continue;
         }
-        warnings.extend(review.report(&mut posterior)?);
-        warnings.extend(problem.stream_warning().into_iter().chain(problem.rounding_warning(&frames[0].centre)));
-        if !is_complete {
-            let message = format!(
-                "sampling was stopped early, and the fit has {count} of its {} draws",
-                nuts.chains * nuts.draws
-            );
-            warnings.push(Warning::new("incomplete", message));
+
+        let (sets, is_anchored) = (draws.set_count(), emulator_error.is_some());
+        let apart = (is_anchored || sets < count).then(|| DrawsApart::new(draws.values, draws.set_of_draw));
+        let mut posterior = Posterior::from_draws(problem, sets, draws.set_values, draws.set_weights);
+        let mut warnings = [warnings.clone(), review.report(&mut posterior)?].concat();
+        warnings.extend(problem.stream_warning().into_iter().chain(problem.rounding_warning(mode)));
+        warnings.extend((!is_complete).then(|| verdict::incomplete(nuts, count)));
+        let (sampler, factorisations) = (session.prepared.sampler(), session.factorisations);
+        let effort = Effort { sampler, thinning: schedule.thinning, factorisations, emulator_error };
+        let fit = SampledFit::new(nuts, (posterior, apart), (chains, draws.transitions), effort, warnings)?;
+        let affordable = if nuts.may_thin && is_complete { MOST_THINNING / schedule.thinning } else { 1 };
+        match verdict::lengthening(nuts, fit.parameters(), affordable) {
+            Some(factor) => schedule.thinning *= factor,
+            None => return Ok(fit),
         }
-        return SampledFit::new(nuts, posterior, chains, draws.transitions, warnings);
     }
 }
 
-fn check_memory(nuts: &Nuts, problem: &Problem) -> Result<(), Error> {
-    let (draws, each) = (nuts.chains * nuts.draws, numbers_in_a_draw(problem));
-    if draws.saturating_mul(each) > MAX_STORED {
-        return Err(Error::TooLarge {
-            problem: format!("{draws} draws of {each} numbers would take over 4 GB; ask for fewer"),
-        });
+fn begin(nuts: &Nuts, schedule: Schedule, found: Found) -> Result<Session, Error> {
+    memory::check(schedule, &found.problem)?;
+    if !found.peak.is_converged() && found.problem.is_nearly_noiseless(&found.peak.optimum.position) {
+        let problem = "the data have next to no noise, so the posterior lies where the covariance matrix is \
+                      singular to rounding; fix sigma at a small value, such as 1e-4 of the response's spread, or \
+                      use a rougher kernel";
+        return Err(Error::Sampler { problem: problem.into() });
     }
-    problem.footprint().check_draws(draws, bytes_of_draws(nuts, problem))
-}
-
-fn numbers_in_a_draw(problem: &Problem) -> usize {
-    problem.weight_count() + 2 * problem.parameter_count() + 8
-}
-
-/// One chain's draws are held twice while the chains are joined, and each thread's diagnostics sort and transform those
-/// of one parameter.
-fn bytes_of_draws(nuts: &Nuts, problem: &Problem) -> f64 {
-    let held = (nuts.chains + 1) * nuts.draws * numbers_in_a_draw(problem);
-    let diagnosing = rayon::current_num_threads().min(problem.parameter_count());
-    8.0 * (held + DIAGNOSTIC_COPIES * diagnosing * nuts.chains * nuts.draws) as f64
-}
-
-/// A frame for the best mode, and one for each of its close rivals, which get up to half the chains.
-fn frames(Found { problem, peak, rivals }: &Found, chains: usize) -> Result<Vec<Frame>, Error> {
-    let mut peaks = vec![peak.clone()];
-    for rival in rivals.iter().filter(|rival| peak.optimum.value - rival.value < 10.0) {
-        peaks.extend(Some(Peak::at(&mut problem.objective()?, rival.clone())).filter(Peak::is_converged));
-    }
-    peaks.sort_by(|a, b| b.log_mass(WIDEST_SD).total_cmp(&a.log_mass(WIDEST_SD)));
-    let least = peaks[0].log_mass(WIDEST_SD) + RIVAL_MASS.ln();
-    let kept = peaks.iter().filter(|peak| peak.log_mass(WIDEST_SD) >= least).take(1 + chains / 2);
-    Ok(kept.map(|peak| Frame { centre: peak.optimum.position.clone(), root: peak.root(WIDEST_SD) }).collect())
-}
-
-/// Returns how many chains were kept, and their draws end to end; or nothing, if a divergence
-/// shows that the usual steps are too long. Any chain's will do, so threads cannot change that.
-fn run_chains(
-    nuts: &Nuts,
-    target: &Target,
-    frames: &[Frame],
-    on_progress: OnProgress<'_>,
-) -> Result<Option<(usize, Draws)>, Error> {
-    let (done, is_stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
-    let must_retry = AtomicBool::new(false);
-    let tick = |is_divergent: bool| {
-        if must_retry.fetch_or(is_divergent && nuts.target_accept.is_none(), Ordering::Relaxed) {
-            return ControlFlow::Break(());
-        }
-        let progress = Progress {
-            done: done.fetch_add(1, Ordering::Relaxed) + 1,
-            total: nuts.chains * (nuts.warmup + nuts.draws),
-        };
-        if is_stopped.load(Ordering::Relaxed) || on_progress(progress).is_break() {
-            is_stopped.store(true, Ordering::Relaxed);
-            return ControlFlow::Break(());
-        }
-        ControlFlow::Continue(())
-    };
-    let run = |number: usize| chain::run(nuts, target, frames.get(number).unwrap_or(&frames[0]), number as u64, tick);
-    let at_once = target.problem().footprint().solvers_at_once(bytes_of_draws(nuts, target.problem()));
-    let mut chains: Vec<Draws> = map_in_turn(0..nuts.chains, at_once, run).into_iter().collect::<Result<_, _>>()?;
-
-    if must_retry.into_inner() && !is_stopped.into_inner() {
-        return Ok(None);
-    }
-
-    // Chains that were stopped are cut to the common length that keeps the most draws.
-    let lengths: Vec<usize> = chains.iter().map(|chain| chain.transitions.len()).collect();
-    let kept = |length: usize| length * lengths.iter().filter(|&&other| other >= length).count();
-    let length = lengths
-        .iter()
-        .copied()
-        .filter(|&length| length >= FEWEST_DRAWS)
-        .max_by_key(|&length| kept(length))
-        .ok_or(Error::Cancelled)?;
-    chains.retain(|chain| chain.transitions.len() >= length);
-    let (count, mut all) = (chains.len(), Draws::default());
-    chains.into_iter().try_for_each(|chain| all.append(chain, length))?;
-    Ok(Some((count, all)))
+    Session::new(nuts, found)
 }
 
 /// The median position, and the median positions of the lowest and the highest tenth of each lengthscale.

@@ -43,17 +43,31 @@ impl Target {
         }
     }
 
+    /// Changes to coordinates that need no factorisation, if the model has any, and says whether it did.
+    pub fn try_non_centred(&mut self) -> bool {
+        self.likelihood.as_mut().is_some_and(|frozen| frozen.try_non_centred(&self.problem.engine))
+    }
+
+    pub(crate) fn is_non_centred(&self) -> bool {
+        self.likelihood.as_ref().is_some_and(Frozen::is_non_centred)
+    }
+
     /// The model.
     pub fn problem(&self) -> &Problem {
         &self.problem
     }
 
+    /// The joint density of the parameters and the whitened weights, unless the weights are integrated out.
+    pub(crate) fn joint_solver(&self) -> Option<Box<dyn JointSolver + '_>> {
+        Some(self.likelihood.as_ref()?.solver(&self.problem.engine, self.problem.response()))
+    }
+
     /// A workspace for one thread.
     pub fn density(&self) -> Result<Density<'_>, Error> {
         let problem = &self.problem;
-        let solver = match &self.likelihood {
+        let solver = match self.joint_solver() {
             None => Solver::Collapsed(Box::new(problem.gaussian_solver(false)?)),
-            Some(frozen) => Solver::Joint(frozen.solver(&problem.engine, problem.response())),
+            Some(solver) => Solver::Joint(solver),
         };
         let [values, by_parameter] = [(); 2].map(|()| vec![0.0; problem.parameter_count()]);
         Ok(Density { problem, solver, values, by_parameter })
@@ -91,8 +105,14 @@ impl Density<'_> {
         let (free, z) = position.split_at(self.problem.coordinates.dimension());
         self.problem.coordinates.write_values(free, values);
         match &mut self.solver {
-            Solver::Collapsed(solver) => solver.draw(values, random, weights)?,
-            Solver::Joint(solver) => weights.copy_from_slice(solver.weights(values, z)?),
+            Solver::Collapsed(solver) => {
+                solver.factor(values)?;
+                solver.draw(true, values, random, weights);
+            }
+            Solver::Joint(solver) => {
+                solver.factor(values)?;
+                weights.copy_from_slice(solver.weights(z));
+            }
         }
         self.problem.design.read_coefficients(&weights[self.problem.latent_count()..], values);
         Ok(())

@@ -3,7 +3,10 @@
 use gp_base::Warning;
 use gp_base::text::counted;
 
-use crate::{Diagnostics, Nuts, ParameterSummary, Transition};
+use crate::diagnostics::Diagnostics;
+use crate::nuts::Nuts;
+use crate::summary::ParameterSummary;
+use crate::transition::Transition;
 
 /// The usual limit for the rank-normalised R-hat.
 const LARGEST_RHAT: f64 = 1.01;
@@ -15,7 +18,7 @@ pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions
     let mut warnings = Vec::new();
     let count = |is: fn(&Transition) -> bool| transitions.iter().filter(|transition| is(transition)).count();
     let (total, divergent, cut_short) =
-        (transitions.len(), count(Transition::is_divergent), count(Transition::is_at_max_depth));
+        (transitions.len(), count(Transition::is_divergent), count(|transition| transition.is_at_max_depth));
     if divergent > 0 {
         let raise = if nuts.target_accept < Some(0.99) { "raise the target acceptance to 0.99, or " } else { "" };
         let message = format!(
@@ -33,13 +36,7 @@ pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions
         warnings.push(Warning::new("max_depth", message));
     }
 
-    let worst = |measure: fn(&Diagnostics) -> f64| {
-        let free = parameters.iter().filter(|parameter| !parameter.is_fixed());
-        // A parameter that never moved has no diagnostics.
-        free.map(|parameter| (parameter.name(), parameter.diagnostics().map_or(f64::INFINITY, measure)))
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-    };
-    if let Some((name, rhat)) = worst(Diagnostics::rhat).filter(|&(_, rhat)| rhat > LARGEST_RHAT) {
+    if let Some((name, rhat)) = worst(parameters, Diagnostics::rhat).filter(|&(_, rhat)| rhat > LARGEST_RHAT) {
         let message = format!(
             "the chains disagree: `{name}` has R-hat {rhat:.3}, above {LARGEST_RHAT}; take more draws, and if that \
              does not help, the posterior has several modes, which priors that set the terms apart would settle"
@@ -47,14 +44,39 @@ pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions
         warnings.push(Warning::new("rhat", message));
     }
     let least = LEAST_ESS_PER_CHAIN * nuts.chains as f64;
-    if let Some((name, inverse)) =
-        worst(|chains| chains.ess_bulk().min(chains.ess_tail()).recip()).filter(|&(_, inverse)| inverse * least > 1.0)
-    {
+    if let Some((name, count)) = fewest_effective(parameters).filter(|&(_, count)| count < least) {
         let message = format!(
-            "`{name}` has only {:.0} effective draws, fewer than {least}, so its summary is imprecise; take more draws",
-            inverse.recip()
+            "`{name}` has only {count:.0} effective draws, fewer than {least}, so its summary is imprecise; take more draws"
         );
         warnings.push(Warning::new("low_ess", message));
     }
     warnings
+}
+
+/// The free parameter for which a `measure` is largest. One that never moved has no diagnostics, and is the worst.
+fn worst(parameters: &[ParameterSummary], measure: fn(&Diagnostics) -> f64) -> Option<(&str, f64)> {
+    let free = parameters.iter().filter(|parameter| !parameter.is_fixed());
+    free.map(|parameter| (parameter.name(), parameter.diagnostics().map_or(f64::INFINITY, measure)))
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+}
+
+fn fewest_effective(parameters: &[ParameterSummary]) -> Option<(&str, f64)> {
+    worst(parameters, |chains| chains.ess_bulk().min(chains.ess_tail()).recip())
+        .map(|(name, inverse)| (name, inverse.recip()))
+}
+
+/// How many times as long the chains should be, if they are too short and an `affordable` factor could mend that.
+pub(crate) fn lengthening(nuts: &Nuts, parameters: &[ParameterSummary], affordable: usize) -> Option<usize> {
+    let shortfall = LEAST_ESS_PER_CHAIN * nuts.chains as f64 / fewest_effective(parameters)?.1;
+    let is_short = shortfall > 1.0 || worst(parameters, Diagnostics::rhat)?.1 > LARGEST_RHAT;
+    // At the least ESS that is allowed, chance alone often takes R-hat over its limit. So the aim is 2.5 times that.
+    let factor = (2.5 * shortfall).ceil().max(2.0) as usize;
+    (is_short && affordable >= 2 && shortfall <= affordable as f64).then_some(factor.min(affordable))
+}
+
+/// For a fit that was stopped when it had so many `draws`.
+pub(crate) fn incomplete(nuts: &Nuts, draws: usize) -> Warning {
+    let message =
+        format!("sampling was stopped early, and the fit has {draws} of its {} draws", nuts.chains * nuts.draws);
+    Warning::new("incomplete", message)
 }

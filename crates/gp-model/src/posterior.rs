@@ -12,6 +12,7 @@ use crate::Model;
 use crate::back_end::BackEnd;
 use crate::compiled::Compiled;
 use crate::design::{Design, ParameterInfo, TermInfo};
+use crate::parameter::Treatment;
 
 /// Values of the parameters, each with the weights that go with it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -192,6 +193,31 @@ impl Posterior {
         &self.values[draw * self.design.parameters.len()..][..self.design.parameters.len()]
     }
 
+    /// Whether a set of values has the same hyperparameters as an `earlier` one, so that they can share a
+    /// factorisation. Sets that were drawn at one anchor do.
+    pub(crate) fn repeats_hyperparameters(&self, earlier: usize, set: usize) -> bool {
+        let pairs = self.values(earlier).iter().zip(self.values(set));
+        pairs.zip(&self.design.parameters).all(|((a, b), parameter)| a == b || parameter.treatment != Treatment::Free)
+    }
+
+    /// Whether any term is exact.
+    pub fn has_exact_terms(&self) -> bool {
+        self.design.exact_sum(|_| true).is_some()
+    }
+
+    /// The same model with these `values` and no weights, which serves only where those are integrated out.
+    pub(crate) fn without_weights<'a>(&self, values: impl ExactSizeIterator<Item = &'a [f64]>) -> Self {
+        let (design, form) = (self.design.clone(), Form::Draws { count: values.len() });
+        Self {
+            design,
+            supports: Vec::new(),
+            form,
+            values: values.flatten().copied().collect(),
+            weights: Vec::new(),
+            sparse: None,
+        }
+    }
+
     pub(crate) fn latent_count(&self) -> usize {
         self.supports
             .iter()
@@ -277,7 +303,7 @@ impl Posterior {
     pub fn could_be_fitted(&self) -> bool {
         let holds_responses = |observed: &Observed| matches!(observed, Observed::Responses { .. });
         let is_sparse = self.design.back_end == BackEnd::Sparse;
-        let needs_rows = matches!(self.form, Form::Point { .. }) || self.design.exact_sum(|_| true).is_some();
+        let needs_rows = matches!(self.form, Form::Point { .. }) || self.has_exact_terms();
         self.design.could_be_fitted()
             && self.supports.iter().all(|support| holds_responses(&support.observed) == self.design.is_collapsed)
             && if is_sparse {

@@ -3,6 +3,7 @@
 
 mod world;
 
+use eigenfield::mcmc::Sampler;
 use eigenfield::model::Random;
 use eigenfield::prelude::*;
 use rayon::prelude::*;
@@ -10,11 +11,20 @@ use world::{Jacobian, Process, Replication};
 
 use crate::support::*;
 
-/// The draws that a truth is ranked among, and the transitions between two of them.
+/// The draws that a truth is ranked among.
 const KEPT: usize = 49;
-const THINNING: usize = 5;
 /// For each quantity. The whole run has about 180, so it fails a correct sampler for one seed in 55.
 const LEVEL: f64 = 1e-4;
+
+/// The size of a problem, its sampler, and the draws between two that are ranked.
+#[derive(Debug, Clone, Copy)]
+struct Run {
+    rows: usize,
+    sampler: Sampler,
+    thinning: usize,
+}
+
+const SMALL: Run = Run { rows: 12, sampler: Sampler::Joint, thinning: 5 };
 
 const RESPONSES: [&str; 11] = [
     "gaussian",
@@ -44,13 +54,16 @@ fn p_value(values: &[f64]) -> f64 {
 }
 
 /// Each quantity's rank, spread evenly over its share of (0, 1).
-fn ranks(replication: &Replication, seed: u64) -> Vec<(String, f64)> {
+fn ranks(replication: &Replication, Run { sampler, thinning, .. }: Run, seed: u64) -> Vec<(String, f64)> {
     let Replication { model, table, parameters, latent, request } = replication;
-    let nuts = Nuts::new().chains(1).draws(KEPT * THINNING).seed(seed).threads(1);
+    let nuts = Nuts::new().chains(1).draws(KEPT * thinning).sampler(sampler).seed(seed).threads(1);
     let fit = nuts.sample(model, table).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+    if sampler == Sampler::Auto {
+        println!("chosen: {}, {}", fit.sampler(), if fit.emulator_error().is_some() { "at anchors" } else { "exact" });
+    }
     let mut random = Random::new(!seed, 1);
     let mut rank = |name: &str, truth: f64, draws: Vec<f64>| {
-        let below = draws.iter().step_by(THINNING).filter(|&&draw| draw < truth).count();
+        let below = draws.iter().step_by(thinning).filter(|&&draw| draw < truth).count();
         (name.to_string(), (below as f64 + random.uniform()) / (KEPT + 1) as f64)
     };
     let mut ranks: Vec<_> =
@@ -59,22 +72,22 @@ fn ranks(replication: &Replication, seed: u64) -> Vec<(String, f64)> {
     // A sampler that ignored the data would pass on all else, but not on a quantity that depends on them.
     let y = table.numbers("y").unwrap();
     let alignment = |curve: &[f64]| curve.iter().zip(&y).map(|(eta, y)| eta * y).sum::<f64>();
-    let curves = fit.draw_curves(table, request.clone().threads(1), KEPT * THINNING, seed).unwrap();
+    let curves = fit.draw_curves(table, request.clone().threads(1), KEPT * thinning, seed).unwrap();
     ranks.push(rank("the first row", latent[0], curves.iter().map(|curve| curve[0]).collect()));
     ranks.push(rank("the curve times the response", alignment(latent), curves.iter().map(alignment).collect()));
     ranks
 }
 
 /// The least p-value of any quantity.
-fn calibrate(response: &str, process: Process, jacobian: Jacobian, replications: u64) -> f64 {
-    let of_seed = |seed| ranks(&Replication::draw(response, process, jacobian, seed), seed);
+fn calibrate(response: &str, process: Process, jacobian: Jacobian, run: Run, replications: u64) -> f64 {
+    let of_seed = |seed| ranks(&Replication::draw(response, process, jacobian, run.rows, seed), run, seed);
     // Cases that shared their seeds would share their flukes.
     let name = format!("{response}{process:?}");
     let first = name.bytes().fold(0_u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into()));
     let all: Vec<_> = (u64::from(first)..u64::from(first) + replications).into_par_iter().map(of_seed).collect();
     let of_quantity = |k: usize| (p_value(&all.iter().map(|ranks| ranks[k].1).collect::<Vec<_>>()), &all[0][k].0);
     let (least, name) = (0..all[0].len()).map(of_quantity).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
-    println!("| {response} | {process:?} | {jacobian:?} | {} | {least:.1e} | {name} |", all[0].len());
+    println!("| {response} | {process:?} | {jacobian:?} | {run:?} | {} | {least:.1e} | {name} |", all[0].len());
     least
 }
 
@@ -89,15 +102,15 @@ fn the_test_of_uniformity_has_its_level_and_sees_a_wrong_spread() {
 #[test]
 fn a_quick_part_is_calibrated_and_a_forgotten_jacobian_is_not() {
     for (response, process) in [("gaussian", Process::Basis), ("poisson", Process::Exact)] {
-        assert!(calibrate(response, process, Jacobian::Kept, 100) > LEVEL);
-        assert!(calibrate(response, process, Jacobian::Forgotten, 300) < LEVEL);
+        assert!(calibrate(response, process, Jacobian::Kept, SMALL, 100) > LEVEL);
+        assert!(calibrate(response, process, Jacobian::Forgotten, SMALL, 300) < LEVEL);
     }
 }
 
 #[test]
 fn a_quick_part_is_calibrated_on_the_sparse_back_end() {
     for response in ["gaussian", "poisson"] {
-        assert!(calibrate(response, Process::Sparse, Jacobian::Kept, 100) > LEVEL);
+        assert!(calibrate(response, Process::Sparse, Jacobian::Kept, SMALL, 100) > LEVEL);
     }
 }
 
@@ -117,7 +130,41 @@ fn the_whole_is_calibrated() {
         ("poisson", Process::Sparse),
         ("bernoulli", Process::Sparse),
     ];
-    let is_wrong = |&(response, process): &(&str, Process)| calibrate(response, process, Jacobian::Kept, 500) <= LEVEL;
+    let is_wrong =
+        |&(response, process): &(&str, Process)| calibrate(response, process, Jacobian::Kept, SMALL, 500) <= LEVEL;
     assert_eq!(on_both.chain(others).filter(is_wrong).collect::<Vec<_>>(), []);
-    assert!(calibrate("gaussian", Process::Basis, Jacobian::Forgotten, 500) < LEVEL);
+    assert!(calibrate("gaussian", Process::Basis, Jacobian::Forgotten, SMALL, 500) < LEVEL);
+}
+
+/// The sampler of few factorisations that suits a response.
+fn emulating(response: &str) -> Run {
+    let is_gaussian = matches!(response, "gaussian" | "student-t process");
+    Run { sampler: if is_gaussian { Sampler::Emulated } else { Sampler::Alternating }, thinning: 10, ..SMALL }
+}
+
+#[test]
+fn a_quick_part_is_calibrated_with_an_emulator() {
+    for (response, process) in [("gaussian", Process::Exact), ("poisson", Process::Sparse)] {
+        assert!(calibrate(response, process, Jacobian::Kept, emulating(response), 100) > LEVEL);
+    }
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_samplers_of_few_factorisations_are_calibrated() {
+    let small = RESPONSES.map(|response| (response, Process::Exact, emulating(response)));
+    let large = [
+        ("gaussian", Process::Exact, 400),
+        ("student-t process", Process::Exact, 400),
+        ("gaussian", Process::Sparse, 300),
+        ("poisson", Process::Sparse, 150),
+        ("bernoulli", Process::Sparse, 150),
+        ("student_t", Process::Sparse, 150),
+    ];
+    let large =
+        large.map(|(response, process, rows)| (response, process, Run { rows, sampler: Sampler::Auto, thinning: 20 }));
+    let is_wrong = |&(response, process, run): &(&str, Process, Run)| {
+        calibrate(response, process, Jacobian::Kept, run, 300) <= LEVEL
+    };
+    assert_eq!(small.into_iter().chain(large).filter(is_wrong).count(), 0);
 }

@@ -9,7 +9,6 @@ use eigenfield::prelude::*;
 
 use crate::support::model;
 
-const ROWS: usize = 12;
 const TRIALS: f64 = 10.0;
 const CENSORED_ABOVE: f64 = 0.7;
 /// The shape and the rate of the Student-t process.
@@ -46,13 +45,14 @@ pub struct Replication {
 }
 
 struct World {
+    rows: usize,
     random: Random,
     jacobian: Jacobian,
     parameters: Vec<(String, f64, Prior)>,
 }
 
-fn x() -> impl Iterator<Item = f64> {
-    (0..ROWS).map(|row| 2.0 * row as f64 / (ROWS - 1) as f64 - 1.0)
+fn x(rows: usize) -> impl Iterator<Item = f64> {
+    (0..rows).map(move |row| 2.0 * row as f64 / (rows - 1) as f64 - 1.0)
 }
 
 fn matern32(lag: f64, lengthscale: f64) -> f64 {
@@ -90,19 +90,20 @@ impl World {
             let features = (1..).scan(1.0, |power, k| Some(std::mem::replace(power, *power * u / f64::from(k).sqrt())));
             sd * (-0.5 * u * u).exp() * features.zip(&z).map(|(feature, z)| feature * z).sum::<f64>()
         };
-        x().map(|x| at(x / lengthscale)).collect()
+        x(self.rows).map(|x| at(x / lengthscale)).collect()
     }
 
     /// From the kernel matrix of a `correlation` of the lag and the lengthscale. The rows take turns among so many
     /// independent `curves`.
     fn dense(&mut self, term: &str, curves: usize, correlation: fn(f64, f64) -> f64) -> Vec<f64> {
         let sd = self.positive(&format!("{term}.sd"), 0.7, 0.7);
-        let (lengthscale, x) = (self.positive(&format!("{term}.lengthscale"), 0.8, 0.4), x().collect::<Vec<_>>());
-        let matrix = Mat::from_fn(ROWS, ROWS, |i, j| {
+        let (lengthscale, x) =
+            (self.positive(&format!("{term}.lengthscale"), 0.8, 0.4), x(self.rows).collect::<Vec<_>>());
+        let matrix = Mat::from_fn(self.rows, self.rows, |i, j| {
             f64::from(i % curves == j % curves) * correlation((x[i] - x[j]).abs(), lengthscale)
         });
         let eigen = matrix.self_adjoint_eigen(Side::Lower).unwrap();
-        let scores = Col::from_fn(ROWS, |k| sd * eigen.S()[k].max(0.0).sqrt() * self.random.normal());
+        let scores = Col::from_fn(self.rows, |k| sd * eigen.S()[k].max(0.0).sqrt() * self.random.normal());
         (eigen.U() * scores).iter().copied().collect()
     }
 
@@ -128,7 +129,7 @@ impl World {
                 self.record("b.x", slope, Prior::student_t(5.0, 0.0, 0.3));
                 let sd = self.positive("g.sd", 0.3, 0.7);
                 let effects = [(); 3].map(|()| sd * self.random.normal());
-                let sum = x().enumerate().map(|(i, x)| smooth[i] + periodic[i] + slope * x + effects[i % 3]);
+                let sum = x(self.rows).enumerate().map(|(i, x)| smooth[i] + periodic[i] + slope * x + effects[i % 3]);
                 ("x + gp(x, m=40, c=5) + periodic(x, period=0.8, m=8) + (1 | g)", sum.collect())
             }
         }
@@ -181,7 +182,10 @@ impl World {
             }
             "varying noise" => {
                 let (level, slope) = (self.real("sigma.intercept", 0.5), self.real("sigma.b.x", 0.5));
-                let y = x().zip(&curve).map(|(x, f)| f + (level + slope * x).exp() * self.random.normal()).collect();
+                let y = x(self.rows)
+                    .zip(&curve)
+                    .map(|(x, f)| f + (level + slope * x).exp() * self.random.normal())
+                    .collect();
                 (model("gaussian", &format!("y ~ 0 + {terms}"), &["~ x"]), y, curve, Predict::latent())
             }
             "categorical" => {
@@ -206,9 +210,9 @@ impl World {
 impl Replication {
     /// Responses that lack a category, or are all alike, are drawn again. A choice by the data alone leaves ranks
     /// uniform.
-    pub fn draw(response: &str, process: Process, jacobian: Jacobian, seed: u64) -> Self {
+    pub fn draw(response: &str, process: Process, jacobian: Jacobian, rows: usize, seed: u64) -> Self {
         // The complement shares no stream with the sampler, which is given the seed itself.
-        let mut world = World { random: Random::new(!seed, 0), jacobian, parameters: Vec::new() };
+        let mut world = World { rows, random: Random::new(!seed, 0), jacobian, parameters: Vec::new() };
         let (model, y, latent, request) = loop {
             world.parameters.clear();
             let drawn = world.draw(response, process);
@@ -221,9 +225,9 @@ impl Replication {
         let model = given.fold(model, |model, (name, _, prior)| model.prior(name, *prior));
         let model = if process == Process::Sparse { model.back_end(BackEnd::Sparse) } else { model };
         let table = Table::new()
-            .column("x", x())
-            .column("n", [TRIALS; ROWS])
-            .text_column("g", (0..ROWS).map(|row| ["a", "b", "c"][row % 3]))
+            .column("x", x(rows))
+            .column("n", vec![TRIALS; rows])
+            .text_column("g", (0..rows).map(|row| ["a", "b", "c"][row % 3]))
             .column("censored", y.iter().map(|&y| f64::from(y == CENSORED_ABOVE)))
             .column("y", y);
         let parameters = world.parameters.into_iter().map(|(name, value, _)| (name, value)).collect();

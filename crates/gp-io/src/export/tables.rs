@@ -99,7 +99,7 @@ pub fn write_draws(fit: &SampledFit, out: impl Write) -> Result<(), Error> {
     for (index, transition) in fit.transitions().iter().enumerate() {
         sheet
             .numbers([index / fit.draws_per_chain(), index % fit.draws_per_chain()].map(|index| (index + 1) as f64))?;
-        let values = fit.posterior().values(index);
+        let values = fit.values(index);
         sheet.numbers(parameters.iter().map(|own| own.fixed.unwrap_or(values[own.index])))?;
         sheet.numbers(STATISTICS.map(|own| (own.read)(transition)))?;
         sheet.end_row()?;

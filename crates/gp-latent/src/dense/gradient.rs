@@ -63,25 +63,32 @@ impl WeightPosterior {
         out: &mut PriorGradient,
     ) -> f64 {
         let count = self.active.len();
-        self.root.project(prior, &self.active, gradient, &mut self.half_adjoint);
-        for (k, &j) in self.active.iter().enumerate() {
-            self.half_adjoint[k] -= f64::from(prior.roles[j].is_normal()) * self.standard[k];
-        }
-        self.solve_adjoint(prior);
+        self.gradient_by_noise(prior, z, gradient, by_z);
+        self.finish_adjoint(prior);
         self.fill_gradient::<true>(prior, 1.0, out);
 
         let mut by_precision = -dot(&self.half_adjoint[..count], &self.noise[..count]) - count as f64;
         for (k, &j) in self.active.iter().enumerate() {
-            by_z[j] = self.half_adjoint[k];
             if prior.roles[j].is_normal() {
                 by_precision += out.log_scale[j] + 1.0 - self.standard[k].powi(2);
             }
         }
         for j in self.inactive(prior) {
             out.log_scale[j] = prior.scale[j] * gradient[j] * z[j];
-            by_z[j] = prior.scale[j] * gradient[j] - z[j];
         }
         0.5 * by_precision
+    }
+
+    /// The part of [`Self::whitened_gradient`] that is `by_z`, which needs no inverse. It leaves h behind.
+    pub fn gradient_by_noise(&mut self, prior: &WeightPrior, z: &[f64], gradient: &[f64], by_z: &mut [f64]) {
+        self.root.project(prior, &self.active, gradient, &mut self.half_adjoint);
+        for (k, &j) in self.active.iter().enumerate() {
+            self.half_adjoint[k] -= f64::from(prior.roles[j].is_normal()) * self.standard[k];
+        }
+        self.factor.forward(&mut self.half_adjoint[..self.active.len()]);
+        // This holds for an inactive weight, and the active ones are written over.
+        (0..by_z.len()).for_each(|j| by_z[j] = prior.scale[j] * gradient[j] - z[j]);
+        self.active.iter().zip(&self.half_adjoint).for_each(|(&j, h)| by_z[j] = *h);
     }
 
     /// How the last gradient's objective moves with the mean of the pinned weight `j` through the
@@ -92,8 +99,13 @@ impl WeightPosterior {
 
     /// From e in `half_adjoint`, computes h, a and Ca.
     fn solve_adjoint(&mut self, prior: &WeightPrior) {
+        self.factor.forward(&mut self.half_adjoint[..self.active.len()]);
+        self.finish_adjoint(prior);
+    }
+
+    /// From h, computes a and Ca.
+    fn finish_adjoint(&mut self, prior: &WeightPrior) {
         let count = self.active.len();
-        self.factor.forward(&mut self.half_adjoint[..count]);
         self.adjoint[..count].copy_from_slice(&self.half_adjoint[..count]);
         self.factor.back(&mut self.adjoint[..count]);
         self.weight_adjoint.fill(0.0);

@@ -46,6 +46,10 @@ impl Transitions for MaternChain {
         (0..order).for_each(|j| covariance.col_as_slice_mut(j)[..order].copy_from_slice(&step.covariance[j][..order]));
     }
 
+    fn key(&self, site: usize) -> u64 {
+        self.gaps[site].to_bits()
+    }
+
     fn pull_back(&mut self, site: usize, by_transition: &[f64], by_covariance: &mut Mat<f64>, gradient: &mut [f64]) {
         self.move_to(site);
         let (order, (length, step)) = (self.states.order(), &self.latest);

@@ -5,6 +5,7 @@ use gp_base::Breakdown;
 use super::evidence::Response;
 use super::joint::{Expansion, JointSolver};
 use super::laplace::LaplaceSolver;
+use super::non_centred::NonCentredSolver;
 use super::perturbed::PerturbedSolver;
 use super::whitened::{WhitenedSolver, weak_weights};
 use crate::engine::Engine;
@@ -14,14 +15,19 @@ pub struct Frozen {
     expansion: Expansion,
     /// Weights that are only scaled by their prior, which spares their rows of a dense factorisation.
     weak: Vec<usize>,
+    is_non_centred: bool,
 }
+
+/// Roots and dense factors that take so many multiplications for each row cost about what the rest of a non-centred
+/// gradient does.
+const OPERATIONS_PER_ROW: f64 = 200.0;
 
 impl Frozen {
     /// Expands the likelihood around the mode of the weights at these `values` of the parameters.
     pub fn new(engine: &Engine, response: Response<'_>, values: &[f64]) -> Result<Self, Breakdown> {
         let likelihood = LaplaceSolver::new(engine, response).freeze(values)?;
         let sigma = response.sigma.map(|sigma| (sigma, values[sigma]));
-        Ok(Self { expansion: Expansion { likelihood, sigma }, weak: Vec::new() })
+        Ok(Self { expansion: Expansion { likelihood, sigma }, weak: Vec::new(), is_non_centred: false })
     }
 
     /// Finds the weights that the data hardly see at any of the `probes`, which are values of the parameters.
@@ -31,12 +37,32 @@ impl Frozen {
         }
     }
 
+    /// Changes to coordinates that need no sparse factorisation, if the model has any that are cheap, and says whether
+    /// it did. They suit a model whose rows say little about each local weight.
+    pub fn try_non_centred(&mut self, engine: &Engine) -> bool {
+        if let Engine::Sparse(engine) = engine {
+            let map = engine.non_centred(&self.expansion.likelihood);
+            self.is_non_centred = map.operations() < OPERATIONS_PER_ROW * map.shape().rows as f64;
+        }
+        self.is_non_centred
+    }
+
+    /// Whether it has made that change.
+    pub fn is_non_centred(&self) -> bool {
+        self.is_non_centred
+    }
+
     /// A workspace for one thread.
     pub fn solver<'a>(&'a self, engine: &'a Engine, response: Response<'a>) -> Box<dyn JointSolver + 'a> {
         match engine {
             Engine::Dense(engine) => {
                 Box::new(WhitenedSolver::new(engine.back_end(), response, &self.expansion, &self.weak))
             }
+            Engine::Sparse(engine) if self.is_non_centred => Box::new(NonCentredSolver::new(
+                engine.non_centred(&self.expansion.likelihood),
+                response,
+                &self.expansion,
+            )),
             Engine::Sparse(engine) => Box::new(PerturbedSolver::new(engine.back_end(), response, &self.expansion)),
         }
     }

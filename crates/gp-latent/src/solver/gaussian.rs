@@ -21,6 +21,8 @@ pub struct GaussianSolver<'a> {
     /// The parameters whose average information comes with each gradient, and the latest.
     informed: Vec<usize>,
     information: Option<Mat<f64>>,
+    /// The mean and the shape of the gamma posterior of 1/σ². That shape is infinite except in the Student-t process.
+    noise_scale: (f64, f64),
 }
 
 /// The outcome of one factorisation.
@@ -41,7 +43,15 @@ impl<'a> GaussianSolver<'a> {
             (Engine::Dense(engine), Some(exact)) => Box::new(ExactNoise::new(data, exact, engine.back_end(), workload)),
             _ => Box::new(IndependentNoise::new(data, engine.back_end())),
         };
-        Self { rows: &data.rows, noise, measures_exact_noise: false, informed: Vec::new(), information: None }
+        let noise_scale = (1.0, f64::INFINITY);
+        Self {
+            rows: &data.rows,
+            noise,
+            measures_exact_noise: false,
+            informed: Vec::new(),
+            information: None,
+            noise_scale,
+        }
     }
 
     /// Gives each gradient the average information of these `parameters`, which must be positive.
@@ -106,17 +116,26 @@ impl<'a> GaussianSolver<'a> {
         Ok(Residuals { alpha, noise, diagonal, inverse, has_blocks, explained, quadratic_form, log_normaliser })
     }
 
-    /// Writes an exact draw of the `weights`, and of σ in the Student-t process.
-    pub fn draw(&mut self, values: &mut [f64], random: &mut Random, weights: &mut [f64]) -> Result<(), Breakdown> {
-        let Evidence { precision, degrees_of_freedom, .. } = self.solve(values)?.evidence;
-        let shape = 0.5 * degrees_of_freedom;
+    /// The log evidence alone, which leaves the solver ready for any number of draws at these `values`.
+    pub fn factor(&mut self, values: &[f64]) -> Result<f64, Breakdown> {
+        let Solved { evidence, objective, .. } = self.solve(values)?;
+        self.noise_scale = (evidence.precision, 0.5 * evidence.degrees_of_freedom);
+        Ok(objective)
+    }
+
+    /// Writes an exact draw of the `weights` at the last [`Self::factor`], and of σ in the Student-t process. Unless
+    /// it `is_whole`, only the coefficients among them are of any use.
+    pub fn draw(&mut self, is_whole: bool, values: &mut [f64], random: &mut Random, weights: &mut [f64]) {
+        let (precision, shape) = self.noise_scale;
         let scale = if shape.is_finite() { (shape / (precision * random.gamma(shape))).sqrt() } else { 1.0 };
         let (back_end, likelihood) = self.noise.weights();
-        back_end.draw(likelihood, scale, random, weights);
+        match is_whole {
+            true => back_end.draw(likelihood, scale, random, weights),
+            false => back_end.draw_dense(likelihood, scale, random, weights),
+        }
         if let (Some(sigma), Some(weight), true) = (self.rows.sigma, weights.last_mut(), shape.is_finite()) {
             (values[sigma], *weight) = (scale, scale.ln());
         }
-        Ok(())
     }
 }
 

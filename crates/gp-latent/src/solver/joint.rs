@@ -13,8 +13,14 @@ pub trait JointSolver: Send {
     /// The length of z.
     fn dimension(&self) -> usize;
 
-    /// The weights at these `values` of the parameters.
-    fn weights(&mut self, values: &[f64], z: &[f64]) -> Result<&[f64], Breakdown>;
+    /// Factors the model at these `values` of the parameters, for the next two methods.
+    fn factor(&mut self, values: &[f64]) -> Result<(), Breakdown>;
+
+    /// The weights at `z`.
+    fn weights(&mut self, z: &[f64]) -> &[f64];
+
+    /// The same as [`Self::log_density`] with the gradient `by_z` alone, which takes only solves.
+    fn conditional_density(&mut self, z: &[f64], by_z: &mut [f64]) -> f64;
 
     /// log p(y, z | parameters) up to a constant. Writes its `gradient` by the parameters, and that `by_z`.
     fn log_density(

@@ -10,6 +10,7 @@ mod joint;
 mod laplace;
 mod laplace_error;
 mod noise;
+mod non_centred;
 mod perturbed;
 mod residuals;
 mod whitened;

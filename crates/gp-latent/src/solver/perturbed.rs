@@ -17,6 +17,11 @@ pub(super) struct PerturbedSolver<'a> {
     back_end: SparseBackEnd<'a>,
     response: Response<'a>,
     frozen: FrozenRows<'a>,
+    /// At the last factorisation: what scales the frozen likelihood, log Z̃, and ℓ̃ at the mode and at the last draw.
+    precision: f64,
+    log_evidence: f64,
+    at_mode: f64,
+    at_draw: f64,
     /// The weights that have a coordinate.
     noisy: Vec<usize>,
     prior_noise: Vec<f64>,
@@ -61,6 +66,10 @@ impl<'a> PerturbedSolver<'a> {
             back_end,
             response,
             frozen,
+            precision: 1.0,
+            log_evidence: 0.0,
+            at_mode: 0.0,
+            at_draw: 0.0,
             prior_noise,
             by_prior_noise,
             weights,
@@ -70,25 +79,13 @@ impl<'a> PerturbedSolver<'a> {
         }
     }
 
-    /// Finds the weights, and returns what scales the frozen likelihood.
-    fn transform(&mut self, values: &[f64], z: &[f64]) -> Result<f64, Breakdown> {
+    /// Finds the weights.
+    fn transform(&mut self, z: &[f64]) {
         let (of_weights, of_rows) = z.split_at(self.noisy.len());
-        let (likelihood, precision) = (&self.frozen.expansion.likelihood, self.frozen.expansion.precision(values));
-        self.back_end.set_parameters(values)?;
-        self.back_end.factor(likelihood, precision)?;
         self.noisy.iter().zip(of_weights).for_each(|(&j, &z)| self.prior_noise[j] = z);
         self.row_noise.fill(0.0);
-        self.frozen.roots.multiply_add(&mut self.row_noise, precision.sqrt(), false, of_rows);
-        self.back_end.perturb(likelihood, &self.row_noise, &self.prior_noise, &mut self.weights);
-        Ok(precision)
-    }
-
-    /// ℓ̃ at the mode.
-    fn frozen_at_mode(&mut self, precision: f64) -> f64 {
-        let mode = &mut self.by_prior_noise;
-        self.back_end.mode(mode);
-        self.back_end.multiply(mode, &mut self.eta);
-        self.frozen.evaluate(precision, &mut self.eta)
+        self.frozen.roots.multiply_add(&mut self.row_noise, self.precision.sqrt(), false, of_rows);
+        self.back_end.perturb(&self.frozen.expansion.likelihood, &self.row_noise, &self.prior_noise, &mut self.weights);
     }
 }
 
@@ -98,9 +95,38 @@ impl JointSolver for PerturbedSolver<'_> {
         self.noisy.len() + shape.varying * shape.rows
     }
 
-    fn weights(&mut self, values: &[f64], z: &[f64]) -> Result<&[f64], Breakdown> {
-        self.transform(values, z)?;
-        Ok(&self.weights)
+    fn factor(&mut self, values: &[f64]) -> Result<(), Breakdown> {
+        self.precision = self.frozen.expansion.precision(values);
+        self.back_end.set_parameters(values)?;
+        self.back_end.factor(&self.frozen.expansion.likelihood, self.precision)?;
+        self.back_end.mode(&mut self.weights);
+        self.back_end.multiply(&self.weights, &mut self.eta);
+        self.at_mode = self.frozen.evaluate(self.precision, &mut self.eta);
+        let mode = self.back_end.standard_mode();
+        let penalty = self.back_end.prior_product(mode, mode, Role::Normal);
+        self.log_evidence = self.at_mode - 0.5 * (penalty + self.back_end.log_determinant());
+        Ok(())
+    }
+
+    fn weights(&mut self, z: &[f64]) -> &[f64] {
+        self.transform(z);
+        &self.weights
+    }
+
+    fn conditional_density(&mut self, z: &[f64], by_z: &mut [f64]) -> f64 {
+        self.transform(z);
+        self.back_end.multiply(&self.weights, &mut self.eta);
+        let log_likelihood =
+            self.response.family.log_likelihood(self.response.observations, &self.eta, &mut self.by_eta);
+        self.at_draw = self.frozen.evaluate(self.precision, &mut self.eta);
+        self.by_eta.iter_mut().zip(&self.frozen.gradient).for_each(|(by_eta, frozen)| *by_eta -= frozen);
+        self.back_end.pull_back_noise(&self.frozen.expansion.likelihood, &mut self.by_eta, &mut self.by_prior_noise);
+
+        by_z.iter_mut().zip(z).for_each(|(by_z, z)| *by_z = -z);
+        let (of_weights, of_rows) = by_z.split_at_mut(self.noisy.len());
+        of_weights.iter_mut().zip(&self.noisy).for_each(|(by_z, &j)| *by_z += self.by_prior_noise[j]);
+        self.frozen.roots.multiply_add(of_rows, self.precision.sqrt(), true, &self.by_eta);
+        self.log_evidence + log_likelihood + self.response.log_constant - self.at_draw - 0.5 * squared_norm(z)
     }
 
     fn log_density(
@@ -110,36 +136,15 @@ impl JointSolver for PerturbedSolver<'_> {
         gradient: &mut [f64],
         by_z: &mut [f64],
     ) -> Result<f64, Breakdown> {
-        let precision = self.transform(values, z)?;
-        let at_mode = self.frozen_at_mode(precision);
-        let mode = self.back_end.standard_mode();
-        let log_evidence =
-            at_mode - 0.5 * (self.back_end.prior_product(mode, mode, Role::Normal) + self.back_end.log_determinant());
-
-        self.back_end.multiply(&self.weights, &mut self.eta);
-        let log_likelihood =
-            self.response.family.log_likelihood(self.response.observations, &self.eta, &mut self.by_eta);
-        let at_draw = self.frozen.evaluate(precision, &mut self.eta);
-        self.by_eta.iter_mut().zip(&self.frozen.gradient).for_each(|(by_eta, frozen)| *by_eta -= frozen);
-        let likelihood = &self.frozen.expansion.likelihood;
-        let degrees_of_freedom = self.back_end.pull_back_draw(
-            likelihood,
-            &self.prior_noise,
-            &mut self.by_eta,
-            &mut self.by_prior_noise,
-            gradient,
-        );
+        self.factor(values)?;
+        let (log_density, expansion) = (self.conditional_density(z, by_z), self.frozen.expansion);
+        let degrees_of_freedom = self.back_end.pull_back_draw(&expansion.likelihood, &self.prior_noise, gradient);
 
         // The precision scales the frozen gradient in the rows, and its root scales their noise.
         let by_row_noise = &self.by_eta;
         let changes = self.frozen.gradient.iter().zip(&self.row_noise).map(|(frozen, noise)| frozen + 0.5 * noise);
         let through_draw: f64 = changes.zip(by_row_noise).map(|(change, by)| change * by).sum();
-        self.frozen.expansion.pull_back(at_mode - at_draw - 0.5 * degrees_of_freedom + through_draw, gradient);
-
-        by_z.iter_mut().zip(z).for_each(|(by_z, z)| *by_z = -z);
-        let (of_weights, of_rows) = by_z.split_at_mut(self.noisy.len());
-        of_weights.iter_mut().zip(&self.noisy).for_each(|(by_z, &j)| *by_z += self.by_prior_noise[j]);
-        self.frozen.roots.multiply_add(of_rows, precision.sqrt(), true, by_row_noise);
-        Ok(log_evidence + log_likelihood + self.response.log_constant - at_draw - 0.5 * squared_norm(z))
+        expansion.pull_back(self.at_mode - self.at_draw - 0.5 * degrees_of_freedom + through_draw, gradient);
+        Ok(log_density)
     }
 }

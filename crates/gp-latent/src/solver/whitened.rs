@@ -48,6 +48,7 @@ pub(super) struct WhitenedSolver<'a> {
     expansion: &'a Expansion,
     /// The weights that have a coordinate.
     random: Vec<usize>,
+    log_determinant: f64,
     z: Vec<f64>,
     by_z: Vec<f64>,
     weights: Vec<f64>,
@@ -68,6 +69,7 @@ impl<'a> WhitenedSolver<'a> {
         back_end.posterior.exclude(weak);
         Self {
             random: back_end.priors.random_weights(),
+            log_determinant: 0.0,
             back_end,
             response,
             expansion,
@@ -81,11 +83,19 @@ impl<'a> WhitenedSolver<'a> {
     }
 
     /// Finds the weights, and returns ‖u‖².
-    fn transform(&mut self, values: &[f64], z: &[f64]) -> Result<f64, Breakdown> {
-        self.back_end.set_parameters(values)?;
-        self.back_end.factor(&self.expansion.likelihood, self.expansion.precision(values))?;
+    fn transform(&mut self, z: &[f64]) -> f64 {
         self.random.iter().zip(z).for_each(|(&j, &z)| self.z[j] = z);
-        Ok(self.back_end.posterior.transform(&self.back_end.priors.current, &self.z, &mut self.weights))
+        self.back_end.posterior.transform(&self.back_end.priors.current, &self.z, &mut self.weights)
+    }
+
+    /// The log density. It leaves behind the log likelihood's gradient by the weights.
+    fn evaluate(&mut self, z: &[f64]) -> f64 {
+        let penalty = self.transform(z);
+        self.back_end.multiply(&self.weights, &mut self.eta);
+        let log_likelihood =
+            self.response.family.log_likelihood(self.response.observations, &self.eta, &mut self.by_eta);
+        self.back_end.project(&self.by_eta, &mut self.by_weight);
+        log_likelihood + self.response.log_constant - 0.5 * (penalty + self.log_determinant)
     }
 }
 
@@ -94,9 +104,23 @@ impl JointSolver for WhitenedSolver<'_> {
         self.random.len()
     }
 
-    fn weights(&mut self, values: &[f64], z: &[f64]) -> Result<&[f64], Breakdown> {
-        self.transform(values, z)?;
-        Ok(&self.weights)
+    fn factor(&mut self, values: &[f64]) -> Result<(), Breakdown> {
+        self.back_end.set_parameters(values)?;
+        self.back_end.factor(&self.expansion.likelihood, self.expansion.precision(values))?;
+        self.log_determinant = self.back_end.log_determinant();
+        Ok(())
+    }
+
+    fn weights(&mut self, z: &[f64]) -> &[f64] {
+        self.transform(z);
+        &self.weights
+    }
+
+    fn conditional_density(&mut self, z: &[f64], by_z: &mut [f64]) -> f64 {
+        let (log_density, DenseBackEnd { priors, posterior, .. }) = (self.evaluate(z), &mut self.back_end);
+        posterior.gradient_by_noise(&priors.current, &self.z, &self.by_weight, &mut self.by_z);
+        by_z.iter_mut().zip(&self.random).for_each(|(by_z, &j)| *by_z = self.by_z[j]);
+        log_density
     }
 
     fn log_density(
@@ -106,12 +130,8 @@ impl JointSolver for WhitenedSolver<'_> {
         gradient: &mut [f64],
         by_z: &mut [f64],
     ) -> Result<f64, Breakdown> {
-        let penalty = self.transform(values, z)?;
-        self.back_end.multiply(&self.weights, &mut self.eta);
-        let log_likelihood =
-            self.response.family.log_likelihood(self.response.observations, &self.eta, &mut self.by_eta);
-        self.back_end.project(&self.by_eta, &mut self.by_weight);
-
+        self.factor(values)?;
+        let log_density = self.evaluate(z);
         let DenseBackEnd { priors, posterior, by_prior, .. } = &mut self.back_end;
         posterior.invert();
         let by_log_precision =
@@ -122,6 +142,6 @@ impl JointSolver for WhitenedSolver<'_> {
         self.back_end.pull_back_matrices(gradient);
         self.expansion.pull_back(by_log_precision, gradient);
         by_z.iter_mut().zip(&self.random).for_each(|(by_z, &j)| *by_z = self.by_z[j]);
-        Ok(log_likelihood + self.response.log_constant - 0.5 * (penalty + self.back_end.log_determinant()))
+        Ok(log_density)
     }
 }

@@ -215,6 +215,12 @@ impl BackEnd for SparseBackEnd<'_> {
         self.perturb(likelihood, &row_noise, &prior_noise, weights);
     }
 
+    fn draw_dense(&mut self, _: &Quadratic, scale: f64, random: &mut Random, weights: &mut [f64]) {
+        self.scratch.dense_gradient.fill_with(|| scale * random.normal());
+        self.dense.transform(&self.dense_prior, &self.scratch.dense_gradient, &mut self.scratch.dense);
+        self.engine.dense_weights.iter().zip(&self.scratch.dense).for_each(|(&j, weight)| weights[j] = *weight);
+    }
+
     fn summarise(&mut self, likelihood: &Quadratic, scale: f64) -> WeightSummary {
         let mut mean = likelihood.anchor.clone();
         self.mode(&mut mean);

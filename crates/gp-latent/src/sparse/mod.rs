@@ -20,7 +20,9 @@
 mod back_end;
 mod engine;
 mod information;
+mod innovations;
 mod inversion;
+mod non_centred;
 mod ordering;
 mod pairs;
 mod prior_entries;
@@ -31,6 +33,7 @@ mod targets;
 mod workspace;
 
 pub use engine::{SparseEngine, Targets};
+pub(crate) use non_centred::NonCentred;
 pub use ordering::{EliminationCost, elimination_cost};
 pub use prior_entries::semidefinite_cholesky;
 pub(crate) use row_matrices::RowMatrices;

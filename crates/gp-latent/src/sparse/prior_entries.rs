@@ -86,7 +86,7 @@ pub fn semidefinite_cholesky(matrix: &mut [f64], size: usize) {
 }
 
 /// M ← (R⁻ᵀM)ᵀ for the lower triangular `root`, skipping its zero columns.
-fn solve_and_transpose(root: &[f64], matrix: &mut [f64], size: usize) {
+pub(super) fn solve_and_transpose(root: &[f64], matrix: &mut [f64], size: usize) {
     for column in matrix.chunks_mut(size) {
         for i in (0..size).rev() {
             let of_root = &root[i * size + i..(i + 1) * size];

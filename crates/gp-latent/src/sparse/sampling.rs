@@ -59,23 +59,20 @@ impl SparseBackEnd<'_> {
         self.adjoint = adjoint;
     }
 
-    /// Differentiates the log evidence of the `likelihood`, plus a function of the last draw whose gradient is in
-    /// `by_predictors`. That is replaced by the gradient by the rows' noise. Returns the degrees of freedom.
-    pub fn pull_back_draw(
-        &mut self,
-        likelihood: &Quadratic,
-        prior_noise: &[f64],
-        by_predictors: &mut [f64],
-        by_prior_noise: &mut [f64],
-        gradient: &mut [f64],
-    ) -> f64 {
+    /// Differentiates a function of the last draw by its noise. `by_predictors` holds that function's gradient, and is
+    /// replaced by the gradient by the rows' noise.
+    pub fn pull_back_noise(&mut self, likelihood: &Quadratic, by_predictors: &mut [f64], by_prior_noise: &mut [f64]) {
         self.solve_adjoint(likelihood, by_predictors);
-        let degrees_of_freedom = self.write_gradient(likelihood, 1.0, Through::Draw(prior_noise), gradient);
         self.for_each_noise(|j, place| by_prior_noise[j] = self.adjoint[place]);
         self.multiply_by_roots(true, by_prior_noise);
         Self::unstandardise(&mut self.scratch, (&self.scales, &self.dense_prior), &self.adjoint, false);
         self.engine.training.multiply(&self.scratch.nodes, &self.scratch.dense, by_predictors);
-        degrees_of_freedom
+    }
+
+    /// Just after that, writes the `gradient` by the parameters of the same function plus the log evidence of the
+    /// `likelihood`. Returns the degrees of freedom.
+    pub fn pull_back_draw(&mut self, likelihood: &Quadratic, prior_noise: &[f64], gradient: &mut [f64]) -> f64 {
+        self.write_gradient(likelihood, 1.0, Through::Draw(prior_noise), gradient)
     }
 
     /// Standard normal noise times `scale` for each weight that has any.

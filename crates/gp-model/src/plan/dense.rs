@@ -12,6 +12,9 @@ use super::structure::Structure;
 use crate::design::Design;
 use crate::parameter::Purpose;
 
+/// Before a sampler takes some 20,000 gradients, the search and any emulator take about 400 Laplace approximations.
+pub(super) const LAPLACE_SHARE: f64 = 0.02;
+
 /// The nanoseconds for a gradient, and the memory, unless the model is beyond the limits.
 pub(super) fn cost(
     design: &Design,
@@ -36,6 +39,8 @@ pub(super) fn cost(
     let columns = functions.map(|component| component.size(&design.variables)).sum::<usize>() as f64;
     let of_weights = m * m * (1.5 + 0.03 * m) + latent * latent * (10.0 + 0.15 * latent);
     let gram = n * (5.0 + columns * (1.0 + 0.05 * columns));
+    // Newton's method takes about four steps, and the rows' variances pass each column of a root through Φ.
+    let laplace = 1.5 * of_weights + 4.0 * (gram + 25.0 * n) + n * m * (1.0 + 0.08 * columns);
     let nanoseconds = of_weights
         + match state {
             Some(state) => n * (30.0 + 10.0 * (state * state) as f64 + m * (8.0 * state as f64 + 0.1 * m)),
@@ -43,9 +48,8 @@ pub(super) fn cost(
             None if design.is_collapsed && design.known_noise.is_some() => 3.0 * gram,
             // The Gram matrix is formed once for a hundred gradients or so.
             None if design.is_collapsed => 0.01 * gram,
-            None if purpose == Purpose::Sample => n * (10.0 + 0.3 * columns),
-            // Newton's method takes about four steps, and the rows' variances pass each column of a root through Φ.
-            None => 1.5 * of_weights + 4.0 * (gram + 25.0 * n) + n * m * (1.0 + 0.08 * columns),
+            None if purpose == Purpose::Sample => n * (10.0 + 0.3 * columns) + LAPLACE_SHARE * laplace,
+            None => laplace,
         };
 
     let (columns, of_weights) = (bytes(rows, stored), bytes(weights, weights));

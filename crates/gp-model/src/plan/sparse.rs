@@ -6,6 +6,7 @@
 use gp_base::Error;
 use gp_latent::EliminationCost;
 
+use super::dense::LAPLACE_SHARE;
 use super::footprint::{Footprint, bytes};
 use super::limits::{MAX_OPERATIONS, MAX_STORED, MAX_WEIGHTS, check_columns, check_points, refuse};
 use super::structure::Structure;
@@ -45,12 +46,15 @@ pub(super) fn cost(
     let gradient = prior + 2.0 * factorisation + of_nodes;
     let product = n * (2.0 + 0.4 * p + width);
     let gram = n * (10.0 + p * (1.0 + 0.05 * p + 0.4 * width) + 0.3 * width * width);
+    // Newton's method takes about four steps, and the rows' variances cost about two Gram matrices.
+    let laplace = gradient + 3.0 * factorisation + 6.0 * (gram + product) + 100.0 * n;
     let nanoseconds = match design.is_collapsed {
         true if design.known_noise.is_some() => gradient + 3.0 * gram,
         true => gradient + product + 0.01 * gram,
-        false if purpose == Purpose::Sample => MORE_STEPS * (gradient + prior + 5.0 * product + 20.0 * n),
-        // Newton's method takes about four steps, and the rows' variances cost about two Gram matrices.
-        false => gradient + 3.0 * factorisation + 6.0 * (gram + product) + 100.0 * n,
+        false if purpose == Purpose::Sample => {
+            MORE_STEPS * (gradient + prior + 5.0 * product + 20.0 * n) + LAPLACE_SHARE * laplace
+        }
+        false => laplace,
     };
 
     // The factor's entries bound the matrix's own, which have their nodes and their places beside their values.

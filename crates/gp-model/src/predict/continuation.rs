@@ -107,9 +107,15 @@ impl<'a> Continuation<'a> {
     }
 
     /// Corrects the `means` and adds to the `variances` of the rows beyond the basis, for every set of values.
-    pub fn correct(&mut self, inputs: MatRef<'_, f64>, means: &mut [f64], variances: &mut [f64]) -> Result<(), Error> {
+    /// Returns whether there were any such rows.
+    pub fn correct(
+        &mut self,
+        inputs: MatRef<'_, f64>,
+        means: &mut [f64],
+        variances: &mut [f64],
+    ) -> Result<bool, Error> {
         let levels = self.levels(inputs, self.region.rows_beyond(inputs))?;
-        let Some(anchors) = self.anchors.as_ref().filter(|_| !levels.is_empty()) else { return Ok(()) };
+        let Some(anchors) = self.anchors.as_ref().filter(|_| !levels.is_empty()) else { return Ok(false) };
         let (rows, width) = (inputs.nrows(), self.posterior.shape().1);
         let sets = means.par_chunks_mut(rows * width).zip(variances.par_chunks_mut(rows)).enumerate();
         sets.try_for_each(|(set, (means, variances))| {
@@ -119,8 +125,9 @@ impl<'a> Continuation<'a> {
                 continued.correct_means(self.posterior.weights().subcols(set * width, width), means.as_mut());
                 continued.add_variances(variances);
             }
-            Ok(())
-        })
+            Ok::<_, Error>(())
+        })?;
+        Ok(true)
     }
 
     /// The same for a point fit, but the correction goes to this term's columns among the `terms`.

@@ -1,3 +1,5 @@
+use std::ops::Range;
+
 /// Given a set of values and its weights, a predictor is normal. Only exact terms, continued terms and
 /// unseen levels give it any variance.
 pub struct Evaluated {
@@ -6,6 +8,8 @@ pub struct Evaluated {
     pub(super) means: Vec<f64>,
     /// Every row, for one set of values after another.
     pub(super) variances: Vec<f64>,
+    /// Whether those are known to be zero, so that their memory need never be touched.
+    pub(super) is_certain: bool,
 }
 
 impl Evaluated {
@@ -25,5 +29,34 @@ impl Evaluated {
     /// The mean and the squared scale at a row of a point fit.
     pub fn at_point(&self, row: usize) -> (f64, f64) {
         (self.means[row], self.variances[row] + self.means(row).skip(1).map(|entry| entry * entry).sum::<f64>())
+    }
+
+    /// Some neighbouring `rows`. They are copied together, as they share their lines of the cache.
+    pub(super) fn split(&self, rows: Range<usize>) -> impl Iterator<Item = EvaluatedRow> {
+        let transposed = |values: &[f64]| {
+            let mut by_row = vec![vec![0.0; values.len() / self.rows]; rows.len()];
+            for (column, values) in values.chunks(self.rows).enumerate() {
+                by_row.iter_mut().zip(&values[rows.clone()]).for_each(|(row, value)| row[column] = *value);
+            }
+            by_row
+        };
+        let variances = match self.is_certain {
+            true => vec![vec![0.0; self.variances.len() / self.rows]; rows.len()],
+            false => transposed(&self.variances),
+        };
+        transposed(&self.means).into_iter().zip(variances).map(|(means, variances)| EvaluatedRow { means, variances })
+    }
+}
+
+/// The same for one row, whose numbers are neighbours in memory.
+pub(super) struct EvaluatedRow {
+    pub means: Vec<f64>,
+    pub variances: Vec<f64>,
+}
+
+impl EvaluatedRow {
+    /// The mean and the squared scale of a point fit.
+    pub fn at_point(&self) -> (f64, f64) {
+        (self.means[0], self.variances[0] + self.means[1..].iter().map(|entry| entry * entry).sum::<f64>())
     }
 }

@@ -92,18 +92,22 @@ impl<'a> Conditioner<'a> {
         variances: &mut [f64],
     ) -> Result<(), Error> {
         let (rows, width, new) = (inputs.nrows(), self.targets.ncols(), self.selected.0.points(inputs)?);
-        let mut cross = Mat::new();
-        for (set, (means, variances)) in
+        // These two depend on the hyperparameters alone, so neighbouring sets may share them.
+        let (mut cross, mut unit_variances) = (Mat::new(), vec![0.0; rows]);
+        for (set, (means, scaled_variances)) in
             (first_set..).zip(means.chunks_mut(rows * width).zip(variances.chunks_mut(rows)))
         {
             self.move_to(set)?;
+            let is_new = set == first_set || !self.posterior.repeats_hyperparameters(set - 1, set);
+            let variances = &mut unit_variances[..];
             let means = MatMut::from_column_major_slice_mut(means, rows, width);
             match self.space.factored() {
                 Factored::StateSpace(space) => {
                     let x = self.add_filtered_means(inputs, means);
-                    self.variances
-                        .iter()
-                        .for_each(|messages| space.write_variances(messages, self.query(&x), variances));
+                    if let Some(messages) = self.variances.as_ref().filter(|_| is_new) {
+                        variances.fill(0.0);
+                        space.write_variances(messages, self.query(&x), variances);
+                    }
                 }
                 Factored::Stable(stable) => {
                     let reduced = stable.targets(inputs, &self.mask);
@@ -113,20 +117,19 @@ impl<'a> Conditioner<'a> {
                     variances.iter_mut().zip(unscaled).for_each(|(variance, unscaled)| *variance = unscaled);
                 }
                 Factored::Cholesky(space) => {
-                    self.fill_cross(&new, &mut cross);
-                    for (row, variance) in variances.iter_mut().enumerate() {
-                        *variance = self
-                            .selected
-                            .0
-                            .covariance
-                            .between((&new, row, self.derivative), (&new, row, self.derivative));
+                    if is_new {
+                        self.fill_cross(&new, &mut cross);
+                        for (row, variance) in variances.iter_mut().enumerate() {
+                            let at = (&new, row, self.derivative);
+                            *variance = self.selected.0.covariance.between(at, at);
+                        }
+                        space.project(&mut cross, variances);
                     }
-                    space.project(&mut cross, variances);
                     multiply_add(means, 1.0, cross.transpose(), self.targets.as_ref());
                 }
             }
             let unit = self.posterior.variance_unit(self.posterior.values(set));
-            variances.iter_mut().for_each(|variance| *variance *= unit);
+            scaled_variances.iter_mut().zip(&unit_variances).for_each(|(scaled, variance)| *scaled = unit * variance);
         }
         Ok(())
     }
@@ -248,13 +251,16 @@ impl<'a> Conditioner<'a> {
     }
 
     fn move_to(&mut self, set: usize) -> Result<(), Error> {
-        if self.current_set.replace(set) == Some(set) {
+        let earlier = self.current_set.take();
+        let is_factored = earlier.is_some_and(|earlier| self.posterior.repeats_hyperparameters(earlier, set));
+        if earlier == Some(set) {
+            self.current_set = earlier;
             return Ok(());
         }
         let (values, mut targets) = (self.posterior.values(set), std::mem::replace(&mut self.targets, Mat::new()));
         self.all.0.set(values);
         self.selected.0.set(values);
-        let outcome = self.factor(values);
+        let outcome = if is_factored { Ok(()) } else { self.factor(values) };
         match &self.support.observed {
             &Observed::Latent { first_weight } => {
                 targets.copy_from(self.posterior.weights().submatrix(
@@ -280,8 +286,11 @@ impl<'a> Conditioner<'a> {
             let mut alpha = self.targets.clone();
             space.finish_solve(alpha.as_mut());
             self.messages = (0..alpha.ncols()).map(|k| space.mean_messages(alpha.col_as_slice(k))).collect();
-            self.variances = Some(space.variance_messages().map_err(Breakdown::from)?);
+            if !is_factored {
+                self.variances = Some(space.variance_messages().map_err(Breakdown::from)?);
+            }
         }
+        self.current_set = Some(set);
         Ok(())
     }
 

@@ -13,7 +13,6 @@ use gp_latent::GaussianSolver;
 use rayon::prelude::*;
 
 use super::exact::Conditioner;
-use crate::back_end::BackEnd;
 use crate::compiled::Compiled;
 use crate::design::{Design, ObservedRows};
 use crate::parameter::Purpose;
@@ -41,7 +40,7 @@ impl<'a> HeldOut<'a> {
     /// `None` unless these are the training rows of such a model.
     pub fn new(posterior: &'a Posterior, observed: &'a ObservedRows) -> Result<Option<Self>, Error> {
         if observed.are_training && posterior.design.is_collapsed && posterior.sparse.is_some() {
-            return Self::on_sparse_back_end(posterior, observed).map(Some);
+            return Self::integrated(posterior, observed).map(Some);
         }
         let found = posterior.supports.iter().find_map(|support| match &support.observed {
             Observed::Responses { means, counts } if observed.are_training => Some((support.inputs(), means, counts)),
@@ -69,10 +68,10 @@ impl<'a> HeldOut<'a> {
         Ok(Some(Self { posterior, observed, means: means.clone(), counts: counts.clone(), merged_into, solved }))
     }
 
-    /// Here a draw does hold the exact terms' values. But a row can all but fix its own value, which would make its
-    /// importance ratios useless, so all the weights are integrated out again.
-    fn on_sparse_back_end(posterior: &'a Posterior, observed: &'a ObservedRows) -> Result<Self, Error> {
-        let design = Design { required_back_end: Some(BackEnd::Sparse), ..posterior.design.clone() };
+    /// With all the weights integrated out again, for the training rows. On the sparse back end a draw does hold the
+    /// exact terms' values. But a row can all but fix its own value, which would make its importance ratios useless.
+    pub fn integrated(posterior: &'a Posterior, observed: &'a ObservedRows) -> Result<Self, Error> {
+        let design = Design { required_back_end: Some(posterior.design.back_end), ..posterior.design.clone() };
         let means: Vec<f64> = observed.observations.iter().map(|&row| design.family.rough_predictor(row)).collect();
         let training = Training {
             inputs: observed.inputs.clone(),
@@ -85,7 +84,12 @@ impl<'a> HeldOut<'a> {
         let compiled = Compiled::assemble(design, training.into(), Purpose::Sample)?;
         let solve = |sets: &[usize]| {
             let mut solver = compiled.gaussian_solver(false)?;
-            sets.iter().map(|&set| solve_by_rows(&mut solver, &compiled.design, posterior.values(set))).collect()
+            let mut solved = Vec::new();
+            for run in sets.chunk_by(|&earlier, &set| posterior.repeats_hyperparameters(earlier, set)) {
+                let shared = solve_by_rows(&mut solver, &compiled.design, posterior.values(run[0]))?;
+                solved.extend(std::iter::repeat_n(shared, run.len()));
+            }
+            Ok(solved)
         };
         let (counts, merged_into) = (vec![1.0; means.len()], (0..means.len()).collect());
         Ok(Self { posterior, observed, solved: in_shares(posterior, solve)?, means, counts, merged_into })

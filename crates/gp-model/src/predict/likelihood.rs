@@ -44,6 +44,26 @@ impl Posterior {
         summarise: impl Fn(Vec<f64>) -> T + Sync,
     ) -> Result<Pointwise<T>, Error> {
         let observed = self.design.observe(table)?;
+        self.map_rows(&observed, HeldOut::new(self, &observed)?, summarise)
+    }
+
+    /// The same for the training rows of a Gaussian model, each given the others, at some `values` of the parameters.
+    pub fn map_held_out<'a, T: Send>(
+        &self,
+        table: &Table,
+        values: impl ExactSizeIterator<Item = &'a [f64]>,
+        summarise: impl Fn(Vec<f64>) -> T + Sync,
+    ) -> Result<Pointwise<T>, Error> {
+        let (observed, posterior) = (self.design.observe(table)?, self.without_weights(values));
+        posterior.map_rows(&observed, Some(HeldOut::integrated(&posterior, &observed)?), summarise)
+    }
+
+    fn map_rows<T: Send>(
+        &self,
+        observed: &ObservedRows,
+        held_out: Option<HeldOut<'_>>,
+        summarise: impl Fn(Vec<f64>) -> T + Sync,
+    ) -> Result<Pointwise<T>, Error> {
         let finish = |i: usize, write_predictors: &mut dyn FnMut(usize, &mut [f64])| {
             let values = self.log_likelihoods(observed.observations[i], write_predictors);
             if values.iter().all(|value| value.is_finite()) {
@@ -53,7 +73,7 @@ impl Posterior {
             Err(Error::cell(observed.rows[i], &self.design.response, problem))
         };
         let (count, mut values) = (observed.rows.len(), Vec::new());
-        if let Some(held_out) = HeldOut::new(self, &observed)? {
+        if let Some(held_out) = held_out {
             let of_row = |i: usize| {
                 finish(i, &mut |set, predictors| {
                     let (mean, variance) = held_out.predictive(i, set);
@@ -71,7 +91,7 @@ impl Posterior {
                     let mut random = Random::new(3, observed.rows[first + k] as u64);
                     finish(first + k, &mut |set, predictors| {
                         self.write_predictors(
-                            &observed,
+                            observed,
                             first + k,
                             evaluated.iter().map(|predictor| predictor.in_draw(k, set)),
                             &mut random,

@@ -1,10 +1,11 @@
 //! The predictive distribution of each new row on its own, and bands over all of them.
 
+use std::ops::Range;
+
 use gp_base::Error;
-use gp_base::threads::with_threads;
+use gp_base::threads::{map, with_threads};
 use gp_exact::internal::band_multiple;
 use gp_table::Table;
-use rayon::prelude::*;
 
 use super::inputs::NewRows;
 use super::prediction::{Predicted, Prediction};
@@ -13,7 +14,19 @@ use super::request::{Bounds, Predict, Quantity};
 use super::summary::Digest;
 use crate::posterior::Posterior;
 
+/// The rows that one line of the cache holds.
+const TILE_ROWS: usize = 8;
+
+/// Where a prediction is only a product with the draws' weights, each thread takes so many rows, and multiplies few
+/// enough of them at a time that the product stays in its cache.
+const SHARE_ROWS: usize = 2048;
+const CACHED_ROWS: usize = 2 * TILE_ROWS;
+
 impl Posterior {
+    fn is_weights_alone(&self) -> bool {
+        self.shape().0 > 1 && !self.has_exact_terms()
+    }
+
     /// Predicts each row of `table` on its own, in memory that does not grow with rows times draws.
     pub fn predict(&self, table: &Table, request: &Predict) -> Result<Prediction, Error> {
         if !(request.level > 0.0 && request.level < 1.0) {
@@ -35,17 +48,33 @@ impl Posterior {
 
     pub(super) fn predict_rows(&self, new: &NewRows, request: &Predict) -> Result<Vec<Predicted>, Error> {
         let (predictors, selection) = self.select(request)?;
-        let digest = Digest::new(self, request, predictors.clone())?;
-        let values = with_threads(request.threads, usize::MAX, || {
-            let mut evaluator = Evaluator::new(self, predictors, selection)?;
-            let (mut values, at_once) = (Vec::new(), evaluator.rows_at_once());
-            for (first, rows) in (0..).step_by(at_once).zip(new.rows.chunks(at_once)) {
+        let digest = Digest::new(self, request, predictors)?;
+        let of_share = |share: Range<usize>| {
+            let mut evaluator = Evaluator::new(self, digest.needed_predictors(), selection)?;
+            let (mut values, mut at_once) = (Vec::new(), evaluator.rows_at_once());
+            if self.is_weights_alone() {
+                at_once = at_once.min(CACHED_ROWS);
+            }
+            for (first, rows) in (share.start..).step_by(at_once).zip(new.rows[share].chunks(at_once)) {
                 let evaluated = evaluator.evaluate(new.inputs.subrows(first, rows.len()))?;
-                let summarise = |(i, &row): (usize, &usize)| digest.summarise(&evaluated, i, row, new.sizes[first + i]);
-                values.par_extend(rows.par_iter().enumerate().flat_map_iter(summarise));
+                let summarise = |(tile, rows): (usize, &[usize])| {
+                    let (start, mut values) = (tile * TILE_ROWS, Vec::new());
+                    let mut tiles: Vec<_> = evaluated.iter().map(|one| one.split(start..start + rows.len())).collect();
+                    for (&row, &size) in rows.iter().zip(&new.sizes[first + start..]) {
+                        let predictors: Vec<_> = tiles.iter_mut().filter_map(Iterator::next).collect();
+                        values.extend(digest.summarise(&predictors, row, size));
+                    }
+                    values
+                };
+                values.extend(map(rows.chunks(TILE_ROWS).enumerate(), summarise).concat());
             }
             Ok::<_, Error>(values)
-        })??;
+        };
+        // Exact terms are conditioned anew for each share, so they have only one, and divide their sets among the threads.
+        let (count, length) = (new.rows.len(), if self.is_weights_alone() { SHARE_ROWS } else { usize::MAX });
+        let shares = (0..count).step_by(length).map(|first| first..count.min(first.saturating_add(length)));
+        let shares = with_threads(request.threads, usize::MAX, || map(shares, of_share))?;
+        let values = shares.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
         match values
             .iter()
             .find(|value| !value.mean.is_finite() || [value.sd, value.lower, value.upper].iter().any(|x| x.is_nan()))

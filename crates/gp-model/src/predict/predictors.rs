@@ -134,25 +134,30 @@ impl<'a> OnePredictor<'a> {
             let share = sets.div_ceil(rayon::current_num_threads());
             let parts = means.par_chunks_mut(share * rows).zip(variances.par_chunks_mut(share * rows)).enumerate();
             parts.try_for_each(|(index, (means, variances))| {
+                let sets: Vec<usize> = (index * share..).take(means.len() / rows).collect();
                 for mut bridge in sparse.bridges(self.predictor, inputs, self.selection)? {
-                    for (set, (means, variances)) in
-                        (index * share..).zip(means.chunks_mut(rows).zip(variances.chunks_mut(rows)))
-                    {
-                        bridge.set(posterior.values(set));
+                    for run in sets.chunk_by(|&earlier, &set| posterior.repeats_hyperparameters(earlier, set)) {
+                        let given =
+                            |&set: &usize| (posterior.weights_in(set), posterior.variance_unit(posterior.values(set)));
+                        let first = (run[0] - sets[0]) * rows;
+                        let own = first..first + run.len() * rows;
+                        bridge.set(posterior.values(run[0]));
                         bridge.add_conditional(
-                            posterior.weights_in(set),
-                            posterior.variance_unit(posterior.values(set)),
-                            means,
-                            variances,
+                            &run.iter().map(given).collect::<Vec<_>>(),
+                            &mut means[own.clone()],
+                            &mut variances[own],
                         );
                     }
                 }
                 Ok::<_, Error>(())
             })?;
         }
-        self.continuations.iter_mut().try_for_each(|term| term.correct(inputs, &mut means, &mut variances))?;
-        self.add_unseen_levels(inputs, &mut variances);
-        Ok(Evaluated { rows, means, variances })
+        let mut is_certain = self.conditioners.is_empty() && sparse.is_none();
+        for term in &mut self.continuations {
+            is_certain &= !term.correct(inputs, &mut means, &mut variances)?;
+        }
+        is_certain &= !self.add_unseen_levels(inputs, &mut variances);
+        Ok(Evaluated { rows, means, variances, is_certain })
     }
 
     /// Calls `visit` with each label, and with the mean and a root of the joint covariance for its set of values.
@@ -195,8 +200,9 @@ impl<'a> OnePredictor<'a> {
     }
 
     /// Adds the prior variance of each selected term in the rows whose level it has not seen, for each set of values.
-    fn add_unseen_levels(&self, inputs: MatRef<'_, f64>, variances: &mut [f64]) {
-        let design = &self.posterior.design;
+    /// Returns whether there were any.
+    fn add_unseen_levels(&self, inputs: MatRef<'_, f64>, variances: &mut [f64]) -> bool {
+        let (design, mut has_unseen) = (&self.posterior.design, false);
         let selected = design.components.iter().filter(|component| {
             component.predictor == self.predictor
                 && self.selection.includes(component)
@@ -205,6 +211,7 @@ impl<'a> OnePredictor<'a> {
         for (component, by) in selected.filter_map(|component| Some((component, component.kind.level_variable()?))) {
             let unseen = design.variables[by].level_count() as f64;
             for row in (0..inputs.nrows()).filter(|&row| inputs[(row, by)] == unseen) {
+                has_unseen = true;
                 for (set, variances) in variances.chunks_mut(inputs.nrows()).enumerate() {
                     let values = self.posterior.values(set);
                     let sd = component.kind.unseen_level_sd(inputs, row, values).unwrap_or(0.0);
@@ -212,5 +219,6 @@ impl<'a> OnePredictor<'a> {
                 }
             }
         }
+        has_unseen
     }
 }

@@ -110,7 +110,10 @@ impl<'a> SparseFit<'a> {
             semidefinite_cholesky(&mut root, count);
             (0..count).for_each(|j| (j..count).for_each(|i| means[i][(1 + j) * rows + row] = root[j * count + i]));
         }
-        Ok(means.into_iter().map(|means| Evaluated { rows, means, variances: vec![0.0; rows] }).collect())
+        Ok(means
+            .into_iter()
+            .map(|means| Evaluated { rows, means, variances: vec![0.0; rows], is_certain: true })
+            .collect())
     }
 
     /// `count` joint draws of each of the `predictors`, one after another, with all the `inputs` in each.

@@ -5,13 +5,14 @@
 use std::ops::Range;
 
 use faer::Mat;
+use gp_base::simd::{dot, sum, vectorized};
 use gp_base::{Error, Random};
 use gp_exact::Marginal;
 use gp_exact::internal::normal_quantile;
 use gp_family::Family;
 use gp_family::internal::log_odds;
 
-use super::evaluated::Evaluated;
+use super::evaluated::EvaluatedRow;
 use super::prediction::Predicted;
 use super::request::{Bounds, Predict, Quantity};
 use crate::posterior::{Form, Posterior};
@@ -28,10 +29,14 @@ pub(super) struct Digest<'a> {
     is_shortest: bool,
     /// The probability beyond each end of an interval.
     tail: f64,
+    /// For equal tails: the sds beyond which a normal distribution has twice that.
+    tail_cut: Option<f64>,
     /// A point fit's upper quantile and sd, at unit scale.
     standard: Option<(f64, f64)>,
     /// For each predictor, the midpoints of equally likely strata of a standard normal, shuffled.
     noise: Vec<Vec<f64>>,
+    /// σ² in each set, for a sampled fit's Gaussian response whose noise has no formula.
+    noise_variances: Option<Vec<f64>>,
 }
 
 struct Summary {
@@ -61,8 +66,11 @@ impl<'a> Digest<'a> {
             Random::new(1, predictor as u64).shuffle(&mut noise);
             noise
         };
-        let (family, noise) = (&*posterior.design.family, predictors.clone().map(shuffled).collect());
+        let (family, noise): (&dyn Family, _) = (&*posterior.design.family, predictors.clone().map(shuffled).collect());
+        let is_gaussian = request.quantity == Quantity::Response && family.is_gaussian() && family.has_identity_link();
+        let sigma = posterior.design.sigma().filter(|_| is_gaussian && standard.is_none());
         Ok(Self {
+            noise_variances: sigma.map(|sigma| (0..count).map(|set| posterior.values(set)[sigma].powi(2)).collect()),
             posterior,
             family,
             quantity: request.quantity,
@@ -70,13 +78,19 @@ impl<'a> Digest<'a> {
             is_whole: request.term.is_none(),
             is_shortest: request.bounds == Bounds::HighestDensity,
             tail,
+            tail_cut: (request.bounds != Bounds::HighestDensity && tail < 0.2).then(|| -normal_quantile(2.0 * tail)),
             standard,
             noise,
         })
     }
 
-    /// The values for index `i` of `evaluated`, which is the table's `row`.
-    pub fn summarise(&self, evaluated: &[Evaluated], i: usize, row: usize, size: f64) -> Vec<Predicted> {
+    /// The predictors that [`Self::summarise`] reads.
+    pub fn needed_predictors(&self) -> Range<usize> {
+        if self.noise_variances.is_some() { 0..1 } else { self.predictors.clone() }
+    }
+
+    /// The values for the table's `row`, from its `evaluated` predictors.
+    pub fn summarise(&self, evaluated: &[EvaluatedRow], row: usize, size: f64) -> Vec<Predicted> {
         let label =
             |category, Summary { mean, sd, ends: [lower, upper] }| Predicted { row, category, mean, sd, lower, upper };
         let is_categorical = self.family.is_categorical() && self.is_whole;
@@ -84,16 +98,14 @@ impl<'a> Digest<'a> {
             let categories = self.predictors.clone().map(|predictor| is_categorical.then_some(predictor + 1));
             return categories
                 .enumerate()
-                .map(|(k, category)| label(category, self.latent(&evaluated[k], i, &self.noise[k])))
+                .map(|(k, category)| label(category, self.latent(&evaluated[k], &self.noise[k])))
                 .collect();
         }
         if !is_categorical {
-            return vec![label(
-                None,
-                self.closed_form(evaluated, i, size).unwrap_or_else(|| self.by_draws(self.draws(evaluated, i), size)),
-            )];
+            let quick = self.closed_form(evaluated, size).or_else(|| self.gaussian_response(evaluated, size));
+            return vec![label(None, quick.unwrap_or_else(|| self.by_draws(self.draws(evaluated), size)))];
         }
-        let draws = self.draws(evaluated, i);
+        let draws = self.draws(evaluated);
         let against_the_rest =
             |category| Mat::from_fn(1, draws.ncols(), |_, draw| log_odds(draws.col_as_slice(draw), category));
         (0..=evaluated.len())
@@ -101,23 +113,46 @@ impl<'a> Digest<'a> {
             .collect()
     }
 
-    fn latent(&self, evaluated: &Evaluated, i: usize, noise: &[f64]) -> Summary {
+    fn latent(&self, evaluated: &EvaluatedRow, noise: &[f64]) -> Summary {
         if let Some(standard) = self.standard {
-            return symmetric(evaluated.at_point(i), standard);
+            return symmetric(evaluated.at_point(), standard);
         }
-        let normals = evaluated.means(i).zip(evaluated.variances(i));
-        let (mean, sd) = mixture_moments(normals.clone());
-        Summary {
-            mean,
-            sd,
-            ends: self
-                .ends(normals.zip(noise).map(|((mean, variance), noise)| mean + variance.sqrt() * noise).collect()),
-        }
+        self.mixture(&evaluated.means, &evaluated.variances, noise)
+    }
+
+    /// Of an equal mixture of normal distributions, with one standard normal `noise` for each.
+    fn mixture(&self, means: &[f64], variances: &[f64], noise: &[f64]) -> Summary {
+        let (mut values, count) = (means.to_vec(), means.len() as f64);
+        let (mean, sd) = vectorized(
+            #[inline(always)]
+            || {
+                // Equal means have exactly no spread if they are measured from the first.
+                values.iter_mut().for_each(|value| *value -= means[0]);
+                let shift = sum(&values) / count;
+                values.iter_mut().for_each(|value| *value -= shift);
+                let variance = (dot(&values, &values) + sum(variances)) / count;
+                let parts = means.iter().zip(variances).zip(noise);
+                values
+                    .iter_mut()
+                    .zip(parts)
+                    .for_each(|(value, ((mean, variance), noise))| *value = mean + variance.sqrt() * noise);
+                (means[0] + shift, variance.sqrt())
+            },
+        );
+        Summary { mean, sd, ends: self.ends_from_tails(&values, mean, sd).unwrap_or_else(|| self.ends(values)) }
+    }
+
+    /// A sampled fit's Gaussian response is such a mixture.
+    fn gaussian_response(&self, evaluated: &[EvaluatedRow], size: f64) -> Option<Summary> {
+        let (location, known) = (&evaluated[0], self.known_variance(size));
+        let variances = location.variances.iter().zip(self.noise_variances.as_ref()?);
+        let variances: Vec<f64> = variances.map(|(latent, noise)| latent + noise + known).collect();
+        Some(self.mixture(&location.means, &variances, &self.noise[0]))
     }
 
     /// What a point fit can give without draws: an inverse link's mean, and a Gaussian response.
-    fn closed_form(&self, evaluated: &[Evaluated], i: usize, size: f64) -> Option<Summary> {
-        let (standard, (mean, variance)) = (self.standard?, evaluated[0].at_point(i));
+    fn closed_form(&self, evaluated: &[EvaluatedRow], size: f64) -> Option<Summary> {
+        let (standard, (mean, variance)) = (self.standard?, evaluated[0].at_point());
         if self.quantity == Quantity::Mean {
             let ends = match self.is_shortest {
                 true => self.ends(
@@ -145,20 +180,20 @@ impl<'a> Digest<'a> {
     }
 
     /// Joint draws of the predictors, one in each column.
-    fn draws(&self, evaluated: &[Evaluated], i: usize) -> Mat<f64> {
+    fn draws(&self, evaluated: &[EvaluatedRow]) -> Mat<f64> {
         let mut draws = Mat::zeros(evaluated.len(), self.noise[0].len());
         if self.standard.is_none() {
             for (k, evaluated) in evaluated.iter().enumerate() {
-                let normals = evaluated.means(i).zip(evaluated.variances(i)).zip(&self.noise[k]);
+                let normals = evaluated.means.iter().zip(&evaluated.variances).zip(&self.noise[k]);
                 normals
                     .enumerate()
                     .for_each(|(draw, ((mean, variance), noise))| draws[(k, draw)] = mean + variance.sqrt() * noise);
             }
             return draws;
         }
-        let root = covariance_root(evaluated, i);
+        let root = covariance_root(evaluated);
         for (k, evaluated) in evaluated.iter().enumerate() {
-            let mean = evaluated.at_point(i).0;
+            let mean = evaluated.at_point().0;
             (0..draws.ncols()).for_each(|draw| {
                 draws[(k, draw)] = mean + (0..=k).map(|j| root[(k, j)] * self.noise[j][draw]).sum::<f64>()
             });
@@ -182,6 +217,22 @@ impl<'a> Digest<'a> {
         };
         let (mean, sd) = mixture_moments(moments.into_iter());
         Summary { mean, sd, ends: self.ends(values) }
+    }
+
+    /// The same as [`Self::ends`], from just the `values` that lie well out from their `mean`, if there are enough. Most
+    /// mixtures are near enough to normal for that, and then only a tenth of the values are compared.
+    fn ends_from_tails(&self, values: &[f64], mean: f64, sd: f64) -> Option<[f64; 2]> {
+        let (rank, cut) = ((self.tail * values.len() as f64) as usize, self.tail_cut? * sd);
+        let (mut tails, mut count) = (vec![0.0; values.len()], 0);
+        // Each value is written, and kept only if it counts, which spares a branch that could not be predicted.
+        for &value in values {
+            tails[count] = value;
+            count += usize::from((value - mean).abs() > cut);
+        }
+        let below = tails[..count].iter().filter(|&&value| value < mean).count();
+        (below > rank && count - below > rank).then(|| {
+            [rank, count - 1 - rank].map(|rank| *tails[..count].select_nth_unstable_by(rank, f64::total_cmp).1)
+        })
     }
 
     /// Order statistics, so that an interval for a count has whole ends.
@@ -227,14 +278,14 @@ fn normal_moments(mean: f64, sd: f64, function: impl Fn(f64) -> f64) -> (f64, f6
 }
 
 /// The Cholesky factor of the covariance among a point fit's predictors, of which some may be constant.
-fn covariance_root(evaluated: &[Evaluated], i: usize) -> Mat<f64> {
+fn covariance_root(evaluated: &[EvaluatedRow]) -> Mat<f64> {
     let mut root = Mat::<f64>::zeros(evaluated.len(), evaluated.len());
     for a in 0..evaluated.len() {
         for b in 0..=a {
             let explained: f64 = (0..b).map(|j| root[(a, j)] * root[(b, j)]).sum();
-            let shared: f64 = evaluated[a].means(i).zip(evaluated[b].means(i)).skip(1).map(|(x, y)| x * y).sum();
+            let shared: f64 = evaluated[a].means.iter().zip(&evaluated[b].means).skip(1).map(|(x, y)| x * y).sum();
             root[(a, b)] = match root[(b, b)] {
-                _ if a == b => (evaluated[a].at_point(i).1 - explained).max(0.0).sqrt(),
+                _ if a == b => (evaluated[a].at_point().1 - explained).max(0.0).sqrt(),
                 0.0 => 0.0,
                 pivot => (shared - explained) / pivot,
             };

@@ -1,4 +1,5 @@
 use faer::{Mat, MatRef};
+use gp_base::simd::dot;
 use gp_base::{Breakdown, Error, Random};
 use gp_latent::{LocalColumns, Scales, Transitions, semidefinite_cholesky};
 
@@ -35,10 +36,6 @@ fn whiten(root: &[f64], copies: usize, x: &mut [f64]) {
             (j + 1..size).for_each(|i| x[i * copies + copy] -= column[i] * value);
         }
     }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 impl<'a> Bridge<'a> {
@@ -119,31 +116,38 @@ impl<'a> Bridge<'a> {
         columns
     }
 
-    /// Finds a group's dependence with its cross covariances whitened, and the next unit's whitened innovation in these
-    /// `weights`. Adds the rows' `means` given them.
-    fn condition(&mut self, index: usize, weights: &[f64], means: &mut [f64]) {
+    /// Finds a group's dependence, with its cross covariances whitened by the next unit's root.
+    fn prepare(&mut self, index: usize) {
         self.depend(index);
         let (group, copies) = (&self.groups[index], self.scales.len());
-        let (previous, next) = (&weights[self.weights_of(group.previous)], &weights[self.weights_of(group.next)]);
-        for (&row, on_previous) in group.rows.iter().zip(self.dependence.on_previous.chunks(previous.len().max(1))) {
-            means[row] += dot(on_previous, previous);
-        }
-        let (Some(unit), size) = (group.next, next.len() / copies) else { return self.dependence.cross.clear() };
-        self.transition.resize(size * previous.len() / copies, 0.0);
+        let [earlier, size] = [group.previous, group.next].map(|unit| self.weights_of(unit).len() / copies);
+        let Some(unit) = group.next else { return self.dependence.cross.clear() };
+        self.transition.resize(size * earlier, 0.0);
         self.covariance.resize_with(size, size, |_, _| 0.0);
         self.prior.1.write(unit, &mut self.transition, &mut self.covariance);
         self.root.clear();
         (0..size).for_each(|j| self.root.extend(self.covariance.col_as_slice(j)));
         semidefinite_cholesky(&mut self.root, size);
+        self.dependence.cross.chunks_mut(size * copies).for_each(|cross| whiten(&self.root, copies, cross));
+    }
 
+    /// Adds the prepared group's `means` given these `weights`.
+    fn add_means(&mut self, index: usize, weights: &[f64], means: &mut [f64]) {
+        let (group, copies) = (&self.groups[index], self.scales.len());
+        let (previous, next) = (&weights[self.weights_of(group.previous)], &weights[self.weights_of(group.next)]);
+        for (&row, on_previous) in group.rows.iter().zip(self.dependence.on_previous.chunks(previous.len().max(1))) {
+            means[row] += dot(on_previous, previous);
+        }
+        if next.is_empty() {
+            return;
+        }
         next.clone_into(&mut self.innovation);
         for (k, entry) in self.transition.iter().enumerate() {
-            let (i, j) = (k % size, k / size);
+            let (i, j) = (k % (next.len() / copies), k / (next.len() / copies));
             (0..copies).for_each(|copy| self.innovation[i * copies + copy] -= entry * previous[j * copies + copy]);
         }
         whiten(&self.root, copies, &mut self.innovation);
-        for (&row, cross) in group.rows.iter().zip(self.dependence.cross.chunks_mut(next.len())) {
-            whiten(&self.root, copies, cross);
+        for (&row, cross) in group.rows.iter().zip(self.dependence.cross.chunks(next.len())) {
             means[row] += dot(cross, &self.innovation);
         }
     }
@@ -154,14 +158,19 @@ impl<'a> Bridge<'a> {
         &self.dependence.cross[i * length..][..length]
     }
 
-    /// Adds each row's mean given the `weights`, and its variance times `unit`.
-    pub fn add_conditional(&mut self, weights: &[f64], unit: f64, means: &mut [f64], variances: &mut [f64]) {
+    /// Adds each row's mean and variance, for one set after another. A set is some weights and the unit of its variances.
+    pub fn add_conditional(&mut self, sets: &[(&[f64], f64)], means: &mut [f64], variances: &mut [f64]) {
+        let rows = means.len() / sets.len();
         for index in 0..self.groups.len() {
-            self.condition(index, weights, means);
+            self.prepare(index);
+            sets.iter()
+                .zip(means.chunks_mut(rows))
+                .for_each(|((weights, _), means)| self.add_means(index, weights, means));
             for (i, &row) in self.groups[index].rows.iter().enumerate() {
                 let explained =
                     self.whitened(i).iter().zip(self.scales.iter().cycle()).map(|(r, scale)| (r * scale).powi(2));
-                variances[row] += unit * (self.dependence.variances[i] - explained.sum::<f64>()).max(0.0);
+                let variance = (self.dependence.variances[i] - explained.sum::<f64>()).max(0.0);
+                sets.iter().enumerate().for_each(|(set, (_, unit))| variances[set * rows + row] += unit * variance);
             }
         }
     }
@@ -169,7 +178,8 @@ impl<'a> Bridge<'a> {
     /// Adds a joint draw of the rows given the `weights`, with its spread multiplied by `scale`.
     pub fn add_draw(&mut self, weights: &[f64], scale: f64, random: &mut Random, out: &mut [f64]) -> Result<(), Error> {
         for index in 0..self.groups.len() {
-            self.condition(index, weights, out);
+            self.prepare(index);
+            self.add_means(index, weights, out);
             let group = &self.groups[index];
             let departures = match self.form.simulate(index, group, &self.scales, &self.dependence.cross, random)? {
                 Simulated::Departure(departures) => departures,

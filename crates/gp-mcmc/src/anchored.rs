@@ -1,0 +1,156 @@
+//! The approximate form of the emulated sampler, for a Gaussian response whose model is dear to factor.
+//!
+//! The hyperparameters are drawn from the emulator alone. Those draws are parted into cells of equal size, and the model
+//! is factored only at one random draw of each cell, its *anchor*. The anchors are a stratified sample of the posterior.
+//! They give the coefficients and the weights for all the draws in their cells, and they measure the emulator's error.
+
+use std::ops::ControlFlow;
+
+use gp_base::threads::{map, map_in_turn};
+use gp_base::{Error, Random};
+use gp_hyper::internal::Problem;
+
+use crate::chain::{Draws, Schedule};
+use crate::diagnostics::mean_and_variance;
+use crate::emulated::Factored;
+use crate::emulator::{Emulator, Reach};
+use crate::transition::Transition;
+
+/// The anchors put an error of at most 1/√128 = 0.09 sd into a mean, and that only if the hyperparameters were the
+/// source of all its uncertainty. A power of two, so that halving reaches it.
+pub(crate) const ANCHORS: usize = 128;
+
+/// So many cells share a solver.
+const CELLS_IN_A_SHARE: usize = 8;
+
+/// Steps on the emulator cost next to nothing, so there are this many between two draws.
+const STEPS_PER_DRAW: usize = 2;
+
+/// With exact terms, each set of weights costs a pass over the rows, both to draw and to predict from. So only one draw
+/// in so many has one.
+const STRIDE_WITH_EXACT_TERMS: usize = 4;
+
+/// What is drawn at one anchor.
+struct Cell {
+    /// The indices of its draws, of which the first is the anchor.
+    members: Vec<usize>,
+    /// The parameters at the anchor, for each of its draws. The first few have `weights`.
+    values: Vec<f64>,
+    weights: Vec<f64>,
+    /// The true log density at the anchor, less the emulated one.
+    log_weight: f64,
+}
+
+/// The draws, and the sd of the anchors' log weights. There are none if the model cannot be factored at some anchor.
+///
+/// `tick` is called once for each transition. If it breaks, only the finished cells' draws are kept.
+pub(crate) fn sample(
+    problem: &Problem,
+    emulator: &Emulator,
+    (schedule, seed): (Schedule, u64),
+    tick: impl Fn(bool) -> ControlFlow<()> + Sync,
+) -> Result<Option<(Draws, f64)>, Error> {
+    let chains = map(0..schedule.chains, |number| walk(emulator, schedule, Random::new(seed, number as u64)));
+    let (positions, transitions): (Vec<Vec<f64>>, Vec<Transition>) = chains.into_iter().flatten().unzip();
+    let mut cells = halve((0..positions.len()).collect(), &positions, ANCHORS);
+    // In a random order, the cells that are finished at any time are a fair sample.
+    let mut random = Random::new(seed, schedule.chains as u64);
+    random.shuffle(&mut cells);
+    cells.iter_mut().for_each(|members| random.shuffle(members));
+
+    let least_stride = if problem.design.exact_sum(|_| true).is_some() { STRIDE_WITH_EXACT_TERMS } else { 1 };
+    let sets_each = (positions.len() / schedule.stride(problem.weight_count()).max(least_stride) / ANCHORS).max(1);
+    let of_share = |(share, cells): (usize, &[Vec<usize>])| {
+        let mut factored = Factored::new(problem, emulator.mode())?;
+        let (mut random, mut done) = (Random::new(seed, (schedule.chains + 1 + share) as u64), Vec::new());
+        for (index, members) in (share * CELLS_IN_A_SHARE..).zip(cells) {
+            let [before, after] = [index, index + 1].map(|cells| cells * schedule.transitions() / ANCHORS);
+            if (before..after).try_for_each(|_| tick(false)).is_break() {
+                break;
+            }
+            factored.position.clone_from(&positions[members[0]]);
+            factored.update()?;
+            let log_weight = factored.log_density - transitions[members[0]].log_density;
+            let mut cell = Cell { members: members.clone(), values: Vec::new(), weights: Vec::new(), log_weight };
+            cell.draw(problem, &mut factored, sets_each, &mut random);
+            done.push(cell);
+        }
+        Ok(done)
+    };
+    let shares =
+        map_in_turn(cells.chunks(CELLS_IN_A_SHARE).enumerate(), problem.footprint().solvers_at_once(0.0), of_share);
+    let cells: Vec<Cell> = match shares.into_iter().collect::<Result<Vec<_>, Error>>() {
+        Err(Error::Numerical(_)) => return Ok(None),
+        shares => shares?.into_iter().flatten().collect(),
+    };
+    if cells.len() < 2 {
+        return Err(Error::Cancelled);
+    }
+    let error = mean_and_variance(&cells.iter().map(|cell| cell.log_weight).collect::<Vec<_>>()).1.sqrt();
+    Ok(Some((gather(problem, cells, sets_each, (&positions, &transitions))?, error)))
+}
+
+/// One chain's draws from the emulator.
+fn walk(emulator: &Emulator, schedule: Schedule, mut random: Random) -> Vec<(Vec<f64>, Transition)> {
+    let (mut walk, mut position) = (emulator.walk(), emulator.mode().to_vec());
+    let mut advance = |steps: usize| {
+        let each = (0..steps).map(|_| walk.step(&mut position, Reach::Anywhere, &mut random));
+        let transition = each.fold(Transition::default(), |earlier, latest| latest.after(earlier));
+        (position.clone(), transition)
+    };
+    advance(schedule.warmup);
+    (0..schedule.draws).map(|_| advance(STEPS_PER_DRAW * schedule.thinning)).collect()
+}
+
+/// Parts some draws into so many `cells`, each time at the median of the coordinate that spreads the most.
+fn halve(mut members: Vec<usize>, positions: &[Vec<f64>], cells: usize) -> Vec<Vec<usize>> {
+    if cells == 1 {
+        return vec![members];
+    }
+    let variance = |k: usize| mean_and_variance(&members.iter().map(|&draw| positions[draw][k]).collect::<Vec<_>>()).1;
+    if let Some((k, _)) = (0..positions[0].len()).map(|k| (k, variance(k))).max_by(|a, b| a.1.total_cmp(&b.1)) {
+        members.sort_by(|&a, &b| positions[a][k].total_cmp(&positions[b][k]));
+    }
+    let upper = members.split_off(members.len() / 2);
+    [members, upper].into_iter().flat_map(|half| halve(half, positions, cells / 2)).collect()
+}
+
+impl Cell {
+    fn draw(&mut self, problem: &Problem, factored: &mut Factored<'_>, sets: usize, random: &mut Random) {
+        let (mut values, mut weights) = (vec![0.0; problem.parameter_count()], vec![0.0; problem.weight_count()]);
+        self.weights.reserve_exact(sets * weights.len());
+        for member in 0..self.members.len() {
+            factored.draw(member < sets, random, &mut values, &mut weights);
+            self.values.extend(&values);
+            self.weights.extend(if member < sets { &weights[..] } else { &[] });
+        }
+    }
+}
+
+/// Puts the cells' draws back in the chains' order. The sets stay together by anchor, so that predictions from them can
+/// share its factorisation.
+fn gather(
+    problem: &Problem,
+    cells: Vec<Cell>,
+    sets_each: usize,
+    (positions, transitions): (&[Vec<f64>], &[Transition]),
+) -> Result<Draws, Error> {
+    let (width, mut found) = (problem.parameter_count(), vec![None; positions.len()]);
+    let mut draws = Draws::default();
+    draws.reserve_weights(cells.iter().map(|cell| cell.weights.len()).sum())?;
+    for (index, cell) in cells.into_iter().enumerate() {
+        draws.set_values.extend(&cell.values[..sets_each * width]);
+        draws.set_weights.extend(cell.weights);
+        for (member, (&draw, values)) in cell.members.iter().zip(cell.values.chunks(width)).enumerate() {
+            found[draw] = Some((index * sets_each + member % sets_each, values.to_vec()));
+        }
+    }
+    for (draw, (set, mut values)) in found.into_iter().enumerate().filter_map(|(draw, found)| Some((draw, found?))) {
+        problem.coordinates.write_free(&positions[draw], &mut values);
+        draws.positions.extend(&positions[draw]);
+        draws.values.extend(values);
+        draws.transitions.push(transitions[draw]);
+        draws.set_of_draw.push(set);
+    }
+    Ok(draws)
+}

@@ -1,0 +1,169 @@
+//! A Gaussian process through the values and the gradients of a log density.
+//!
+//! A log density can plunge, as a half-normal prior does along the logarithm of an sd, and no smooth interpolant
+//! survives that. So the drop D below the highest value is first compressed to -s log(1 + D/s). The process has a
+//! Matérn 5/2 kernel, and its mean is the same function of a standard normal's drop.
+
+use gp_base::linalg::{Cholesky, column_mut, solve_lower, solve_lower_transposed, squared_norm};
+use gp_base::simd::{LANES, exp, vectorized};
+
+use crate::frame::Frame;
+use crate::hamiltonian::Point;
+
+/// Beyond so many hyperparameters, the points that are needed take longer to interpolate than NUTS takes to sample.
+pub(crate) const MOST_DIMENSIONS: usize = 20;
+
+/// The lengthscale, over the radius √d of a standard normal's typical draw.
+const LENGTHSCALE: f64 = 4.0;
+
+/// What is added to the diagonal of the kernel matrix, until it can be factored. Any harm that this does shows in the
+/// measured error.
+const NUGGETS: [f64; 3] = [1e-10, 1e-7, 1e-4];
+
+/// One number for each of several points.
+type Lanes = [f64; LANES];
+
+pub(super) struct Interpolant {
+    frame: Frame,
+    /// The highest value, and s.
+    top: f64,
+    softness: f64,
+    /// √5 over the lengthscale. Points are stored multiplied by it.
+    rate: f64,
+    /// Each run of points has its coordinates, then the weights of its gradients, and then those of its values.
+    blocks: Vec<Lanes>,
+}
+
+/// For points at the distance r and the offset δ: the kernel k, and the a and b of ∇k = -aδ and ∇a = -bδ.
+#[inline(always)]
+fn kernel(r: f64) -> [f64; 3] {
+    let third = exp(-r) / 3.0;
+    [(3.0 + r * (3.0 + r)) * third, (1.0 + r) * third, third]
+}
+
+impl Interpolant {
+    /// Through the `points`, in the coordinates of a `frame` in which the density is roughly standard normal.
+    pub fn new(frame: Frame, points: &[Point]) -> Option<Self> {
+        let (dimension, top) = (frame.dimension(), points.iter().map(|point| point.log_density).reduce(f64::max)?);
+        let rate = 5_f64.sqrt() / (LENGTHSCALE * (dimension.max(1) as f64).sqrt());
+        // A typical draw lies d/2 below the top, where the compression is still mild.
+        let softness = 4.0 + dimension as f64;
+        let mut interpolant = Self { frame, top, softness, rate, blocks: Vec::new() };
+        let (sites, residuals): (Vec<_>, Vec<_>) = points.iter().map(|point| interpolant.residual(point)).unzip();
+        let weights = NUGGETS.into_iter().find_map(|nugget| solve(&sites, residuals.concat(), nugget))?;
+        for (sites, weights) in sites.chunks(LANES).zip(weights.chunks(LANES * (dimension + 1))) {
+            // A short run is filled with copies of its last point, which have no weight.
+            let coordinate = |k: usize| std::array::from_fn(|lane| sites[lane.min(sites.len() - 1)][k]);
+            let weight =
+                |k: usize| std::array::from_fn(|lane| *weights.get(lane * (dimension + 1) + k).unwrap_or(&0.0));
+            interpolant.blocks.extend((0..dimension).map(coordinate).chain((0..=dimension).map(weight)));
+        }
+        Some(interpolant)
+    }
+
+    /// The compressed `drop`, and its derivative by the log density.
+    fn compress(&self, drop: f64) -> (f64, f64) {
+        (-self.softness * (drop / self.softness).ln_1p(), self.softness / (self.softness + drop))
+    }
+
+    /// A point's stored coordinates, and what the process must add to its mean there: the gradient, and then the value.
+    fn residual(&self, point: &Point) -> (Vec<f64>, Vec<f64>) {
+        let (mut x, mut residual) = (point.position.clone(), point.gradient.clone());
+        self.frame.standardise(&point.position, &mut x);
+        self.frame.pull_back(&point.gradient, &mut residual);
+        let [(value, factor), (mean, mean_factor)] =
+            [self.top - point.log_density, 0.5 * squared_norm(&x)].map(|drop| self.compress(drop));
+        residual.iter_mut().zip(&x).for_each(|(by_x, x)| *by_x = (factor * *by_x + mean_factor * x) / self.rate);
+        residual.push(value - mean);
+        (x.iter().map(|x| self.rate * x).collect(), residual)
+    }
+
+    /// The log density at `position`. Writes its `gradient`.
+    pub fn evaluate(&self, position: &[f64], gradient: &mut [f64]) -> f64 {
+        let mut memory = [[0.0; MOST_DIMENSIONS]; 3];
+        let [x, site, by_x] = memory.each_mut().map(|memory| &mut memory[..position.len()]);
+        self.frame.standardise(position, x);
+        site.iter_mut().zip(&*x).for_each(|(site, x)| *site = self.rate * x);
+        let (residual, nearest) = vectorized(
+            #[inline(always)]
+            || self.sum_over_points(site, by_x),
+        );
+        let (mean, mean_factor) = self.compress(0.5 * x.iter().map(|x| x * x).sum::<f64>());
+        let stretch = (-(mean + residual) / self.softness).exp();
+        by_x.iter_mut().zip(&*x).for_each(|(by_x, x)| *by_x = stretch * (self.rate * *by_x - mean_factor * x));
+        let value = self.top - self.softness * (stretch - 1.0) - self.penalise_distance(site, nearest, by_x);
+        self.frame.push_forward(by_x, gradient);
+        value
+    }
+
+    /// The process at a `site`, and the distance to the nearest point. Writes the process's `gradient`.
+    #[inline(always)]
+    fn sum_over_points(&self, site: &[f64], gradient: &mut [f64]) -> (f64, f64) {
+        let (mut values, mut nearest) = ([0.0; LANES], [f64::INFINITY; LANES]);
+        let mut gradients = [[0.0; LANES]; MOST_DIMENSIONS];
+        for block in self.blocks.chunks(2 * site.len() + 1) {
+            let (coordinates, weights) = block.split_at(site.len());
+            let [mut squares, mut along, mut on_weight, mut on_offset] = [[0.0; LANES]; 4];
+            for ((x, coordinate), weight) in site.iter().zip(coordinates).zip(weights) {
+                for lane in 0..LANES {
+                    let offset = x - coordinate[lane];
+                    squares[lane] += offset * offset;
+                    along[lane] += offset * weight[lane];
+                }
+            }
+            let of_values = weights[site.len()];
+            for lane in 0..LANES {
+                let distance = squares[lane].sqrt();
+                let [k, a, b] = kernel(distance);
+                values[lane] += of_values[lane] * k + along[lane] * a;
+                (on_weight[lane], on_offset[lane]) = (a, of_values[lane] * a + along[lane] * b);
+                nearest[lane] = if distance < nearest[lane] { distance } else { nearest[lane] };
+            }
+            for (((sum, x), coordinate), weight) in gradients.iter_mut().zip(site).zip(coordinates).zip(weights) {
+                for lane in 0..LANES {
+                    sum[lane] += on_weight[lane] * weight[lane] - on_offset[lane] * (x - coordinate[lane]);
+                }
+            }
+        }
+        gradient.iter_mut().zip(&gradients).for_each(|(gradient, lanes)| *gradient = lanes.iter().sum());
+        (values.iter().sum(), nearest.into_iter().fold(f64::INFINITY, f64::min))
+    }
+
+    /// Far from all its points the process may invent a mode. So the density falls off as a standard normal does, from
+    /// a little beyond the distance √d that a new draw has to its nearest neighbour. This returns that fall, and
+    /// subtracts its gradient from `by_x`.
+    fn penalise_distance(&self, site: &[f64], nearest: f64, by_x: &mut [f64]) -> f64 {
+        let excess = nearest / self.rate - (2.0 + 1.2 * (site.len() as f64).sqrt());
+        if excess <= 0.0 {
+            return 0.0;
+        }
+        let points = self.blocks.chunks(2 * site.len() + 1).flat_map(|block| (0..LANES).map(move |lane| (block, lane)));
+        let offsets =
+            points.map(|(block, lane)| site.iter().zip(block).map(move |(x, coordinate)| x - coordinate[lane]));
+        let measured = offsets.map(|offset| (offset.clone().map(|entry| entry * entry).sum::<f64>(), offset));
+        let shortest = measured.min_by(|a, b| a.0.total_cmp(&b.0)).into_iter().flat_map(|(_, offset)| offset);
+        by_x.iter_mut().zip(shortest).for_each(|(by_x, offset)| *by_x -= excess * offset / nearest);
+        0.5 * excess * excess
+    }
+}
+
+/// The weights that make the process meet the `residuals` at the `sites`.
+fn solve(sites: &[Vec<f64>], mut residuals: Vec<f64>, nugget: f64) -> Option<Vec<f64>> {
+    let (size, dimension) = (residuals.len(), sites[0].len());
+    let mut matrix = faer::Mat::zeros(size, size);
+    for (i, j) in (0..sites.len()).flat_map(|j| (j..sites.len()).map(move |i| (i, j))) {
+        let offset: Vec<f64> = sites[i].iter().zip(&sites[j]).map(|(x, y)| x - y).collect();
+        let [k, a, b] = kernel(squared_norm(&offset).sqrt());
+        let mut block = matrix.submatrix_mut(i * (dimension + 1), j * (dimension + 1), dimension + 1, dimension + 1);
+        for (q, along_q) in offset.iter().enumerate() {
+            (0..dimension).for_each(|p| block[(p, q)] = f64::from(p == q) * a - b * offset[p] * along_q);
+            (block[(dimension, q)], block[(q, dimension)]) = (a * along_q, -a * along_q);
+        }
+        block[(dimension, dimension)] = k;
+    }
+    (0..size).for_each(|k| matrix[(k, k)] += nugget);
+    Cholesky::new(size).factor(matrix.as_mut()).ok()?;
+    solve_lower(matrix.as_ref(), column_mut(&mut residuals));
+    solve_lower_transposed(matrix.as_ref(), column_mut(&mut residuals));
+    Some(residuals)
+}

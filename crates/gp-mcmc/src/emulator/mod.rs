@@ -1,0 +1,17 @@
+//! A cheap stand-in for the marginal posterior of the hyperparameters, and a chain that moves on it.
+//!
+//! The hyperparameters are few and their posterior is smooth, so a hundred or so of its values and gradients determine
+//! it closely. For a response that is not Gaussian, it is the Laplace approximation that is emulated.
+
+mod interpolant;
+mod surrogate;
+mod tails;
+#[cfg(test)]
+mod tests;
+mod training;
+mod walk;
+mod warp;
+
+pub(crate) use interpolant::MOST_DIMENSIONS;
+pub(crate) use training::Training;
+pub(crate) use walk::{Emulator, Reach, Walk};

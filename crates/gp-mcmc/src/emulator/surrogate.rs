@@ -1,0 +1,60 @@
+//! The emulated log posterior: the exact prior, and an interpolant of the likelihood in warped coordinates.
+
+use std::sync::Arc;
+
+use super::interpolant::{Interpolant, MOST_DIMENSIONS};
+use super::warp::Warp;
+use crate::hamiltonian::Point;
+
+/// The log prior at a position. It writes the gradient.
+pub(crate) type LogPrior = Arc<dyn Fn(&[f64], &mut [f64]) -> f64 + Send + Sync>;
+
+/// A warp can bring a far tail close to the points, where the interpolant may invent mass. So beyond the last point in
+/// a coordinate, the density also falls as a normal one whose sd is this share of the points' range.
+const FALL_OFF: f64 = 0.1;
+
+pub(super) struct Surrogate {
+    prior: LogPrior,
+    warp: Warp,
+    likelihood: Interpolant,
+    /// The lowest and the highest of the points in each coordinate.
+    bounds: Vec<(f64, f64)>,
+}
+
+impl Surrogate {
+    /// Through some `points` of the posterior, which has this `prior` and its highest `mode`.
+    pub fn new(prior: LogPrior, mode: &[f64], points: &[Point]) -> Option<Self> {
+        // Points count for the shape of the bulk less as they lie lower than an exploring draw, whose drop is about d.
+        let top = points.iter().map(|point| point.log_density).reduce(f64::max)?;
+        let weight = |point: &Point| ((point.log_density - top) / (2.0 + mode.len() as f64)).exp();
+        let total: f64 = points.iter().map(weight).sum();
+        let weights: Vec<f64> = points.iter().map(|point| weight(point) / total).collect();
+
+        let without_prior = |point: &Point| {
+            let mut gradient = point.gradient.clone();
+            let log_density = point.log_density - prior(&point.position, &mut gradient);
+            gradient.iter_mut().zip(&point.gradient).for_each(|(of_prior, whole)| *of_prior = whole - *of_prior);
+            Point { position: point.position.clone(), log_density, gradient }
+        };
+        let points: Vec<Point> = points.iter().map(without_prior).collect();
+        let (warp, frame) = Warp::fit(mode, &points, &weights)?;
+        let likelihood = Interpolant::new(frame, &points.iter().map(|point| warp.carry(point)).collect::<Vec<_>>())?;
+        let along = |k: usize| points.iter().map(move |point| point.position[k]);
+        let bounds = (0..mode.len()).map(|k| along(k).reduce(f64::min).zip(along(k).reduce(f64::max)));
+        Some(Self { bounds: bounds.collect::<Option<_>>()?, prior, warp, likelihood })
+    }
+
+    /// The log density at `position`. Writes its `gradient`.
+    pub fn evaluate(&self, position: &[f64], gradient: &mut [f64]) -> f64 {
+        let mut memory = [[0.0; MOST_DIMENSIONS]; 3];
+        let [warped, derivatives, by_warped] = memory.each_mut().map(|memory| &mut memory[..position.len()]);
+        position.iter().enumerate().for_each(|(k, &x)| (warped[k], derivatives[k]) = self.warp.apply(k, x));
+        let mut value = self.likelihood.evaluate(warped, by_warped) + (self.prior)(position, gradient);
+        for (k, &(lowest, highest)) in self.bounds.iter().enumerate() {
+            let (excess, sd) = (position[k] - position[k].clamp(lowest, highest), FALL_OFF * (highest - lowest));
+            value -= 0.5 * (excess / sd).powi(2);
+            gradient[k] += derivatives[k] * by_warped[k] - excess / (sd * sd);
+        }
+        value
+    }
+}

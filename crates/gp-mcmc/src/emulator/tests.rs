@@ -1,0 +1,116 @@
+//! The emulator on densities that are known in closed form.
+
+use std::sync::Arc;
+
+use gp_base::threads::with_threads;
+use gp_base::{Error, Random};
+
+use super::surrogate::LogPrior;
+use super::training::{Evaluator, Marginal, Training};
+use super::walk::{Emulator, Reach};
+use crate::diagnostics::{Diagnostics, mean_and_variance};
+use crate::frame::Frame;
+
+/// A log density with a flat prior, whose gradient is taken by differences.
+struct Known(fn(&[f64]) -> f64);
+
+fn differences(function: impl Fn(&[f64]) -> f64, x: &[f64], gradient: &mut [f64]) {
+    const STEP: f64 = 1e-4;
+    for (k, gradient) in gradient.iter_mut().enumerate() {
+        let moved = |step: f64| function(&(0..x.len()).map(|j| x[j] + step * f64::from(j == k)).collect::<Vec<_>>());
+        *gradient = (moved(STEP) - moved(-STEP)) / (2.0 * STEP);
+    }
+}
+
+impl Marginal for Known {
+    fn evaluator(&self) -> Result<Evaluator<'_>, Error> {
+        Ok(Box::new(|x, gradient| {
+            differences(self.0, x, gradient);
+            Some(self.0(x))
+        }))
+    }
+
+    fn prior(&self) -> LogPrior {
+        Arc::new(|_, gradient| {
+            gradient.fill(0.0);
+            0.0
+        })
+    }
+
+    fn at_once(&self) -> usize {
+        2
+    }
+
+    fn nanoseconds(&self) -> f64 {
+        1e6
+    }
+}
+
+/// From round `modes`, each a centre and an sd.
+fn emulate(density: &Known, modes: &[(&[f64], f64)]) -> Emulator {
+    let frame = |&(centre, sd): &(&[f64], f64)| {
+        Frame::new(centre.to_vec(), sd * faer::Mat::<f64>::identity(centre.len(), centre.len()))
+    };
+    let train = || Training::begin(density, modes.iter().map(frame).collect(), 1)?.refine(density, 0.1);
+    with_threads(None, 2, train).unwrap().unwrap().unwrap()
+}
+
+/// Holds the mean of a `statistic` over a walk to four of its Monte Carlo errors, and a thirtieth of its sd for the
+/// emulator's own.
+#[track_caller]
+fn assert_mean(emulator: &Emulator, statistic: fn(&[f64]) -> f64, expected: f64) {
+    let (mut walk, mut position, mut random) = (emulator.walk(), emulator.mode().to_vec(), Random::new(2, 0));
+    let draw = |step: usize| {
+        walk.step(&mut position, if step % 3 == 0 { Reach::Nearby } else { Reach::Anywhere }, &mut random);
+        statistic(&position)
+    };
+    let draws: Vec<f64> = (0..12_000).map(draw).collect();
+    let ((mean, variance), chains) = (mean_and_variance(&draws), Diagnostics::new(&draws, 4).unwrap());
+    assert!(chains.ess_bulk() > 1000.0, "{chains:?}");
+    assert!((mean - expected).abs() < 4.0 * chains.mcse() + variance.sqrt() / 30.0, "{mean} is not {expected}");
+}
+
+/// The first coordinate is the logarithm of a gamma variable of shape 2, and the second is normal about that variable.
+fn skewed(x: &[f64]) -> f64 {
+    2.0 * x[0] - x[0].exp() - 0.5 * (x[1] - x[0].exp()).powi(2)
+}
+
+#[test]
+fn its_gradient_is_that_of_finite_differences_near_its_points_and_far_from_them() {
+    let mut emulator = emulate(&Known(skewed), &[(&[0.7, 2.0], 1.0)]);
+    emulator.tilt = vec![0.3, -0.2];
+    for position in [[0.5, 1.0], [-2.0, 0.3], [0.0, 25.0]] {
+        let (mut found, mut expected) = ([0.0; 2], [0.0; 2]);
+        emulator.evaluate(&position, &mut found);
+        differences(|x| emulator.log_density(x), &position, &mut expected);
+        for (found, expected) in found.into_iter().zip(expected) {
+            assert!((found - expected).abs() < 1e-4 * (1.0 + expected.abs()), "{position:?}: {found} {expected}");
+        }
+    }
+}
+
+#[test]
+fn a_skewed_and_bent_density_has_its_moments() {
+    let emulator = emulate(&Known(skewed), &[(&[0.7, 2.0], 1.0)]);
+    // The mean logarithm is ψ(2), which is 1 less Euler's constant.
+    assert_mean(&emulator, |x| x[0], 0.422_784);
+    assert_mean(&emulator, |x| (x[1] - 2.0).powi(2), 3.0);
+}
+
+#[test]
+fn two_distant_modes_get_their_shares() {
+    fn mixture(x: &[f64]) -> f64 {
+        let part =
+            |centre: f64, sd: f64| (-0.5 * ((x[0] - centre).powi(2) + x[1].powi(2)) / (sd * sd)).exp() / (sd * sd);
+        (0.75 * part(0.0, 1.0) + 0.25 * part(9.0, 0.6)).ln()
+    }
+    let emulator = emulate(&Known(mixture), &[(&[0.0, 0.0], 1.0), (&[9.0, 0.0], 0.6)]);
+    assert_mean(&emulator, |x| f64::from(x[0] > 5.0), 0.25);
+}
+
+#[test]
+fn fifteen_skewed_dimensions_have_their_means() {
+    // Each is the logarithm of a gamma variable of shape 6, whose mean is ψ(6).
+    let emulator = emulate(&Known(|x| x.iter().map(|x| 6.0 * x - x.exp()).sum()), &[(&[1.79; 15], 0.41)]);
+    assert_mean(&emulator, |x| x[7], 1.706_118);
+}

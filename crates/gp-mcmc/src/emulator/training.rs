@@ -1,0 +1,208 @@
+//! The choice of the points at which the true density is evaluated.
+//!
+//! Each round draws new points from the emulator at half its log density, so that they explore, and adds the ends of
+//! its tails. Before they join it, they show how far off it was.
+
+use std::sync::Arc;
+
+use gp_base::threads::map_in_turn;
+use gp_base::{Error, Random};
+use gp_hyper::internal::{Problem, if_finite};
+
+use super::surrogate::{LogPrior, Surrogate};
+use super::tails;
+use super::walk::Emulator;
+use crate::frame::Frame;
+use crate::hamiltonian::Point;
+
+const EXPLORING_POWER: f64 = 0.5;
+const MOST_ROUNDS: usize = 12;
+
+/// At the end of a tail, the true log density may be this much above the emulated one. The mass beyond is then still
+/// under half a percent.
+const TAIL_TOLERANCE: f64 = 1.5;
+
+/// With so many values and derivatives, interpolating takes about a second and 200 MB.
+const MOST_EQUATIONS: f64 = 5000.0;
+
+/// A point where the density is negligible or has no value is moved towards its mode by this factor, up to so often.
+const RETREAT: f64 = 0.6;
+const MOST_RETREATS: usize = 4;
+
+/// The points of a round are cut into so many shares, whatever the number of threads. Each share has a solver of its
+/// own, whose result may depend on what it solved before.
+const SHARES: usize = 4;
+
+/// The log density at a position, if it has one. It writes the gradient.
+pub(crate) type Evaluator<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> Option<f64> + 'a>;
+
+/// A log density that is dear to evaluate.
+pub(crate) trait Marginal: Sync {
+    /// A workspace for one thread.
+    fn evaluator(&self) -> Result<Evaluator<'_>, Error>;
+
+    /// The part of the density that is cheap, and so is not emulated.
+    fn prior(&self) -> LogPrior;
+
+    /// How many workspaces may be in use at once.
+    fn at_once(&self) -> usize;
+
+    /// About how long one evaluation takes.
+    fn nanoseconds(&self) -> f64;
+}
+
+impl Marginal for Problem {
+    fn evaluator(&self) -> Result<Evaluator<'_>, Error> {
+        let (mut solver, mut by_parameter) = (self.solver(false)?, vec![0.0; self.parameter_count()]);
+        Ok(Box::new(move |position, gradient| {
+            let log_evidence = solver.log_evidence(&self.coordinates.values(position), &mut by_parameter).ok()?;
+            if_finite(log_evidence + self.coordinates.add_prior(position, &by_parameter, gradient), gradient).ok()
+        }))
+    }
+
+    fn prior(&self) -> LogPrior {
+        let (coordinates, zeros) = (self.coordinates.clone(), vec![0.0; self.parameter_count()]);
+        Arc::new(move |position, gradient| coordinates.add_prior(position, &zeros, gradient))
+    }
+
+    fn at_once(&self) -> usize {
+        self.footprint().solvers_at_once(0.0)
+    }
+
+    fn nanoseconds(&self) -> f64 {
+        self.plan.nanoseconds
+    }
+}
+
+/// The points so far.
+pub(crate) struct Training {
+    /// The highest is first.
+    modes: Vec<Frame>,
+    /// The spread of the latest exploration.
+    spread: Frame,
+    points: Vec<Point>,
+    random: Random,
+    rounds: usize,
+    /// The sd of the emulator's error in the last round, under the posterior.
+    pub error: f64,
+    /// The most by which that round found the true log density above the emulated one at the end of a tail.
+    pub tail_error: f64,
+    pub evaluations: u64,
+}
+
+impl Training {
+    /// Evaluates the `marginal` at its `modes` and around them.
+    pub fn begin(marginal: &dyn Marginal, modes: Vec<Frame>, seed: u64) -> Result<Self, Error> {
+        // The chains have the low streams of the seed.
+        let (spread, random) = (modes[0].clone(), Random::new(seed, u64::MAX));
+        let mut training = Self {
+            modes,
+            spread,
+            points: Vec::new(),
+            random,
+            rounds: 0,
+            error: f64::INFINITY,
+            tail_error: 0.0,
+            evaluations: 0,
+        };
+        training.add(marginal, training.modes.iter().map(|mode| mode.centre.clone()).collect())?;
+        let mut around = Vec::new();
+        for mode in training.modes.iter().flat_map(|mode| std::iter::repeat_n(mode, 3 * mode.dimension())) {
+            let x: Vec<f64> =
+                (0..mode.dimension()).map(|_| training.random.normal() / EXPLORING_POWER.sqrt()).collect();
+            let mut position = x.clone();
+            mode.place(&x, &mut position);
+            around.push(position);
+        }
+        training.add(marginal, around)?;
+        Ok(training)
+    }
+
+    /// Adds points until the error is below the `tolerance`, or no more can be afforded. There is no emulator if they
+    /// cannot be interpolated.
+    pub fn refine(&mut self, marginal: &dyn Marginal, tolerance: f64) -> Result<Option<Emulator>, Error> {
+        let dimension = self.spread.dimension();
+        // Interpolating takes about a hundredth of a nanosecond times the cube of the equations. It may cost as much
+        // as a thousand evaluations.
+        let most_equations = (1e5 * marginal.nanoseconds()).cbrt().min(MOST_EQUATIONS) as usize;
+        let count = (4 * dimension).max(20);
+        if dimension == 0 {
+            self.error = 0.0;
+        }
+        while (self.error > tolerance || self.tail_error > TAIL_TOLERANCE)
+            && self.rounds < MOST_ROUNDS
+            && self.points.len() * (dimension + 1) < most_equations
+        {
+            let Some((emulator, draws)) = self.survey(marginal, EXPLORING_POWER) else { return Ok(None) };
+            let mut positions: Vec<Vec<f64>> = (0..count).map(|k| draws[k * draws.len() / count].clone()).collect();
+            positions.dedup();
+            let drawn = positions.len();
+            positions.extend(tails::ends(&emulator));
+            let emulated: Vec<f64> =
+                positions.iter().map(|position| emulator.log_density(position) / EXPLORING_POWER).collect();
+            let true_values = self.add(marginal, positions)?;
+            self.error = weighted_error(&true_values[..drawn], &emulated[..drawn]);
+            self.tail_error = true_values.iter().zip(&emulated).skip(drawn).map(|(a, b)| a - b).fold(0.0, f64::max);
+            (self.spread, self.rounds) = (emulator.frame().clone(), self.rounds + 1);
+        }
+        Ok(self.survey(marginal, 1.0).map(|(emulator, _)| emulator))
+    }
+
+    fn survey(&mut self, marginal: &dyn Marginal, power: f64) -> Option<(Emulator, Vec<Vec<f64>>)> {
+        let surrogate = Surrogate::new(marginal.prior(), &self.modes[0].centre, &self.points)?;
+        Some(Emulator::survey(surrogate, power, (&self.spread, &self.modes), &mut self.random))
+    }
+
+    /// Adds a point at or near each of the `positions`, and returns the log density at each.
+    fn add(&mut self, marginal: &dyn Marginal, positions: Vec<Vec<f64>>) -> Result<Vec<f64>, Error> {
+        let top = self.points.iter().map(|point| point.log_density).fold(f64::NEG_INFINITY, f64::max);
+        // Draws at half the log density lie d ± √(2d) below the top.
+        let floor = top - (20.0 + 3.0 * self.spread.dimension() as f64);
+        let of_share = |share: &[Vec<f64>]| {
+            let mut evaluator = marginal.evaluator()?;
+            Ok(share.iter().map(|position| self.approach(&mut evaluator, position, floor)).collect::<Vec<_>>())
+        };
+        let shares =
+            map_in_turn(positions.chunks(positions.len().div_ceil(SHARES).max(1)), marginal.at_once(), of_share);
+        let mut values = Vec::new();
+        for mut tried in shares.into_iter().collect::<Result<Vec<_>, Error>>()?.into_iter().flatten() {
+            self.evaluations += tried.len() as u64;
+            values.push(tried[0].log_density);
+            self.points.extend(tried.pop().filter(|point| point.log_density > floor));
+        }
+        Ok(values)
+    }
+
+    /// The points that were tried from `position` towards the nearest mode, up to the first that is above the `floor`.
+    fn approach(&self, evaluator: &mut Evaluator<'_>, position: &[f64], floor: f64) -> Vec<Point> {
+        let distance = |mode: &&Frame| {
+            let mut x = position.to_vec();
+            mode.standardise(position, &mut x);
+            x.iter().map(|x| x * x).sum::<f64>()
+        };
+        let mode = self.modes.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(&self.spread);
+        let (mut point, mut tried) =
+            (Point { position: position.to_vec(), ..Point::zeros(position.len()) }, Vec::new());
+        loop {
+            point.log_density = evaluator(&point.position, &mut point.gradient).unwrap_or(f64::NEG_INFINITY);
+            tried.push(point.clone());
+            if point.log_density > floor || tried.len() > MOST_RETREATS {
+                return tried;
+            }
+            point.position.iter_mut().zip(&mode.centre).for_each(|(x, centre)| *x = centre + RETREAT * (*x - centre));
+        }
+    }
+}
+
+/// The root mean square of the `true_values` less the `emulated` ones, from exploring draws. Each is weighted by the
+/// larger of the two densities, so that missing mass counts as much as invented mass.
+fn weighted_error(true_values: &[f64], emulated: &[f64]) -> f64 {
+    // Where one density is twenty times the other, the smaller may as well be zero.
+    const LARGEST_ERROR: f64 = 3.0;
+    let pairs = true_values.iter().zip(emulated);
+    let log_weights: Vec<f64> = pairs.clone().map(|(a, b)| a.max(*b) - EXPLORING_POWER * b).collect();
+    let largest = log_weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    let weights = log_weights.iter().map(|log_weight| (log_weight - largest).exp());
+    let squares = pairs.map(|(a, b)| (a - b).abs().min(LARGEST_ERROR).powi(2));
+    (weights.clone().zip(squares).map(|(weight, square)| weight * square).sum::<f64>() / weights.sum::<f64>()).sqrt()
+}
