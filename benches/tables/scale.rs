@@ -6,6 +6,7 @@ use std::io::{BufWriter, Write};
 use eigenfield::faer::Mat;
 use eigenfield::hsgp::{Basis, Interval};
 use eigenfield::io::TableReader;
+use eigenfield::mcmc::Sampler;
 use eigenfield::model::{Chunks, Random};
 use eigenfield::prelude::*;
 use gp_base::linalg::multiply;
@@ -97,7 +98,8 @@ pub fn bernoulli() {
         1e3 * gradient,
         products / gradient
     );
-    let (model, nuts) = (parse_formula(BINARY, "bernoulli").unwrap(), Nuts::new().chains(2).draws(300));
+    let (model, nuts) =
+        (parse_formula(BINARY, "bernoulli").unwrap(), Nuts::new().sampler(Sampler::Joint).chains(2).draws(300));
     let fit = measure("NUTS on it, 2 chains of 300 draws", || nuts.sample(&model, &data).unwrap());
     println!("{}{:?}", fit.summary(), fit.warnings());
 }
@@ -116,7 +118,9 @@ pub fn growth() {
     }
     for data in [with_binary(2000), with_binary(20_000)] {
         let model = parse_formula(BINARY, "bernoulli").unwrap();
-        measure(&format!("NUTS, Bernoulli, {} rows", data.row_count()), || Nuts::new().sample(&model, &data).unwrap());
+        measure(&format!("NUTS, Bernoulli, {} rows", data.row_count()), || {
+            Nuts::new().sampler(Sampler::Joint).sample(&model, &data).unwrap()
+        });
     }
     for (draws, rows) in [(100, 100_000), (1000, 100_000), (1000, 1_000_000)] {
         let fit = Nuts::new().draws(draws).sample(&gaussian(STREAMED), &simulate(1000, 0)).unwrap();

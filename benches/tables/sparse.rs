@@ -145,8 +145,7 @@ pub fn growth() {
 /// With one start, only the work within a gradient can be shared.
 pub fn threads() {
     let dense = ("curve ~ gp(t, time, solver=exact)", "gaussian", 2000);
-    let many_rows = ("count ~ gp(time, m=60, c=1.5)", "poisson", 500_000);
-    for (formula, family, rows) in MODELS.into_iter().chain([dense, many_rows]) {
+    for (formula, family, rows) in MODELS.into_iter().chain([dense]) {
         let (model, table) = (parse_formula(formula, family).unwrap(), simulate(rows));
         let [(one, evidence), (two, same)] = [1, 2].map(|threads| {
             let (fit, time) = timed(|| EmpiricalBayes::new().starts(1).threads(threads).optimize(&model, &table));

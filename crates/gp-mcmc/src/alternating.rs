@@ -119,9 +119,8 @@ impl<'a> AlternatingChain<'a> {
 
 impl Chain for AlternatingChain<'_> {
     fn advance(&mut self, is_warming_up: bool) -> Result<Transition, Error> {
-        // The more often far proposals fail, the more of the work goes to near ones, which free a chain from a tail.
-        let is_near = self.random.uniform() < (1.0 - self.tuning.acceptance).powi(2).min(0.5);
-        let change = self.move_hyperparameters(if is_near { Reach::Nearby } else { Reach::Anywhere }).1;
+        let reach = Reach::draw(self.tuning.acceptance, &mut self.random);
+        let change = self.move_hyperparameters(reach).1;
         let transition = self.move_weights(is_warming_up);
         let log_prior = self.target.problem().coordinates.log_prior(&self.current.position);
         let (log_density, energy) = (transition.log_density + log_prior, transition.energy - log_prior);

@@ -68,17 +68,22 @@ impl Prepared {
         let mut training = Training::begin(problem, modes.to_vec(), nuts.seed)?;
         let emulator = training.refine(problem, if wants_anchors { ANCHORED_TOLERANCE } else { EXACT_TOLERANCE })?;
         let (error, evaluations) = (training.error, training.evaluations);
-        let Some(mut emulator) = emulator.filter(|_| !is_auto || error < USELESS_ERROR) else {
+        let Some(emulator) = emulator.filter(|_| !is_auto || error < USELESS_ERROR) else {
             return Ok((Self::Joint, evaluations));
         };
         if problem.design.is_collapsed {
             // The error of a round is that from before its points were added, so the anchors may yet find it small.
             let is_anchored = wants_anchors && error < 2.0 * LARGEST_ANCHORED_ERROR && training.tail_error < OPEN_TAIL;
             return Ok((
-                if is_anchored { Self::Anchored(emulator, training.into()) } else { Self::Emulated(emulator) },
+                if is_anchored {
+                    Self::Anchored(emulator, training.into())
+                } else {
+                    Self::Emulated(emulator.for_proposals())
+                },
                 evaluations,
             ));
         }
+        let mut emulator = emulator.for_proposals();
         let tuning =
             alternating::try_out(target, &mut emulator, nuts.target_accept.unwrap_or(USUAL_ACCEPTANCE), nuts.seed)?;
         let is_misled = tuning.acceptance < FAIR_ACCEPTANCE || emulator.shift() > LARGE_SHIFT;
@@ -98,7 +103,7 @@ impl Prepared {
         let spent = training.evaluations - before;
         Ok(match better.filter(|_| spent > 0 && training.tail_error < OPEN_TAIL) {
             Some(better) => (Self::Anchored(better, training), spent),
-            None => (Self::Emulated(emulator), spent),
+            None => (Self::Emulated(emulator.for_proposals()), spent),
         })
     }
 

@@ -76,7 +76,8 @@ impl Chain for EmulatedChain<'_> {
         if self.warmup < EXACT_WARMUP {
             self.proposed.position.copy_from_slice(&self.current.position);
         }
-        let transition = self.walk.step(&mut self.proposed.position, Reach::Anywhere, &mut self.random);
+        let reach = Reach::draw(1.0, &mut self.random);
+        let transition = self.walk.step(&mut self.proposed.position, reach, &mut self.random);
         // With no free hyperparameter, the first factorisation serves every draw.
         if self.warmup > EXACT_WARMUP || self.current.position.is_empty() {
             return Ok(transition);

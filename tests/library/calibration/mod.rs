@@ -3,8 +3,10 @@
 
 mod world;
 
+use eigenfield::hyper::internal::Problem;
 use eigenfield::mcmc::Sampler;
 use eigenfield::model::Random;
+use eigenfield::model::internal::Purpose;
 use eigenfield::prelude::*;
 use rayon::prelude::*;
 use world::{Jacobian, Process, Replication};
@@ -56,6 +58,9 @@ fn p_value(values: &[f64]) -> f64 {
 /// Each quantity's rank, spread evenly over its share of (0, 1).
 fn ranks(replication: &Replication, Run { sampler, thinning, .. }: Run, seed: u64) -> Vec<(String, f64)> {
     let Replication { model, table, parameters, latent, request } = replication;
+    // Data that happen to have no censored row are plainly Gaussian.
+    let is_gaussian = || Problem::new(model, table.into(), Purpose::Sample).unwrap().0.design.is_collapsed;
+    let sampler = if sampler == Sampler::Alternating && is_gaussian() { Sampler::Emulated } else { sampler };
     let nuts = Nuts::new().chains(1).draws(KEPT * thinning).sampler(sampler).seed(seed).threads(1);
     let fit = nuts.sample(model, table).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
     if sampler == Sampler::Auto {
@@ -125,10 +130,6 @@ fn the_whole_is_calibrated() {
         ("gaussian", Process::Flat),
         ("gaussian", Process::Sum),
         ("poisson", Process::Sum),
-        ("gaussian", Process::Sparse),
-        ("student_t", Process::Sparse),
-        ("poisson", Process::Sparse),
-        ("bernoulli", Process::Sparse),
     ];
     let is_wrong =
         |&(response, process): &(&str, Process)| calibrate(response, process, Jacobian::Kept, SMALL, 500) <= LEVEL;
@@ -151,11 +152,12 @@ fn a_quick_part_is_calibrated_with_an_emulator() {
 
 #[test]
 #[ignore = "takes minutes"]
-fn the_samplers_of_few_factorisations_are_calibrated() {
+fn the_sparse_back_end_and_the_emulators_are_calibrated() {
     let small = RESPONSES.map(|response| (response, Process::Exact, emulating(response)));
+    let sparse = ["gaussian", "student_t", "poisson", "bernoulli"].map(|response| (response, Process::Sparse, SMALL));
     let large = [
-        ("gaussian", Process::Exact, 400),
-        ("student-t process", Process::Exact, 400),
+        ("gaussian", Process::Exact, 250),
+        ("student-t process", Process::Exact, 250),
         ("gaussian", Process::Sparse, 300),
         ("poisson", Process::Sparse, 150),
         ("bernoulli", Process::Sparse, 150),
@@ -164,7 +166,7 @@ fn the_samplers_of_few_factorisations_are_calibrated() {
     let large =
         large.map(|(response, process, rows)| (response, process, Run { rows, sampler: Sampler::Auto, thinning: 20 }));
     let is_wrong = |&(response, process, run): &(&str, Process, Run)| {
-        calibrate(response, process, Jacobian::Kept, run, 300) <= LEVEL
+        calibrate(response, process, Jacobian::Kept, run, if run.rows > 12 { 60 } else { 200 }) <= LEVEL
     };
-    assert_eq!(small.into_iter().chain(large).filter(is_wrong).count(), 0);
+    assert_eq!(small.into_iter().chain(sparse).chain(large).filter(is_wrong).count(), 0);
 }

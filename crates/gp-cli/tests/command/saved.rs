@@ -20,14 +20,15 @@ pub const KINDS: [(&str, &str); 12] = [
     ("sampled-categorical", "g~x --family categorical --chains 1 --draws 10"),
 ];
 
-/// The kinds that format 2 brought, all on the sparse back end.
-pub const SPARSE_KINDS: [(&str, &str); 6] = [
+/// The kinds that format 2 brought: those on the sparse back end, and draws at anchors.
+pub const SPARSE_KINDS: [(&str, &str); 7] = [
     ("point-groups", "y~x+(1|id)+(1|g) --method reml"),
     ("point-curves", "y~gp(x,m=5,c=2,by=g)+gp(x,solver=exact,by=id) --method map"),
     ("point-chain", "k~gp(t,kernel=matern32,solver=exact,by=g)+(1|id) --family poisson --method map"),
     ("point-harmonics", "y~gp(t,kernel=matern12)*periodic(t,period=12) --fix periodic1.lengthscale=2 --method map"),
     ("sampled-groups", "y~x+(1|id)+(1|g) --chains 2 --draws 10"),
     ("sampled-chain", "k~gp(t,kernel=matern12,solver=exact,by=g) --family poisson --chains 1 --draws 10"),
+    ("sampled-anchors", "y~gp(t,x,kernel=rq) --chains 1 --draws 512"),
 ];
 
 /// A fixture's name, and the arguments that fit it.

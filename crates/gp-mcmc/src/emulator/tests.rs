@@ -61,7 +61,7 @@ fn emulate(density: &Known, modes: &[(&[f64], f64)]) -> Emulator {
 fn assert_mean(emulator: &Emulator, statistic: fn(&[f64]) -> f64, expected: f64) {
     let (mut walk, mut position, mut random) = (emulator.walk(), emulator.mode().to_vec(), Random::new(2, 0));
     let draw = |step: usize| {
-        walk.step(&mut position, if step % 3 == 0 { Reach::Nearby } else { Reach::Anywhere }, &mut random);
+        walk.step(&mut position, if step.is_multiple_of(3) { Reach::Nearby } else { Reach::Anywhere }, &mut random);
         statistic(&position)
     };
     let draws: Vec<f64> = (0..12_000).map(draw).collect();

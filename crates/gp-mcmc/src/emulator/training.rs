@@ -169,6 +169,9 @@ impl Training {
             self.evaluations += tried.len() as u64;
             values.push(tried[0].log_density);
             self.points.extend(tried.pop().filter(|point| point.log_density > floor));
+            // An emulator would go on drawing such a position, unless it were shown how low the density is there.
+            let is_refuting = |point: &Point| self.error.is_finite() && point.log_density.is_finite();
+            self.points.extend(tried.into_iter().next().filter(is_refuting));
         }
         Ok(values)
     }

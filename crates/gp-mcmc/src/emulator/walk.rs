@@ -42,6 +42,14 @@ pub(crate) enum Reach {
     Nearby,
 }
 
+impl Reach {
+    /// Mostly `Anywhere`, if such proposals have this `acceptance`. The more often they fail, the more of the work goes
+    /// to near ones, which can free a chain from a tail.
+    pub fn draw(acceptance: f64, random: &mut Random) -> Self {
+        if random.uniform() < (1.0 - acceptance).clamp(0.15, 0.5) { Self::Nearby } else { Self::Anywhere }
+    }
+}
+
 impl Emulator {
     /// Finds the spread of a `surrogate` at some `power`, from a `first` guess. Also returns draws from it.
     pub(super) fn survey(
@@ -66,6 +74,12 @@ impl Emulator {
             emulator.frames[0] = emulator.frames[0].fitted_to(&draws);
         }
         (emulator, draws)
+    }
+
+    /// The same with heavier tails, as a proposal needs: a chain is held wherever the true density is far above the
+    /// proposed one. This power widens the log weights by an sd of about 0.3 in any number of dimensions.
+    pub fn for_proposals(self) -> Self {
+        Self { power: 1.0 - 0.4 / (self.tilt.len().max(1) as f64).sqrt(), ..self }
     }
 
     /// The frame of its mean and its covariance.
