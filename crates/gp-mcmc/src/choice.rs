@@ -48,6 +48,11 @@ const LARGE_SHIFT: f64 = 0.7;
 const LEAST_ACCEPTANCE: f64 = 0.2;
 const LEAST_STEP_SIZE: f64 = 0.04;
 
+/// Below so many nanoseconds for a gradient, the joint sampler takes only a few seconds and mixes more surely. The
+/// alternating one must then accept this much.
+const AFFORDABLE_GRADIENT: f64 = 1.5e5;
+const GOOD_ACCEPTANCE: f64 = 0.7;
+
 /// A sampler that is ready to run.
 pub(crate) enum Prepared {
     Joint,
@@ -87,7 +92,8 @@ impl Prepared {
         let tuning =
             alternating::try_out(target, &mut emulator, nuts.target_accept.unwrap_or(USUAL_ACCEPTANCE), nuts.seed)?;
         let is_misled = tuning.acceptance < FAIR_ACCEPTANCE || emulator.shift() > LARGE_SHIFT;
-        let is_poor = tuning.acceptance < LEAST_ACCEPTANCE || tuning.step_size < LEAST_STEP_SIZE;
+        let least = if problem.plan.nanoseconds < AFFORDABLE_GRADIENT { GOOD_ACCEPTANCE } else { LEAST_ACCEPTANCE };
+        let is_poor = tuning.acceptance < least || tuning.step_size < LEAST_STEP_SIZE;
         let is_joint = is_auto && ((is_misled && target.try_non_centred()) || is_poor);
         let prepared = if is_joint { Self::Joint } else { Self::Alternating(emulator, tuning) };
         Ok((prepared, evaluations + tuning.factorisations))
