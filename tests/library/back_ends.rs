@@ -227,7 +227,14 @@ fn sampled_fits_agree() {
         // dense one's error of importance sampling. The next test has the exact value.
         if family != "gaussian" {
             let [dense, sparse] = fits.map(|fit| fit.loo(&table).expect(family));
-            assert_close(sparse.elpd(), dense.elpd(), 2.0);
+            // The estimates for the other rows are flagged, and vary by more than 1 in all from seed to seed.
+            let rows = dense.pointwise().iter().zip(sparse.pointwise());
+            let reliable = rows.filter(|(a, b)| a.pareto_k().max(b.pareto_k()) < dense.pareto_k_limit());
+            let errors: Vec<f64> = reliable.map(|(a, b)| (a.elpd() - b.elpd()).abs()).collect();
+            assert!(
+                errors.len() >= 5 && errors.iter().sum::<f64>() < 0.07 * errors.len() as f64,
+                "{family}: {errors:?}"
+            );
         }
     }
 }

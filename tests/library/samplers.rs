@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use eigenfield::io::{Export, ExportFormat};
 use eigenfield::mcmc::Sampler;
 use eigenfield::model::Random;
 use eigenfield::model::internal::BackEnd;
@@ -183,6 +184,17 @@ fn binary_pairs_get_the_true_posterior_and_enough_effective_draws() {
     let expected = grid.iter().zip(normalised(grid.iter().map(log_posterior).collect())).map(|(sd, w)| sd * w).sum();
     let sd = fit.parameter("g.sd").unwrap();
     assert_close(sd.mean(), expected, 4.0 * sd.diagnostics().unwrap().mcse());
+}
+
+#[test]
+fn a_fit_on_non_centred_coordinates_is_reported_and_exported() {
+    let (model, table) = (model("bernoulli", "y ~ 0 + (1 | g)", &["g.sd=half_normal(3)"]), pairs(600));
+    let fit = Nuts::new().draws(100).sample(&model, &table).unwrap();
+    assert!(fit.sampler() == Sampler::Joint && fit.factorisations().unwrap() < 400, "{}", fit.summary());
+    let mut exported = Vec::new();
+    Export::new(&fit, &table).unwrap().write(ExportFormat::PosteriorCsv, &mut exported).unwrap();
+    assert_eq!(String::from_utf8(exported).unwrap().lines().count(), 1 + 400);
+    assert!(Report::new(&fit.into(), &table).unwrap().to_html().unwrap().contains("g.sd"));
 }
 
 #[test]

@@ -94,6 +94,19 @@ pub fn ln_1p_unit(x: f64) -> f64 {
     ratio * polynomial(&SERIES, ratio * ratio)
 }
 
+/// ln(1 + x) for any x from 0 up, from the exponent and the significand of 1 + x.
+#[inline(always)]
+pub fn ln_1p(x: f64) -> f64 {
+    const TWO_TO_52: f64 = (1u64 << 52) as f64;
+    let bits = (1.0 + x).to_bits();
+    let exponent = f64::from_bits(TWO_TO_52.to_bits() | bits >> 52) - (TWO_TO_52 + 1023.0);
+    let significand = f64::from_bits(1_f64.to_bits() | bits << 12 >> 12);
+    // Below 1 the sum would have rounded away the last digits of x.
+    let value =
+        exponent.mul_add(std::f64::consts::LN_2, ln_1p_unit(if exponent == 0.0 { x } else { significand - 1.0 }));
+    if x < f64::INFINITY { value } else { x }
+}
+
 /// Σ aᵢbᵢ over slices of one length. Call it inside [`vectorized`].
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -139,6 +152,11 @@ mod tests {
         for x in (1..=10_000).map(|i| (f64::from(i) / 1e4).powi(5)) {
             assert!((ln_1p_unit(x) / x.ln_1p() - 1.0).abs() <= 2.0 * f64::EPSILON, "at {x}");
         }
+        for x in (-3000..=3000).map(|i| 1.26_f64.powi(i)) {
+            assert!((ln_1p(x) / x.ln_1p() - 1.0).abs() <= 3.0 * f64::EPSILON, "at {x}");
+        }
+        assert_eq!([ln_1p(0.0), ln_1p(f64::INFINITY)], [0.0, f64::INFINITY]);
+        assert!(ln_1p(f64::NAN).is_nan());
     }
 
     #[test]

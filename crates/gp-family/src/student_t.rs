@@ -4,6 +4,7 @@
 use std::f64::consts::PI;
 
 use gp_base::Random;
+use gp_base::simd::{ln_1p, sum, vectorized};
 use libm::lgamma;
 use statrs::function::gamma::digamma;
 
@@ -52,16 +53,26 @@ impl Family for StudentT {
         let count = rows.responses.len();
         let nu = predictors[2 * count].exp();
         let (normaliser, normaliser_derivative) = log_normaliser(nu);
-        let mut total = count as f64 * normaliser;
-        for (i, &y) in rows.responses.iter().enumerate() {
-            let residual @ Residual { z, .. } = Residual::new(y, predictors[i], predictors[count + i]);
-            let (log_kernel, g1) = ((z * z / nu).ln_1p(), -(nu + 1.0) * z / (nu + z * z));
-            let [by_eta, by_sigma] = residual.first(g1);
-            (gradient[i], gradient[count + i]) = (by_eta, by_sigma - 1.0);
-            gradient[2 * count + i] = normaliser_derivative + 0.5 * (by_sigma - nu * log_kernel);
-            total -= 0.5 * (nu + 1.0) * log_kernel + predictors[count + i];
-        }
-        total
+        let (by_eta, others) = gradient.split_at_mut(count);
+        let (by_log_sigma, by_log_nu) = others.split_at_mut(count);
+        let (responses, eta, log_sigma) = (&rows.responses[..], &predictors[..count], &predictors[count..2 * count]);
+        vectorized(
+            #[inline(always)]
+            || {
+                let (by_log_sigma, by_log_nu) = (&mut by_log_sigma[..count], &mut by_log_nu[..count]);
+                // The last gradient holds the logarithms until they have been added up.
+                for i in 0..count {
+                    let residual @ Residual { z, .. } = Residual::in_lanes(responses[i], eta[i], log_sigma[i]);
+                    let [first, second] = residual.first(-(nu + 1.0) * z / (nu + z * z));
+                    (by_eta[i], by_log_sigma[i], by_log_nu[i]) = (first, second - 1.0, ln_1p(z * z / nu));
+                }
+                let total = count as f64 * normaliser - 0.5 * (nu + 1.0) * sum(by_log_nu) - sum(log_sigma);
+                for (entry, by_log_sigma) in by_log_nu.iter_mut().zip(&*by_log_sigma) {
+                    *entry = normaliser_derivative + 0.5 * (by_log_sigma + 1.0 - nu * *entry);
+                }
+                total
+            },
+        )
     }
 
     fn derivatives(&self, row: Observation, predictors: &[f64], second: &mut [f64], third: &mut [f64]) {

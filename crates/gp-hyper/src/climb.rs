@@ -24,13 +24,21 @@ struct Cache<'a, 'b> {
     objective: &'a mut Objective<'b>,
     last: Optimum,
     best: Optimum,
+    /// An optimum that is already known.
+    known: Option<&'a Optimum>,
+}
+
+impl Cache<'_, '_> {
+    fn has_arrived(&self) -> bool {
+        self.known.is_some_and(|known| self.best.leads_to(known))
+    }
 }
 
 struct Cost<'a, 'b, 'c>(&'a RefCell<Cache<'b, 'c>>);
 
 impl Cost<'_, '_, '_> {
     fn read<T>(&self, position: &[f64], part: impl Fn(&Optimum) -> T) -> Result<T, Breakdown> {
-        let Cache { objective, last, best } = &mut *self.0.borrow_mut();
+        let Cache { objective, last, best, .. } = &mut *self.0.borrow_mut();
         if best.position == position {
             return Ok(part(best));
         }
@@ -58,6 +66,9 @@ impl Gradient for Cost<'_, '_, '_> {
     type Gradient = Vec<f64>;
 
     fn gradient(&self, position: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
+        if self.0.borrow().has_arrived() {
+            return Err(argmin::core::Error::msg("the top of this hill is known"));
+        }
         Ok(self.read(position, |point| point.gradient.iter().map(|entry| -entry).collect())?)
     }
 }
@@ -66,11 +77,21 @@ impl Gradient for Cost<'_, '_, '_> {
 ///
 /// Whether that is an optimum is for the caller to judge.
 pub(crate) fn climb(objective: &mut Objective<'_>, start: Optimum, tolerance: f64) -> Optimum {
-    let start = match Peak::score(objective, start, tolerance) {
+    climb_unless_known(objective, start, tolerance, None)
+}
+
+/// As [`climb`], but it ends at a `known` optimum as soon as it is clear that it leads there.
+pub(crate) fn climb_unless_known(
+    objective: &mut Objective<'_>,
+    start: Optimum,
+    tolerance: f64,
+    known: Option<&Optimum>,
+) -> Optimum {
+    let start = match Peak::score(objective, start, tolerance, known) {
         Ok(top) => return top,
         Err(reached) => reached,
     };
-    let cache = RefCell::new(Cache { objective, last: start.clone(), best: start });
+    let cache = RefCell::new(Cache { objective, last: start.clone(), best: start, known });
     for _ in 0..MAX_RESTARTS {
         let from = cache.borrow().best.clone();
         let run = |solver: LBFGS<CappedWolfe, Vec<f64>, Vec<f64>, f64>| {
@@ -82,6 +103,9 @@ pub(crate) fn climb(objective: &mut Objective<'_>, start: Optimum, tolerance: f6
         let has_converged = outcome.is_ok_and(|outcome| {
             outcome.state.termination_status == TerminationStatus::Terminated(TerminationReason::SolverConverged)
         });
+        if let Some(known) = known.filter(|_| cache.borrow().has_arrived()) {
+            return known.clone();
+        }
         if has_converged || cache.borrow().best.value - from.value < tolerance {
             break;
         }

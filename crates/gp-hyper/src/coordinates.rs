@@ -69,7 +69,7 @@ impl Coordinates {
 
     /// The log prior alone.
     pub fn log_prior(&self, position: &[f64]) -> f64 {
-        self.add_prior(position, &vec![0.0; self.parameters.len()], &mut position.to_vec())
+        self.free.iter().zip(position).map(|(&coordinate, &x)| self.prior_along(coordinate, x, 0.0).0).sum()
     }
 
     /// Returns the log prior, and writes the `gradient` of the log prior plus the log likelihood.
@@ -78,17 +78,23 @@ impl Coordinates {
     /// positive parameter. The chain rule carries it to the coordinates.
     pub fn add_prior(&self, position: &[f64], by_parameter: &[f64], gradient: &mut [f64]) -> f64 {
         let mut total = 0.0;
-        for ((&(index, transform), &x), gradient) in self.free.iter().zip(position).zip(gradient) {
-            let (parameter, (value, derivative, jacobian_gradient)) = (&self.parameters[index], transform.apply(x));
-            let (log_prior, prior_gradient) = parameter.prior.map_or((0.0, 0.0), |prior| prior.log_density(value));
-            *gradient = by_parameter[index] * if parameter.is_positive() { derivative / value } else { derivative }
-                + prior_gradient * derivative;
+        for ((&coordinate, &x), gradient) in self.free.iter().zip(position).zip(gradient) {
+            let log_prior;
+            (log_prior, *gradient) = self.prior_along(coordinate, x, by_parameter[coordinate.0]);
             total += log_prior;
-            if self.has_jacobian {
-                total += (derivative / parameter.unit()).ln();
-                *gradient += jacobian_gradient;
-            }
         }
         total
+    }
+
+    /// One coordinate's share of that.
+    fn prior_along(&self, (index, transform): (usize, Transform), x: f64, by_parameter: f64) -> (f64, f64) {
+        let (parameter, (value, derivative, jacobian_gradient)) = (&self.parameters[index], transform.apply(x));
+        let (log_prior, prior_gradient) = parameter.prior.map_or((0.0, 0.0), |prior| prior.log_density(value));
+        let gradient = by_parameter * if parameter.is_positive() { derivative / value } else { derivative }
+            + prior_gradient * derivative;
+        match self.has_jacobian {
+            true => (log_prior + (derivative / parameter.unit()).ln(), gradient + jacobian_gradient),
+            false => (log_prior, gradient),
+        }
     }
 }

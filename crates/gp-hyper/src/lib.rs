@@ -30,6 +30,7 @@ mod optimum;
 mod peak;
 mod pilot;
 mod problem;
+mod restart;
 mod search;
 mod solution;
 mod stream;

@@ -3,6 +3,7 @@
 use faer::Mat;
 use gp_base::{Breakdown, Error};
 use gp_latent::{EvidenceSolver, GaussianSolver};
+use gp_model::internal::Compiled;
 
 use crate::criteria::Prepared;
 use crate::problem::Problem;
@@ -21,12 +22,23 @@ enum Maximised<'a> {
     Criterion(&'a Prepared, Box<GaussianSolver<'a>>),
 }
 
+type MakeSolver = fn(&Compiled, bool) -> Result<Box<dyn EvidenceSolver + '_>, Error>;
+
 impl Problem {
     /// The function to maximise, with its own workspace.
     pub fn objective(&self) -> Result<Objective<'_>, Error> {
+        self.objective_by(Compiled::solver)
+    }
+
+    /// The same for a climb that is only to come near the top.
+    pub(crate) fn rough_objective(&self) -> Result<Objective<'_>, Error> {
+        self.objective_by(Compiled::rough_solver)
+    }
+
+    fn objective_by(&self, solver: MakeSolver) -> Result<Objective<'_>, Error> {
         let maximised = match &self.criterion {
             Some(criterion) => Maximised::Criterion(criterion, Box::new(self.gaussian_solver(true)?)),
-            None => Maximised::Evidence(self.solver(true)?),
+            None => Maximised::Evidence(solver(self, true)?),
         };
         let [values, by_parameter] = [(); 2].map(|()| vec![0.0; self.parameter_count()]);
         Ok(Objective { problem: self, maximised, values, by_parameter })

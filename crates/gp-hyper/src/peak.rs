@@ -54,14 +54,18 @@ impl Peak {
         Self { optimum, curvature }
     }
 
-    /// Newton's method on the solver's own estimate of the curvature, until it would gain less than `tolerance`.
-    /// If there is no such estimate, or it does not lead to the top, the error is the best point so far.
+    /// Newton's method on the solver's own estimate of the curvature, until it would gain less than `tolerance` or
+    /// leads to a `known` optimum. If there is no such estimate, or it does not lead to the top, the error is the best point so far.
     pub(crate) fn score(
         objective: &mut Objective<'_>,
         mut optimum: Optimum,
         tolerance: f64,
+        known: Option<&Optimum>,
     ) -> Result<Optimum, Optimum> {
         for _ in 0..MAX_SCORING_ROUNDS {
+            if let Some(known) = known.filter(|known| optimum.leads_to(known)) {
+                return Ok(known.clone());
+            }
             if optimum.information.is_none() {
                 break;
             }

@@ -17,23 +17,10 @@ const SAME_HILL: f64 = 1.0;
 /// So few rows take milliseconds a gradient, and still show the scales of most data.
 const PILOT_ROWS: usize = 256;
 
-/// A gradient takes a few milliseconds with so many dense weights, or with so many nanoseconds of other work.
-const CHEAP_WEIGHTS: usize = 300;
-const CHEAP_NANOSECONDS: f64 = 5e6;
-
 /// As long as a gradient takes with a kernel matrix of a thousand points.
-const DEAR_NANOSECONDS: f64 = 4e7;
+pub(crate) const DEAR_NANOSECONDS: f64 = 4e7;
 
 impl Problem {
-    /// Whether a new basis is worth every start again, and not only a climb from the last optimum.
-    pub fn is_cheap_to_climb(&self) -> bool {
-        match self.design.back_end {
-            BackEnd::Dense if self.design.filter_size().is_none() => self.weight_count() <= CHEAP_WEIGHTS,
-            BackEnd::Dense => self.weight_count() <= CHEAP_WEIGHTS && self.plan.nanoseconds <= DEAR_NANOSECONDS,
-            BackEnd::Sparse => self.plan.nanoseconds <= CHEAP_NANOSECONDS,
-        }
-    }
-
     /// Whether exact terms make a gradient so dear that a climb needs a good reason.
     pub fn is_dear_to_climb(&self) -> bool {
         self.has_large_matrix() || (self.design.back_end == BackEnd::Sparse && self.plan.nanoseconds > DEAR_NANOSECONDS)

@@ -5,11 +5,12 @@ use gp_base::{Breakdown, Error};
 use gp_model::internal::Purpose;
 
 use crate::basis::Stage;
-use crate::climb::{climb, polish};
+use crate::climb::{climb_unless_known, polish};
 use crate::objective::Objective;
 use crate::optimum::Optimum;
 use crate::peak::Peak;
 use crate::problem::Problem;
+use crate::restart::Tried;
 use crate::{flat, pilot};
 
 /// The fixed starts: a typical lengthscale, two short ones and a long one.
@@ -49,19 +50,21 @@ struct Explored {
     problem: Problem,
     best: Optimum,
     rivals: Vec<Optimum>,
+    /// What the fixed starts have shown, on this model or on one that it was revised from.
+    tried: Option<Tried>,
 }
 
 impl Explored {
     /// Keeps the distinct ones among the `optima`, if there are any.
     fn new(problem: Problem, mut optima: Vec<Optimum>) -> Option<Self> {
         rank(&mut optima);
-        (!optima.is_empty()).then(|| Self { problem, best: optima.remove(0), rivals: optima })
+        (!optima.is_empty()).then(|| Self { problem, best: optima.remove(0), rivals: optima, tried: None })
     }
 
     /// Climbs from further `starts`.
     fn add(&mut self, starts: Vec<Vec<f64>>) {
         self.rivals.insert(0, self.best.clone());
-        self.rivals.extend(climb_from_each(&self.problem, starts).into_iter().flatten());
+        self.rivals.extend(climb_from_each(&self.problem, starts, Some(&self.best)).into_iter().flatten());
         rank(&mut self.rivals);
         self.best = self.rivals.remove(0);
     }
@@ -102,7 +105,7 @@ impl Search {
                 break;
             }
         }
-        if explored.problem.is_automatic() { self.settle(explored, Stage::Choose) } else { refine(explored) }
+        if explored.problem.is_automatic() { self.settle(explored, Stage::Choose) } else { refine(explored, None) }
     }
 
     /// Climbs from the scales that the search has not reached. A probe that fails is only a lead that led nowhere.
@@ -136,27 +139,26 @@ impl Search {
         let is_sampled = explored.problem.purpose == Purpose::Sample;
         for stage in [first].into_iter().chain([Stage::Grow; MAX_REVISIONS]) {
             let Explored { problem, best, .. } = &explored;
-            let plausible: Vec<Vec<f64>> = if is_sampled {
-                plausible_positions(problem, best)?.into_iter().chain(explored.close_rivals()).collect()
-            } else {
-                Vec::new()
-            };
+            let peak =
+                is_sampled.then(|| Ok::<_, Error>(Peak::at(&mut problem.objective()?, best.clone()))).transpose()?;
+            let around = |peak| plausible_positions(problem, peak).into_iter().chain(explored.close_rivals());
+            let plausible: Vec<Vec<f64>> = peak.iter().flat_map(around).collect();
             let review = problem.review_clamped(&best.position, &plausible)?;
-            let Some(revised) = review.revise(stage)? else { break };
+            let Some(revised) = review.revise(stage)? else { return refine(explored, peak) };
             // The exact GP stood in because it is cheaper, and its optimum is the one that the basis is after.
             if !is_sampled && !problem.has_basis() && revised.design.weight_count(0) > revised.row_count() {
-                return Ok(Found { problem: revised, ..refine(explored)? });
+                return Ok(Found { problem: revised, ..refine(explored, None)? });
             }
-            let fresh = if stage == Stage::Choose && revised.is_cheap_to_climb() { self.starts } else { 0 };
+            let is_restarted = stage == Stage::Choose && revised.deserves_restart(explored.tried.as_ref(), best);
             let starts = std::iter::once(review.centre().to_vec()).chain(explored.close_rivals()).collect();
-            explored = self.explore(revised, starts, fresh)?;
+            explored = self.explore(revised, starts, if is_restarted { self.starts } else { 0 })?;
         }
-        refine(explored)
+        refine(explored, None)
     }
 
     /// Climbs from `position` alone, and leaves the bases as they are.
     pub fn resume(self, problem: Problem, position: Vec<f64>) -> Result<Found, Error> {
-        refine(self.explore(problem, vec![position], 0)?)
+        refine(self.explore(problem, vec![position], 0)?, None)
     }
 
     fn mend(self, mut explored: Explored) -> Result<Explored, Error> {
@@ -168,7 +170,9 @@ impl Search {
             // basis did. In either case the search starts afresh.
             let has_turned_exact = explored.problem.has_basis() && !revised.has_basis();
             let fresh = if has_turned_exact || review.centre() != explored.best.position { self.starts } else { 0 };
-            explored = self.explore(revised, vec![review.centre().to_vec()], fresh)?;
+            let (starts, tried) = (vec![review.centre().to_vec()], explored.tried.clone());
+            explored = self.explore(revised, starts, fresh)?;
+            explored.tried = explored.tried.or(tried);
         }
         Ok(explored)
     }
@@ -181,7 +185,7 @@ impl Search {
                 given.push(start);
             }
         }
-        let outcomes = climb_from_each(&problem, given);
+        let outcomes = climb_from_each(&problem, given, None);
         let failure = outcomes.iter().find_map(|outcome| outcome.as_ref().err().cloned());
         let mut optima: Vec<Optimum> = outcomes.into_iter().flatten().collect();
         if !pilots.is_empty() {
@@ -190,27 +194,32 @@ impl Search {
             for lead in leads {
                 if pilot::is_worth_climbing(&problem, &lead, &optima) {
                     problem.announce_climbs(1);
-                    optima.extend(climb_from(&problem, lead).ok());
+                    let reached = climb_from(&problem, lead, optima.first());
+                    optima.extend(reached.ok());
                 }
             }
             if optima.is_empty() {
-                optima.push(climb_from(&problem, problem.start(0, self.seed))?);
+                optima.push(climb_from(&problem, problem.start(0, self.seed), None)?);
             }
         }
-        Explored::new(problem, optima).ok_or_else(|| failure.unwrap_or(Breakdown::NotFinite.into()))
+        let explored = Explored::new(problem, optima).ok_or_else(|| failure.unwrap_or(Breakdown::NotFinite.into()))?;
+        Ok(Explored {
+            tried: (fresh > 0).then(|| Tried::on(&explored.problem, &explored.best, &explored.rivals)),
+            ..explored
+        })
     }
 }
 
-fn climb_from(problem: &Problem, start: Vec<f64>) -> Result<Optimum, Error> {
-    let mut objective = problem.objective()?;
+fn climb_from(problem: &Problem, start: Vec<f64>, known: Option<&Optimum>) -> Result<Optimum, Error> {
+    let mut objective = problem.rough_objective()?;
     let start = first_value(problem, &mut objective, start)?;
-    Ok(climb(&mut objective, start, ROUGH))
+    Ok(climb_unless_known(&mut objective, start, ROUGH, known))
 }
 
-fn climb_from_each(problem: &Problem, starts: Vec<Vec<f64>>) -> Vec<Result<Optimum, Error>> {
+fn climb_from_each(problem: &Problem, starts: Vec<Vec<f64>>, known: Option<&Optimum>) -> Vec<Result<Optimum, Error>> {
     problem.announce_climbs(starts.len());
     let at_once = if problem.has_large_matrix() { 1 } else { problem.footprint().solvers_at_once(0.0) };
-    map_in_turn(starts.into_iter(), at_once, |start| climb_from(problem, start))
+    map_in_turn(starts.into_iter(), at_once, |start| climb_from(problem, start, known))
 }
 
 /// Sorts the `optima` from the best down, and drops the repeats.
@@ -241,7 +250,8 @@ fn first_value(problem: &Problem, objective: &mut Objective<'_>, mut start: Vec<
     outcome
 }
 
-fn refine(Explored { problem, best, mut rivals }: Explored) -> Result<Found, Error> {
+/// Polishes the best optimum, unless its `peak` has been found and is near enough.
+fn refine(Explored { problem, best, mut rivals, .. }: Explored, peak: Option<Peak>) -> Result<Found, Error> {
     // A sampler needs only to start near the mode.
     let tolerance = if problem.purpose == Purpose::Sample {
         1e-3
@@ -251,7 +261,10 @@ fn refine(Explored { problem, best, mut rivals }: Explored) -> Result<Found, Err
         1e-9
     };
     problem.announce_climbs(0);
-    let mut peak = polish(&mut problem.objective()?, best, tolerance);
+    let mut peak = match peak.filter(Peak::is_converged) {
+        Some(peak) => peak,
+        None => polish(&mut problem.objective()?, best, tolerance),
+    };
     if let Some(flatter) = flat::improve(&problem, &peak.optimum) {
         let earlier = std::mem::replace(&mut peak, Peak::at(&mut problem.objective()?, flatter));
         rivals.splice(..0, earlier.is_converged().then_some(earlier.optimum));
@@ -261,13 +274,13 @@ fn refine(Explored { problem, best, mut rivals }: Explored) -> Result<Found, Err
 }
 
 /// Each lengthscale two sds down and up, with the other coordinates at their conditional modes.
-fn plausible_positions(problem: &Problem, mode: &Optimum) -> Result<Vec<Vec<f64>>, Error> {
-    let root = Peak::at(&mut problem.objective()?, mode.clone()).root(1.5);
+fn plausible_positions(problem: &Problem, peak: &Peak) -> Vec<Vec<f64>> {
+    let (root, mode) = (peak.root(1.5), &peak.optimum);
     let covariance = &root * root.transpose();
     let moved = |k: usize, sds: f64| {
         let step = sds / covariance[(k, k)].sqrt();
         mode.position.iter().zip(covariance.col(k).iter()).map(|(x, covariance)| x + step * covariance).collect()
     };
     let lengthscales = problem.coordinates().enumerate().filter(|(_, coordinate)| coordinate.is_lengthscale);
-    Ok(lengthscales.flat_map(|(k, _)| [moved(k, -2.0), moved(k, 2.0)]).collect())
+    lengthscales.flat_map(|(k, _)| [moved(k, -2.0), moved(k, 2.0)]).collect()
 }

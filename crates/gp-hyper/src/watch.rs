@@ -65,16 +65,16 @@ impl Watch {
             0 => format!("{} on {}", counted(weights, "weight"), counted(compiled.design.row_count, "row")),
             _ => format!("an exact GP on {}", counted(points, "point")),
         };
-        let guessed_seconds_each = 1e-9 * compiled.plan.nanoseconds;
+        let guessed_seconds_each = 1e-9 * compiled.plan.evidence_nanoseconds;
         let expected = (climbs + 1) * (10 + 3 * dimension);
         self.state().round = Some(Round { model, began: Instant::now(), taken: 0, expected, guessed_seconds_each });
     }
 
     /// Notes that a sampler will make so many `transitions` after the search.
     pub(crate) fn expect_sampling(&self, compiled: &Compiled, transitions: usize) {
-        // A transition takes about five gradients. With weights to sample it takes more, but each is far cheaper than
-        // a Laplace approximation.
-        let gradients_each = if compiled.design.is_collapsed { 5.0 } else { 2.0 };
-        self.state().afterwards = gradients_each * transitions as f64;
+        // An emulator takes some 150 gradients. Anchors bound the work after it, unless there are weights to sample,
+        // and then a transition takes about a tenth as long as a Laplace approximation.
+        let of_chains = if compiled.design.is_collapsed { 100.0 } else { 0.1 * transitions as f64 };
+        self.state().afterwards = 150.0 + of_chains;
     }
 }

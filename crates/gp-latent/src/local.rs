@@ -1,6 +1,7 @@
 //! Columns in which each row has one run of entries.
 
 use faer::{MatMut, MatRef};
+use gp_base::simd::{dot, vectorized};
 
 /// A sparse matrix by rows. The runs of two rows that start at the same column have the same length, or one is empty.
 #[derive(Debug, Clone)]
@@ -9,11 +10,13 @@ pub struct LocalColumns {
     /// Where each row's entries start, and then their number.
     starts: Vec<usize>,
     values: Vec<f64>,
+    /// Whether every row has exactly one entry, as for a group's effects.
+    is_single: bool,
 }
 
 impl Default for LocalColumns {
     fn default() -> Self {
-        Self { firsts: Vec::new(), starts: vec![0], values: Vec::new() }
+        Self { firsts: Vec::new(), starts: vec![0], values: Vec::new(), is_single: true }
     }
 }
 
@@ -21,13 +24,14 @@ impl LocalColumns {
     /// From each row's first column, and the same number of `values` for one row after another.
     pub fn uniform(firsts: Vec<usize>, values: Vec<f64>) -> Self {
         let width = values.len() / firsts.len().max(1);
-        Self { starts: (0..=firsts.len()).map(|row| row * width).collect(), firsts, values }
+        Self { starts: (0..=firsts.len()).map(|row| row * width).collect(), firsts, values, is_single: width == 1 }
     }
 
     /// Adds a row with these `values` from the `first` column on.
     pub fn push(&mut self, first: usize, values: impl IntoIterator<Item = f64>) {
         self.firsts.push(first);
         self.values.extend(values);
+        self.is_single &= self.values.len() == self.firsts.len();
         self.starts.push(self.values.len());
     }
 
@@ -46,6 +50,43 @@ impl LocalColumns {
     #[inline(always)]
     pub fn rows(&self) -> impl ExactSizeIterator<Item = (usize, &[f64])> {
         (0..self.firsts.len()).map(|row| self.row(row))
+    }
+
+    /// Adds Φ `weights` to `out`, for the rows from the `first` on.
+    pub(crate) fn add_product(&self, first: usize, weights: &[f64], out: &mut [f64]) {
+        if self.is_single {
+            let entries = self.firsts[first..].iter().zip(&self.values[first..]);
+            return out.iter_mut().zip(entries).for_each(|(out, (&j, value))| *out += value * weights[j]);
+        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for (out, (j, values)) in out.iter_mut().zip((first..).map(|row| self.row(row))) {
+                    *out += dot(values, &weights[j..][..values.len()]);
+                }
+            },
+        );
+    }
+
+    /// Adds Φᵀ `by_row` to `out`.
+    pub(crate) fn add_projection(&self, by_row: &[f64], out: &mut [f64]) {
+        if self.is_single {
+            // Neighbouring rows often share their column, and each would wait for the sum before it. So the four
+            // quarters of the rows take turns.
+            let (count, quarter) = (by_row.len(), by_row.len() / 4);
+            let (firsts, values) = (&self.firsts[..count], &self.values[..count]);
+            let mut add = |row: usize| out[firsts[row]] += values[row] * by_row[row];
+            (0..quarter).for_each(|row| (0..4).for_each(|part| add(part * quarter + row)));
+            return (4 * quarter..count).for_each(add);
+        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((j, values), by_row) in self.rows().zip(by_row) {
+                    out[j..][..values.len()].iter_mut().zip(values).for_each(|(out, value)| *out += by_row * value);
+                }
+            },
+        );
     }
 
     /// out += scale · Φ weights.

@@ -10,10 +10,11 @@ use gp_base::threads::{map, map_in_turn};
 use gp_base::{Error, Random};
 use gp_hyper::internal::Problem;
 
-use crate::chain::{Draws, Schedule};
-use crate::diagnostics::mean_and_variance;
+use crate::chain::Schedule;
+use crate::diagnostics::{Diagnostics, mean_and_variance};
+use crate::draws::Draws;
 use crate::emulated::Factored;
-use crate::emulator::{Emulator, Reach};
+use crate::emulator::Emulator;
 use crate::transition::Transition;
 
 /// The anchors put an error of at most 1/√128 = 0.09 sd into a mean, and that only if the hyperparameters were the
@@ -23,8 +24,10 @@ pub(crate) const ANCHORS: usize = 128;
 /// So many cells share a solver.
 const CELLS_IN_A_SHARE: usize = 8;
 
-/// Steps on the emulator cost next to nothing, so there are this many between two draws.
-const STEPS_PER_DRAW: usize = 2;
+/// Steps on the emulator cost little beside the anchors. So there are more of them between two draws, up to the last of
+/// these numbers, until this share of the draws is effective.
+const STEPS_PER_DRAW: [usize; 3] = [1, 3, 9];
+const EFFECTIVE_SHARE: f64 = 0.25;
 
 /// With exact terms, each set of weights costs a pass over the rows, both to draw and to predict from. So only one draw
 /// in so many has one.
@@ -50,15 +53,22 @@ pub(crate) fn sample(
     (schedule, seed): (Schedule, u64),
     tick: impl Fn(bool) -> ControlFlow<()> + Sync,
 ) -> Result<Option<(Draws, f64)>, Error> {
-    let chains = map(0..schedule.chains, |number| walk(emulator, schedule, Random::new(seed, number as u64)));
-    let (positions, transitions): (Vec<Vec<f64>>, Vec<Transition>) = chains.into_iter().flatten().unzip();
+    let (mut positions, mut transitions): (Vec<Vec<f64>>, Vec<Transition>) = Default::default();
+    for steps in STEPS_PER_DRAW {
+        let schedule = Schedule { thinning: steps * schedule.thinning, ..schedule };
+        let chains = map(0..schedule.chains, |number| walk(emulator, schedule, Random::new(seed, number as u64)));
+        (positions, transitions) = chains.into_iter().flatten().unzip();
+        if have_mixed(&positions, schedule.chains) {
+            break;
+        }
+    }
     let mut cells = halve((0..positions.len()).collect(), &positions, ANCHORS);
     // In a random order, the cells that are finished at any time are a fair sample.
     let mut random = Random::new(seed, schedule.chains as u64);
     random.shuffle(&mut cells);
     cells.iter_mut().for_each(|members| random.shuffle(members));
 
-    let least_stride = if problem.design.exact_sum(|_| true).is_some() { STRIDE_WITH_EXACT_TERMS } else { 1 };
+    let least_stride = if problem.design.has_exact_terms() { STRIDE_WITH_EXACT_TERMS } else { 1 };
     let sets_each = (positions.len() / schedule.stride(problem.weight_count()).max(least_stride) / ANCHORS).max(1);
     let of_share = |(share, cells): (usize, &[Vec<usize>])| {
         let mut factored = Factored::new(problem, emulator.mode())?;
@@ -94,12 +104,23 @@ pub(crate) fn sample(
 fn walk(emulator: &Emulator, schedule: Schedule, mut random: Random) -> Vec<(Vec<f64>, Transition)> {
     let (mut walk, mut position) = (emulator.walk(), emulator.mode().to_vec());
     let mut advance = |steps: usize| {
-        let each = (0..steps).map(|_| walk.step(&mut position, Reach::Anywhere, &mut random));
+        let each = (0..steps).map(|_| {
+            let reach = walk.reach(1.0, &mut random);
+            walk.step(&mut position, reach, &mut random)
+        });
         let transition = each.fold(Transition::default(), |earlier, latest| latest.after(earlier));
         (position.clone(), transition)
     };
     advance(schedule.warmup);
-    (0..schedule.draws).map(|_| advance(STEPS_PER_DRAW * schedule.thinning)).collect()
+    (0..schedule.draws).map(|_| advance(schedule.thinning)).collect()
+}
+
+fn have_mixed(positions: &[Vec<f64>], chains: usize) -> bool {
+    let along = |k: usize| Diagnostics::new(&positions.iter().map(|position| position[k]).collect::<Vec<_>>(), chains);
+    let is_enough = |found: Diagnostics| {
+        found.ess_bulk().min(found.ess_tail()) > EFFECTIVE_SHARE * positions.len() as f64 && found.rhat() < 1.007
+    };
+    map(0..positions[0].len(), along).into_iter().all(|found| found.is_some_and(is_enough))
 }
 
 /// Parts some draws into so many `cells`, each time at the median of the coordinate that spreads the most.

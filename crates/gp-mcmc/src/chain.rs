@@ -1,13 +1,17 @@
-//! What every sampler's chain does, and the draws that are kept of it.
+//! What every sampler's chain does, and the loop that runs one.
 
 use std::ops::ControlFlow;
 
 use gp_base::Error;
 use gp_hyper::internal::Problem;
 
+use crate::draws::Draws;
 use crate::transition::Transition;
 
-/// The weights that a fit keeps take up to 80 MB, unless that would leave too few draws of them to predict from.
+/// Every draw keeps its weights while they take under 16 MB. Beyond that one in four does, which is about the share of
+/// the draws that are effective, up to 80 MB unless that would leave too few to predict from.
+const FEW_WEIGHTS: usize = 2_000_000;
+const USUAL_STRIDE: usize = 4;
 const MOST_WEIGHTS: usize = 10_000_000;
 const FEWEST_SETS: usize = 256;
 
@@ -16,8 +20,13 @@ pub(crate) trait Chain {
     /// Makes one transition. While it `is_warming_up`, the chain may tune itself.
     fn advance(&mut self, is_warming_up: bool) -> Result<Transition, Error>;
 
-    /// The coordinates of the hyperparameters, with any of the chain's own after them.
+    /// The coordinates of the hyperparameters, perhaps with others after them.
     fn position(&self) -> &[f64];
+
+    /// All its coordinates, from which a later chain can go on.
+    fn state(&self) -> Vec<f64> {
+        self.position().to_vec()
+    }
 
     /// Writes the `values` of all the parameters. The `weights` that go with them are needed only if it `is_whole`.
     fn complete(&mut self, is_whole: bool, values: &mut [f64], weights: &mut [f64]) -> Result<(), Error>;
@@ -34,6 +43,18 @@ pub(crate) struct Schedule {
     pub draws: usize,
     /// The transitions from one draw to the next.
     pub thinning: usize,
+    /// The transitions from one proposal of the hyperparameters to the next. The others move only the weights.
+    pub spacing: usize,
+}
+
+/// Where and how a chain begins.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Start<'a> {
+    pub seed: u64,
+    /// No two chains of a run have the same number, even if one goes on from the other.
+    pub number: u64,
+    /// The state of the chain that it goes on from.
+    pub state: Option<&'a [f64]>,
 }
 
 impl Schedule {
@@ -44,85 +65,55 @@ impl Schedule {
 
     /// One draw in so many keeps its weights, if there are so many `weights`.
     pub fn stride(self, weights: usize) -> usize {
-        let sets = (MOST_WEIGHTS / weights.max(1)).max(FEWEST_SETS);
-        (self.chains * self.draws).div_ceil(sets)
+        let within = |total: usize| (self.chains * self.draws).div_ceil((total / weights.max(1)).max(FEWEST_SETS));
+        within(FEW_WEIGHTS).min(USUAL_STRIDE).max(within(MOST_WEIGHTS))
     }
 }
 
-/// Draws after the warm-up, laid end to end.
-#[derive(Default)]
-pub(crate) struct Draws {
-    /// The coordinates of the hyperparameters.
-    pub positions: Vec<f64>,
-    /// The values of all the parameters.
-    pub values: Vec<f64>,
-    pub transitions: Vec<Transition>,
-    /// A *set* is the values and the weights from which one prediction is made. Each draw names the nearest.
-    pub set_of_draw: Vec<usize>,
-    pub set_values: Vec<f64>,
-    pub set_weights: Vec<f64>,
-    pub factorisations: u64,
+/// Which of a chain's transitions propose hyperparameters.
+pub(crate) struct Turns {
+    spacing: usize,
+    taken: usize,
 }
 
-impl Draws {
-    pub fn set_count(&self) -> usize {
-        self.set_of_draw.iter().max().map_or(0, |last| last + 1)
+impl Turns {
+    pub fn new(schedule: Schedule) -> Self {
+        Self { spacing: schedule.spacing, taken: 0 }
     }
 
-    /// Growth by doubling could take twice the memory that was checked for.
-    pub fn reserve_weights(&mut self, count: usize) -> Result<(), Error> {
-        let outcome = self.set_weights.try_reserve_exact(count);
-        outcome.map_err(|_| Error::TooLarge { problem: "the memory cannot hold its draws; ask for fewer".into() })
-    }
-
-    /// Appends the first `length` draws of another chain.
-    pub fn append(&mut self, chain: Self, length: usize) -> Result<(), Error> {
-        let first = |numbers: &[f64], (kept, all): (usize, usize)| numbers.len() / all * kept;
-        let (draws, sets) = ((length, chain.transitions.len()), (chain.set_of_draw[length - 1] + 1, chain.set_count()));
-        let earlier_sets = self.set_count();
-        self.reserve_weights(first(&chain.set_weights, sets))?;
-        self.set_weights.extend(&chain.set_weights[..first(&chain.set_weights, sets)]);
-        self.set_values.extend(&chain.set_values[..first(&chain.set_values, sets)]);
-        self.set_of_draw.extend(chain.set_of_draw[..length].iter().map(|set| earlier_sets + set));
-        self.positions.extend(&chain.positions[..first(&chain.positions, draws)]);
-        self.values.extend(&chain.values[..first(&chain.values, draws)]);
-        self.transitions.extend(&chain.transitions[..length]);
-        Ok(())
+    /// Whether the next one does, as all of the warm-up's do.
+    pub fn next(&mut self, is_warming_up: bool) -> bool {
+        self.taken += usize::from(!is_warming_up);
+        is_warming_up || (self.taken - 1).is_multiple_of(self.spacing)
     }
 }
 
-/// Runs a `chain`, and calls `tick` after every transition until that breaks. It is told whether one after the warm-up
-/// diverged.
+/// Runs a `chain` until it has added enough to its earlier `draws`, and calls `tick` after every transition until that
+/// breaks. It is told whether one after the warm-up diverged.
 pub(crate) fn record(
     chain: &mut dyn Chain,
     problem: &Problem,
-    schedule: Schedule,
+    (schedule, mut draws): (Schedule, Draws),
     tick: impl Fn(bool) -> ControlFlow<()>,
 ) -> Result<Draws, Error> {
     let (mut values, mut weights) = (vec![0.0; problem.parameter_count()], vec![0.0; problem.weight_count()]);
-    let (mut draws, mut transition, stride) = (Draws::default(), Transition::default(), schedule.stride(weights.len()));
-    draws.reserve_weights(weights.len() * schedule.draws.div_ceil(stride))?;
-    for iteration in 0..schedule.warmup + schedule.thinning * schedule.draws {
+    let (mut transition, stride) = (Transition::default(), schedule.stride(weights.len()));
+    draws.reserve_weights(weights.len() * (schedule.draws.div_ceil(stride) - draws.set_count()))?;
+    for iteration in 0..schedule.warmup + schedule.thinning * (schedule.draws - draws.count()) {
         let (latest, since_warmup) =
             (chain.advance(iteration < schedule.warmup)?, iteration.checked_sub(schedule.warmup));
         if let Some(count) = since_warmup {
             transition = if count % schedule.thinning == 0 { latest } else { latest.after(transition) };
         }
         if since_warmup.is_some_and(|count| (count + 1) % schedule.thinning == 0) {
-            let draw = draws.transitions.len();
-            chain.complete(draw % stride == 0, &mut values, &mut weights)?;
-            draws.positions.extend(&chain.position()[..problem.coordinates.dimension()]);
-            draws.values.extend(&values);
-            draws.transitions.push(transition);
-            draws.set_of_draw.push(draw / stride);
-            if draw % stride == 0 {
-                draws.set_values.extend(&values);
-                draws.set_weights.extend(&weights);
-            }
+            let is_whole = draws.count().is_multiple_of(stride);
+            chain.complete(is_whole, &mut values, &mut weights)?;
+            let position = &chain.position()[..problem.coordinates.dimension()];
+            draws.push(position, &values, transition, is_whole.then_some(&weights));
         }
         if tick(since_warmup.is_some() && latest.is_divergent).is_break() {
             break;
         }
     }
-    Ok(Draws { factorisations: chain.factorisations(), ..draws })
+    Ok(draws)
 }

@@ -2,22 +2,26 @@
 
 use std::ops::RangeInclusive;
 
-use gp_base::Error;
+use gp_base::{Error, Random};
 use gp_hyper::internal::Problem;
 use gp_model::internal::Meaning;
 
-use crate::alternating::{self, Tuning};
+use crate::alternating::Tuning;
 use crate::anchored::ANCHORS;
-use crate::emulator::{Emulator, MOST_DIMENSIONS, Training};
+use crate::emulator::{Emulator, MOST_DIMENSIONS, Training, marginal_of};
 use crate::frame::Frame;
 use crate::hamiltonian::USUAL_ACCEPTANCE;
 use crate::nuts::Nuts;
 use crate::sampler::Sampler;
 use crate::target::Target;
+use crate::trial;
 
-/// Below so many nanoseconds for a gradient, the joint sampler ends within about half a second, and an emulator could
-/// save little of that.
-const CHEAP_GRADIENT: f64 = 2e4;
+/// Below so many nanoseconds for a gradient, the joint sampler ends within about a tenth of a second, and an emulator
+/// could save little of that.
+const CHEAP_GRADIENT: f64 = 6e3;
+
+/// Above so many, the chains' factorisations take a good part of a second, and are worth saving.
+const NOTABLE_GRADIENT: f64 = 1e5;
 
 /// Above so many, an exact chain and the predictions from it take seconds.
 const DEAR_GRADIENT: f64 = 5e5;
@@ -25,9 +29,11 @@ const DEAR_GRADIENT: f64 = 5e5;
 /// Fewer draws than these gain little from anchors, and whoever asks for more wants a precision that they cannot give.
 const ANCHORED_DRAWS: RangeInclusive<usize> = 4 * ANCHORS..=40_000;
 
-/// The errors that training aims for. At the first, an exact chain accepts four proposals in five.
-const EXACT_TOLERANCE: f64 = 0.35;
-const ANCHORED_TOLERANCE: f64 = 0.25;
+/// The error that training aims for. It is measured before a round's points are added, which cut it to about a third.
+const TOLERANCE: f64 = 0.5;
+
+/// About the share of its proposals that an exact emulated chain then accepts.
+const EMULATED_ACCEPTANCE: f64 = 0.8;
 
 /// The largest measured error at which draws from the emulator are kept. An error e moves no mean by more than about
 /// e sds, and by far less unless it is a linear function of that parameter.
@@ -45,7 +51,7 @@ const FAIR_ACCEPTANCE: f64 = 0.4;
 const LARGE_SHIFT: f64 = 0.7;
 
 /// The alternating sampler is no better than the joint one if it accepts less than this, or its steps are shorter.
-const LEAST_ACCEPTANCE: f64 = 0.2;
+const LEAST_ACCEPTANCE: f64 = 0.1;
 const LEAST_STEP_SIZE: f64 = 0.04;
 
 /// Below so many nanoseconds for a gradient, the joint sampler takes only a few seconds and mixes more surely. The
@@ -56,9 +62,23 @@ const GOOD_ACCEPTANCE: f64 = 0.7;
 /// A sampler that is ready to run.
 pub(crate) enum Prepared {
     Joint,
-    Emulated(Emulator),
-    Anchored(Emulator, Box<Training>),
-    Alternating(Emulator, Tuning),
+    Emulating(Box<Emulation>),
+}
+
+/// An emulator, the points that it goes through, and the use that is made of it.
+pub(crate) struct Emulation {
+    pub emulator: Emulator,
+    training: Training,
+    pub usage: Usage,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Usage {
+    /// It proposes the hyperparameters of a Gaussian model.
+    Exact,
+    /// Its own draws are kept.
+    Anchored,
+    Alternating(Tuning),
 }
 
 impl Prepared {
@@ -69,68 +89,83 @@ impl Prepared {
         if nuts.sampler == Sampler::Joint || (is_auto && (is_quick || modes[0].dimension() > MOST_DIMENSIONS)) {
             return Ok((Self::Joint, 0));
         }
-        let wants_anchors = suits_anchors(problem, nuts.chains * nuts.draws);
-        let mut training = Training::begin(problem, modes.to_vec(), nuts.seed)?;
-        let emulator = training.refine(problem, if wants_anchors { ANCHORED_TOLERANCE } else { EXACT_TOLERANCE })?;
-        let (error, evaluations) = (training.error, training.evaluations);
-        let Some(emulator) = emulator.filter(|_| !is_auto || error < USELESS_ERROR) else {
+        let mut training = Training::begin(&*marginal_of(target), modes.to_vec(), nuts.seed)?;
+        let (emulator, evaluations) = (training.refine(&*marginal_of(target), TOLERANCE)?, training.evaluations);
+        let Some(emulator) = emulator.filter(|_| !is_auto || training.error < USELESS_ERROR) else {
             return Ok((Self::Joint, evaluations));
         };
-        if problem.design.is_collapsed {
-            // The error of a round is that from before its points were added, so the anchors may yet find it small.
-            let is_anchored = wants_anchors && error < 2.0 * LARGEST_ANCHORED_ERROR && training.tail_error < OPEN_TAIL;
-            return Ok((
-                if is_anchored {
-                    Self::Anchored(emulator, training.into())
-                } else {
-                    Self::Emulated(emulator.for_proposals())
-                },
-                evaluations,
-            ));
+        let emulating = |emulator, training, usage| Self::Emulating(Box::new(Emulation { emulator, training, usage }));
+        if suits_anchors(problem, nuts.chains * nuts.draws) && is_sound(&training) {
+            return Ok((emulating(emulator, training, Usage::Anchored), evaluations));
         }
         let mut emulator = emulator.for_proposals();
-        let tuning =
-            alternating::try_out(target, &mut emulator, nuts.target_accept.unwrap_or(USUAL_ACCEPTANCE), nuts.seed)?;
+        if problem.design.is_collapsed {
+            return Ok((emulating(emulator, training, Usage::Exact), evaluations));
+        }
+        let (tuning, factorisations) =
+            trial::try_out(target, &mut emulator, nuts.target_accept.unwrap_or(USUAL_ACCEPTANCE), nuts.seed)?;
         let is_misled = tuning.acceptance < FAIR_ACCEPTANCE || emulator.shift() > LARGE_SHIFT;
         let least = if problem.plan.nanoseconds < AFFORDABLE_GRADIENT { GOOD_ACCEPTANCE } else { LEAST_ACCEPTANCE };
         let is_poor = tuning.acceptance < least || tuning.step_size < LEAST_STEP_SIZE;
         let is_joint = is_auto && ((is_misled && target.try_non_centred()) || is_poor);
-        let prepared = if is_joint { Self::Joint } else { Self::Alternating(emulator, tuning) };
-        Ok((prepared, evaluations + tuning.factorisations))
+        let prepared = if is_joint { Self::Joint } else { emulating(emulator, training, Usage::Alternating(tuning)) };
+        Ok((prepared, evaluations + factorisations))
     }
 
-    /// What to try once the anchors have shown too large an error: a better emulator, and failing that the exact chain.
-    /// Also returns the factorisations that this took.
-    pub fn after_poor_anchors(self, problem: &Problem) -> Result<(Self, u64), Error> {
-        let Self::Anchored(emulator, mut training) = self else { return Ok((self, 0)) };
+    pub fn emulation(&self) -> Option<&Emulation> {
+        if let Self::Emulating(emulation) = self { Some(emulation) } else { None }
+    }
+
+    /// Improves an emulator that has been found wanting, perhaps at some `positions`. If one for anchors cannot be
+    /// improved, the chain becomes exact. Returns the factorisations that this took.
+    pub fn mend(&mut self, target: &Target, positions: Vec<Vec<f64>>) -> Result<u64, Error> {
+        let Self::Emulating(emulation) = self else { return Ok(0) };
+        let (Emulation { emulator, training, usage }, marginal) = (&mut **emulation, marginal_of(target));
         let before = training.evaluations;
-        training.error = f64::INFINITY;
-        let better = training.refine(problem, 0.5 * ANCHORED_TOLERANCE)?;
-        let spent = training.evaluations - before;
-        Ok(match better.filter(|_| spent > 0 && training.tail_error < OPEN_TAIL) {
-            Some(better) => (Self::Anchored(better, training), spent),
-            None => (Self::Emulated(emulator.for_proposals()), spent),
-        })
+        training.doubt(&*marginal, positions)?;
+        let better = training.refine(&*marginal, 0.5 * TOLERANCE)?;
+        if matches!(usage, Usage::Anchored) && !(better.is_some() && is_sound(training)) {
+            *usage = Usage::Exact;
+        }
+        emulator.replace(better, !matches!(usage, Usage::Anchored));
+        Ok(training.evaluations - before)
     }
 
     pub fn sampler(&self) -> Sampler {
-        match self {
-            Self::Joint => Sampler::Joint,
-            Self::Emulated(_) | Self::Anchored(..) => Sampler::Emulated,
-            Self::Alternating(..) => Sampler::Alternating,
+        match self.emulation().map(|emulation| emulation.usage) {
+            None => Sampler::Joint,
+            Some(Usage::Exact | Usage::Anchored) => Sampler::Emulated,
+            Some(Usage::Alternating(_)) => Sampler::Alternating,
         }
     }
 
-    /// The transitions between draws that should leave about a quarter of the draws effective.
-    pub fn first_thinning(&self) -> usize {
-        match self {
-            // An independence sampler that accepts the share a has an efficiency of at most a/(2 - a).
-            Self::Alternating(_, Tuning { acceptance, .. }) => {
-                (0.4 * (2.0 - acceptance) / acceptance).round().max(1.0) as usize
-            }
-            _ => 1,
-        }
+    /// The thinning and the spacing of proposals that should leave about a quarter of the draws effective.
+    pub fn pace(&self, problem: &Problem) -> (usize, usize) {
+        let acceptance = match self.emulation().map(|emulation| emulation.usage) {
+            None | Some(Usage::Anchored) => return (1, 1),
+            Some(Usage::Exact) => EMULATED_ACCEPTANCE,
+            Some(Usage::Alternating(tuning)) => tuning.acceptance,
+        };
+        // An independence sampler that accepts the share a has an efficiency of at most a/(2 - a).
+        let efficiency = acceptance / (2.0 - acceptance);
+        let has_draws_to_spare = efficiency > 0.6 && problem.plan.nanoseconds > NOTABLE_GRADIENT;
+        ((0.4 / efficiency).round().max(1.0) as usize, if has_draws_to_spare { 2 } else { 1 })
     }
+
+    /// So many positions, end to end, that are spread about as the posterior is. Only an emulator can give any.
+    pub fn preview(&self, count: usize, random: &mut Random) -> Option<Vec<f64>> {
+        Some(self.emulation()?.emulator.draws(count, random))
+    }
+}
+
+/// Whether the joint sampler would end within about ten seconds.
+pub(crate) fn affords_joint(problem: &Problem) -> bool {
+    problem.plan.nanoseconds < DEAR_GRADIENT
+}
+
+/// Whether the emulator's own draws are likely to pass the anchors' check.
+fn is_sound(training: &Training) -> bool {
+    training.error <= TOLERANCE && training.tail_error() < OPEN_TAIL
 }
 
 /// A coefficient that is sampled as a hyperparameter is tied so closely to the others that a cell is too coarse for it.

@@ -8,8 +8,8 @@ use gp_base::{Error, Random};
 use gp_hyper::internal::Problem;
 use gp_latent::GaussianSolver;
 
-use crate::chain::Chain;
-use crate::emulator::{Emulator, Reach, Walk};
+use crate::chain::{Chain, Schedule, Start, Turns};
+use crate::emulator::{Emulator, Walk};
 use crate::hamiltonian::probability;
 use crate::transition::Transition;
 
@@ -18,7 +18,7 @@ pub(crate) struct Factored<'a> {
     problem: &'a Problem,
     solver: GaussianSolver<'a>,
     pub position: Vec<f64>,
-    /// The log posterior there, which is minus infinity if the model could not be factored.
+    /// The log posterior at the last position that could be factored.
     pub log_density: f64,
 }
 
@@ -32,7 +32,6 @@ impl<'a> Factored<'a> {
     /// Factors the model at the position.
     pub fn update(&mut self) -> Result<(), Error> {
         let coordinates = &self.problem.coordinates;
-        self.log_density = f64::NEG_INFINITY;
         self.log_density =
             self.solver.factor(&coordinates.values(&self.position))? + coordinates.log_prior(&self.position);
         Ok(())
@@ -52,8 +51,10 @@ pub(crate) struct EmulatedChain<'a> {
     current: Factored<'a>,
     proposed: Factored<'a>,
     log_weight: f64,
-    /// The warm-up that is left. Only its last transitions look at the true density.
-    warmup: usize,
+    /// The transitions that are left before the chain looks at the true density.
+    unchecked: usize,
+    turns: Turns,
+    latest: Transition,
     factorisations: u64,
 }
 
@@ -61,27 +62,45 @@ pub(crate) struct EmulatedChain<'a> {
 const EXACT_WARMUP: usize = 20;
 
 impl<'a> EmulatedChain<'a> {
-    pub fn new(problem: &'a Problem, emulator: &'a Emulator, warmup: usize, random: Random) -> Result<Self, Error> {
-        let (mut current, proposed) =
-            (Factored::new(problem, emulator.mode())?, Factored::new(problem, emulator.mode())?);
+    pub fn new(
+        problem: &'a Problem,
+        emulator: &'a Emulator,
+        schedule: Schedule,
+        start: Start<'_>,
+    ) -> Result<Self, Error> {
+        let position = start.state.unwrap_or(emulator.mode());
+        let (mut current, proposed) = (Factored::new(problem, position)?, Factored::new(problem, position)?);
         current.update()?;
-        let log_weight = current.log_density - emulator.log_density(&current.position);
-        Ok(Self { walk: emulator.walk(), random, current, proposed, log_weight, warmup, factorisations: 1 })
+        Ok(Self {
+            walk: emulator.walk(),
+            random: Random::new(start.seed, start.number),
+            log_weight: current.log_density - emulator.log_density(position),
+            latest: Transition { log_density: current.log_density, acceptance: 1.0, ..Transition::default() },
+            current,
+            proposed,
+            unchecked: if start.state.is_some() { 0 } else { schedule.warmup.saturating_sub(EXACT_WARMUP) },
+            turns: Turns::new(schedule),
+            factorisations: 1,
+        })
+    }
+
+    fn propose(&mut self) -> Transition {
+        let reach = self.walk.reach(1.0, &mut self.random);
+        self.walk.step(&mut self.proposed.position, reach, &mut self.random)
     }
 }
 
 impl Chain for EmulatedChain<'_> {
-    fn advance(&mut self, _: bool) -> Result<Transition, Error> {
-        self.warmup = self.warmup.saturating_sub(1);
-        if self.warmup < EXACT_WARMUP {
-            self.proposed.position.copy_from_slice(&self.current.position);
+    fn advance(&mut self, is_warming_up: bool) -> Result<Transition, Error> {
+        if self.unchecked > 0 {
+            self.unchecked -= 1;
+            return Ok(self.propose());
         }
-        let reach = Reach::draw(1.0, &mut self.random);
-        let transition = self.walk.step(&mut self.proposed.position, reach, &mut self.random);
         // With no free hyperparameter, the first factorisation serves every draw.
-        if self.warmup > EXACT_WARMUP || self.current.position.is_empty() {
-            return Ok(transition);
+        if self.current.position.is_empty() || !self.turns.next(is_warming_up) {
+            return Ok(Transition { gradients: 0, ..self.latest });
         }
+        let transition = self.propose();
         self.factorisations += 1;
         let log_weight =
             self.proposed.update().map_or(f64::NAN, |()| self.proposed.log_density - transition.log_density);
@@ -90,7 +109,9 @@ impl Chain for EmulatedChain<'_> {
             std::mem::swap(&mut self.current, &mut self.proposed);
             self.log_weight = log_weight;
         }
-        Ok(Transition { log_density: self.current.log_density, acceptance, ..transition })
+        self.proposed.position.copy_from_slice(&self.current.position);
+        self.latest = Transition { log_density: self.current.log_density, acceptance, ..transition };
+        Ok(self.latest)
     }
 
     fn position(&self) -> &[f64] {

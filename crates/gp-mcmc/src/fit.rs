@@ -4,10 +4,8 @@ use gp_base::text::{counted, resolved, significant, write_table};
 use gp_base::{Error, Warning};
 use gp_model::internal::{ParameterInfo, Posterior};
 use gp_model::{Curves, Predict, Prediction, Table, TermInfo};
-use rayon::prelude::*;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use crate::diagnostics::{Diagnostics, mean_and_variance, quantile, sorted};
 use crate::nuts::Nuts;
 use crate::sampler::Sampler;
 use crate::sets::DrawsApart;
@@ -68,36 +66,13 @@ impl SampledFit {
     pub(crate) fn new(
         nuts: &Nuts,
         (posterior, apart): (Posterior, Option<DrawsApart>),
-        (chains, transitions): (usize, Vec<Transition>),
+        (chains, transitions, summaries): (usize, Vec<Transition>, Vec<ParameterSummary>),
         effort: Effort,
-        warnings: Vec<Warning>,
-    ) -> Result<Self, Error> {
+        mut warnings: Vec<Warning>,
+    ) -> Self {
         let (warmup, seed, effort) = (nuts.warmup, nuts.seed, Some(effort));
-        let mut fit =
-            Self { posterior, chains, warmup, seed, transitions, summaries: Vec::new(), warnings, effort, apart };
-        let summarise = |parameter: ParameterInfo| {
-            let draws = fit.draws_of(&parameter);
-            let ((mean, variance), ordered) = (mean_and_variance(&draws), sorted(&draws));
-            if !variance.is_finite() {
-                return Err(Error::Parameter {
-                    name: parameter.name,
-                    problem: "its draws overflow, as its posterior is improper; give it a proper prior".into(),
-                });
-            }
-            let (interval, diagnostics) =
-                ((quantile(&ordered, 0.025), quantile(&ordered, 0.975)), Diagnostics::new(&draws, chains));
-            Ok(ParameterSummary {
-                is_fixed: parameter.fixed.is_some(),
-                name: parameter.name,
-                mean,
-                sd: variance.sqrt(),
-                interval,
-                diagnostics,
-            })
-        };
-        fit.summaries = fit.posterior.parameters().into_par_iter().map(summarise).collect::<Result<_, _>>()?;
-        fit.warnings.extend(verdict::warnings(nuts, &fit.summaries, &fit.transitions));
-        Ok(fit)
+        warnings.extend(verdict::warnings(nuts, &summaries, &transitions));
+        Self { posterior, chains, warmup, seed, transitions, summaries, warnings, effort, apart }
     }
 
     fn draws_of(&self, parameter: &ParameterInfo) -> Vec<f64> {

@@ -9,7 +9,7 @@ use nuts_rs::{
 use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
 
-use crate::chain::{Chain, Schedule};
+use crate::chain::{Chain, Schedule, Start};
 use crate::frame::Frame;
 use crate::target::{Density, Target};
 use crate::transition::Transition;
@@ -31,17 +31,16 @@ pub(crate) struct JointChain<'a> {
 }
 
 impl<'a> JointChain<'a> {
-    /// Chain `number` of a `seed`, which is tuned to this `acceptance`.
+    /// A chain that is tuned to this `acceptance`.
     pub fn new(
         (schedule, acceptance): (Schedule, f64),
         target: &'a Target,
         frame: &'a Frame,
-        (seed, number): (u64, u64),
+        start: Start<'_>,
     ) -> Result<Self, Error> {
-        let (density, mut random) = (target.density()?, Random::new(seed, 2 * number));
+        let (density, mut random) = (target.density()?, Random::new(start.seed, 2 * start.number));
         let position = vec![0.0; density.dimension()];
-        let nuts =
-            (!position.is_empty()).then(|| start((schedule, acceptance), target, frame, (seed, number), &mut random));
+        let nuts = (!position.is_empty()).then(|| begin((schedule, acceptance), target, frame, start, &mut random));
         let mut chain =
             Self { nuts: nuts.transpose()?, density, frame, position, random, next_step_size: 0.0, factorisations: 0 };
         if schedule.warmup == 0 {
@@ -129,11 +128,11 @@ impl CpuLogpFunc for Framed<'_> {
 
 type Nuts<'a> = <DiagNutsSettings as Settings>::Chain<CpuMath<Framed<'a>>>;
 
-fn start<'a>(
+fn begin<'a>(
     (schedule, acceptance): (Schedule, f64),
     target: &'a Target,
     frame: &'a Frame,
-    (seed, number): (u64, u64),
+    start: Start<'_>,
     random: &mut Random,
 ) -> Result<Nuts<'a>, Error> {
     let mut settings = DiagNutsSettings {
@@ -149,9 +148,16 @@ fn start<'a>(
     let density = target.density()?;
     let dimension = density.dimension();
     let framed = Framed { density, frame, position: vec![0.0; dimension], gradient: vec![0.0; dimension] };
-    let mut generator = ChaCha8Rng::seed_from_u64(seed);
-    generator.set_stream(2 * number + 1);
-    let mut chain = settings.new_chain(number, CpuMath::new(framed), &mut generator).map_err(failure)?;
+    let mut generator = ChaCha8Rng::seed_from_u64(start.seed);
+    generator.set_stream(2 * start.number + 1);
+    let mut chain = settings.new_chain(start.number, CpuMath::new(framed), &mut generator).map_err(failure)?;
+    if let Some(state) = start.state {
+        let (mut x, framed) = (state.to_vec(), frame.dimension());
+        frame.standardise(state, &mut x[..framed]);
+        if chain.set_position(&x).is_ok() {
+            return Ok(chain);
+        }
+    }
     let mut outcome = Ok(());
     for attempt in 0..START_ATTEMPTS {
         // nuts-rs scales its first metric by the gradient, which is then about 1 on every axis.

@@ -20,6 +20,7 @@ mod chain;
 mod choice;
 mod comparison;
 mod diagnostics;
+mod draws;
 mod emulated;
 mod emulator;
 mod fit;
@@ -39,6 +40,7 @@ mod sets;
 mod summary;
 mod target;
 mod transition;
+mod trial;
 mod verdict;
 
 pub use comparison::{Compared, Comparison};

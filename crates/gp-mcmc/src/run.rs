@@ -1,15 +1,17 @@
 //! A whole run: find the mode, sample around it, and check the bases and the chains' length against the draws.
 
-use gp_base::{Error, Warning};
-use gp_hyper::internal::{DEFAULT_STARTS, Found, Problem, Search, Stage};
+use gp_base::{Error, Random, Warning};
+use gp_hyper::internal::{DEFAULT_STARTS, Found, Problem, Review, Search, Stage};
 use gp_model::internal::Posterior;
 
 use crate::chain::Schedule;
 use crate::diagnostics::{quantile, sorted};
 use crate::fit::{Effort, SampledFit};
 use crate::nuts::Nuts;
+use crate::sampler::Sampler;
 use crate::session::{OnProgress, Outcome, Session};
 use crate::sets::DrawsApart;
+use crate::summary::ParameterSummary;
 use crate::{choice, memory, verdict};
 
 /// How often the draws may send the sampler back with a larger basis.
@@ -18,6 +20,12 @@ const MAX_RERUNS: usize = 2;
 /// The chains run at most so many times as long as their draws need.
 const MOST_THINNING: usize = 10;
 
+/// Chains that need so many times the usual length are held in places that only NUTS explores well.
+const POOR_LENGTH: f64 = 3.0;
+
+/// So many draws of an emulator show the range of each lengthscale well enough to check the bases before sampling.
+const PREVIEW: usize = 300;
+
 pub(crate) fn sample(
     nuts: &Nuts,
     problem: Problem,
@@ -25,45 +33,99 @@ pub(crate) fn sample(
     on_progress: OnProgress<'_>,
 ) -> Result<SampledFit, Error> {
     let (nuts, search) = (&mut nuts.clone(), Search { starts: DEFAULT_STARTS, seed: nuts.seed });
-    let mut schedule = Schedule { chains: nuts.chains, warmup: nuts.warmup, draws: nuts.draws, thinning: 1 };
+    let first = Schedule { chains: nuts.chains, warmup: nuts.warmup, draws: nuts.draws, thinning: 1, spacing: 1 };
     choice::check(nuts.sampler, &problem)?;
-    memory::check(schedule, &problem)?;
-    problem.announce_sampling(schedule.transitions());
-    let (mut session, mut reruns) = (begin(nuts, schedule, search.run(problem)?)?, 0);
+    memory::check(first, &problem)?;
+    problem.announce_sampling(first.transitions());
+    let (mut session, mut reruns) = (begin(nuts, first, search.run(problem)?)?, 0);
+    let resume = |session: &Session, nuts: &Nuts, revised: Problem| {
+        let mut next = begin(nuts, first, search.resume(revised, session.modes[0].centre.clone())?)?;
+        next.factorisations += session.factorisations;
+        Ok::<_, Error>(next)
+    };
+    if let Some(revised) = preview(nuts, &session)? {
+        session = resume(&session, nuts, revised)?;
+    }
     loop {
-        if nuts.may_thin {
-            schedule.thinning = schedule.thinning.max(session.prepared.first_thinning()).min(MOST_THINNING);
-        }
-        let Outcome { chains, draws, emulator_error } = session.run(nuts, schedule, on_progress)?;
-        let (problem, mode, count) = (session.target.problem(), &session.modes[0].centre, draws.transitions.len());
-        let is_complete = count == nuts.chains * nuts.draws;
-        let (centre, others) = bulk(problem, &draws.positions, count);
-        let review = problem.review(&centre, &others).or_else(|_| problem.review(mode, &others))?;
+        let (outcome, summaries, schedule) = run_long_enough(nuts, &mut session, first, on_progress)?;
+        let Outcome { chains, draws, emulator_error, .. } = outcome;
+        let (problem, mode, count) = (session.target.problem(), &session.modes[0].centre, draws.count());
+        let (review, is_complete) = (review(&session, &draws.positions, count)?, count == nuts.chains * nuts.draws);
         if is_complete
             && reruns < MAX_RERUNS
             && let Some(revised) = review.revise(Stage::Grow)?
         {
-            let (found, earlier) = (search.resume(revised, mode.clone())?, session.factorisations);
-            (session, reruns) = (begin(nuts, schedule, found)?, reruns + 1);
-            session.factorisations += earlier;
+            (session, reruns) = (resume(&session, nuts, revised)?, reruns + 1);
             continue;
         }
 
         let (sets, is_anchored) = (draws.set_count(), emulator_error.is_some());
         let apart = (is_anchored || sets < count).then(|| DrawsApart::new(draws.values, draws.set_of_draw));
         let mut posterior = Posterior::from_draws(problem, sets, draws.set_values, draws.set_weights);
-        let mut warnings = [warnings.clone(), review.report(&mut posterior)?].concat();
+        let mut warnings = [warnings, review.report(&mut posterior)?].concat();
         warnings.extend(problem.stream_warning().into_iter().chain(problem.rounding_warning(mode)));
         warnings.extend((!is_complete).then(|| verdict::incomplete(nuts, count)));
         let (sampler, factorisations) = (session.prepared.sampler(), session.factorisations);
         let effort = Effort { sampler, thinning: schedule.thinning, factorisations, emulator_error };
-        let fit = SampledFit::new(nuts, (posterior, apart), (chains, draws.transitions), effort, warnings)?;
-        let affordable = if nuts.may_thin && is_complete { MOST_THINNING / schedule.thinning } else { 1 };
-        match verdict::lengthening(nuts, fit.parameters(), affordable) {
-            Some(factor) => schedule.thinning *= factor,
-            None => return Ok(fit),
-        }
+        return Ok(SampledFit::new(nuts, (posterior, apart), (chains, draws.transitions, summaries), effort, warnings));
     }
+}
+
+/// Runs the chains, and lets them go on until they have enough effective draws. Also returns the schedule that they
+/// ended on.
+fn run_long_enough(
+    nuts: &mut Nuts,
+    session: &mut Session,
+    mut schedule: Schedule,
+    on_progress: OnProgress<'_>,
+) -> Result<(Outcome, Vec<ParameterSummary>, Schedule), Error> {
+    if nuts.may_thin {
+        let (thinning, spacing) = session.prepared.pace(session.target.problem());
+        schedule = Schedule { thinning: thinning.min(MOST_THINNING), spacing, ..schedule };
+    }
+    loop {
+        let outcome = session.run(nuts, schedule, on_progress)?;
+        let (design, count) = (&session.target.problem().design, outcome.draws.count());
+        let summaries = ParameterSummary::of_each(design, (&outcome.draws.values, count), outcome.chains)?;
+        let is_complete = count == nuts.chains * nuts.draws;
+        let shortfall = verdict::shortfall(nuts, &summaries).filter(|_| nuts.may_thin);
+        let is_poor = match nuts.may_thin {
+            true => shortfall.is_some_and(|shortfall| shortfall * schedule.thinning as f64 > POOR_LENGTH),
+            false => verdict::is_inefficient(&summaries, count),
+        };
+        if is_complete && is_poor && nuts.sampler == Sampler::Auto && session.give_way() {
+            schedule = Schedule { thinning: 1, spacing: 1, ..schedule };
+            continue;
+        }
+        let Some(shortfall) = shortfall.filter(|_| is_complete) else { return Ok((outcome, summaries, schedule)) };
+        // One long stay in a tail can make a chain with an emulator look far worse than it will go on to be.
+        let (affordable, doubt) = (MOST_THINNING / schedule.thinning, if session.is_joint() { 1.0 } else { 4.0 });
+        if affordable < 2 || shortfall > doubt * affordable as f64 {
+            return Ok((outcome, summaries, schedule));
+        }
+        // At the least ESS that is allowed, chance alone often takes R-hat over its limit. So the aim is half as much again.
+        // If that would leave no room to double the chains later, they take all the room there is.
+        let factor =
+            Some((1.5 * shortfall).ceil() as usize).filter(|factor| 2 * factor <= affordable).unwrap_or(affordable);
+        session.lengthen(outcome, schedule, factor)?;
+        schedule.thinning *= factor;
+    }
+}
+
+/// The model on larger bases, if the emulator already shows that the draws would ask for them.
+fn preview(nuts: &Nuts, session: &Session) -> Result<Option<Problem>, Error> {
+    let positions = session.target.problem().is_automatic().then(|| {
+        // This stream of the seed lies far from those of the chains and of the trial.
+        session.prepared.preview(PREVIEW, &mut Random::new(nuts.seed, u64::MAX / 2))
+    });
+    positions.flatten().map_or(Ok(None), |positions| review(session, &positions, PREVIEW)?.revise(Stage::Grow))
+}
+
+/// Sets the bases beside the bulk of so many `positions`.
+fn review<'a>(session: &'a Session, positions: &[f64], count: usize) -> Result<Review<'a>, Error> {
+    let problem = session.target.problem();
+    let (centre, others) = bulk(problem, positions, count);
+    problem.review(&centre, &others).or_else(|_| problem.review(&session.modes[0].centre, &others))
 }
 
 fn begin(nuts: &Nuts, schedule: Schedule, found: Found) -> Result<Session, Error> {

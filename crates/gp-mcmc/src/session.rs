@@ -3,14 +3,15 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
+use gp_base::Error;
 use gp_base::threads::map_in_turn;
-use gp_base::{Error, Random};
 use gp_hyper::internal::{Found, Peak};
 
 use crate::alternating::AlternatingChain;
-use crate::chain::{Chain, Draws, Schedule, record};
-use crate::choice::{LARGEST_ANCHORED_ERROR, Prepared};
+use crate::chain::{Chain, Schedule, Start, record};
+use crate::choice::{self, Emulation, LARGEST_ANCHORED_ERROR, Prepared, Usage};
 use crate::diagnostics::FEWEST_DRAWS;
+use crate::draws::Draws;
 use crate::emulated::EmulatedChain;
 use crate::frame::Frame;
 use crate::hamiltonian::USUAL_ACCEPTANCE;
@@ -31,6 +32,10 @@ const RIVAL_MASS: f64 = 0.1;
 /// The joint sampler's target acceptance after a divergence, unless the modeller gave one.
 const CAREFUL_ACCEPTANCE: f64 = 0.97;
 
+/// A sound chain seldom repeats one position for so many draws. The emulator is shown up to so many where one did.
+const LONG_STAY: usize = 16;
+const MOST_STAYS: usize = 8;
+
 pub(crate) type OnProgress<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 
 pub(crate) struct Session {
@@ -40,6 +45,9 @@ pub(crate) struct Session {
     rivals: usize,
     pub prepared: Prepared,
     pub factorisations: u64,
+    /// What each chain keeps of its last run and the state in which that ended, if it is to go on from there.
+    earlier: Vec<(Draws, Vec<f64>)>,
+    lengthenings: usize,
 }
 
 /// The chains that were kept, with their draws end to end.
@@ -48,6 +56,8 @@ pub(crate) struct Outcome {
     pub draws: Draws,
     /// If the draws are the emulator's own, its measured error.
     pub emulator_error: Option<f64>,
+    /// The state in which each chain ended. Draws at anchors have none.
+    states: Vec<Vec<f64>>,
 }
 
 /// Counts the transitions of all chains, and tells each when to stop.
@@ -96,15 +106,17 @@ impl Session {
         let (prepared, factorisations) = Prepared::new(nuts, &mut target, &modes)?;
         // Up to half the chains start at other modes.
         let rivals = having(RIVAL_MASS).count().min(1 + nuts.chains / 2);
-        Ok(Self { target, modes, rivals, prepared, factorisations })
+        Ok(Self { target, modes, rivals, prepared, factorisations, earlier: Vec::new(), lengthenings: 0 })
     }
 
     /// Runs the chains, again and with more care if they show that this is needed.
     pub fn run(&mut self, nuts: &mut Nuts, schedule: Schedule, on_progress: OnProgress<'_>) -> Result<Outcome, Error> {
         loop {
-            let is_joint = matches!(self.prepared, Prepared::Joint);
-            let ticker = Ticker::new(on_progress, schedule.transitions(), is_joint && nuts.target_accept.is_none());
-            if let Prepared::Anchored(emulator, _) = &self.prepared {
+            let is_joint = self.is_joint();
+            let kept: usize = self.earlier.iter().map(|(draws, _)| schedule.thinning * draws.count()).sum();
+            let ticker =
+                Ticker::new(on_progress, schedule.transitions() - kept, is_joint && nuts.target_accept.is_none());
+            if let Some(Emulation { emulator, usage: Usage::Anchored, .. }) = self.prepared.emulation() {
                 let sampled =
                     anchored::sample(self.target.problem(), emulator, (schedule, nuts.seed), |_| ticker.tick(false))?;
                 let is_stopped = ticker.is_stopped.into_inner();
@@ -113,12 +125,10 @@ impl Session {
                     sampled.filter(|&(_, error)| is_stopped || error <= LARGEST_ANCHORED_ERROR)
                 {
                     // Cells that were not reached leave gaps in every chain, so what is left counts as one.
-                    let chains = if draws.transitions.len() < nuts.chains * nuts.draws { 1 } else { nuts.chains };
-                    return Ok(Outcome { chains, draws, emulator_error: Some(error) });
+                    let chains = if draws.count() < nuts.chains * nuts.draws { 1 } else { nuts.chains };
+                    return Ok(Outcome { chains, draws, emulator_error: Some(error), states: Vec::new() });
                 }
-                let poor = std::mem::replace(&mut self.prepared, Prepared::Joint);
-                let (prepared, factorisations) = poor.after_poor_anchors(self.target.problem())?;
-                (self.prepared, self.factorisations) = (prepared, self.factorisations + factorisations);
+                self.factorisations += self.prepared.mend(&self.target, Vec::new())?;
                 continue;
             }
             if is_joint {
@@ -131,7 +141,7 @@ impl Session {
             let chains = self.run_chains(nuts, schedule, &ticker)?;
             if !ticker.must_retry.into_inner() || ticker.is_stopped.into_inner() {
                 if !self.target.is_non_centred() {
-                    self.factorisations += chains.iter().map(|chain| chain.factorisations).sum::<u64>();
+                    self.factorisations += chains.iter().map(|ended| ended.factorisations).sum::<u64>();
                 }
                 return join(chains);
             }
@@ -139,43 +149,91 @@ impl Session {
         }
     }
 
-    fn run_chains(&self, nuts: &Nuts, schedule: Schedule, ticker: &Ticker<'_>) -> Result<Vec<Draws>, Error> {
+    pub fn is_joint(&self) -> bool {
+        self.prepared.emulation().is_none()
+    }
+
+    /// Changes to the joint sampler if that can be afforded, and says whether it did.
+    pub fn give_way(&mut self) -> bool {
+        let gives_way = !self.is_joint() && choice::affords_joint(self.target.problem());
+        if gives_way {
+            (self.prepared, self.earlier) = (Prepared::Joint, Vec::new());
+        }
+        gives_way
+    }
+
+    /// Thins the draws of a complete `outcome` by a `factor`, for the next run to add to. Any emulator is first shown
+    /// where the chains were held, as that is mostly where it is far too low.
+    pub fn lengthen(&mut self, outcome: Outcome, schedule: Schedule, factor: usize) -> Result<(), Error> {
+        let stays = outcome.draws.longest_stays(LONG_STAY, MOST_STAYS);
+        if !stays.is_empty() {
+            self.factorisations += self.prepared.mend(&self.target, stays)?;
+        }
+        let stride = schedule.stride(self.target.problem().weight_count());
+        let of_chain = |chain: usize| chain * schedule.draws..(chain + 1) * schedule.draws;
+        let thinned = (0..).map(|chain| outcome.draws.thinned(of_chain(chain), factor, stride));
+        self.earlier = outcome.states.into_iter().zip(thinned).map(|(state, draws)| (draws, state)).collect();
+        self.lengthenings += 1;
+        Ok(())
+    }
+
+    fn run_chains(&self, nuts: &Nuts, schedule: Schedule, ticker: &Ticker<'_>) -> Result<Vec<Ended>, Error> {
         let problem = self.target.problem();
-        let run = |number: usize| {
-            record(&mut *self.chain(nuts, schedule, number)?, problem, schedule, |is_divergent| {
-                ticker.tick(is_divergent)
-            })
+        let run = |index: usize| {
+            let (earlier, number) = (self.earlier.get(index), (self.lengthenings * schedule.chains + index) as u64);
+            let start = Start { seed: nuts.seed, number, state: earlier.map(|(_, state)| &state[..]) };
+            let mut chain = self.chain(nuts, schedule, index, start)?;
+            let draws = earlier.map(|(draws, _)| draws.clone()).unwrap_or_default();
+            let draws = record(&mut *chain, problem, (schedule, draws), |is_divergent| ticker.tick(is_divergent))?;
+            Ok(Ended { draws, state: chain.state(), factorisations: chain.factorisations() })
         };
         let at_once = problem.footprint().solvers_at_once(memory::bytes_of_draws(schedule, problem));
         map_in_turn(0..schedule.chains, at_once, run).into_iter().collect()
     }
 
-    fn chain(&self, nuts: &Nuts, schedule: Schedule, number: usize) -> Result<Box<dyn Chain + '_>, Error> {
-        let (target, random) = (&self.target, Random::new(nuts.seed, number as u64));
-        Ok(match &self.prepared {
-            Prepared::Joint => {
-                let frame = &self.modes[if number < self.rivals { number } else { 0 }];
+    fn chain(
+        &self,
+        nuts: &Nuts,
+        schedule: Schedule,
+        index: usize,
+        start: Start<'_>,
+    ) -> Result<Box<dyn Chain + '_>, Error> {
+        let target = &self.target;
+        Ok(match self.prepared.emulation() {
+            None => {
+                let frame = &self.modes[if index < self.rivals { index } else { 0 }];
                 let acceptance = nuts.target_accept.unwrap_or(USUAL_ACCEPTANCE);
-                Box::new(JointChain::new((schedule, acceptance), target, frame, (nuts.seed, number as u64))?)
+                Box::new(JointChain::new((schedule, acceptance), target, frame, start)?)
             }
-            Prepared::Emulated(emulator) | Prepared::Anchored(emulator, _) => {
-                Box::new(EmulatedChain::new(target.problem(), emulator, schedule.warmup, random)?)
+            Some(Emulation { emulator, usage: Usage::Exact | Usage::Anchored, .. }) => {
+                Box::new(EmulatedChain::new(target.problem(), emulator, schedule, start)?)
             }
-            Prepared::Alternating(emulator, tuning) => {
-                Box::new(AlternatingChain::new(target, emulator, *tuning, random)?)
+            Some(Emulation { emulator, usage: Usage::Alternating(tuning), .. }) => {
+                Box::new(AlternatingChain::new(target, emulator, (*tuning, schedule), start)?)
             }
         })
     }
 }
 
+/// What one chain leaves behind.
+struct Ended {
+    draws: Draws,
+    state: Vec<f64>,
+    factorisations: u64,
+}
+
 /// Chains that were stopped are cut to the common length that keeps the most draws.
-fn join(mut chains: Vec<Draws>) -> Result<Outcome, Error> {
-    let lengths: Vec<usize> = chains.iter().map(|chain| chain.transitions.len()).collect();
+fn join(mut chains: Vec<Ended>) -> Result<Outcome, Error> {
+    let lengths: Vec<usize> = chains.iter().map(|chain| chain.draws.count()).collect();
     let kept = |length: usize| length * lengths.iter().filter(|&&other| other >= length).count();
     let long_enough = lengths.iter().copied().filter(|&length| length >= FEWEST_DRAWS);
     let length = long_enough.max_by_key(|&length| kept(length)).ok_or(Error::Cancelled)?;
-    chains.retain(|chain| chain.transitions.len() >= length);
-    let mut outcome = Outcome { chains: chains.len(), draws: Draws::default(), emulator_error: None };
-    chains.into_iter().try_for_each(|chain| outcome.draws.append(chain, length))?;
+    chains.retain(|chain| chain.draws.count() >= length);
+    let mut outcome =
+        Outcome { chains: chains.len(), draws: Draws::default(), emulator_error: None, states: Vec::new() };
+    for Ended { draws, state, .. } in chains {
+        outcome.draws.append(draws, length)?;
+        outcome.states.push(state);
+    }
     Ok(outcome)
 }

@@ -1,8 +1,11 @@
 //! The summary of the draws of one parameter.
 
+use gp_base::Error;
+use gp_base::threads::map;
+use gp_model::internal::{Design, ParameterInfo};
 use serde::{Deserialize, Serialize};
 
-use crate::diagnostics::Diagnostics;
+use crate::diagnostics::{Diagnostics, mean_and_variance, quantile, sorted};
 
 /// The marginal posterior of one parameter of a [`SampledFit`](crate::SampledFit), in the data's units.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -16,6 +19,27 @@ pub struct ParameterSummary {
 }
 
 impl ParameterSummary {
+    /// One for each named parameter of a `design`, from the `values` of all of them in so many `chains`.
+    pub(crate) fn of_each(
+        design: &Design,
+        (values, count): (&[f64], usize),
+        chains: usize,
+    ) -> Result<Vec<Self>, Error> {
+        let summarise = |ParameterInfo { name, fixed, index, .. }| {
+            let value = |draw: usize| fixed.unwrap_or(values[draw * design.parameters.len() + index]);
+            let draws: Vec<f64> = (0..count).map(value).collect();
+            let ((mean, variance), ordered) = (mean_and_variance(&draws), sorted(&draws));
+            if !variance.is_finite() {
+                let problem = "its draws overflow, as its posterior is improper; give it a proper prior".into();
+                return Err(Error::Parameter { name, problem });
+            }
+            let (interval, diagnostics) =
+                ((quantile(&ordered, 0.025), quantile(&ordered, 0.975)), Diagnostics::new(&draws, chains));
+            Ok(Self { is_fixed: fixed.is_some(), name, mean, sd: variance.sqrt(), interval, diagnostics })
+        };
+        map(design.describe_parameters().into_iter(), summarise).into_iter().collect()
+    }
+
     /// The parameter's name.
     pub fn name(&self) -> &str {
         &self.name

@@ -52,6 +52,11 @@ impl Target {
         self.likelihood.as_ref().is_some_and(Frozen::is_non_centred)
     }
 
+    /// Whether some row's log likelihood curves upwards, as a Student-t one does at an outlier.
+    pub(crate) fn has_convex_rows(&self) -> bool {
+        self.likelihood.as_ref().is_some_and(|frozen| !frozen.is_concave)
+    }
+
     /// The model.
     pub fn problem(&self) -> &Problem {
         &self.problem
@@ -111,7 +116,8 @@ impl Density<'_> {
             }
             Solver::Joint(solver) => {
                 solver.factor(values)?;
-                weights.copy_from_slice(solver.weights(z));
+                solver.place(z);
+                weights.copy_from_slice(solver.weights());
             }
         }
         self.problem.design.read_coefficients(&weights[self.problem.latent_count()..], values);

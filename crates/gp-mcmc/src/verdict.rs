@@ -65,13 +65,17 @@ fn fewest_effective(parameters: &[ParameterSummary]) -> Option<(&str, f64)> {
         .map(|(name, inverse)| (name, inverse.recip()))
 }
 
-/// How many times as long the chains should be, if they are too short and an `affordable` factor could mend that.
-pub(crate) fn lengthening(nuts: &Nuts, parameters: &[ParameterSummary], affordable: usize) -> Option<usize> {
+/// How many times as many effective draws are needed, if the chains are too short.
+pub(crate) fn shortfall(nuts: &Nuts, parameters: &[ParameterSummary]) -> Option<f64> {
     let shortfall = LEAST_ESS_PER_CHAIN * nuts.chains as f64 / fewest_effective(parameters)?.1;
-    let is_short = shortfall > 1.0 || worst(parameters, Diagnostics::rhat)?.1 > LARGEST_RHAT;
-    // At the least ESS that is allowed, chance alone often takes R-hat over its limit. So the aim is 2.5 times that.
-    let factor = (2.5 * shortfall).ceil().max(2.0) as usize;
-    (is_short && affordable >= 2 && shortfall <= affordable as f64).then_some(factor.min(affordable))
+    (shortfall > 1.0 || worst(parameters, Diagnostics::rhat)?.1 > LARGEST_RHAT).then_some(shortfall.max(1.0))
+}
+
+/// Whether chains that have enough draws to tell, `count` in all, disagree or have under an eighth of them effective.
+pub(crate) fn is_inefficient(parameters: &[ParameterSummary], count: usize) -> bool {
+    let least = worst(parameters, |chains| chains.ess_bulk().recip()).map_or(f64::INFINITY, |worst| worst.1.recip());
+    let disagree = worst(parameters, Diagnostics::rhat).is_some_and(|(_, rhat)| rhat > LARGEST_RHAT);
+    count >= 4000 && (disagree || 8.0 * least < count as f64)
 }
 
 /// For a fit that was stopped when it had so many `draws`.

@@ -105,6 +105,14 @@ impl Compiled {
         })
     }
 
+    /// The same for work that needs only four decimal places of the evidence, and only leads up to sampling.
+    pub fn rough_solver(&self, is_searching: bool) -> Result<Box<dyn EvidenceSolver + '_>, Error> {
+        if self.gaussian.is_some() || self.purpose != Purpose::Sample {
+            return self.solver(is_searching);
+        }
+        Ok(Box::new(LaplaceSolver::new(&self.engine, self.response()).rough()))
+    }
+
     /// The same for a Gaussian response, whose solver also gives residuals and draws.
     pub fn gaussian_solver(&self, is_searching: bool) -> Result<GaussianSolver<'_>, Error> {
         let workload = match self.purpose {

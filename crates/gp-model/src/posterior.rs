@@ -202,7 +202,7 @@ impl Posterior {
 
     /// Whether any term is exact.
     pub fn has_exact_terms(&self) -> bool {
-        self.design.exact_sum(|_| true).is_some()
+        self.design.has_exact_terms()
     }
 
     /// The same model with these `values` and no weights, which serves only where those are integrated out.

@@ -64,11 +64,13 @@ fn ranks(replication: &Replication, Run { sampler, thinning, .. }: Run, seed: u6
     let nuts = Nuts::new().chains(1).draws(KEPT * thinning).sampler(sampler).seed(seed).threads(1);
     let fit = nuts.sample(model, table).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
     if sampler == Sampler::Auto {
-        println!("chosen: {}, {}", fit.sampler(), if fit.emulator_error().is_some() { "at anchors" } else { "exact" });
+        // Only anchors and non-centred coordinates take fewer factorisations than there are transitions.
+        let is_sparing = fit.factorisations().unwrap() < (KEPT * thinning) as u64;
+        println!("chosen: {}{}", fit.sampler(), if is_sparing { ", with few factorisations" } else { "" });
     }
     let mut random = Random::new(!seed, 1);
     let mut rank = |name: &str, truth: f64, draws: Vec<f64>| {
-        let below = draws.iter().step_by(thinning).filter(|&&draw| draw < truth).count();
+        let below = draws.iter().step_by(draws.len() / KEPT).filter(|&&draw| draw < truth).count();
         (name.to_string(), (below as f64 + random.uniform()) / (KEPT + 1) as f64)
     };
     let mut ranks: Vec<_> =
@@ -77,7 +79,7 @@ fn ranks(replication: &Replication, Run { sampler, thinning, .. }: Run, seed: u6
     // A sampler that ignored the data would pass on all else, but not on a quantity that depends on them.
     let y = table.numbers("y").unwrap();
     let alignment = |curve: &[f64]| curve.iter().zip(&y).map(|(eta, y)| eta * y).sum::<f64>();
-    let curves = fit.draw_curves(table, request.clone().threads(1), KEPT * thinning, seed).unwrap();
+    let curves = fit.draw_curves(table, request.clone().threads(1), KEPT, seed).unwrap();
     ranks.push(rank("the first row", latent[0], curves.iter().map(|curve| curve[0]).collect()));
     ranks.push(rank("the curve times the response", alignment(latent), curves.iter().map(alignment).collect()));
     ranks
@@ -155,18 +157,26 @@ fn a_quick_part_is_calibrated_with_an_emulator() {
 fn the_sparse_back_end_and_the_emulators_are_calibrated() {
     let small = RESPONSES.map(|response| (response, Process::Exact, emulating(response)));
     let sparse = ["gaussian", "student_t", "poisson", "bernoulli"].map(|response| (response, Process::Sparse, SMALL));
-    let large = [
+    let is_wrong = |&(response, process, run): &(&str, Process, Run)| {
+        calibrate(response, process, Jacobian::Kept, run, 200) <= LEVEL
+    };
+    assert_eq!(small.into_iter().chain(sparse).filter(is_wrong).count(), 0);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_automatic_choice_is_calibrated_on_larger_problems() {
+    let cases = [
         ("gaussian", Process::Exact, 250),
         ("student-t process", Process::Exact, 250),
         ("gaussian", Process::Sparse, 300),
         ("poisson", Process::Sparse, 150),
         ("bernoulli", Process::Sparse, 150),
         ("student_t", Process::Sparse, 150),
+        ("bernoulli", Process::Pairs, 600),
     ];
-    let large =
-        large.map(|(response, process, rows)| (response, process, Run { rows, sampler: Sampler::Auto, thinning: 20 }));
-    let is_wrong = |&(response, process, run): &(&str, Process, Run)| {
-        calibrate(response, process, Jacobian::Kept, run, if run.rows > 12 { 60 } else { 200 }) <= LEVEL
+    let is_wrong = |&(response, process, rows): &(&str, Process, usize)| {
+        calibrate(response, process, Jacobian::Kept, Run { rows, sampler: Sampler::Auto, thinning: 20 }, 200) <= LEVEL
     };
-    assert_eq!(small.into_iter().chain(sparse).chain(large).filter(is_wrong).count(), 0);
+    assert_eq!(cases.into_iter().filter(is_wrong).collect::<Vec<_>>(), []);
 }

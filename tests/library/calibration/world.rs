@@ -26,6 +26,8 @@ pub enum Process {
     Sum,
     /// A chain for each level, and group effects, on the sparse back end.
     Sparse,
+    /// A large effect for each pair of rows, about which binary responses say little.
+    Pairs,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -120,6 +122,10 @@ impl World {
                 let effects = [(); 3].map(|()| sd * self.random.normal());
                 let sum = curves.iter().enumerate().map(|(i, curve)| curve + effects[i % 3]);
                 ("gp(x, kernel=matern32, solver=exact, by=g) + (1 | g)", sum.collect())
+            }
+            Process::Pairs => {
+                let sd = self.positive("pair.sd", 2.5, 0.3);
+                ("(1 | pair)", (0..self.rows / 2).flat_map(|_| [sd * self.random.normal(); 2]).collect())
             }
             Process::Sum => {
                 let smooth = self.squared_exponential(term, 0.5, 0.7);
@@ -228,6 +234,7 @@ impl Replication {
             .column("x", x(rows))
             .column("n", vec![TRIALS; rows])
             .text_column("g", (0..rows).map(|row| ["a", "b", "c"][row % 3]))
+            .column("pair", (0..rows).map(|row| (row / 2) as f64))
             .column("censored", y.iter().map(|&y| f64::from(y == CENSORED_ABOVE)))
             .column("y", y);
         let parameters = world.parameters.into_iter().map(|(name, value, _)| (name, value)).collect();

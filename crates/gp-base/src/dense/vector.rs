@@ -15,5 +15,5 @@ pub fn column_mut(values: &mut [f64]) -> MatMut<'_, f64> {
 
 /// Σ aᵢ².
 pub fn squared_norm(values: &[f64]) -> f64 {
-    values.iter().map(|value| value * value).sum()
+    crate::simd::dot(values, values)
 }

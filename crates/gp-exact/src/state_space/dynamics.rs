@@ -119,8 +119,9 @@ impl<const D: usize> Dynamics<D> {
         Transition { lengths, bands: [decay, first, second] }
     }
 
+    /// Returns A, for use outside a vectorised loop. There the standard library's exponential is several times faster.
     pub fn transition(&self, gap: f64) -> Transition<D> {
-        self.with_decay(gap, self.decay(gap.min(f64::MAX)))
+        self.with_decay(gap, self.rates.map(|rate| (-rate * gap.min(f64::MAX)).exp()))
     }
 
     /// Returns Gx for G = h (I - J), which gives the derivative of each summand's transition: ∂A/∂log ℓ = GA.

@@ -13,6 +13,8 @@ use crate::engine::Engine;
 /// A quadratic stand-in for the likelihood, from which a sampler's coordinates are made.
 pub struct Frozen {
     expansion: Expansion,
+    /// Whether the true log likelihood is concave in every row at the mode.
+    pub is_concave: bool,
     /// Weights that are only scaled by their prior, which spares their rows of a dense factorisation.
     weak: Vec<usize>,
     is_non_centred: bool,
@@ -22,12 +24,15 @@ pub struct Frozen {
 /// gradient does.
 const OPERATIONS_PER_ROW: f64 = 200.0;
 
+/// With more rows than this for each local weight, the data say too much about them.
+const MOST_ROWS_PER_WEIGHT: f64 = 20.0;
+
 impl Frozen {
     /// Expands the likelihood around the mode of the weights at these `values` of the parameters.
     pub fn new(engine: &Engine, response: Response<'_>, values: &[f64]) -> Result<Self, Breakdown> {
-        let likelihood = LaplaceSolver::new(engine, response).freeze(values)?;
+        let (likelihood, is_concave) = LaplaceSolver::new(engine, response).freeze(values)?;
         let sigma = response.sigma.map(|sigma| (sigma, values[sigma]));
-        Ok(Self { expansion: Expansion { likelihood, sigma }, weak: Vec::new(), is_non_centred: false })
+        Ok(Self { expansion: Expansion { likelihood, sigma }, is_concave, weak: Vec::new(), is_non_centred: false })
     }
 
     /// Finds the weights that the data hardly see at any of the `probes`, which are values of the parameters.
@@ -42,7 +47,10 @@ impl Frozen {
     pub fn try_non_centred(&mut self, engine: &Engine) -> bool {
         if let Engine::Sparse(engine) = engine {
             let map = engine.non_centred(&self.expansion.likelihood);
-            self.is_non_centred = map.operations() < OPERATIONS_PER_ROW * map.shape().rows as f64;
+            self.is_non_centred = {
+                let rows = map.shape().rows as f64;
+                map.operations() < OPERATIONS_PER_ROW * rows && rows < MOST_ROWS_PER_WEIGHT * map.local_weights() as f64
+            };
         }
         self.is_non_centred
     }

@@ -13,11 +13,14 @@ pub trait JointSolver: Send {
     /// The length of z.
     fn dimension(&self) -> usize;
 
-    /// Factors the model at these `values` of the parameters, for the next two methods.
+    /// Factors the model at these `values` of the parameters, for [`Self::place`] and [`Self::conditional_density`].
     fn factor(&mut self, values: &[f64]) -> Result<(), Breakdown>;
 
-    /// The weights at `z`.
-    fn weights(&mut self, z: &[f64]) -> &[f64];
+    /// Finds the weights at `z`, and no density.
+    fn place(&mut self, z: &[f64]);
+
+    /// The weights at the last z that any method was given.
+    fn weights(&self) -> &[f64];
 
     /// The same as [`Self::log_density`] with the gradient `by_z` alone, which takes only solves.
     fn conditional_density(&mut self, z: &[f64], by_z: &mut [f64]) -> f64;

@@ -26,6 +26,9 @@ const MAX_HALVINGS: usize = 40;
 const NEAR: f64 = 1e-4;
 const SETTLED: f64 = 1e-9;
 
+/// A sampler's search and its emulator stop before a step below this. The evidence is then within about 1e-4.
+const ROUGHLY_SETTLED: f64 = 1e-6;
+
 /// A flat weight that still moves by this share of its natural size is on its way to infinity.
 const DRIFTING: f64 = 1e-3;
 
@@ -44,6 +47,7 @@ pub struct LaplaceSolver<'a> {
     /// The expansion at the last mode, from which the next search starts if it `is_warm`.
     likelihood: Quadratic,
     is_warm: bool,
+    is_rough: bool,
     current: Point,
     target: Point,
     trial: Point,
@@ -67,6 +71,7 @@ impl<'a> LaplaceSolver<'a> {
             likelihood: back_end.new_likelihood(),
             back_end,
             is_warm: false,
+            is_rough: false,
             current: point.clone(),
             target: point.clone(),
             trial: point,
@@ -75,6 +80,12 @@ impl<'a> LaplaceSolver<'a> {
             pairs: vec![0.0; shape.predictors * shape.length()],
             row: [1, 2, 3].map(|order| vec![0.0; shape.predictors.pow(order)]),
         }
+    }
+
+    /// Saves about two of Newton's five steps, for a caller that needs only four decimal places of the evidence.
+    #[must_use]
+    pub fn rough(self) -> Self {
+        Self { is_rough: true, ..self }
     }
 
     /// Roughly how far the true log evidence is above the approximation at these `values`. That is known only for a
@@ -94,12 +105,14 @@ impl<'a> LaplaceSolver<'a> {
         Some(rows_per_sampled * corrections.sum::<f64>())
     }
 
-    /// A concave expansion of the likelihood at its mode, in the varying predictors alone.
-    pub(super) fn freeze(mut self, values: &[f64]) -> Result<Quadratic, Breakdown> {
+    /// A concave expansion of the likelihood at its mode, in the varying predictors alone, and whether the likelihood
+    /// itself is concave there in the first predictor.
+    pub(super) fn freeze(mut self, values: &[f64]) -> Result<(Quadratic, bool), Breakdown> {
         self.find_mode(values)?;
+        let is_concave = self.pairs[..self.shape.rows].iter().all(|&curvature| curvature >= 0.0);
         self.by_eta[self.shape.varying * self.shape.rows..].fill(0.0);
         self.expand(true);
-        Ok(self.likelihood)
+        Ok((self.likelihood, is_concave))
     }
 
     /// log p(y | w) - wᵀQw/2 at the trial point, whose predictors and gradient it leaves behind.
@@ -215,16 +228,16 @@ impl<'a> LaplaceSolver<'a> {
         for _ in 0..MAX_NEWTON_STEPS {
             self.expand(false);
             let is_concave = self.aim().is_ok();
-            if is_settled && is_concave {
-                self.is_warm = true;
-                let log_determinant = self.back_end.log_determinant() - self.back_end.flat_count() as f64 * TAU.ln();
-                return Ok(objective + self.response.log_constant - 0.5 * log_determinant);
-            }
             if !is_concave {
                 self.expand(true);
                 self.aim()?;
             }
             let (decrement, drift) = self.measure_step();
+            if is_concave && (is_settled || (self.is_rough && decrement < ROUGHLY_SETTLED && drift < DRIFTING)) {
+                self.is_warm = true;
+                let log_determinant = self.back_end.log_determinant() - self.back_end.flat_count() as f64 * TAU.ln();
+                return Ok(objective + self.response.log_constant - 0.5 * log_determinant);
+            }
             // Rounding sets a floor under the decrement, which shows as a failure to shrink.
             let has_stalled = decrement < NEAR && decrement > 0.5 * last_decrement;
             is_settled = is_concave && (decrement < SETTLED || has_stalled) && drift < DRIFTING;

@@ -48,8 +48,11 @@ impl JointSolver for NonCentredSolver<'_> {
         Ok(self.map.set_parameters(values, self.expansion.precision(values))?)
     }
 
-    fn weights(&mut self, z: &[f64]) -> &[f64] {
+    fn place(&mut self, z: &[f64]) {
         self.transform(z);
+    }
+
+    fn weights(&self) -> &[f64] {
         &self.weights
     }
 

@@ -111,8 +111,11 @@ impl JointSolver for WhitenedSolver<'_> {
         Ok(())
     }
 
-    fn weights(&mut self, z: &[f64]) -> &[f64] {
+    fn place(&mut self, z: &[f64]) {
         self.transform(z);
+    }
+
+    fn weights(&self) -> &[f64] {
         &self.weights
     }
 

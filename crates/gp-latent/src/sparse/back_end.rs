@@ -79,6 +79,7 @@ impl BackEnd for SparseBackEnd<'_> {
         self.update_dense_prior();
         let of_weight = &self.priors.current.scale;
         self.scales.iter_mut().zip(&self.engine.nodes.weight).for_each(|(scale, &j)| *scale = of_weight[j as usize]);
+        self.roots.clear();
         self.prior_values.clear();
         self.prior_values.resize(self.engine.independent, 1.0);
         for block in &mut self.priors.correlated {

@@ -1,11 +1,16 @@
 //! A correlated block as a function of standard normal innovations: x_k = T_k x_{k-1} + R_k ε_k, where R_k R_kᵀ = D_k.
 
+use std::array::from_fn;
 use std::collections::HashMap;
+use std::ops::Range;
 
 use faer::Mat;
+use gp_base::simd::dot;
 
 use super::prior_entries::{semidefinite_cholesky, solve_and_transpose};
+use super::row_columns::{add_scaled, short_dot};
 use crate::prior::Correlated;
+use crate::sparsity::Units;
 
 /// Units that share their matrices. A regular series has only a few such classes, however long it is.
 struct Class {
@@ -19,33 +24,15 @@ struct Class {
 
 pub(super) struct Innovations {
     classes: Vec<Class>,
-    class_of_unit: Vec<u32>,
+    /// The class and the length of each run of neighbouring units that share one.
+    runs: Vec<(usize, usize)>,
+    /// The size of every unit, if they are the states of a chain.
+    order: Option<usize>,
     copies: usize,
     matrices: Vec<f64>,
     /// The gradient by each of those entries.
     by_matrices: Vec<f64>,
     covariance: Mat<f64>,
-}
-
-/// Runs some code with a unit's size and its copies, which are constants for a plain Matérn chain. Its loops then unroll.
-macro_rules! unrolled {
-    ($shape:expr, $names:pat => $code:expr) => {
-        match $shape {
-            (1, 1) => {
-                let $names = (1, 1);
-                $code
-            }
-            (2, 1) => {
-                let $names = (2, 1);
-                $code
-            }
-            (3, 1) => {
-                let $names = (3, 1);
-                $code
-            }
-            $names => $code,
-        }
-    };
 }
 
 impl Innovations {
@@ -56,13 +43,15 @@ impl Innovations {
                 let (size, is_linked) = (block.units.weights(unit).len() / copies, block.units.is_linked(unit));
                 classes.push(Class { unit, size, is_linked, offset: length });
                 length += size * size * (1 + usize::from(is_linked));
-                classes.len() as u32 - 1
+                classes.len() - 1
             })
         };
-        let class_of_unit = (0..block.units.count()).map(class_of).collect();
+        let class_of_unit: Vec<usize> = (0..block.units.count()).map(class_of).collect();
+        let runs = class_of_unit.chunk_by(|a, b| a == b).map(|run| (run[0], run.len())).collect();
+        let order = if let Units::Chain(chain) = &*block.units { Some(chain.order) } else { None };
         let largest = classes.iter().map(|class| class.size).max().unwrap_or(0);
         let [matrices, by_matrices] = [(); 2].map(|()| vec![0.0; length]);
-        Self { classes, class_of_unit, copies, matrices, by_matrices, covariance: Mat::zeros(largest, largest) }
+        Self { classes, runs, order, copies, matrices, by_matrices, covariance: Mat::zeros(largest, largest) }
     }
 
     /// The multiplications that finding the roots takes.
@@ -88,56 +77,95 @@ impl Innovations {
 
     /// Writes the block's states `x` for this `noise`.
     pub fn forward(&self, noise: &[f64], x: &mut [f64]) {
-        let mut first = 0;
-        for class in self.class_of_unit.iter().map(|&class| &self.classes[class as usize]) {
-            unrolled!((class.size, self.copies), shape => self.advance(class, shape, first, noise, x));
-            first += class.size * self.copies;
-        }
-    }
-
-    #[inline(always)]
-    fn advance(&self, class: &Class, (size, copies): (usize, usize), first: usize, noise: &[f64], x: &mut [f64]) {
-        let matrices = &self.matrices[class.offset..];
-        for first in first..first + copies {
-            for i in 0..size {
-                let mut state: f64 = (0..=i).map(|j| matrices[j * size + i] * noise[first + j * copies]).sum();
-                for j in (0..size).filter(|_| class.is_linked) {
-                    state += matrices[(size + j) * size + i] * x[first - (size - j) * copies];
+        match self.order {
+            Some(1) => self.along_chain::<1>(noise, x),
+            Some(2) => self.along_chain::<2>(noise, x),
+            Some(_) => self.along_chain::<3>(noise, x),
+            None => {
+                for (class, weights) in units(&self.classes, &self.runs) {
+                    let (root, x) = (&self.matrices[class.offset..], &mut x[weights.clone()]);
+                    x.fill(0.0);
+                    for ((j, column), noise) in root.chunks(class.size).enumerate().zip(&noise[weights]) {
+                        x[j..].iter_mut().zip(&column[j..]).for_each(|(x, entry)| *x += entry * noise);
+                    }
                 }
-                x[first + i * copies] = state;
             }
         }
     }
 
-    /// Carries a gradient `by_x` back through [`Self::forward`], and spoils it. Writes the gradient `by_noise`, and adds
-    /// to that by the parameters.
+    /// A class's R and T, by columns. T is zero at the start of a chain.
+    fn matrices_of<const N: usize>(&self, class: &Class) -> [[[f64; N]; N]; 2] {
+        let entry = |j: usize, i: usize| self.matrices[class.offset + j * N + i];
+        let root = from_fn(|j| from_fn(|i| if i >= j { entry(j, i) } else { 0.0 }));
+        [root, from_fn(|j| from_fn(|i| if class.is_linked { entry(N + j, i) } else { 0.0 }))]
+    }
+
+    /// The state and a run's matrices stay in registers, so a unit takes only as long as it must wait for the last.
+    fn along_chain<const N: usize>(&self, noise: &[f64], x: &mut [f64]) {
+        let copies = self.copies;
+        for copy in 0..copies {
+            let (mut state, mut first) = ([0.0; N], copy);
+            for &(class, length) in &self.runs {
+                let [root, transition] = self.matrices_of::<N>(&self.classes[class]);
+                for _ in 0..length {
+                    let (innovation, carried) =
+                        (times(&root, from_fn(|j| noise[first + j * copies])), times(&transition, state));
+                    state = from_fn(|i| innovation[i] + carried[i]);
+                    (0..N).for_each(|i| x[first + i * copies] = state[i]);
+                    first += N * copies;
+                }
+            }
+        }
+    }
+
+    fn back_along_chain<const N: usize>(&mut self, (noise, x): (&[f64], &[f64]), by_x: &[f64], by_noise: &mut [f64]) {
+        let copies = self.copies;
+        for copy in 0..copies {
+            let (mut carried, mut first) = ([0.0; N], x.len() + copy);
+            for &(class, length) in self.runs.iter().rev() {
+                let class = &self.classes[class];
+                let ([root, transition], mut sums) = (self.matrices_of::<N>(class), [[[0.0; N]; N]; 2]);
+                for _ in 0..length {
+                    first -= N * copies;
+                    let by_state: [f64; N] = from_fn(|i| by_x[first + i * copies] + carried[i]);
+                    for j in 0..N {
+                        let at = first + j * copies;
+                        let earlier = if class.is_linked { x[at - N * copies] } else { 0.0 };
+                        (by_noise[at], carried[j]) =
+                            (short_dot(&root[j], &by_state), short_dot(&transition[j], &by_state));
+                        sums[0][j] = from_fn(|i| sums[0][j][i] + by_state[i] * noise[at]);
+                        sums[1][j] = from_fn(|i| sums[1][j][i] + by_state[i] * earlier);
+                    }
+                }
+                let sums = sums[..1 + usize::from(class.is_linked)].as_flattened().as_flattened();
+                self.by_matrices[class.offset..].iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+            }
+        }
+    }
+
+    /// Carries a gradient `by_x` back through [`Self::forward`]. Writes the gradient `by_noise`, and adds to that by the
+    /// parameters.
     pub fn backward(
         &mut self,
         block: &mut Correlated,
         (noise, x): (&[f64], &[f64]),
-        (by_x, by_noise): (&mut [f64], &mut [f64]),
+        (by_x, by_noise): (&[f64], &mut [f64]),
         gradient: &mut [f64],
     ) {
-        let (mut first, copies) = (x.len(), self.copies);
         self.by_matrices.fill(0.0);
-        for class in self.class_of_unit.iter().rev().map(|&class| &self.classes[class as usize]) {
-            let (matrices, by_matrices) = (&self.matrices[class.offset..], &mut self.by_matrices[class.offset..]);
-            first -= class.size * copies;
-            unrolled!((class.size, copies), (size, copies) => for first in first..first + copies {
-                for j in 0..size {
-                    let (at, mut sum) = (first + j * copies, 0.0);
-                    for i in j..size {
-                        sum += matrices[j * size + i] * by_x[first + i * copies];
-                        by_matrices[j * size + i] += by_x[first + i * copies] * noise[at];
-                    }
-                    by_noise[at] = sum;
-                    for i in (0..size).filter(|_| class.is_linked) {
-                        let (earlier, by_state) = (at - size * copies, by_x[first + i * copies]);
-                        by_x[earlier] += matrices[(size + j) * size + i] * by_state;
-                        by_matrices[(size + j) * size + i] += by_state * x[earlier];
+        match self.order {
+            Some(1) => self.back_along_chain::<1>((noise, x), by_x, by_noise),
+            Some(2) => self.back_along_chain::<2>((noise, x), by_x, by_noise),
+            Some(_) => self.back_along_chain::<3>((noise, x), by_x, by_noise),
+            None => {
+                for (class, weights) in units(&self.classes, &self.runs) {
+                    for (j, at) in weights.clone().enumerate() {
+                        let (start, by_x) = (class.offset + j * (class.size + 1), &by_x[at..weights.end]);
+                        by_noise[at] = dot(&self.matrices[start..][..by_x.len()], by_x);
+                        add_scaled(&mut self.by_matrices[start..], noise[at], by_x);
                     }
                 }
-            });
+            }
         }
         for &Class { unit, size, is_linked, offset } in &self.classes {
             let (by_root, by_transition) = self.by_matrices[offset..].split_at_mut(size * size);
@@ -146,6 +174,18 @@ impl Innovations {
             block.transitions.pull_back(unit, by_transition, &mut self.covariance, gradient);
         }
     }
+}
+
+/// The class and the weights of each unit of a block of covariance matrices, which has no copies.
+fn units<'a>(classes: &'a [Class], runs: &[(usize, usize)]) -> impl Iterator<Item = (&'a Class, Range<usize>)> {
+    let each = runs.iter().flat_map(|&(class, length)| std::iter::repeat_n(&classes[class], length));
+    each.scan(0, |next, class| Some((class, std::mem::replace(next, *next + class.size)..*next)))
+}
+
+/// A matrix, which is given by its `columns`, times `x`.
+#[inline(always)]
+fn times<const N: usize>(columns: &[[f64; N]; N], x: [f64; N]) -> [f64; N] {
+    from_fn(|i| (1..N).fold(columns[0][i] * x[0], |sum, j| sum + columns[j][i] * x[j]))
 }
 
 /// The reverse-mode rule for a Cholesky factor R: the gradient by the covariance is R⁻ᵀSR⁻¹/2, for the symmetric S whose

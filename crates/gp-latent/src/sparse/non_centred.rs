@@ -79,6 +79,11 @@ impl NonCentred<'_> {
         self.engine.training.shape
     }
 
+    /// The number of local weights that some row reads.
+    pub fn local_weights(&self) -> usize {
+        self.touched.len()
+    }
+
     /// About how many multiplications a change of the parameters takes.
     pub fn operations(&self) -> f64 {
         (self.dense_prior.size() as f64).powi(3)
@@ -159,7 +164,7 @@ impl NonCentred<'_> {
         gradient.fill(0.0);
         for (innovations, block) in self.innovations.iter_mut().zip(&mut self.priors.correlated) {
             let own = block.weights();
-            let adjoints = (&mut self.by_unscaled[own.clone()], &mut by_z[own.clone()]);
+            let adjoints = (&self.by_unscaled[own.clone()], &mut by_z[own.clone()]);
             innovations.backward(block, (&z[own.clone()], &self.unscaled[own.clone()]), adjoints, gradient);
             by_z[own.clone()].iter_mut().zip(&z[own]).for_each(|(by_z, z)| *by_z -= z);
         }

@@ -13,6 +13,27 @@ use crate::sparsity::Units;
 /// 1e-8, which is also what rounding then does.
 const LEAST_CURVATURE: f64 = 1e-8;
 
+/// Runs some code with a unit's size and its copies, which are constants for a plain Matérn chain. Its loops then unroll.
+macro_rules! unrolled {
+    ($shape:expr, $names:pat => $code:expr) => {
+        match $shape {
+            (1, 1) => {
+                let $names = (1, 1);
+                $code
+            }
+            (2, 1) => {
+                let $names = (2, 1);
+                $code
+            }
+            (3, 1) => {
+                let $names = (3, 1);
+                $code
+            }
+            $names => $code,
+        }
+    };
+}
+
 /// Room for one unit's matrices.
 #[derive(Default)]
 pub(super) struct UnitScratch {
@@ -196,21 +217,40 @@ impl Correlated {
         }
     }
 
-    /// x ← Rx or Rᵀx in each unit, for an `x` with an entry for each weight. Its `values` start at `next`.
-    pub(super) fn multiply_by_roots(
+    /// Appends the `roots` R of its units' D, each by columns. Its `values` start at `next`.
+    pub(super) fn append_roots(
         &self,
         (values, next): (&[f64], &mut usize),
-        is_transposed: bool,
         scratch: &mut UnitScratch,
-        x: &mut [f64],
+        roots: &mut Vec<f64>,
     ) {
+        let mut earlier: &[f64] = &[];
         self.for_each_unit(next, |unit, start| {
-            scratch.find_root(unit, &values[start..]);
-            (0..unit.copies).for_each(|copy| {
-                scratch.multiply_by_root(unit, copy, is_transposed, x);
-                scratch.vector.iter().enumerate().for_each(|(entry, value)| x[unit.weight(entry, copy)] = *value);
-            });
+            // The units of a regular series are all alike.
+            let run = &values[start..start + unit.triangle()];
+            if std::mem::replace(&mut earlier, run) != run {
+                scratch.find_root(unit, run);
+            }
+            roots.extend(&scratch.root);
         });
+    }
+
+    /// x ← Rx or Rᵀx in each unit, for an `x` with an entry for each weight. It takes its own `roots` off the front.
+    pub(super) fn multiply_by_roots(&self, roots: &mut &[f64], is_transposed: bool, x: &mut [f64]) {
+        for unit in (0..self.units.count()).map(|index| self.unit(index)) {
+            let root = roots.split_off(..unit.size * unit.size).unwrap_or_default();
+            let x = &mut x[unit.first..][..unit.size * unit.copies];
+            unrolled!((unit.size, unit.copies), (size, copies) => for copy in 0..copies {
+                // Each entry is overwritten only once the others no longer need it.
+                for step in 0..size {
+                    let (i, at) = (if is_transposed { step } else { size - 1 - step }, |k: usize| k * copies + copy);
+                    x[at(i)] = match is_transposed {
+                        true => (i..size).map(|k| root[i * size + k] * x[at(k)]).sum(),
+                        false => (0..=i).map(|k| root[k * size + i] * x[at(k)]).sum(),
+                    };
+                }
+            });
+        }
     }
 
     /// Adds to the gradients by the parameters and by the scales, for an objective that changes by -tr(G δK)/2.

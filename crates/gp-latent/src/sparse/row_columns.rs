@@ -5,7 +5,7 @@ use std::ops::Range;
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
 use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower};
-use gp_base::simd::{dot, vectorized};
+use gp_base::simd::vectorized;
 use gp_base::threads::{for_each, join};
 
 use super::pairs::Pair;
@@ -18,10 +18,15 @@ const PANEL_ROWS: usize = 256;
 /// Rows in one task of a pass that threads share. Fewer would take no longer than handing them over.
 const TASK_ROWS: usize = 64 * PANEL_ROWS;
 
+/// Up to four vector registers of dense columns count as few.
+const NARROW: usize = 32;
+
 pub(super) struct RowColumns {
     pub shape: Shape,
     /// The dense columns transposed, so that a row's entries are neighbours.
     dense: Mat<f64>,
+    /// The same again by columns, if they are so few that a loop along a row would be mostly overhead.
+    narrow: Option<Mat<f64>>,
     /// The dense weights of each predictor.
     spans: Vec<Range<usize>>,
     /// Each block's predictor, and its columns over the nodes.
@@ -40,11 +45,13 @@ impl RowColumns {
     ) -> Self {
         let both = (0..local.len()).flat_map(|a| (0..=a).map(move |b| [a, b]));
         let pairs = both.map(|[a, b]| ([a, b], Pair::new(&local[a].1, &local[b].1, entries))).collect();
-        Self { shape, dense, spans, local, pairs }
+        let narrow = (dense.nrows() <= NARROW).then(|| dense.transpose().to_owned());
+        Self { shape, dense, narrow, spans, local, pairs }
     }
 
     fn dense_of(&self, predictor: usize) -> MatRef<'_, f64> {
-        self.dense.subrows(self.spans[predictor].start, self.spans[predictor].len())
+        let all = self.narrow.as_ref().map_or(self.dense.as_ref(), |narrow| narrow.transpose());
+        all.subrows(self.spans[predictor].start, self.spans[predictor].len())
     }
 
     fn local_of(&self, predictor: usize) -> impl Iterator<Item = &LocalColumns> {
@@ -65,14 +72,7 @@ impl RowColumns {
             for_each(out.chunks_mut(TASK_ROWS).enumerate(), |(task, out)| {
                 let columns = self.dense_of(predictor).subcols(task * TASK_ROWS, out.len());
                 multiply(column_mut(out), columns.transpose(), column(&dense[self.spans[predictor].clone()]));
-                for columns in self.local_of(predictor) {
-                    for (out, row) in out.iter_mut().zip(task * TASK_ROWS..) {
-                        *out += match columns.row(row) {
-                            (first, [value]) => value * nodes[first],
-                            (first, values) => dot(values, &nodes[first..][..values.len()]),
-                        };
-                    }
-                }
+                self.local_of(predictor).for_each(|columns| columns.add_product(task * TASK_ROWS, nodes, out));
             });
         }
     }
@@ -83,14 +83,7 @@ impl RowColumns {
         dense.fill(0.0);
         for (predictor, values) in values.chunks(self.shape.rows).enumerate() {
             multiply(column_mut(&mut dense[self.spans[predictor].clone()]), self.dense_of(predictor), column(values));
-            for columns in self.local_of(predictor) {
-                for (row, value) in columns.rows().zip(values) {
-                    match row {
-                        (first, [entry]) => nodes[first] += entry * value,
-                        (first, entries) => add_scaled(&mut nodes[first..], *value, entries),
-                    }
-                }
-            }
+            self.local_of(predictor).for_each(|columns| columns.add_projection(values, nodes));
         }
     }
 

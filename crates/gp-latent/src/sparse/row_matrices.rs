@@ -31,6 +31,9 @@ impl RowMatrices {
 
     /// A root of each matrix, which must be positive semi-definite.
     pub fn roots(&self) -> Self {
+        if self.shape.varying == 1 {
+            return Self { shape: self.shape, values: self.values.iter().map(|value| value.max(0.0).sqrt()).collect() };
+        }
         self.map(|matrix, size| {
             semidefinite_cholesky(matrix, size);
             (0..size).for_each(|j| matrix[j * size..][..j].fill(0.0));

@@ -17,10 +17,14 @@ impl SparseBackEnd<'_> {
 
     /// x ← Rx or Rᵀx for the roots R of the innovations' covariances. Independent weights are left as they are.
     fn multiply_by_roots(&mut self, is_transposed: bool, x: &mut [f64]) {
-        let mut next = self.engine.independent;
-        for block in &self.priors.correlated {
-            block.multiply_by_roots((&self.prior_values, &mut next), is_transposed, &mut self.scratch.unit, x);
+        if self.roots.is_empty() {
+            let mut next = self.engine.independent;
+            for block in &self.priors.correlated {
+                block.append_roots((&self.prior_values, &mut next), &mut self.scratch.unit, &mut self.roots);
+            }
         }
+        let mut roots = &self.roots[..];
+        self.priors.correlated.iter().for_each(|block| block.multiply_by_roots(&mut roots, is_transposed, x));
     }
 
     /// Calls `visit` with each weight and the place in standard coordinates where its noise enters.

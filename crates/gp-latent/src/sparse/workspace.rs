@@ -7,17 +7,21 @@ use std::ops::Range;
 
 use faer::MatRef;
 use gp_base::linalg::{Singular, column, column_mut, multiply, multiply_add, multiply_add_lower};
+use gp_base::simd::vectorized;
 use gp_base::sparse::{Factor, SelectedInverse};
 
 use super::engine::SparseEngine;
 use super::prior_entries::UnitScratch;
-use super::row_columns::mirror_lower;
+use super::row_columns::{mirror_lower, short_dot};
 use crate::dense::{LOST_PIVOT, PriorGradient, WeightPosterior};
 use crate::prior::{BlockPriors, WeightPrior};
 use crate::quadratic::Quadratic;
 
 /// So many columns fill the vector registers.
 pub(super) const WIDEST_PANEL: usize = 16;
+
+/// A solve takes at least as long as a product with so many dense columns.
+const KEPT_COLUMNS: usize = 24;
 
 /// Calls a method that is generic in a panel's width, on panels that cover so many columns. It passes each panel's
 /// columns. A narrow panel is padded to the next power of two.
@@ -45,6 +49,8 @@ pub(crate) struct SparseBackEnd<'a> {
     /// Each node's scale, and the prior's values of its entries.
     pub(super) scales: Vec<f64>,
     pub(super) prior_values: Vec<f64>,
+    /// The roots of the innovations' covariances, once a draw has needed them at the current parameters.
+    pub(super) roots: Vec<f64>,
     /// At the sites of a covariance matrix: the least curvature for a state, and the variance for a multiplier.
     pub(super) pivot_sizes: Vec<f64>,
     pub(super) precision: f64,
@@ -57,6 +63,9 @@ pub(crate) struct SparseBackEnd<'a> {
     pub(super) reduced: Quadratic,
     pub(super) dense: WeightPosterior,
     pub(super) by_dense_prior: PriorGradient,
+    /// K⁻¹S [G b] · precision at every node, in panels, if it is small enough to keep. It then spares each solve with P
+    /// one of its two solves with K.
+    solved: Vec<f64>,
     /// In standard coordinates: the mode, the latest draw, and P⁻¹ times the gradient by the weights.
     pub(super) mode: Vec<f64>,
     pub(super) drawn: Vec<f64>,
@@ -92,6 +101,7 @@ impl SparseEngine {
             priors: self.priors.clone(),
             scales: vec![0.0; nodes],
             prior_values: Vec::with_capacity(self.likelihood.start),
+            roots: Vec::new(),
             pivot_sizes: vec![0.0; nodes],
             precision: 1.0,
             factor: Factor::new(&self.analysis),
@@ -101,6 +111,7 @@ impl SparseEngine {
             reduced: Quadratic::zeros(size),
             dense: WeightPosterior::new(size, 0),
             by_dense_prior: PriorGradient::new(size, 0),
+            solved: Vec::new(),
             mode: vec![0.0; nodes + size],
             drawn: Vec::new(),
             adjoint: Vec::new(),
@@ -109,6 +120,12 @@ impl SparseEngine {
             is_inverted: false,
             scratch: Scratch { nodes: vec![0.0; nodes], dense, dense_gradient, ..Scratch::default() },
         }
+    }
+
+    /// Whether multiplying by K⁻¹SG takes less time than a solve, which waits for each node in turn.
+    fn keeps_solved(&self) -> bool {
+        let nodes = self.nodes.count();
+        self.dense_weights.len() * nodes <= KEPT_COLUMNS * nodes + 4 * self.analysis.factor_length()
     }
 
     /// Gᵀ, with a column for each touched node.
@@ -181,7 +198,8 @@ impl SparseBackEnd<'_> {
             row[..size].iter_mut().zip(&likelihood.sparse.coupling[k * size..]).for_each(|(to, from)| *to = *from);
             row[size] = likelihood.sparse.node_gradient[node as usize];
         }
-        in_panels!(size + 1, columns => self.solve_in_place(size + 1, columns));
+        self.solved.clear();
+        in_panels!(size + 1, columns => self.solve_and_keep(size + 1, columns));
         let solved = MatRef::from_row_major_slice(&self.scratch.touched, engine.touched.len(), size + 1);
         multiply_add_lower(self.reduced.curvature.as_mut(), -self.precision, coupling, solved.subcols(0, size));
         mirror_lower(&mut self.reduced.curvature);
@@ -197,12 +215,9 @@ impl SparseBackEnd<'_> {
         dense.copy_from_slice(&self.dense.mode_by_weight);
         self.dense.mode(&self.dense_prior, &mut self.scratch.dense);
         self.scratch.dense.iter_mut().zip(&self.reduced.anchor).for_each(|(shift, anchor)| *shift -= anchor);
-        if dense.len() < WIDEST_PANEL {
-            // The one panel still holds every column's solution, and the mode is a combination of those.
-            for (node, solved) in nodes.iter_mut().zip(self.scratch.panel.chunks((dense.len() + 1).next_power_of_two()))
-            {
-                *node = solved[dense.len()] - solved.iter().zip(&self.scratch.dense).map(|(a, b)| a * b).sum::<f64>();
-            }
+        if self.engine.keeps_solved() {
+            nodes.fill(0.0);
+            self.subtract_solved(-1.0, nodes);
         } else {
             for ((node, gradient), scale) in nodes.iter_mut().zip(&likelihood.sparse.node_gradient).zip(&self.scales) {
                 *node = self.precision * scale * gradient;
@@ -235,7 +250,33 @@ impl SparseBackEnd<'_> {
         }
     }
 
-    /// Subtracts GᵀS K⁻¹ `nodes` from the scratch gradient of the dense weights.
+    /// The same, and it keeps the panel if it is to.
+    fn solve_and_keep<const N: usize>(&mut self, length: usize, columns: Range<usize>) {
+        self.solve_in_place::<N>(length, columns);
+        if self.engine.keeps_solved() {
+            self.solved.extend_from_slice(&self.scratch.panel);
+        }
+    }
+
+    /// Subtracts K⁻¹S (Gδ + `of_gradient` b) · precision from the `nodes`, for the change δ of the dense weights that is
+    /// in the scratch.
+    fn subtract_solved(&self, of_gradient: f64, nodes: &mut [f64]) {
+        let count = self.scratch.dense.len();
+        in_panels!(count + 1, columns => self.subtract_panel(columns, of_gradient, nodes));
+    }
+
+    fn subtract_panel<const N: usize>(&self, columns: Range<usize>, of_gradient: f64, nodes: &mut [f64]) {
+        let multiplier = |column: usize| self.scratch.dense.get(column).copied().unwrap_or(of_gradient);
+        let multipliers: [f64; N] =
+            std::array::from_fn(|lane| if lane < columns.len() { multiplier(columns.start + lane) } else { 0.0 });
+        let panel = self.solved[columns.start * nodes.len()..].as_chunks::<N>().0;
+        vectorized(
+            #[inline(always)]
+            || nodes.iter_mut().zip(panel).for_each(|(node, row)| *node -= short_dot(row, &multipliers)),
+        );
+    }
+
+    /// Subtracts GᵀS K⁻¹ `nodes` from the scratch gradient of the dense weights, and leaves K⁻¹ `nodes` in the scratch.
     fn eliminate(&mut self, likelihood: &Quadratic, nodes: &[f64]) {
         let Scratch { nodes: solved, touched, dense_gradient, .. } = &mut self.scratch;
         solved.copy_from_slice(nodes);
@@ -270,7 +311,12 @@ impl SparseBackEnd<'_> {
         self.dense.solve(&self.dense_prior, &self.scratch.dense_gradient, dense);
         let changes = self.scratch.dense.iter_mut().zip(&*dense).zip(&self.dense_prior.scale);
         changes.for_each(|((change, u), scale)| *change = scale * u);
-        self.substitute(likelihood, nodes);
+        if self.engine.keeps_solved() {
+            nodes.copy_from_slice(&self.scratch.nodes);
+            self.subtract_solved(0.0, nodes);
+        } else {
+            self.substitute(likelihood, nodes);
+        }
     }
 
     /// Writes the `weights` at a point in `standard` coordinates.

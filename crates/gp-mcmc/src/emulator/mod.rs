@@ -4,6 +4,7 @@
 //! it closely. For a response that is not Gaussian, it is the Laplace approximation that is emulated.
 
 mod interpolant;
+mod marginal;
 mod surrogate;
 mod tails;
 #[cfg(test)]
@@ -13,5 +14,6 @@ mod walk;
 mod warp;
 
 pub(crate) use interpolant::MOST_DIMENSIONS;
+pub(crate) use marginal::marginal_of;
 pub(crate) use training::Training;
 pub(crate) use walk::{Emulator, Reach, Walk};

@@ -15,8 +15,8 @@ const STRIDE: f64 = 0.4;
 const MOST_STRIDES: usize = 40;
 const UPHILL_STEPS: usize = 20;
 
-/// Two positions for each hyperparameter.
-pub(super) fn ends(emulator: &Emulator) -> Vec<Vec<f64>> {
+/// There are two ends for each hyperparameter. This returns the positions of those whose number `is_wanted`.
+pub(super) fn ends(emulator: &Emulator, is_wanted: impl Fn(usize) -> bool) -> Vec<Vec<f64>> {
     let (frame, mut scratch) = (emulator.frame(), Point::zeros(emulator.mode().len()));
     let mut at = |x: Vec<f64>| {
         let mut point = Point { position: x, ..Point::zeros(frame.dimension()) };
@@ -27,7 +27,7 @@ pub(super) fn ends(emulator: &Emulator) -> Vec<Vec<f64>> {
     let mut x = emulator.mode().to_vec();
     frame.standardise(emulator.mode(), &mut x);
     let (mode, mut ends) = (at(x), Vec::new());
-    for direction in frame.directions() {
+    for (_, direction) in frame.directions().enumerate().filter(|&(end, _)| is_wanted(end)) {
         let (mut point, mut stride) = (mode.clone(), direction.iter().map(|entry| STRIDE * entry).collect::<Vec<_>>());
         for _ in 0..MOST_STRIDES {
             let next = climb_across(&direction, add(&point.position, 1.0, &stride), &mut at);

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use gp_base::threads::with_threads;
 use gp_base::{Error, Random};
 
+use super::marginal::{Evaluator, Marginal};
 use super::surrogate::LogPrior;
-use super::training::{Evaluator, Marginal, Training};
+use super::training::Training;
 use super::walk::{Emulator, Reach};
 use crate::diagnostics::{Diagnostics, mean_and_variance};
 use crate::frame::Frame;

@@ -1,15 +1,14 @@
 //! The choice of the points at which the true density is evaluated.
 //!
 //! Each round draws new points from the emulator at half its log density, so that they explore, and adds the ends of
-//! its tails. Before they join it, they show how far off it was.
-
-use std::sync::Arc;
+//! its tails. Before they join it, they show how far off it was. Once the bulk is right, only the tails that were not
+//! are followed further.
 
 use gp_base::threads::map_in_turn;
 use gp_base::{Error, Random};
-use gp_hyper::internal::{Problem, if_finite};
 
-use super::surrogate::{LogPrior, Surrogate};
+use super::marginal::{Evaluator, Marginal};
+use super::surrogate::Surrogate;
 use super::tails;
 use super::walk::Emulator;
 use crate::frame::Frame;
@@ -17,6 +16,12 @@ use crate::hamiltonian::Point;
 
 const EXPLORING_POWER: f64 = 0.5;
 const MOST_ROUNDS: usize = 12;
+
+/// A round needs so many draws to measure the error.
+const FEWEST_DRAWS: usize = 16;
+
+/// The first points include the places where a normal tail would end, so many sds from the highest mode.
+const NORMAL_END: f64 = 3.7;
 
 /// At the end of a tail, the true log density may be this much above the emulated one. The mass beyond is then still
 /// under half a percent.
@@ -33,47 +38,6 @@ const MOST_RETREATS: usize = 4;
 /// own, whose result may depend on what it solved before.
 const SHARES: usize = 4;
 
-/// The log density at a position, if it has one. It writes the gradient.
-pub(crate) type Evaluator<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> Option<f64> + 'a>;
-
-/// A log density that is dear to evaluate.
-pub(crate) trait Marginal: Sync {
-    /// A workspace for one thread.
-    fn evaluator(&self) -> Result<Evaluator<'_>, Error>;
-
-    /// The part of the density that is cheap, and so is not emulated.
-    fn prior(&self) -> LogPrior;
-
-    /// How many workspaces may be in use at once.
-    fn at_once(&self) -> usize;
-
-    /// About how long one evaluation takes.
-    fn nanoseconds(&self) -> f64;
-}
-
-impl Marginal for Problem {
-    fn evaluator(&self) -> Result<Evaluator<'_>, Error> {
-        let (mut solver, mut by_parameter) = (self.solver(false)?, vec![0.0; self.parameter_count()]);
-        Ok(Box::new(move |position, gradient| {
-            let log_evidence = solver.log_evidence(&self.coordinates.values(position), &mut by_parameter).ok()?;
-            if_finite(log_evidence + self.coordinates.add_prior(position, &by_parameter, gradient), gradient).ok()
-        }))
-    }
-
-    fn prior(&self) -> LogPrior {
-        let (coordinates, zeros) = (self.coordinates.clone(), vec![0.0; self.parameter_count()]);
-        Arc::new(move |position, gradient| coordinates.add_prior(position, &zeros, gradient))
-    }
-
-    fn at_once(&self) -> usize {
-        self.footprint().solvers_at_once(0.0)
-    }
-
-    fn nanoseconds(&self) -> f64 {
-        self.plan.nanoseconds
-    }
-}
-
 /// The points so far.
 pub(crate) struct Training {
     /// The highest is first.
@@ -85,8 +49,8 @@ pub(crate) struct Training {
     rounds: usize,
     /// The sd of the emulator's error in the last round, under the posterior.
     pub error: f64,
-    /// The most by which that round found the true log density above the emulated one at the end of a tail.
-    pub tail_error: f64,
+    /// The true log density less the emulated one at the end of each tail, when that was last checked.
+    tail_errors: Vec<f64>,
     pub evaluations: u64,
 }
 
@@ -102,12 +66,12 @@ impl Training {
             random,
             rounds: 0,
             error: f64::INFINITY,
-            tail_error: 0.0,
+            tail_errors: Vec::new(),
             evaluations: 0,
         };
         training.add(marginal, training.modes.iter().map(|mode| mode.centre.clone()).collect())?;
-        let mut around = Vec::new();
-        for mode in training.modes.iter().flat_map(|mode| std::iter::repeat_n(mode, 3 * mode.dimension())) {
+        let mut around: Vec<Vec<f64>> = training.spread.tails(NORMAL_END).collect();
+        for mode in training.modes.iter().flat_map(|mode| std::iter::repeat_n(mode, 2 * mode.dimension())) {
             let x: Vec<f64> =
                 (0..mode.dimension()).map(|_| training.random.normal() / EXPLORING_POWER.sqrt()).collect();
             let mut position = x.clone();
@@ -125,32 +89,68 @@ impl Training {
         // Interpolating takes about a hundredth of a nanosecond times the cube of the equations. It may cost as much
         // as a thousand evaluations.
         let most_equations = (1e5 * marginal.nanoseconds()).cbrt().min(MOST_EQUATIONS) as usize;
-        let count = (4 * dimension).max(20);
+        let has_room = |this: &Self| this.points.len() * (dimension + 1) < most_equations;
         if dimension == 0 {
             self.error = 0.0;
         }
-        while (self.error > tolerance || self.tail_error > TAIL_TOLERANCE)
-            && self.rounds < MOST_ROUNDS
-            && self.points.len() * (dimension + 1) < most_equations
-        {
+        while self.error > tolerance && self.rounds < MOST_ROUNDS && has_room(self) {
             let Some((emulator, draws)) = self.survey(marginal, EXPLORING_POWER) else { return Ok(None) };
+            let count = (3 * dimension).max(FEWEST_DRAWS);
             let mut positions: Vec<Vec<f64>> = (0..count).map(|k| draws[k * draws.len() / count].clone()).collect();
             positions.dedup();
             let drawn = positions.len();
-            positions.extend(tails::ends(&emulator));
-            let emulated: Vec<f64> =
-                positions.iter().map(|position| emulator.log_density(position) / EXPLORING_POWER).collect();
-            let true_values = self.add(marginal, positions)?;
+            positions.extend(tails::ends(&emulator, |_| true));
+            let (emulated, true_values) = self.compare(marginal, &emulator, positions)?;
             self.error = weighted_error(&true_values[..drawn], &emulated[..drawn]);
-            self.tail_error = true_values.iter().zip(&emulated).skip(drawn).map(|(a, b)| a - b).fold(0.0, f64::max);
+            self.tail_errors = true_values.iter().zip(&emulated).skip(drawn).map(|(a, b)| a - b).collect();
             (self.spread, self.rounds) = (emulator.frame().clone(), self.rounds + 1);
         }
-        Ok(self.survey(marginal, 1.0).map(|(emulator, _)| emulator))
+        let Some((mut emulator, _)) = self.survey(marginal, 1.0) else { return Ok(None) };
+        let mut tail_rounds = 0;
+        while self.tail_error() > TAIL_TOLERANCE && tail_rounds < MOST_ROUNDS && has_room(self) {
+            let ends = tails::ends(&emulator, |end| self.tail_errors[end] > TAIL_TOLERANCE);
+            let (emulated, true_values) = self.compare(marginal, &emulator, ends)?;
+            let open = self.tail_errors.iter_mut().filter(|error| **error > TAIL_TOLERANCE);
+            open.zip(true_values.iter().zip(&emulated)).for_each(|(error, (a, b))| *error = a - b);
+            let Some(surrogate) = self.surrogate(marginal) else { return Ok(None) };
+            (emulator, tail_rounds) = (emulator.with_surrogate(surrogate), tail_rounds + 1);
+        }
+        // A tail that went on and on holds mass that the frame has yet to see.
+        if tail_rounds > 2 {
+            return Ok(self.survey(marginal, 1.0).map(|(emulator, _)| emulator));
+        }
+        Ok(Some(emulator))
+    }
+
+    /// Adds `positions` at which the emulator is suspect, and has the next refinement check it again.
+    pub fn doubt(&mut self, marginal: &dyn Marginal, positions: Vec<Vec<f64>>) -> Result<(), Error> {
+        self.add(marginal, positions)?;
+        self.error = f64::INFINITY;
+        Ok(())
+    }
+
+    /// The most by which the true log density was last found above the emulated one at the end of a tail.
+    pub fn tail_error(&self) -> f64 {
+        self.tail_errors.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// Adds some `positions`, and returns the `emulator`'s log densities there and the true ones.
+    fn compare(
+        &mut self,
+        marginal: &dyn Marginal,
+        emulator: &Emulator,
+        positions: Vec<Vec<f64>>,
+    ) -> Result<(Vec<f64>, Vec<f64>), Error> {
+        let emulated = positions.iter().map(|position| emulator.log_density(position) / emulator.power).collect();
+        Ok((emulated, self.add(marginal, positions)?))
+    }
+
+    fn surrogate(&self, marginal: &dyn Marginal) -> Option<Surrogate> {
+        Surrogate::new(marginal.prior(), &self.modes[0].centre, &self.points)
     }
 
     fn survey(&mut self, marginal: &dyn Marginal, power: f64) -> Option<(Emulator, Vec<Vec<f64>>)> {
-        let surrogate = Surrogate::new(marginal.prior(), &self.modes[0].centre, &self.points)?;
-        Some(Emulator::survey(surrogate, power, (&self.spread, &self.modes), &mut self.random))
+        Some(Emulator::survey(self.surrogate(marginal)?, power, (&self.spread, &self.modes), &mut self.random))
     }
 
     /// Adds a point at or near each of the `positions`, and returns the log density at each.

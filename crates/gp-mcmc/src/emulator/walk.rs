@@ -2,7 +2,7 @@
 //!
 //! A step is a jump, a Hamiltonian trajectory and another jump. Each of these is reversible, and so is their sequence,
 //! as it reads the same in both directions. A jump is an independence proposal from Student-t distributions at the
-//! modes and over the whole, which lets the chain pass between modes.
+//! modes and over the whole, which lets the chain pass between modes and leave a narrow tail.
 
 use gp_base::Random;
 
@@ -20,7 +20,7 @@ const CAREFUL_SHARE: f64 = 0.25;
 const CAREFUL_DIVISOR: f64 = 4.0;
 
 /// The steps of a survey's passes. Each pass finds the frame for the next.
-const SURVEY_STEPS: [usize; 3] = [60, 120, 300];
+const SURVEY_STEPS: [usize; 3] = [40, 80, 160];
 
 /// An emulated density, with what a chain needs in order to move on it.
 pub(crate) struct Emulator {
@@ -36,17 +36,22 @@ pub(crate) struct Emulator {
 /// How far one step may go.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Reach {
-    /// To a nearly independent draw.
+    /// To a nearly independent draw, in any mode.
     Anywhere,
+    /// More often than not to the other side of the centre, which makes up for the proposals that are refused.
+    Across,
     /// By about half an sd.
     Nearby,
 }
 
 impl Reach {
-    /// Mostly `Anywhere`, if such proposals have this `acceptance`. The more often they fail, the more of the work goes
-    /// to near ones, which can free a chain from a tail.
-    pub fn draw(acceptance: f64, random: &mut Random) -> Self {
-        if random.uniform() < (1.0 - acceptance).clamp(0.15, 0.5) { Self::Nearby } else { Self::Anywhere }
+    /// Under a normal density, the correlation between the two ends of a trajectory is the cosine of this angle.
+    fn angle(self) -> f64 {
+        match self {
+            Self::Anywhere => QUARTER_TURN,
+            Self::Across => 1.5 * QUARTER_TURN,
+            Self::Nearby => QUARTER_TURN / 3.0,
+        }
     }
 }
 
@@ -76,10 +81,27 @@ impl Emulator {
         (emulator, draws)
     }
 
+    /// The same on a `surrogate` that differs only in its far tails.
+    pub(super) fn with_surrogate(self, surrogate: Surrogate) -> Self {
+        Self { surrogate, ..self }
+    }
+
     /// The same with heavier tails, as a proposal needs: a chain is held wherever the true density is far above the
-    /// proposed one. This power widens the log weights by an sd of about 0.3 in any number of dimensions.
+    /// proposed one. This power widens the log weights by an sd of about 0.25 in any number of dimensions.
     pub fn for_proposals(self) -> Self {
-        Self { power: 1.0 - 0.4 / (self.tilt.len().max(1) as f64).sqrt(), ..self }
+        Self { power: self.power_of_proposals(), ..self }
+    }
+
+    fn power_of_proposals(&self) -> f64 {
+        1.0 - 0.35 / (self.tilt.len().max(1) as f64).sqrt()
+    }
+
+    /// Becomes a `better` one if there is one, but keeps its tilt.
+    pub fn replace(&mut self, better: Option<Self>, is_for_proposals: bool) {
+        if let Some(better) = better {
+            *self = Self { tilt: std::mem::take(&mut self.tilt), ..better };
+        }
+        self.power = if is_for_proposals { self.power_of_proposals() } else { 1.0 };
     }
 
     /// The frame of its mean and its covariance.
@@ -128,6 +150,16 @@ impl Emulator {
         self.frames.iter().map(of_frame).sum::<f64>().ln()
     }
 
+    /// So many nearly independent positions, end to end.
+    pub fn draws(&self, count: usize, random: &mut Random) -> Vec<f64> {
+        let (mut walk, mut position) = (self.walk(), self.mode().to_vec());
+        let mut next = || {
+            walk.step(&mut position, Reach::Anywhere, random);
+            position.clone()
+        };
+        (0..count).flat_map(|_| next()).collect()
+    }
+
     /// The memory for one chain.
     pub fn walk(&self) -> Walk<'_> {
         let dimension = self.tilt.len();
@@ -146,42 +178,59 @@ pub(crate) struct Walk<'a> {
 }
 
 impl Walk<'_> {
+    /// Mostly a far one, if such proposals have this `acceptance`. The more often they fail, the more of the work goes
+    /// to near ones, which can free a chain from a tail. Jumps matter most where there are several modes.
+    pub fn reach(&self, acceptance: f64, random: &mut Random) -> Reach {
+        let share_of_jumps = if self.emulator.frames.len() > 2 { 0.7 } else { 0.15 };
+        match [random.uniform(), random.uniform()] {
+            [near, _] if near < (1.0 - acceptance).clamp(0.1, 0.5) => Reach::Nearby,
+            [_, jump] if jump < share_of_jumps => Reach::Anywhere,
+            _ => Reach::Across,
+        }
+    }
+
     /// Moves on from `position`. The transition has the emulator's log density at the end.
     pub fn step(&mut self, position: &mut [f64], reach: Reach, random: &mut Random) -> Transition {
-        let (emulator, is_far) = (self.emulator, reach == Reach::Anywhere);
+        let emulator = self.emulator;
         emulator.frame().standardise(position, &mut self.point.position);
         self.point.log_density =
             emulator.evaluate_framed(&self.point.position, &mut self.point.gradient, &mut self.scratch);
-        if is_far {
-            self.jump(random);
-        }
+        self.jump(reach, random);
         let density = |x: &[f64], by_x: &mut [f64]| emulator.evaluate_framed(x, by_x, &mut self.scratch);
-        let angle = if is_far { QUARTER_TURN } else { QUARTER_TURN / 3.0 };
         let usual = self.hamiltonian.step_size;
         self.hamiltonian.step_size /= if random.uniform() < CAREFUL_SHARE { CAREFUL_DIVISOR } else { 1.0 };
-        let transition = self.hamiltonian.transition(&mut self.point, angle, density, random);
+        let transition = self.hamiltonian.transition(&mut self.point, reach.angle(), density, random);
         self.hamiltonian.step_size = usual;
-        if is_far {
-            self.jump(random);
-        }
+        self.jump(reach, random);
         emulator.frame().place(&self.point.position, position);
         Transition { log_density: self.point.log_density, ..transition }
     }
 
-    fn jump(&mut self, random: &mut Random) {
+    fn jump(&mut self, reach: Reach, random: &mut Random) {
+        if reach == Reach::Nearby {
+            return;
+        }
         let (emulator, Self { point, trial, scratch, .. }) = (self.emulator, self);
-        emulator.frame().place(&point.position, &mut scratch.position);
-        let weight_here = point.log_density - emulator.log_jump_density(&scratch.position, &mut scratch.gradient);
-
         let source = &emulator.frames[(random.uniform() * emulator.frames.len() as f64) as usize];
         let stretch = (0.5 * JUMP_DEGREES / random.gamma(0.5 * JUMP_DEGREES)).sqrt();
         trial.position.fill_with(|| stretch * random.normal());
         source.place(&trial.position, &mut scratch.position);
         emulator.frame().standardise(&scratch.position, &mut trial.position);
+        // A jump within the bulk would undo a crossing. The rule reads the same from both ends, so it is reversible.
+        if reach == Reach::Across && is_in_bulk(&point.position) && is_in_bulk(&trial.position) {
+            return;
+        }
         trial.log_density = emulator.evaluate_framed(&trial.position, &mut trial.gradient, scratch);
         let weight_there = trial.log_density - emulator.log_jump_density(&scratch.position, &mut scratch.gradient);
+        emulator.frame().place(&point.position, &mut scratch.position);
+        let weight_here = point.log_density - emulator.log_jump_density(&scratch.position, &mut scratch.gradient);
         if random.uniform() < probability(weight_there - weight_here) {
             std::mem::swap(point, trial);
         }
     }
+}
+
+/// Whether `x` lies among the nearest 95% or so of a standard normal's draws.
+fn is_in_bulk(x: &[f64]) -> bool {
+    gp_base::linalg::squared_norm(x) < x.len() as f64 + 2.0 * (2.0 * x.len() as f64).sqrt()
 }

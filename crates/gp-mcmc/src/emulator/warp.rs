@@ -1,8 +1,9 @@
 //! Coordinates in which a log likelihood is nearly quadratic.
 //!
 //! The sampler moves on the logarithms of sds and lengthscales. But a likelihood levels off as an sd shrinks or a
-//! lengthscale grows, and its ridges bend there: it is smooth in the variance, and in the reciprocal lengthscale. So each
-//! coordinate is given the Box-Cox power under which the gradients are most nearly linear in the positions.
+//! lengthscale grows, and its ridges bend there: it is smooth in the variance, and in the reciprocal lengthscale. Far
+//! the other way it is logarithmic again, as log(noise + variance) is. So each coordinate is given a map of that form,
+//! with the power under which the gradients are most nearly linear in the positions.
 
 use faer::{Col, Mat, Side};
 
@@ -16,7 +17,11 @@ const SWEEPS: usize = 2;
 /// Along a direction in which the likelihood is level, the frame's sd is this many times the points' own.
 const WIDEST: f64 = 2.0;
 
-/// Each coordinate x becomes (exp(λ(x - c)) - 1)/λ, for its power λ and its centre c.
+/// The power gives way to the logarithm where it has grown by this many factors of e from the centre. A later knee
+/// leaves holes in the emulator where one term takes over from another, and an earlier one fits the bulk less well.
+const KNEE: f64 = 1.0;
+
+/// Each coordinate x becomes log(1 + exp(λ(x - c) - knee))/λ, for its power λ and its centre c.
 #[derive(Debug, Clone)]
 pub(super) struct Warp {
     powers: Vec<f64>,
@@ -46,8 +51,8 @@ impl Warp {
         match self.powers[k] {
             0.0 => (x - self.centre[k], 1.0),
             power => {
-                let derivative = (power * (x - self.centre[k])).exp();
-                ((derivative - 1.0) / power, derivative)
+                let (value, derivative) = softplus(power * (x - self.centre[k]) - KNEE);
+                (value / power, derivative)
             }
         }
     }
@@ -89,4 +94,10 @@ impl Warp {
         let frame = Frame::new(mean.iter().copied().collect(), lower * eigen.U() * sds.as_diagonal());
         Some((2.0 * (curvatures.iter().sum::<f64>() + covariances), frame)).filter(|fitted| fitted.0.is_finite())
     }
+}
+
+/// log(1 + eˣ), and its derivative.
+fn softplus(x: f64) -> (f64, f64) {
+    let small = (-x.abs()).exp();
+    (x.max(0.0) + small.ln_1p(), if x > 0.0 { 1.0 } else { small } / (1.0 + small))
 }

@@ -136,6 +136,11 @@ impl Design {
         }
     }
 
+    /// Whether any smooth term has no basis.
+    pub fn has_exact_terms(&self) -> bool {
+        self.smooths().any(|(_, smooth)| smooth.basis.is_none())
+    }
+
     /// The sum of the exact terms that are `included`, if there are any.
     pub fn exact_sum(&self, included: impl Fn(&Component) -> bool) -> Option<ExactSum> {
         let exact =

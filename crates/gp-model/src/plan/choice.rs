@@ -25,8 +25,11 @@ const FAINT_NOISE: f64 = 1e-4;
 pub struct Plan {
     /// The cheaper one that can take it.
     pub back_end: BackEnd,
-    /// About how long one gradient takes on one core.
+    /// About how long one gradient takes on one core. If weights are to be sampled, it is that of the joint density,
+    /// which is also about the time of one transition of the alternating sampler.
     pub nanoseconds: f64,
+    /// The same for a gradient of the evidence, which for such a model takes a whole Laplace approximation.
+    pub evidence_nanoseconds: f64,
     /// The memory that it takes.
     pub footprint: Footprint,
 }
@@ -45,11 +48,12 @@ impl Plan {
     ) -> Result<Self, Error> {
         let on = |back_end: BackEnd| {
             let cost = if back_end == BackEnd::Dense { dense::cost } else { sparse::cost };
-            let (nanoseconds, footprint) =
-                cost(design, inputs.nrows(), structures.get(design, back_end, inputs), purpose)?;
-            Ok::<_, Error>(Self { back_end, nanoseconds, footprint })
+            let structure = structures.get(design, back_end, inputs);
+            let (nanoseconds, footprint) = cost(design, inputs.nrows(), structure, purpose)?;
+            let (evidence_nanoseconds, _) = cost(design, inputs.nrows(), structure, Purpose::Map)?;
+            Ok::<_, Error>(Self { back_end, nanoseconds, evidence_nanoseconds, footprint })
         };
-        let has_exact = design.exact_sum(|_| true).is_some();
+        let has_exact = design.has_exact_terms();
         let has_levels = design.components.iter().any(|component| component.kind.repeated_by().is_some());
         // The sparse back end divides by each row's noise variance.
         if design.is_noiseless() || !(has_exact || has_levels) {

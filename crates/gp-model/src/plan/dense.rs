@@ -12,8 +12,8 @@ use super::structure::Structure;
 use crate::design::Design;
 use crate::parameter::Purpose;
 
-/// Before a sampler takes some 20,000 gradients, the search and any emulator take about 400 Laplace approximations.
-pub(super) const LAPLACE_SHARE: f64 = 0.02;
+/// Before a sampler makes some 4,000 transitions on one choice of bases, about 100 Laplace approximations are made on it.
+pub(super) const LAPLACE_SHARE: f64 = 0.025;
 
 /// The nanoseconds for a gradient, and the memory, unless the model is beyond the limits.
 pub(super) fn cost(

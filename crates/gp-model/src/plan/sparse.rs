@@ -13,9 +13,6 @@ use super::structure::Structure;
 use crate::design::Design;
 use crate::parameter::Purpose;
 
-/// The sampler has a coordinate for each row as well as for each weight, and so takes about twice the steps.
-const MORE_STEPS: f64 = 2.0;
-
 /// The nanoseconds for a gradient, and the memory, unless the model is beyond the limits.
 pub(super) fn cost(
     design: &Design,
@@ -51,16 +48,15 @@ pub(super) fn cost(
     let nanoseconds = match design.is_collapsed {
         true if design.known_noise.is_some() => gradient + 3.0 * gram,
         true => gradient + product + 0.01 * gram,
-        false if purpose == Purpose::Sample => {
-            MORE_STEPS * (gradient + prior + 5.0 * product + 20.0 * n) + LAPLACE_SHARE * laplace
-        }
+        false if purpose == Purpose::Sample => gradient + prior + 5.0 * product + 20.0 * n + LAPLACE_SHARE * laplace,
         false => laplace,
     };
 
     // The factor's entries bound the matrix's own, which have their nodes and their places beside their values.
     let (columns, coupling) = (bytes(rows, dense + structure.row_width + 4), bytes(structure.touched, dense));
     let of_rows = bytes(rows, design.predictors * (20 + 3 * design.predictors));
-    let each_solver = 40.0 * entries + 240.0 * nodes + coupling + of_rows + 8.0 * bytes(dense, dense);
+    let solved = 8.0 * f64::min((p + 1.0) * nodes, 24.0 * nodes + 4.0 * entries);
+    let each_solver = 40.0 * entries + 240.0 * nodes + solved + coupling + of_rows + 8.0 * bytes(dense, dense);
     let shared = 2.1 * columns + coupling + 40.0 * entries + 40.0 * nodes;
     Ok((nanoseconds, Footprint { shared, each_solver, remedy: "use a smaller `m`, fewer levels or fewer rows" }))
 }

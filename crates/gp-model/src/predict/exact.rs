@@ -10,6 +10,7 @@ use gp_base::{Breakdown, Error, Random};
 use gp_exact::internal::{Factored, Messages, Query, Targets, Variances, Whitener, Workload};
 use gp_kernels::internal::Points;
 
+use super::distinct::add_by_distinct_rows;
 use super::weighted::{Weighted, selected_columns};
 use crate::design::ExactSum;
 use crate::nugget::nugget;
@@ -85,6 +86,22 @@ impl<'a> Conditioner<'a> {
 
     /// Adds the terms' `means` and writes their `variances`, for the sets of values from `first_set` on.
     pub fn add(
+        &mut self,
+        inputs: MatRef<'_, f64>,
+        first_set: usize,
+        means: &mut [f64],
+        variances: &mut [f64],
+    ) -> Result<(), Error> {
+        // The stable route, which only responses take, reads the inputs of the other terms too.
+        if let Observed::Responses { .. } = self.support.observed {
+            return self.add_at_each_row(inputs, first_set, means, variances);
+        }
+        add_by_distinct_rows(inputs, &self.all.0.variables.clone(), (means, variances), |inputs, means, variances| {
+            self.add_at_each_row(inputs, first_set, means, variances)
+        })
+    }
+
+    fn add_at_each_row(
         &mut self,
         inputs: MatRef<'_, f64>,
         first_set: usize,

@@ -2,6 +2,7 @@
 
 mod bridge;
 mod continuation;
+mod distinct;
 mod evaluated;
 mod exact;
 mod held_out;

@@ -134,22 +134,7 @@ impl<'a> OnePredictor<'a> {
             let share = sets.div_ceil(rayon::current_num_threads());
             let parts = means.par_chunks_mut(share * rows).zip(variances.par_chunks_mut(share * rows)).enumerate();
             parts.try_for_each(|(index, (means, variances))| {
-                let sets: Vec<usize> = (index * share..).take(means.len() / rows).collect();
-                for mut bridge in sparse.bridges(self.predictor, inputs, self.selection)? {
-                    for run in sets.chunk_by(|&earlier, &set| posterior.repeats_hyperparameters(earlier, set)) {
-                        let given =
-                            |&set: &usize| (posterior.weights_in(set), posterior.variance_unit(posterior.values(set)));
-                        let first = (run[0] - sets[0]) * rows;
-                        let own = first..first + run.len() * rows;
-                        bridge.set(posterior.values(run[0]));
-                        bridge.add_conditional(
-                            &run.iter().map(given).collect::<Vec<_>>(),
-                            &mut means[own.clone()],
-                            &mut variances[own],
-                        );
-                    }
-                }
-                Ok::<_, Error>(())
+                sparse.add_conditional((self.predictor, self.selection), inputs, index * share, means, variances)
             })?;
         }
         let mut is_certain = self.conditioners.is_empty() && sparse.is_none();

@@ -9,6 +9,7 @@ use gp_latent::{Block, Refactored, Shape, Targets, semidefinite_cholesky};
 
 use super::bridge::Bridge;
 use super::continuation::Continuation;
+use super::distinct::add_by_distinct_rows;
 use super::evaluated::Evaluated;
 use super::weighted::{Weighted, selected_columns, term_columns};
 use crate::back_end::BackEnd;
@@ -43,7 +44,7 @@ impl<'a> SparseFit<'a> {
     }
 
     /// The selected terms of a `predictor`'s processes at `inputs`.
-    pub fn bridges(
+    fn bridges(
         &self,
         predictor: usize,
         inputs: MatRef<'_, f64>,
@@ -52,6 +53,39 @@ impl<'a> SparseFit<'a> {
         let processes = self.processes.iter().filter(|process| process.predictor == predictor);
         let bridge = |process| Bridge::new(&self.posterior.design, (process, self.training), inputs, selection);
         processes.filter_map(|process| bridge(process).transpose()).collect()
+    }
+
+    /// Adds the `means` and the `variances` of those terms, given the weights of each set from the `first` on.
+    pub fn add_conditional(
+        &self,
+        (predictor, selection): (usize, Selection<'_>),
+        inputs: MatRef<'_, f64>,
+        first: usize,
+        means: &mut [f64],
+        variances: &mut [f64],
+    ) -> Result<(), Error> {
+        let (posterior, design) = (self.posterior, &self.posterior.design);
+        let sets: Vec<usize> = (first..).take(means.len() / inputs.nrows()).collect();
+        let given = |&set: &usize| (posterior.weights_in(set), posterior.variance_unit(posterior.values(set)));
+        for process in self.processes.iter().filter(|process| process.predictor == predictor) {
+            let Some(sum) = process.sum(design, |index| selection.includes(&design.components[index])) else {
+                continue;
+            };
+            add_by_distinct_rows(inputs, &sum.variables, (means, variances), |inputs, means, variances| {
+                let Some(mut bridge) = Bridge::new(design, (process, self.training), inputs, selection)? else {
+                    return Ok(());
+                };
+                for run in sets.chunk_by(|&earlier, &set| posterior.repeats_hyperparameters(earlier, set)) {
+                    let start = (run[0] - first) * inputs.nrows();
+                    let own = start..start + run.len() * inputs.nrows();
+                    bridge.set(posterior.values(run[0]));
+                    let given: Vec<_> = run.iter().map(given).collect();
+                    bridge.add_conditional(&given, &mut means[own.clone()], &mut variances[own]);
+                }
+                Ok(())
+            })?;
+        }
+        Ok(())
     }
 
     /// What factors a point fit's posterior again.

@@ -30,10 +30,14 @@ pub(in crate::predict) struct Bridge<'a> {
 fn whiten(root: &[f64], copies: usize, x: &mut [f64]) {
     let size = x.len() / copies;
     for (j, column) in root.chunks(size).enumerate() {
-        for copy in 0..copies {
-            let value = if column[j] > 0.0 { x[j * copies + copy] / column[j] } else { 0.0 };
-            x[j * copies + copy] = value;
-            (j + 1..size).for_each(|i| x[i * copies + copy] -= column[i] * value);
+        let (solved, later) = x[j * copies..].split_at_mut(copies);
+        solved.iter_mut().for_each(|value| *value = if column[j] > 0.0 { *value / column[j] } else { 0.0 });
+        if let [value] = *solved {
+            later.iter_mut().zip(&column[j + 1..]).for_each(|(x, entry)| *x -= entry * value);
+            continue;
+        }
+        for (later, entry) in later.chunks_mut(copies).zip(&column[j + 1..]) {
+            later.iter_mut().zip(&*solved).for_each(|(x, value)| *x -= entry * value);
         }
     }
 }

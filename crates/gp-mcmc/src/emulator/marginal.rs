@@ -1,0 +1,96 @@
+//! The densities of the hyperparameters that can be emulated.
+
+use std::sync::Arc;
+
+use gp_base::{Error, Random};
+use gp_hyper::internal::{Problem, if_finite};
+
+use super::surrogate::LogPrior;
+use crate::target::Target;
+
+/// The log density at a position, if it has one. It writes the gradient.
+pub(crate) type Evaluator<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> Option<f64> + 'a>;
+
+/// A log density that is dear to evaluate.
+pub(crate) trait Marginal: Sync {
+    /// A workspace for one thread.
+    fn evaluator(&self) -> Result<Evaluator<'_>, Error>;
+
+    /// The part of the density that is cheap, and so is not emulated.
+    fn prior(&self) -> LogPrior;
+
+    /// How many workspaces may be in use at once.
+    fn at_once(&self) -> usize;
+
+    /// About how long one evaluation takes.
+    fn nanoseconds(&self) -> f64;
+}
+
+/// The evidence of a `target`'s model or its Laplace approximation, unless that is too rough to emulate.
+pub(crate) fn marginal_of(target: &Target) -> Box<dyn Marginal + '_> {
+    if target.has_convex_rows() { Box::new(AtFixedNoise(target)) } else { Box::new(Evidence(target.problem())) }
+}
+
+struct Evidence<'a>(&'a Problem);
+
+impl Marginal for Evidence<'_> {
+    fn evaluator(&self) -> Result<Evaluator<'_>, Error> {
+        let (mut solver, mut by_parameter) = (self.0.rough_solver(false)?, vec![0.0; self.0.parameter_count()]);
+        Ok(Box::new(move |position, gradient| {
+            let log_evidence = solver.log_evidence(&self.0.coordinates.values(position), &mut by_parameter).ok()?;
+            if_finite(log_evidence + self.0.coordinates.add_prior(position, &by_parameter, gradient), gradient).ok()
+        }))
+    }
+
+    fn prior(&self) -> LogPrior {
+        let (coordinates, zeros) = (self.0.coordinates.clone(), vec![0.0; self.0.parameter_count()]);
+        Arc::new(move |position, gradient| coordinates.add_prior(position, &zeros, gradient))
+    }
+
+    fn at_once(&self) -> usize {
+        self.0.footprint().solvers_at_once(0.0)
+    }
+
+    fn nanoseconds(&self) -> f64 {
+        self.0.plan.evidence_nanoseconds
+    }
+}
+
+/// The mean log density of a [`Target`] over a few fixed z, in pairs of opposite sign.
+///
+/// It is smooth whatever the likelihood. The Laplace approximation is not, unless the likelihood is log-concave: it has
+/// a spike wherever an outlier leaves some weights with two modes that are about to merge.
+struct AtFixedNoise<'a>(&'a Target);
+
+/// The pairs. What their noise leaves is mostly a slope, which the sampler's trial takes out.
+const PAIRS: usize = 2;
+
+impl Marginal for AtFixedNoise<'_> {
+    fn evaluator(&self) -> Result<Evaluator<'_>, Error> {
+        let mut density = self.0.density()?;
+        let [mut whole, mut by_whole] = [(); 2].map(|()| vec![0.0; density.dimension()]);
+        Ok(Box::new(move |position, gradient| {
+            let (mut random, mut mean, share) = (Random::new(0, u64::MAX), 0.0, 0.5 / PAIRS as f64);
+            gradient.fill(0.0);
+            whole[..position.len()].copy_from_slice(position);
+            for draw in 0..2 * PAIRS {
+                whole[position.len()..].iter_mut().for_each(|z| *z = if draw % 2 == 0 { random.normal() } else { -*z });
+                mean += share * density.evaluate(&whole, &mut by_whole).ok()?;
+                gradient.iter_mut().zip(&by_whole).for_each(|(mean, entry)| *mean += share * entry);
+            }
+            Some(mean)
+        }))
+    }
+
+    fn prior(&self) -> LogPrior {
+        Evidence(self.0.problem()).prior()
+    }
+
+    fn at_once(&self) -> usize {
+        Evidence(self.0.problem()).at_once()
+    }
+
+    fn nanoseconds(&self) -> f64 {
+        2.0 * PAIRS as f64 * self.0.problem().plan.nanoseconds
+    }
+}
