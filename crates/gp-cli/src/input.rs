@@ -15,6 +15,8 @@ use crate::output::warn;
 
 /// The bytes beyond which a file is read in passes.
 const LARGE_FILE: u64 = 16 << 20;
+/// The same where nearest neighbours may be needed. It is a few million rows, for which they take several gigabytes.
+const LARGE_MAP: u64 = 128 << 20;
 
 /// A row of three short cells takes about 20 bytes in a file, and 600 in a fit with a group effect.
 const MEMORY_PER_BYTE: f64 = 30.0;
@@ -82,7 +84,8 @@ impl TableOptions {
     /// The file as chunks, if it is large and can be read so.
     pub fn chunks(&self, path: &Path, model: &Model) -> Option<Chunks> {
         let file = fs::metadata(path).ok().filter(|file| file.is_file() && !is_standard_stream(path))?;
-        (file.len() > LARGE_FILE && model.suits_chunks()).then_some(())?;
+        let large = if model.has_rough_surface() { LARGE_MAP } else { LARGE_FILE };
+        (file.len() > large && model.suits_chunks()).then_some(())?;
         let chunks = self.reader().chunks(path, model, self.settings()).ok()?;
         Some(if fits_in_memory(path) { chunks.or_whole() } else { chunks })
     }

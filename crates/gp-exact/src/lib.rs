@@ -29,6 +29,7 @@ mod stable_route;
 mod state_space;
 mod state_space_route;
 mod trend;
+mod vecchia;
 mod whitener;
 mod workload;
 
@@ -55,6 +56,7 @@ pub mod internal {
     pub use crate::noise::{Evidence, NoiseScale};
     pub use crate::stable::{Monomial, Stable, Targets};
     pub use crate::state_space::{Messages, Query, StateSpace, Variances};
+    pub use crate::vecchia::{Change, Conditioning, Kriging, Neighbourhoods, Vecchia};
     pub use crate::whitener::{Factored, Whitener};
     pub use crate::workload::Workload;
 }

@@ -26,7 +26,7 @@ impl Problem {
     pub fn flat_term(&self) -> Option<FlatTerm<'_>> {
         let design = &self.design;
         let [(_, smooth)] = design.smooths().collect::<Vec<_>>()[..] else { return None };
-        let regularity = design.exact_sum(|_| true)?.covariance.summands().next()?.1?.regularity;
+        let regularity = design.exact_sum(|_| design.neighbours.is_none())?.covariance.summands().next()?.1?.regularity;
         let (mut confounded, mut other_columns) = (Vec::new(), 0);
         for component in &design.components {
             let Some(linear) = component.kind.as_coefficient() else {

@@ -25,6 +25,7 @@ mod ill_posed;
 mod laplace_bias;
 mod line_search;
 mod method;
+mod neighbours;
 mod objective;
 mod optimum;
 mod peak;

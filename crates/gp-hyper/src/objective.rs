@@ -3,7 +3,7 @@
 use faer::Mat;
 use gp_base::{Breakdown, Error};
 use gp_latent::{EvidenceSolver, GaussianSolver};
-use gp_model::internal::Compiled;
+use gp_model::internal::{Compiled, Purpose};
 
 use crate::criteria::Prepared;
 use crate::problem::Problem;
@@ -77,7 +77,14 @@ impl Objective<'_> {
         });
         let rates: Vec<f64> =
             coordinates.derivatives(position).map(|(index, derivative)| derivative / self.values[index]).collect();
-        let of_prior = |k: usize| ((down[k] - up[k]) / (2.0 * STEP)).max(0.0);
+        // The likelihood is level in the logarithm of a small σ but not in σ², which gives it a curvature of -2 times its
+        // gradient. An information leaves that out. At a sampler's mode the gradient is -1, and this may be all there is.
+        let sigma = self.problem.design.sigma().filter(|_| self.problem.purpose == Purpose::Sample);
+        let of_level = |(index, _): (usize, f64)| {
+            if sigma == Some(index) { (-2.0 * self.by_parameter[index]).clamp(0.0, 2.0) } else { 0.0 }
+        };
+        let of_levels: Vec<f64> = coordinates.derivatives(position).map(of_level).collect();
+        let of_prior = |k: usize| ((down[k] - up[k]) / (2.0 * STEP)).max(0.0) + of_levels[k];
         Some(Mat::from_fn(rates.len(), rates.len(), |i, k| {
             rates[i] * rates[k] * by_logs[(i, k)] + if i == k { of_prior(k) } else { 0.0 }
         }))

@@ -11,7 +11,7 @@ use crate::optimum::Optimum;
 use crate::peak::Peak;
 use crate::problem::Problem;
 use crate::restart::Tried;
-use crate::{flat, pilot};
+use crate::{flat, neighbours, pilot};
 
 /// The fixed starts: a typical lengthscale, two short ones and a long one.
 pub const DEFAULT_STARTS: usize = 4;
@@ -87,7 +87,7 @@ impl Search {
     pub fn run(self, problem: Problem) -> Result<Found, Error> {
         let found = self.run_in_memory(problem)?;
         if !found.problem.awaits_rows() {
-            return Ok(found);
+            return self.settle_neighbours(found);
         }
         let problem = found.problem.read_rows()?;
         let starts = std::iter::once(found.peak.optimum).chain(found.rivals).map(|optimum| optimum.position).collect();
@@ -158,7 +158,18 @@ impl Search {
 
     /// Climbs from `position` alone, and leaves the bases as they are.
     pub fn resume(self, problem: Problem, position: Vec<f64>) -> Result<Found, Error> {
-        refine(self.explore(problem, vec![position], 0)?, None)
+        self.settle_neighbours(refine(self.explore(problem, vec![position], 0)?, None)?)
+    }
+
+    /// Climbs again for as long as any nearest neighbours must be found anew, and notes their measured error.
+    fn settle_neighbours(self, mut found: Found) -> Result<Found, Error> {
+        for round in (0..MAX_REVISIONS).rev() {
+            let Some((revised, start)) = neighbours::review(&mut found, round > 0)? else { break };
+            let close = found.rivals.into_iter().filter(|rival| rival.value > found.peak.optimum.value - CLOSE_RIVAL);
+            let starts = std::iter::once(start).chain(close.map(|rival| rival.position)).collect();
+            found = refine(self.explore(revised, starts, 0)?, None)?;
+        }
+        Ok(found)
     }
 
     fn mend(self, mut explored: Explored) -> Result<Explored, Error> {

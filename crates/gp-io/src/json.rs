@@ -2,7 +2,7 @@
 
 use gp_hyper::{Estimate, LocalOptimum, PointFit};
 use gp_mcmc::{Compared, Comparison, Diagnostics, Loo, LooRow, ParameterSummary, SampledFit};
-use gp_model::{Score, TermInfo, Warning};
+use gp_model::{NeighbourInfo, Score, TermInfo, Warning};
 use serde_json::{Map, Value, json};
 
 use crate::Fit;
@@ -136,5 +136,9 @@ fn term(own: &TermInfo) -> Value {
         "c": own.c(),
         "box": own.bounding_box(),
         "omitted_variance": own.omitted_variance(),
+        "neighbours": own.neighbours().map(NeighbourInfo::count),
+        "prediction_neighbours": own.neighbours().map(NeighbourInfo::for_prediction),
+        "neighbour_error": own.neighbours().and_then(NeighbourInfo::error),
+        "neighbour_shift": own.neighbours().and_then(NeighbourInfo::shift),
     })
 }

@@ -86,7 +86,8 @@ macro_rules! finish_term {
     ($term:expr, $call:expr) => {{
         let (mut term, mut call) = ($term, $call);
 
-        term = set(term, call.take("solver", "auto, exact or hsgp", solver)?, |term, solver| term.solver(solver));
+        term =
+            set(term, call.take("solver", "auto, exact, hsgp or vecchia", solver)?, |term, solver| term.solver(solver));
         term = set(term, call.take("iso", "true or false", Value::truth)?.filter(|&is| is), |term, _| term.isotropic());
         term = set(term, call.take("by", "a column, or `factor(column)`", by)?, |term, (column, is_factor)| {
             if is_factor { term.by_factor(&column) } else { term.by(&column) }
@@ -110,7 +111,9 @@ fn small_count(value: &Value) -> Option<u32> {
 }
 
 fn solver(value: &Value) -> Option<Solver> {
-    [Solver::Auto, Solver::Exact, Solver::Hsgp].into_iter().find(|solver| Some(solver.name()) == value.word())
+    [Solver::Auto, Solver::Exact, Solver::Hsgp, Solver::Vecchia]
+        .into_iter()
+        .find(|solver| Some(solver.name()) == value.word())
 }
 
 /// The term with the kernel that the call names, and that kernel's own options.
@@ -159,6 +162,8 @@ pub(crate) fn gp(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
     gp = set(gp, call.take("box", pairs, |value| value.each(Value::pair))?, Gp::bounding_box);
     gp = set(gp, call.take("range", pairs, |value| value.each(Value::pair))?, Gp::range);
     gp = set(gp, call.take("separable", "true or false", Value::truth)?.filter(|&is| is), |gp, _| gp.separable());
+    gp = set(gp, call.take("sphere", "true or false", Value::truth)?.filter(|&is| is), |gp, _| gp.sphere());
+    gp = set(gp, call.take("neighbours", "a whole number", Value::count)?, Gp::neighbours);
     finish_term!(gp, call)
 }
 

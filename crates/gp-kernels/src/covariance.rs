@@ -51,6 +51,24 @@ impl Points {
     pub fn inputs(&self) -> MatRef<'_, f64> {
         self.inputs.as_ref()
     }
+
+    /// Room for a few of these points, which [`Self::select`] fills. It has no [`Self::inputs`].
+    pub fn selection(&self) -> Self {
+        let empty = |of_factors: &Vec<Mat<f64>>| of_factors.iter().map(|at| Mat::zeros(0, at.ncols())).collect();
+        Self { count: 0, inputs: Mat::new(), by_summand: self.by_summand.iter().map(empty).collect() }
+    }
+
+    /// Becomes some `rows` of the points that it is a selection from.
+    pub fn select(&mut self, from: &Self, rows: &[u32]) {
+        self.count = rows.len();
+        for (own, all) in self.by_summand.iter_mut().flatten().zip(from.by_summand.iter().flatten()) {
+            own.resize_with(rows.len(), all.ncols(), |_, _| 0.0);
+            for coordinate in 0..all.ncols() {
+                let all = all.col_as_slice(coordinate);
+                own.col_as_slice_mut(coordinate).iter_mut().zip(rows).for_each(|(own, &row)| *own = all[row as usize]);
+            }
+        }
+    }
 }
 
 impl Covariance {
@@ -215,6 +233,26 @@ impl Covariance {
                 || both.for_each(|(out, product)| *out = variance * product + if s > 0 { *out } else { 0.0 }),
             );
         }
+    }
+
+    /// The `points` in coordinates in which near ones are those that are most correlated, with a column for each point.
+    ///
+    /// An input is divided by its lengthscale. In a sum, each summand counts by its share of the variance.
+    pub fn scaled_coordinates(&self, points: &Points) -> Mat<f64> {
+        let total: f64 = self.summands.iter().map(|summand| summand.sd.powi(2)).sum();
+        let mut found: Vec<(_, &[f64], f64)> = Vec::new();
+        for (summand, of_factors) in self.summands.iter().zip(&points.by_summand) {
+            for (factor, at) in summand.factors.iter().zip(of_factors) {
+                for (coordinate, (name, rate)) in factor.separating_rates().enumerate() {
+                    let (values, rate) = (at.col_as_slice(coordinate), rate * summand.sd / total.sqrt());
+                    match found.iter_mut().find(|(other, ..)| *other == name) {
+                        Some((.., combined)) => *combined = combined.hypot(rate),
+                        None => found.push((name, values, rate)),
+                    }
+                }
+            }
+        }
+        Mat::from_fn(found.len(), points.count, |coordinate, point| found[coordinate].1[point] * found[coordinate].2)
     }
 
     /// Kv among the `points`, without storing K.

@@ -14,12 +14,23 @@ use crate::{Error, Kernel, SquaredExponential};
 /// The highest degree of a polynomial and order of a spline. Rounding spoils both well before.
 const MAX_ORDER: u32 = 20;
 
+/// The Earth's mean radius, in kilometres.
+pub const EARTH_RADIUS: f64 = 6371.0088;
+
+/// The place in space, in kilometres, of a point on the Earth that is given in degrees.
+pub fn on_earth(longitude: f64, latitude: f64) -> [f64; 3] {
+    let [(sin_east, cos_east), (sin_north, cos_north)] =
+        [longitude, latitude].map(|angle| angle.to_radians().sin_cos());
+    [cos_north * cos_east, cos_north * sin_east, sin_north].map(|coordinate| EARTH_RADIUS * coordinate)
+}
+
 /// A kernel with its inputs and lengthscales.
 #[derive(Debug, Clone)]
 pub struct Factor {
     pub(crate) form: Form,
     pub(crate) inputs: Vec<usize>,
     pub(crate) period: Option<f64>,
+    pub(crate) is_spherical: bool,
     pub(crate) lengthscales: Vec<f64>,
     /// A centre and a scale for each input, which are not parameters.
     pub(crate) frame: Option<Arc<[(f64, f64)]>>,
@@ -59,7 +70,15 @@ impl Factor {
 
     /// 1 where the first input is equal, and 0 elsewhere: it makes a summand independent by level.
     pub fn same_level() -> Self {
-        Self { form: Form::SameLevel, inputs: vec![0], period: None, lengthscales: Vec::new(), frame: None, pins: None }
+        Self {
+            form: Form::SameLevel,
+            inputs: vec![0],
+            period: None,
+            is_spherical: false,
+            lengthscales: Vec::new(),
+            frame: None,
+            pins: None,
+        }
     }
 
     /// x·x′ on the first input: it makes a summand the coefficient of that input.
@@ -128,6 +147,16 @@ impl Factor {
         Self { period: Some(period), ..Self::new(SquaredExponential, lengthscales) }
     }
 
+    /// Takes its two inputs as longitude and latitude in degrees, and its one lengthscale in kilometres.
+    ///
+    /// Distance is the chord through the Earth. Unlike the distance along the surface, that makes every kernel positive
+    /// definite (Gneiting, 2013), and the two differ by a thousandth at 1,000 km.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn on_sphere(self) -> Self {
+        Self { is_spherical: true, ..self }
+    }
+
     /// Reads these columns instead. A single lengthscale is shared by all of them.
     #[must_use]
     pub fn on(mut self, inputs: &[usize]) -> Self {
@@ -159,6 +188,10 @@ impl Factor {
         {
             check_length("lengthscales", self.inputs.len(), self.lengthscales.len())?;
         }
+        if self.is_spherical {
+            check_length("inputs on a sphere", 2, self.inputs.len())?;
+            check_length("lengthscales", 1, self.lengthscales.len())?;
+        }
         if let Some(&input) = self.inputs.iter().find(|&&input| input >= columns) {
             return Err(Error::MissingInput { input, columns });
         }
@@ -170,6 +203,9 @@ impl Factor {
     /// where the chord is 2 sin(πτ/period), so the kernel matrix needs no sines.
     pub(crate) fn embed(&self, x: MatRef<'_, f64>) -> Mat<f64> {
         match self.period {
+            None if self.is_spherical => {
+                Mat::from_fn(x.nrows(), 3, |i, d| on_earth(x[(i, self.inputs[0])], x[(i, self.inputs[1])])[d])
+            }
             None => {
                 let own = Mat::from_fn(x.nrows(), self.inputs.len(), |i, d| {
                     let (centre, scale) = self.frame.as_ref().map_or((0.0, 1.0), |frame| frame[d]);
@@ -187,7 +223,7 @@ impl Factor {
     /// How many of the embedded columns are coordinates.
     #[inline(always)]
     pub(crate) fn coordinates(&self) -> usize {
-        self.inputs.len() << usize::from(self.period.is_some())
+        if self.is_spherical { 3 } else { self.inputs.len() << usize::from(self.period.is_some()) }
     }
 
     pub(crate) fn kernel(&self) -> Option<&dyn Kernel> {
@@ -209,6 +245,24 @@ impl Factor {
     #[inline(always)]
     pub(crate) fn rate(&self, coordinate: usize) -> f64 {
         self.lengthscales.get(self.lengthscale_of(coordinate)).map_or(1.0, |lengthscale| lengthscale.recip())
+    }
+
+    /// For each coordinate along which the correlation fades: a name that equal coordinates of other factors share, and
+    /// how fast it fades. Two levels are further apart than any points of one.
+    pub(crate) fn separating_rates(&self) -> impl Iterator<Item = ((usize, usize, Option<u64>), f64)> {
+        const BETWEEN_LEVELS: f64 = 1e8;
+        let count = match self.form {
+            Form::Linear | Form::Polynomial { .. } | Form::Homogeneous { .. } => 0,
+            _ => self.coordinates(),
+        };
+        (0..count).map(|coordinate| {
+            let name = match self.period {
+                _ if self.is_spherical => (self.inputs[0], 1 + coordinate, None),
+                Some(period) => (self.inputs[coordinate / 2], coordinate % 2, Some(period.to_bits())),
+                None => (self.inputs[coordinate], 0, None),
+            };
+            (name, if matches!(self.form, Form::SameLevel) { BETWEEN_LEVELS } else { self.rate(coordinate) })
+        })
     }
 
     fn sum_over_coordinates(&self, pairs: Pairs<'_>, out: &mut [f64], term: impl Fn(f64, f64, f64) -> f64) {

@@ -42,7 +42,9 @@ impl Radial {
     pub(crate) fn of(sd: f64, factors: &[Factor]) -> Option<Self> {
         let mut radial = Self { regularity: Regularity::Infinite, sd, inputs: Vec::new() };
         for factor in factors {
-            let (Form::Stationary(kernel), None) = (&factor.form, factor.period) else { return None };
+            let (Form::Stationary(kernel), None, false) = (&factor.form, factor.period, factor.is_spherical) else {
+                return None;
+            };
             radial.regularity =
                 Regularity::of(&**kernel).filter(|&own| own == Regularity::Infinite || factors.len() == 1)?;
             for (d, &column) in factor.inputs.iter().enumerate() {

@@ -44,6 +44,16 @@ impl Factor {
     /// How fast a coordinate of a point moves with `input`.
     fn velocity(&self, at: &Mat<f64>, point: usize, coordinate: usize, input: Option<usize>) -> f64 {
         match self.period {
+            None if self.is_spherical => {
+                let [x, y, z] = [0, 1, 2].map(|coordinate| at[(point, coordinate)]);
+                let across = x.hypot(y);
+                let per_radian = match input.and_then(|input| self.inputs.iter().position(|&own| own == input)) {
+                    Some(0) => [-y, x, 0.0],
+                    Some(_) => [-z * x / across, -z * y / across, across],
+                    None => [0.0; 3],
+                };
+                per_radian[coordinate].to_radians()
+            }
             None => {
                 f64::from(Some(self.inputs[coordinate]) == input)
                     / self.frame.as_ref().map_or(1.0, |frame| frame[coordinate].1)

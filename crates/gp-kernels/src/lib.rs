@@ -48,6 +48,7 @@ pub mod internal {
     pub use crate::built_in::built_in_kernels;
     pub use crate::covariance::Points;
     pub use crate::error::{check_finite, check_length, check_positive};
+    pub use crate::factor::{EARTH_RADIUS, on_earth};
     pub use crate::flat::{Radial, Regularity};
     pub use crate::kernel::has_spectrum;
     pub use crate::monomials::{monomials_below, monomials_of_degree};

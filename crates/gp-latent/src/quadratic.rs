@@ -1,8 +1,11 @@
 //! A log likelihood that is quadratic in the weights.
 
-use faer::Mat;
+use faer::{Mat, MatRef};
+use gp_base::linalg::{Part, column, column_mut, multiply, multiply_parts, squared_norm};
 use gp_base::simd::{dot, vectorized};
 use serde::{Deserialize, Serialize};
+
+use crate::sparse::mirror_lower;
 
 /// gradientᵀδ - δᵀHδ/2 up to a constant, where δ = w - anchor.
 #[derive(Debug, Clone)]
@@ -50,6 +53,18 @@ impl Quadratic {
             squares: 0.0,
             sparse: SparseCurvature::default(),
         }
+    }
+
+    /// For dense weights alone: becomes the log likelihood of some `residuals` at its anchor, which have unit noise.
+    pub(crate) fn set_least_squares(&mut self, columns: MatRef<'_, f64>, residuals: &[f64]) {
+        multiply_parts(
+            (self.curvature.as_mut(), Part::Lower),
+            (columns.transpose(), Part::Full),
+            (columns, Part::Full),
+        );
+        mirror_lower(&mut self.curvature);
+        multiply(column_mut(&mut self.gradient), columns.transpose(), column(residuals));
+        self.squares = squared_norm(residuals);
     }
 
     /// For dense weights alone: writes δ and the gradient at `weights`, and returns the value there.

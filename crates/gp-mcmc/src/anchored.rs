@@ -33,8 +33,14 @@ const EFFECTIVE_SHARE: f64 = 0.25;
 /// in so many has one.
 const STRIDE_WITH_EXACT_TERMS: usize = 4;
 
+/// Where a factorisation takes more nanoseconds than this and every prediction repeats it, only one in a *family* of so
+/// many neighbouring anchors has sets. The hyperparameters are then a small part of a prediction's uncertainty.
+const DEAR_PREDICTION: f64 = 2e7;
+const FAMILY: usize = 4;
+
 /// What is drawn at one anchor.
 struct Cell {
+    family: usize,
     /// The indices of its draws, of which the first is the anchor.
     members: Vec<usize>,
     /// The parameters at the anchor, for each of its draws. The first few have `weights`.
@@ -62,18 +68,18 @@ pub(crate) fn sample(
             break;
         }
     }
-    let mut cells = halve((0..positions.len()).collect(), &positions, ANCHORS);
-    // In a random order, the cells that are finished at any time are a fair sample.
     let mut random = Random::new(seed, schedule.chains as u64);
-    random.shuffle(&mut cells);
-    cells.iter_mut().for_each(|members| random.shuffle(members));
+    let family_size =
+        if problem.design.needs_matrix() && problem.plan.nanoseconds > DEAR_PREDICTION { FAMILY } else { 1 };
+    let cells = arrange(halve((0..positions.len()).collect(), &positions, ANCHORS), family_size, &mut random);
 
     let least_stride = if problem.design.has_exact_terms() { STRIDE_WITH_EXACT_TERMS } else { 1 };
-    let sets_each = (positions.len() / schedule.stride(problem.weight_count()).max(least_stride) / ANCHORS).max(1);
-    let of_share = |(share, cells): (usize, &[Vec<usize>])| {
+    let sets = positions.len() / schedule.stride(problem.weight_count()).max(least_stride);
+    let sets_each = (sets / (ANCHORS / family_size)).clamp(1, positions.len() / ANCHORS / family_size.isqrt());
+    let of_share = |(share, cells): (usize, &[(usize, Vec<usize>)])| {
         let mut factored = Factored::new(problem, emulator.mode())?;
         let (mut random, mut done) = (Random::new(seed, (schedule.chains + 1 + share) as u64), Vec::new());
-        for (index, members) in (share * CELLS_IN_A_SHARE..).zip(cells) {
+        for (index, (family, members)) in (share * CELLS_IN_A_SHARE..).zip(cells) {
             let [before, after] = [index, index + 1].map(|cells| cells * schedule.transitions() / ANCHORS);
             if (before..after).try_for_each(|_| tick(false)).is_break() {
                 break;
@@ -81,8 +87,9 @@ pub(crate) fn sample(
             factored.position.clone_from(&positions[members[0]]);
             factored.update()?;
             let log_weight = factored.log_density - transitions[members[0]].log_density;
-            let mut cell = Cell { members: members.clone(), values: Vec::new(), weights: Vec::new(), log_weight };
-            cell.draw(problem, &mut factored, sets_each, &mut random);
+            let mut cell =
+                Cell { family: *family, members: members.clone(), values: Vec::new(), weights: Vec::new(), log_weight };
+            cell.draw(problem, &mut factored, if index < ANCHORS / family_size { sets_each } else { 0 }, &mut random);
             done.push(cell);
         }
         Ok(done)
@@ -136,6 +143,20 @@ fn halve(mut members: Vec<usize>, positions: &[Vec<f64>], cells: usize) -> Vec<V
     [members, upper].into_iter().flat_map(|half| halve(half, positions, cells / 2)).collect()
 }
 
+/// The `cells` in the order in which they are taken, each with the number of its family, and with a random anchor first.
+/// One of each family comes before any second one, and otherwise the order is random. So the cells that are finished at
+/// any time are a fair sample.
+fn arrange(cells: Vec<Vec<usize>>, family_size: usize, random: &mut Random) -> Vec<(usize, Vec<usize>)> {
+    let mut cells: Vec<_> =
+        cells.into_iter().enumerate().map(|(leaf, members)| (leaf / family_size, members)).collect();
+    random.shuffle(&mut cells);
+    cells.iter_mut().for_each(|(_, members)| random.shuffle(members));
+    let mut is_seen = [false; ANCHORS];
+    let (firsts, others): (Vec<_>, Vec<_>) =
+        cells.into_iter().partition(|(family, _)| !std::mem::replace(&mut is_seen[*family], true));
+    [firsts, others].concat()
+}
+
 impl Cell {
     fn draw(&mut self, problem: &Problem, factored: &mut Factored<'_>, sets: usize, random: &mut Random) {
         let (mut values, mut weights) = (vec![0.0; problem.parameter_count()], vec![0.0; problem.weight_count()]);
@@ -159,11 +180,16 @@ fn gather(
     let (width, mut found) = (problem.parameter_count(), vec![None; positions.len()]);
     let mut draws = Draws::default();
     draws.reserve_weights(cells.iter().map(|cell| cell.weights.len()).sum())?;
-    for (index, cell) in cells.into_iter().enumerate() {
-        draws.set_values.extend(&cell.values[..sets_each * width]);
-        draws.set_weights.extend(cell.weights);
+    let mut first_set_of_family = vec![None; ANCHORS];
+    for cell in cells {
+        if !cell.weights.is_empty() {
+            first_set_of_family[cell.family] = Some(draws.set_values.len() / width);
+            draws.set_values.extend(&cell.values[..sets_each * width]);
+            draws.set_weights.extend(cell.weights);
+        }
+        let Some(first_set) = first_set_of_family[cell.family] else { continue };
         for (member, (&draw, values)) in cell.members.iter().zip(cell.values.chunks(width)).enumerate() {
-            found[draw] = Some((index * sets_each + member % sets_each, values.to_vec()));
+            found[draw] = Some((first_set + member % sets_each, values.to_vec()));
         }
     }
     for (draw, (set, mut values)) in found.into_iter().enumerate().filter_map(|(draw, found)| Some((draw, found?))) {

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use gp_base::{Breakdown, Error};
-use gp_exact::internal::Workload;
+use gp_exact::internal::{Conditioning, Workload};
 use gp_latent::{
     Conditional, DenseEngine, Engine, EvidenceSolver, ExactTerms, GaussianData, GaussianRows, GaussianSolver,
     LaplaceSolver, Response, SparseEngine,
 };
 
 use crate::back_end::BackEnd;
-use crate::design::{Design, ParameterInfo};
+use crate::design::{Design, Neighbours, ParameterInfo};
 use crate::parameter::{Purpose, Treatment};
 use crate::plan::{Footprint, Plan};
 use crate::process::Process;
@@ -44,6 +44,12 @@ impl Compiled {
         let (plan, inputs) = (training.plan(&design, purpose)?, training.inputs.as_ref());
         plan.footprint.check()?;
         design.back_end = plan.back_end;
+        if plan.has_neighbours {
+            let [typical, _] = design.first_guesses();
+            design.expect_neighbours(typical);
+        } else {
+            design.neighbours = None;
+        }
         let processes = Process::find(&design, plan.back_end, inputs);
         let (shape, blocks) = (design.shape(inputs.nrows()), design.blocks(&processes, inputs)?);
         let engine = match plan.back_end {
@@ -73,8 +79,13 @@ impl Compiled {
         };
         let exact = design.exact_noise().map(|sum| {
             let is_own = |index: &usize| sum.parameters.contains(index) || rows.sigma == Some(*index);
+            let points = sum.points(training.inputs.as_ref())?;
+            let conditioning = design.neighbours.as_ref().map(|Neighbours { count, values, .. }| {
+                Arc::new(Conditioning::new(&sum.at(values).covariance.scaled_coordinates(&points), *count))
+            });
             Ok::<_, Error>(ExactTerms {
-                points: sum.points(training.inputs.as_ref())?,
+                points,
+                conditioning,
                 free: self.free_parameters().filter(is_own).collect(),
                 polynomials: design.polynomial_columns(),
                 covariance: sum.covariance,

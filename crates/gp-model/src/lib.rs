@@ -42,7 +42,7 @@ mod transform;
 #[allow(missing_docs, reason = "exported only through `internal`")]
 mod variable;
 
-pub use design::TermInfo;
+pub use design::{NeighbourInfo, TermInfo};
 pub use gp_base::{Breakdown, Error, Random, Warning};
 pub use gp_family::{Family, Observation, Observations, Prior};
 pub use gp_kernels::{Kernel, Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential};
@@ -59,11 +59,11 @@ pub use term::{Gp, Periodic, Solver, Term};
 pub mod internal {
     pub use crate::back_end::BackEnd;
     pub use crate::compiled::Compiled;
-    pub use crate::design::{Design, ParameterInfo, RowUse, as_option, guesses, stray_warnings};
+    pub use crate::design::{Design, Neighbours, ParameterInfo, RowUse, as_option, guesses, stray_warnings};
     pub use crate::feasibility::{check_identified, check_noise};
     pub use crate::large::{RowSource, refuse_chunks};
     pub use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
-    pub use crate::plan::{Footprint, MAX_STORED, Plan};
+    pub use crate::plan::{Footprint, MAX_STORED, Plan, WORTH_OF_EXACTNESS};
     pub use crate::posterior::Posterior;
     pub use crate::predict::{BasisCheck, Domain, Evaluator, Input, Outline, Pointwise, TermOutline};
     pub use crate::runs::runs_of_equal_rows;

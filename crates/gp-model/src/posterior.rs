@@ -134,7 +134,12 @@ impl Posterior {
             latent: compiled.latent_count(),
             likelihood,
         });
-        Self { design: design.clone(), supports: latent.chain(responses).collect(), form, values, weights, sparse }
+        // What is worked out from the fit later, such as a score, must be as exact as the fit was.
+        let mut design = design.clone();
+        if design.neighbours.is_none() {
+            design.forbid_neighbours();
+        }
+        Self { design, supports: latent.chain(responses).collect(), form, values, weights, sparse }
     }
 
     /// From the `conditional` at these `values` of the parameters.

@@ -1,6 +1,7 @@
 use std::ops::Mul;
 use std::sync::Arc;
 
+use gp_kernels::internal::has_spectrum;
 use gp_kernels::{Kernel, SquaredExponential};
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +19,8 @@ pub enum Solver {
     Exact,
     /// A Hilbert-space basis.
     Hsgp,
+    /// Vecchia's nearest-neighbour approximation, for a Gaussian response.
+    Vecchia,
 }
 
 impl Solver {
@@ -27,6 +30,7 @@ impl Solver {
             Self::Auto => "auto",
             Self::Exact => "exact",
             Self::Hsgp => "hsgp",
+            Self::Vecchia => "vecchia",
         }
     }
 }
@@ -65,7 +69,9 @@ pub(crate) struct Smooth {
     pub by: Option<By>,
     pub isotropic: bool,
     pub separable: bool,
+    pub spherical: bool,
     pub solver: Solver,
+    pub neighbours: Option<usize>,
     pub m: Option<Vec<usize>>,
     pub c: Option<Vec<f64>>,
     pub bounds: Option<Vec<(f64, f64)>>,
@@ -91,12 +97,26 @@ impl Smooth {
             by: None,
             isotropic: false,
             separable: false,
+            spherical: false,
             solver: Solver::Auto,
+            neighbours: None,
             m: None,
             c: None,
             bounds: None,
             range: None,
         }
+    }
+
+    pub fn has_basis_settings(&self) -> bool {
+        self.m.is_some() || self.c.is_some() || self.bounds.is_some()
+    }
+
+    pub fn can_have_basis(&self) -> bool {
+        self.nonstationary.is_none() && !self.estimates_shape && !self.spherical && has_spectrum(&*self.kernel)
+    }
+
+    pub fn asks_for_neighbours(&self) -> bool {
+        self.solver == Solver::Vecchia || self.neighbours.is_some()
     }
 }
 
@@ -144,6 +164,18 @@ impl Gp {
     #[must_use]
     pub fn separable(self) -> Self {
         Self(Smooth { separable: true, ..self.0 })
+    }
+
+    /// Takes the two inputs as longitude and latitude in degrees, with one lengthscale in kilometres.
+    #[must_use]
+    pub fn sphere(self) -> Self {
+        Self(Smooth { spherical: true, isotropic: true, ..self.0 })
+    }
+
+    /// Uses [`Solver::Vecchia`], and conditions each row on at least this many others.
+    #[must_use]
+    pub fn neighbours(self, count: usize) -> Self {
+        Self(Smooth { neighbours: Some(count), ..self.0 })
     }
 
     /// Uses a basis with the full grid of this many functions along each input.

@@ -2,7 +2,9 @@
 
 use gp_hsgp::Basis;
 use gp_model::Solver;
-use gp_model::internal::{BackEnd, Design, MAX_STORED, Plan, Purpose, Smooth, Training, runs_of_equal_rows};
+use gp_model::internal::{
+    BackEnd, Design, MAX_STORED, Plan, Purpose, Smooth, Training, WORTH_OF_EXACTNESS, runs_of_equal_rows,
+};
 
 /// A gradient with so few points takes a few milliseconds.
 pub(super) const FEW_POINTS: usize = 300;
@@ -38,7 +40,7 @@ impl<'a> Costs<'a> {
         let exact_plan = training.plan(&exact, purpose).ok();
         let mut costs = Self { design, training, purpose, smooth, component, exact, exact_plan, points: 0 };
         costs.points = match exact_plan {
-            Some(Plan { back_end: BackEnd::Dense, .. }) => costs.dense_points(&costs.exact),
+            Some(Plan { back_end: BackEnd::Dense, has_neighbours: false, .. }) => costs.dense_points(&costs.exact),
             Some(plan) => (plan.nanoseconds / NANOSECONDS_PER_CUBED_POINT).cbrt() as usize,
             None => training.row_count(),
         };
@@ -105,6 +107,7 @@ impl<'a> Costs<'a> {
     pub fn exact_is_affordable(&self) -> bool {
         // On the dense back end each category has its own latent values.
         let is_affordable = |plan: Plan| match plan.back_end {
+            BackEnd::Dense if plan.has_neighbours => true,
             BackEnd::Dense => self.points * (self.design.categories.len().max(2) - 1) <= self.most_points(),
             BackEnd::Sparse => self.points <= self.most_points(),
         };
@@ -123,6 +126,11 @@ impl<'a> Costs<'a> {
         self.exact_plan.is_some_and(|plan| plan.back_end == BackEnd::Sparse)
     }
 
+    /// Whether this term would be on nearest neighbours if it had no basis.
+    pub fn exact_has_neighbours(&self) -> bool {
+        self.exact_plan.is_some_and(|plan| plan.has_neighbours)
+    }
+
     /// Whether the model is better off with this term exact than on any basis.
     pub fn exact_is_cheap(&self) -> bool {
         self.prefers_exact(None)
@@ -137,6 +145,9 @@ impl<'a> Costs<'a> {
         let Some(exact) = self.exact_plan else { return false };
         let plan = |basis| self.training.plan(&self.on_basis(basis), self.purpose).ok();
         let (Some(without), Some(on_basis)) = (plan(None), plan(basis)) else { return true };
+        if exact.has_neighbours && !on_basis.has_neighbours {
+            return WORTH_OF_EXACTNESS * exact.nanoseconds < on_basis.nanoseconds;
+        }
         let is_chain =
             self.exact.components[self.component].kind.as_smooth().is_some_and(|term| term.as_chain().is_some());
         let is_linear = if exact.back_end == BackEnd::Dense { self.exact.filter_size().is_some() } else { is_chain };
@@ -144,7 +155,11 @@ impl<'a> Costs<'a> {
         if is_linear && size >= self.cap() && self.exact_is_affordable() {
             return true;
         }
-        if exact.back_end == BackEnd::Dense && on_basis.back_end == BackEnd::Dense && !is_linear {
+        if exact.back_end == BackEnd::Dense
+            && on_basis.back_end == BackEnd::Dense
+            && !is_linear
+            && !exact.has_neighbours
+        {
             return self.matrix_is_cheaper(size);
         }
         // An exact term needs no revisions and leaves nothing out. That is worth a few times its share of the cost, or

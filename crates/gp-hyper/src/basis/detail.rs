@@ -11,6 +11,7 @@
 use std::f64::consts::TAU;
 
 use gp_family::internal::has_sigma;
+use gp_kernels::internal::EARTH_RADIUS;
 use gp_latent::Conditional;
 use gp_model::internal::{Compiled, Smooth, SmoothFactor, SmoothInput};
 
@@ -159,7 +160,8 @@ fn series(
     let detail = |halvings: usize| {
         let (contrasts, score, noise_share) = agreement(&points, (depth - halvings) * cut.len());
         let side = |((factor, _), span): ((&SmoothFactor, _), &f64)| {
-            span * factor.period.map_or(1.0, |period| TAU / period) / 2_f64.powi(halvings as i32)
+            let flat = if factor.is_spherical { EARTH_RADIUS.to_radians() } else { 1.0 };
+            span * factor.period.map_or(flat, |period| TAU / period) / 2_f64.powi(halvings as i32)
         };
         let sides = smooth.axes().zip(spans).map(side).collect();
         Detail {

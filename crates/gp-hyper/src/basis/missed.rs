@@ -53,7 +53,8 @@ impl Review<'_> {
         let cut = smooth.axes().zip(&detail.sides).filter(|(_, side)| side.is_finite());
         let words = cut.map(|((factor, input), side)| {
             let side = side * factor.period.map_or(1.0, |period| period / std::f64::consts::TAU);
-            format!("{} in `{}`", significant(side, 2), self.problem.design.variables[input.variable].column)
+            let unit = if factor.is_spherical { " km" } else { "" };
+            format!("{}{unit} in `{}`", significant(side, 2), self.problem.design.variables[input.variable].column)
         });
         words.collect::<Vec<_>>().join(" and ")
     }

@@ -176,6 +176,7 @@ impl Review<'_> {
             && (costs.exact_is_cheaper(&basis) || (is_hopeless && is_worth_it && smooth.solver == Solver::Auto));
         let mut design = design.clone();
         design.set_basis(index, (!is_exact).then_some(basis));
+        design.expect_neighbours(coordinates.values(&start));
         Ok((is_exact || !is_hopeless).then_some(Probe { design: Some(design), start }))
     }
 }

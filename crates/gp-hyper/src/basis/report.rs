@@ -30,6 +30,7 @@ impl Review<'_> {
             warnings.extend(self.judge(*index, needs, basis, share)?);
         }
         warnings.extend(self.harmonics.iter().filter_map(|needs| needs.report(&mut posterior.design)));
+        warnings.extend(crate::neighbours::warning(&self.problem.design));
         if warnings.is_empty() {
             warnings.extend(self.warn_of_missed_detail()?);
         }

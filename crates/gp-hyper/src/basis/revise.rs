@@ -36,10 +36,37 @@ impl Review<'_> {
                 design.set_basis(*index, None);
             }
         }
+        for (index, needs) in open().filter(|(_, needs)| needs.smooth.solver == Solver::Auto) {
+            design = self.make_room(&design, *index, needs)?.unwrap_or(design);
+        }
+        design.expect_neighbours(self.problem.coordinates.values(&self.centre));
         let form = |smooth: &Smooth| (smooth.basis.clone(), design.harmonics_in_use(smooth));
         let has_changed =
             design.smooths().zip(self.problem.design.smooths()).any(|(new, old)| form(new.1) != form(old.1));
         has_changed.then(|| self.problem.redesigned(design)).transpose()
+    }
+
+    /// The `design` with a term on nearest neighbours, if no basis serves it and only other exact terms are in the way.
+    /// Those are then put on bases.
+    fn make_room(&self, design: &Design, index: usize, needs: &Needs<'_>) -> Result<Option<Design>, Error> {
+        let (costs, basis) = (self.costs(design, index, needs.smooth), design.components[index].kind.as_smooth());
+        let is_capped = basis.and_then(|smooth| smooth.basis.as_ref()).is_some_and(|basis| basis.size() >= costs.cap());
+        if !is_capped || !needs.smooth.is_wholly_automatic() || costs.exact_is_affordable() {
+            return Ok(None);
+        }
+        let mut cleared = design.clone();
+        for (other, needs) in self
+            .needs
+            .iter()
+            .filter(|(other, _)| design.smooths().any(|(own, smooth)| own == *other && smooth.basis.is_none()))
+        {
+            let (cap, name) = (self.costs(design, *other, needs.smooth).cap(), &design.components[*other].name);
+            let basis = needs.choose(None, cap).map_err(|error| Error::term(name, error))?;
+            cleared.set_basis(*other, Some(basis).filter(|basis| basis.size() < cap));
+        }
+        let has_room = self.costs(&cleared, index, needs.smooth).exact_has_neighbours();
+        cleared.set_basis(index, None);
+        Ok(has_room.then_some(cleared))
     }
 
     /// The cheapest form of a term that is accurate: a basis within its cap or the exact GP, and failing those a dearer

@@ -71,6 +71,10 @@ impl Prepared {
     /// Says why the criterion cannot estimate what the design leaves free, and fixes what it holds.
     pub fn new(criterion: Criterion, design: &mut Design, rows: usize) -> Result<Self, Error> {
         needs_gaussian(design, "this criterion")?;
+        if let Some((name, _)) = design.asked_neighbours() {
+            return Err(Error::term(name, "`solver=vecchia` takes the methods `nuts`, `ml`, `reml` and `map`"));
+        }
+        design.forbid_neighbours();
         if design.conjugate.is_some() {
             return Err(Error::parameter(
                 "sigma",

@@ -74,12 +74,21 @@ pub struct Figure {
     pub(super) x: Axis,
     pub(super) y: Axis,
     pub(super) layers: Vec<Layer>,
+    /// For a map, the length on the ground of a unit of x over that of a unit of y.
+    pub(super) aspect: Option<f64>,
 }
 
 impl Figure {
     /// With a title, a label for each axis, and nothing to show yet.
     pub fn new(title: &str, x_label: &str, y_label: &str) -> Self {
-        Self { title: title.into(), size: (720, 420), x: Axis::new(x_label), y: Axis::new(y_label), layers: Vec::new() }
+        Self {
+            title: title.into(),
+            size: (720, 420),
+            x: Axis::new(x_label),
+            y: Axis::new(y_label),
+            layers: Vec::new(),
+            aspect: None,
+        }
     }
 
     /// Makes the horizontal axis logarithmic.
@@ -136,6 +145,10 @@ impl Figure {
 
     pub(crate) fn size(self, size: Size) -> Self {
         Self { size, ..self }
+    }
+
+    pub(crate) fn aspect(self, aspect: Option<f64>) -> Self {
+        Self { aspect, ..self }
     }
 
     pub(crate) fn x_domain(mut self, domain: &Domain) -> Self {

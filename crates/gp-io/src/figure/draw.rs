@@ -7,7 +7,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::{Axis, Scale};
-use super::contents::{Figure, Ink, Layer, Mark, PALETTE};
+use super::contents::{Figure, Ink, Layer, Mark, PALETTE, Size};
 use crate::Error;
 
 /// plotters rounds every coordinate to a whole unit, which would make curves jagged at one unit a pixel.
@@ -72,8 +72,10 @@ fn draw(figure: &Figure, root: &Area<'_>) -> Drawn {
         figure.layers.iter().find_map(|layer| if let Mark::Heat(cells) = &layer.mark { Some(cells) } else { None });
     let corners: Vec<[f64; 2]> = figure.layers.iter().flat_map(|layer| layer.mark.corners()).collect();
     let margin = if heat.is_some() { 0.0 } else { 0.03 };
-    let mut y = figure.y.scale(corners.iter().map(|corner| corner[1]), margin, (height / 55) as usize);
-    let mut x = figure.x.scale(corners.iter().map(|corner| corner[0]), margin, (width / 80) as usize);
+    let shape = figure.aspect.map(|aspect| aspect * span(&corners, 0) / span(&corners, 1));
+    let (used_width, used_height) = fit_shape(figure.size, shape);
+    let mut y = figure.y.scale(corners.iter().map(|corner| corner[1]), margin, (used_height / 55).max(2) as usize);
+    let mut x = figure.x.scale(corners.iter().map(|corner| corner[0]), margin, (used_width / 80).max(2) as usize);
     y.ticks.iter_mut().for_each(|(_, label)| *label = fitted(label, 18));
     let room = (width - 70) / x.ticks.len().max(1) as u32 / LETTER;
     if matches!(figure.x.domain, Domain::Levels(_)) {
@@ -88,11 +90,14 @@ fn draw(figure: &Figure, root: &Area<'_>) -> Drawn {
     );
     let colours = heat.map(|cells| Axis::new("").scale(cells.iter().map(|&(_, value)| value), 0.0, 5));
     let right = colours.as_ref().map_or(26, |scale| tick_width(scale) + 30);
+    let room = (width.saturating_sub(4 + left + right), height.saturating_sub(top + bottom + 4));
+    let plot = fit_shape(room, shape);
+    let (right, below) = (right + room.0 - plot.0, 4 + room.1 - plot.1);
     let mut chart = ChartBuilder::on(root)
         .margin_top(UNITS * top)
         .margin_right(UNITS * right)
         .margin_left(UNITS * 4)
-        .margin_bottom(UNITS * 4)
+        .margin_bottom(UNITS * below)
         .y_label_area_size(UNITS * left)
         .x_label_area_size(UNITS * bottom)
         .build_cartesian_2d(x, y)?;
@@ -109,7 +114,20 @@ fn draw(figure: &Figure, root: &Area<'_>) -> Drawn {
     for layer in &figure.layers {
         draw_layer(figure, layer, colours.as_ref(), &mut chart)?;
     }
-    colours.map_or(Ok(()), |scale| draw_colour_bar(root, &scale, width - right + 8, top..height - bottom - 4))
+    colours.map_or(Ok(()), |scale| draw_colour_bar(root, &scale, width - right + 8, top..height - bottom - below))
+}
+
+/// The range of one coordinate of some `points`.
+fn span(points: &[[f64; 2]], coordinate: usize) -> f64 {
+    let values = points.iter().map(|point| point[coordinate]);
+    values.clone().fold(f64::NEG_INFINITY, f64::max) - values.fold(f64::INFINITY, f64::min)
+}
+
+/// The largest size within the `room` whose width over its height is the `shape`. A sliver would show nothing, so a map
+/// that is over five times as long as it is broad is stretched.
+fn fit_shape(room: Size, shape: Option<f64>) -> Size {
+    let Some(shape) = shape.filter(|shape| shape.is_finite()).map(|shape| shape.clamp(0.2, 5.0)) else { return room };
+    (room.0.min((f64::from(room.1) * shape).round() as u32), room.1.min((f64::from(room.0) / shape).round() as u32))
 }
 
 fn tick_width(scale: &Scale) -> u32 {

@@ -22,7 +22,7 @@ pub(super) fn predictive(fit: &Fit, outline: &Outline<'_>) -> Section {
          them, and so fall within about nine in ten of their 90% ranges."
     );
     let mut section = Section::new("Predictive check", text);
-    let most = if fit.terms().iter().any(|term| term.solver() == Solver::Exact) { MOST_EXACT_ROWS } else { MOST_ROWS };
+    let most = if fit.terms().iter().any(|term| term.solver() != Solver::Hsgp) { MOST_EXACT_ROWS } else { MOST_ROWS };
     section.note_omitted(outline.rows.len(), most, "rows");
     let (rows, is_log) = (spread(outline.rows.len(), most), fit.posterior().family() == "lognormal");
     let observations: Vec<Observation> = rows.iter().map(|&row| outline.observations[row]).collect();

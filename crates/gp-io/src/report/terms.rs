@@ -110,6 +110,22 @@ impl<'a> View<'a> {
         Ok(())
     }
 
+    /// The ground that a unit of the first input covers, over that for the second, if the two make a map. Inputs that
+    /// have a lengthscale each could be in any units, so then only their names can tell.
+    fn aspect(&self, axes: [usize; 2]) -> Option<f64> {
+        let names = axes.map(|axis| self.outline.inputs[axis].name.to_lowercase());
+        let (lowest, highest) = extent(&self.outline.inputs[axes[1]].values);
+        let in_degrees = lowest.midpoint(highest).to_radians().cos();
+        match names.each_ref().map(String::as_str) {
+            _ if self.term.is_spherical => Some(in_degrees),
+            ["lon" | "long" | "lng" | "longitude", "lat" | "latitude"] if lowest >= -90.0 && highest <= 90.0 => {
+                Some(in_degrees)
+            }
+            ["x", "y"] | ["east", "north"] | ["easting", "northing"] => Some(1.0),
+            _ => self.term.is_isotropic.then_some(1.0),
+        }
+    }
+
     fn maps(&self, axes: [usize; 2], section: &mut Section) -> Result<(), Error> {
         let [across, up] = axes.map(|axis| &self.outline.inputs[axis]);
         let [x, y] = [across, up].map(|input| evenly(extent(&input.values), CELLS + 1));
@@ -133,7 +149,8 @@ impl<'a> View<'a> {
                 let figure = Figure::new(&title, &across.name, &up.name)
                     .x_domain(&across.domain)
                     .y_domain(&up.domain)
-                    .size((HALF.0, 400));
+                    .size((HALF.0, 400))
+                    .aspect(self.aspect(axes));
                 let heat = Mark::Heat(cells.iter().copied().zip(values.iter().map(read)).collect());
                 section.show(
                     format!("term {} {name} {what}", self.term.name),

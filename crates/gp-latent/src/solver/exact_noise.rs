@@ -3,7 +3,7 @@
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{ColRef, Mat};
 use gp_base::Breakdown;
-use gp_base::linalg::{Part, column, column_mut, multiply, multiply_add, multiply_parts, squared_norm};
+use gp_base::linalg::{column, column_mut, multiply, multiply_add};
 use gp_exact::internal::{Factored, Whitener, Workload};
 use gp_kernels::Covariance;
 
@@ -74,7 +74,6 @@ impl<'a> ExactNoise<'a> {
         self.whitener.whiten(self.whitened.subcols_mut(0, self.columns.ncols() - 1));
         self.alpha.copy_from_slice(&self.data.residuals);
         self.whitener.whiten(column_mut(&mut self.alpha));
-        self.likelihood.squares = squared_norm(&self.alpha);
         self.rounding_error = self.whitener.error();
         if let Some(stable) = self.whitener.stable() {
             for (j, factors) in &self.terms.polynomials {
@@ -87,11 +86,7 @@ impl<'a> ExactNoise<'a> {
                 self.rounding_error += f64::EPSILON * ((largest / norm).ln() - stable.log_least()).exp();
             }
         }
-        let curvature = &mut self.likelihood.curvature;
-        let (rows, columns) = ((self.whitened.transpose(), Part::Full), (self.whitened.as_ref(), Part::Full));
-        multiply_parts((curvature.as_mut(), Part::Lower), rows, columns);
-        (0..curvature.ncols()).for_each(|j| (0..j).for_each(|i| curvature[(i, j)] = curvature[(j, i)]));
-        multiply(column_mut(&mut self.likelihood.gradient), self.whitened.transpose(), column(&self.alpha));
+        self.likelihood.set_least_squares(self.whitened.as_ref(), &self.alpha);
         Ok(())
     }
 
@@ -185,16 +180,7 @@ impl Noise for ExactNoise<'_> {
         self.back_end.factor(&self.likelihood, 1.0)?;
         // The sum of misfit and penalty is least at the mode, so the solve's error is squared.
         let (rows, misfit) = (&self.data.rows, self.back_end.residual_squares(&self.likelihood));
-        let mut fitted =
-            Fitted { count: rows.counts.len() as f64, log_determinant: self.whitener.log_determinant(), misfit };
-        // Merged rows have their own part, about their means. Without noise they are one row.
-        let repeats = (rows.total - rows.counts.len()) as f64;
-        if variance > 0.0 && repeats > 0.0 {
-            fitted.count += repeats;
-            fitted.misfit += rows.within_squares / variance;
-            fitted.log_determinant += repeats * variance.ln() + rows.counts.iter().map(|count| count.ln()).sum::<f64>();
-        }
-        Ok(fitted)
+        Ok(Fitted::of_merged_rows(rows, variance, self.whitener.log_determinant(), misfit))
     }
 
     fn pull_back(&mut self, _: Fitted, fit_weight: f64, gradient: &mut [f64]) -> f64 {
@@ -207,7 +193,7 @@ impl Noise for ExactNoise<'_> {
         self.terms.parameters.iter().zip(&self.by_covariance).for_each(|(&parameter, by)| gradient[parameter] += by);
         let rows = &self.data.rows;
         let between: f64 = self.by_noise.iter().zip(&rows.counts).map(|(by_noise, count)| by_noise / count).sum();
-        self.variance * between + rows.within_squares / self.variance - (rows.total - rows.counts.len()) as f64
+        self.variance * between + rows.gradient_within(self.variance)
     }
 
     /// On the stable route, the sum that gives a gradient from C⁻¹ would cancel.

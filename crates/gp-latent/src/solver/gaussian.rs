@@ -8,6 +8,7 @@ use super::evidence::{Conditional, EvidenceSolver};
 use super::exact_noise::ExactNoise;
 use super::gaussian_data::{GaussianData, GaussianRows};
 use super::independent_noise::IndependentNoise;
+use super::neighbour_noise::NeighbourNoise;
 use super::noise::{Fitted, Noise, Precision};
 use super::residuals::Residuals;
 use crate::block::Role;
@@ -40,7 +41,12 @@ impl<'a> GaussianSolver<'a> {
     /// The `workload` bounds what one factorisation of any exact terms may cost.
     pub fn new(engine: &'a Engine, data: &'a GaussianData, workload: Workload) -> Self {
         let noise: Box<dyn Noise> = match (engine, &data.exact) {
-            (Engine::Dense(engine), Some(exact)) => Box::new(ExactNoise::new(data, exact, engine.back_end(), workload)),
+            (Engine::Dense(engine), Some(exact)) => match &exact.0.conditioning {
+                Some(conditioning) => {
+                    Box::new(NeighbourNoise::new(data, exact, engine.back_end(), conditioning.clone()))
+                }
+                None => Box::new(ExactNoise::new(data, exact, engine.back_end(), workload)),
+            },
             _ => Box::new(IndependentNoise::new(data, engine.back_end())),
         };
         let noise_scale = (1.0, f64::INFINITY);

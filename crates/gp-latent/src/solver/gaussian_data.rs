@@ -1,7 +1,9 @@
 //! What the solvers of one Gaussian model share.
 
+use std::sync::Arc;
+
 use faer::Mat;
-use gp_exact::internal::NoiseScale;
+use gp_exact::internal::{Conditioning, NoiseScale};
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 
@@ -33,6 +35,11 @@ impl GaussianRows {
     pub(super) fn noise_variance(&self, row: usize, variance: f64) -> f64 {
         variance / self.counts[row] + self.known_variances.as_ref().map_or(0.0, |known| known[row])
     }
+
+    /// The derivative by log σ of the log likelihood of the merged rows about their means, given σ².
+    pub(super) fn gradient_within(&self, variance: f64) -> f64 {
+        self.within_squares / variance - (self.total - self.counts.len()) as f64
+    }
 }
 
 /// Gaussian processes that have no weights, and are counted as correlated noise.
@@ -48,6 +55,8 @@ pub struct ExactTerms {
     /// Each weight whose column is a product of linear factors, with their variables and roots. The stable route
     /// whitens these from their formula.
     pub polynomials: Vec<(usize, Vec<(usize, f64)>)>,
+    /// The rows' neighbours, if the covariance is to be approximated through those.
+    pub conditioning: Option<Arc<Conditioning>>,
 }
 
 /// A Gaussian response, and its likelihood in the weights.

@@ -9,6 +9,7 @@ mod independent_noise;
 mod joint;
 mod laplace;
 mod laplace_error;
+mod neighbour_noise;
 mod noise;
 mod non_centred;
 mod perturbed;

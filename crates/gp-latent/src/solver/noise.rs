@@ -3,6 +3,7 @@
 use faer::Mat;
 use gp_base::Breakdown;
 
+use super::gaussian_data::GaussianRows;
 use crate::back_end::BackEnd;
 use crate::quadratic::Quadratic;
 
@@ -15,6 +16,21 @@ pub(super) struct Fitted {
     pub log_determinant: f64,
     /// rᵀC⁻¹r for the residuals r at the mode.
     pub misfit: f64,
+}
+
+impl Fitted {
+    /// From what was found for the means of the merged `rows`. Those that were merged have their own part, about their
+    /// means, but without noise they are one row.
+    pub fn of_merged_rows(rows: &GaussianRows, variance: f64, log_determinant: f64, misfit: f64) -> Self {
+        let mut fitted = Self { count: rows.counts.len() as f64, log_determinant, misfit };
+        let repeats = (rows.total - rows.counts.len()) as f64;
+        if variance > 0.0 && repeats > 0.0 {
+            fitted.count += repeats;
+            fitted.misfit += rows.within_squares / variance;
+            fitted.log_determinant += repeats * variance.ln() + rows.counts.iter().map(|count| count.ln()).sum::<f64>();
+        }
+        fitted
+    }
 }
 
 /// The precision of the responses once the weights are integrated out, as C⁻¹ - GGᵀ.

@@ -36,6 +36,7 @@ pub use engine::{SparseEngine, Targets};
 pub(crate) use non_centred::NonCentred;
 pub use ordering::{EliminationCost, elimination_cost};
 pub use prior_entries::semidefinite_cholesky;
+pub(crate) use row_columns::mirror_lower;
 pub(crate) use row_matrices::RowMatrices;
 pub use targets::{Refactored, RowMoments};
 pub(crate) use workspace::SparseBackEnd;

@@ -249,7 +249,7 @@ pub(super) fn short_dot<const N: usize>(a: &[f64; N], b: &[f64; N]) -> f64 {
 }
 
 /// Copies the lower triangle of a square matrix to the upper.
-pub(super) fn mirror_lower(matrix: &mut Mat<f64>) {
+pub(crate) fn mirror_lower(matrix: &mut Mat<f64>) {
     for j in 0..matrix.ncols() {
         (0..j).for_each(|i| matrix[(i, j)] = matrix[(j, i)]);
     }

@@ -8,6 +8,7 @@ use gp_family::internal::Density;
 use gp_hsgp::internal::Axis;
 use gp_kernels::internal::Shaped;
 
+use super::neighbours::Neighbours;
 use super::resolved::Design;
 use crate::Solver;
 use crate::parameter::Treatment;
@@ -25,6 +26,48 @@ pub struct TermInfo {
     c: Vec<f64>,
     bounding_box: Vec<(f64, f64)>,
     omitted_variance: Option<f64>,
+    neighbours: Option<NeighbourInfo>,
+}
+
+/// How a term was approximated by nearest neighbours, and how well.
+///
+/// Both errors are measured against a fit with twice as many neighbours.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct NeighbourInfo {
+    count: usize,
+    for_prediction: usize,
+    shift: Option<f64>,
+    error: Option<f64>,
+}
+
+impl NeighbourInfo {
+    /// Each row was conditioned on at least this many others.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// A new row is predicted from this many.
+    pub fn for_prediction(&self) -> usize {
+        self.for_prediction
+    }
+
+    /// The error of the hyperparameters' mode, in their posterior sds.
+    pub fn shift(&self) -> Option<f64> {
+        self.shift
+    }
+
+    /// The largest error of a predicted latent mean or sd at a sample of places, in that sd.
+    pub fn error(&self) -> Option<f64> {
+        self.error
+    }
+}
+
+impl fmt::Display for NeighbourInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "vecchia with {}, and {} to predict", counted(self.count, "neighbour"), self.for_prediction)?;
+        let Some((error, shift)) = self.error.zip(self.shift) else { return Ok(()) };
+        write!(f, "; twice as many move predictions by {error:.2} sd and the hyperparameters by {shift:.2} sd")
+    }
 }
 
 impl TermInfo {
@@ -73,6 +116,11 @@ impl TermInfo {
     pub fn omitted_variance(&self) -> Option<f64> {
         self.omitted_variance
     }
+
+    /// Its nearest neighbours, if the solver is [`Solver::Vecchia`].
+    pub fn neighbours(&self) -> Option<&NeighbourInfo> {
+        self.neighbours.as_ref()
+    }
 }
 
 /// One value, or several in brackets, as a formula takes them.
@@ -86,6 +134,9 @@ pub fn as_option(values: impl Iterator<Item = String>) -> String {
 impl fmt::Display for TermInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {}, ", self.name, self.kernel)?;
+        if let Some(neighbours) = &self.neighbours {
+            return neighbours.fmt(f);
+        }
         let Some(size) = self.basis_size else {
             f.write_str(if self.is_state_space { "exact, in state-space form" } else { "exact" })?;
             self.m.iter().try_for_each(|&highest| write!(f, " with {}", counted(highest, "harmonic")))?;
@@ -134,6 +185,7 @@ impl Design {
         let describe = |(index, smooth): (usize, &crate::terms::Smooth)| {
             let factors = smooth.factors.iter().map(|factor| {
                 let inputs = factor.inputs.iter().map(|input| column(input.variable)).collect::<Vec<_>>().join(", ");
+                let inputs = inputs + if factor.is_spherical { ", sphere=true" } else { "" };
                 match (
                     factor.period,
                     Shaped::of(&*factor.kernel).filter(|_| !factor.estimates_shape).map(Shaped::shape),
@@ -152,13 +204,25 @@ impl Design {
                 .chain(smooth.multipliers.iter().map(|&variable| column(variable).into()))
                 .collect::<Vec<_>>()
                 .join(" * ");
+            let neighbours = self.neighbours.as_ref().filter(|_| smooth.basis.is_none());
+            let neighbours = neighbours.map(|&Neighbours { count, for_prediction, shift, error, .. }| NeighbourInfo {
+                count,
+                for_prediction,
+                shift,
+                error,
+            });
             let mut info = TermInfo {
                 name: self.components[index].name.clone(),
                 kernel: product
                     + &smooth.by.map_or(String::new(), |by| {
                         format!(" by {} ({})", column(by), counted(self.variables[by].level_count(), "level"))
                     }),
-                solver: if smooth.basis.is_some() { Solver::Hsgp } else { Solver::Exact },
+                solver: match (&smooth.basis, neighbours) {
+                    (Some(_), _) => Solver::Hsgp,
+                    (_, Some(_)) => Solver::Vecchia,
+                    _ => Solver::Exact,
+                },
+                neighbours,
                 is_state_space: self.is_state_space(smooth),
                 basis_size: smooth.basis.as_ref().map(|basis| basis.size()),
                 m: Vec::from_iter(self.harmonics_in_use(smooth)),

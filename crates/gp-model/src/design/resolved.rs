@@ -13,6 +13,7 @@ use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 use serde::{Deserialize, Serialize};
 
+use super::neighbours::Neighbours;
 use super::source::Source;
 use crate::back_end::BackEnd;
 use crate::named::Named;
@@ -47,7 +48,10 @@ pub struct Design {
     /// What the weights were laid out for. Format 1 has only the dense back end.
     #[serde(default)]
     pub back_end: BackEnd,
-    /// One that must be used, whatever it costs.
+    /// How the exact terms of a Gaussian model are approximated by nearest neighbours, if they are.
+    #[serde(default)]
+    pub neighbours: Option<Neighbours>,
+    /// A back end that must be used, whatever it costs.
     #[serde(skip)]
     pub required_back_end: Option<BackEnd>,
 }
@@ -99,6 +103,13 @@ impl ExactSum {
 
     pub fn points(&self, inputs: MatRef<'_, f64>) -> Result<Points, Error> {
         self.covariance.points(inputs).map_err(|_| Breakdown::NotFinite.into())
+    }
+
+    /// A copy at these `values` of the model's parameters.
+    pub fn at(&self, values: &[f64]) -> Self {
+        let mut moved = self.clone();
+        moved.set(values);
+        moved
     }
 
     pub fn set(&mut self, values: &[f64]) {
@@ -164,7 +175,7 @@ impl Design {
 
     /// The size of the Kalman filter's state, if one could serve all the exact terms of a Gaussian model.
     pub fn filter_size(&self) -> Option<usize> {
-        StateSpace::state_size(&self.exact_sum(|_| self.is_collapsed)?.covariance)
+        StateSpace::state_size(&self.exact_sum(|_| self.is_collapsed && self.asked_neighbours().is_none())?.covariance)
     }
 
     /// Whether exact terms are counted as noise, and need a matrix over all the rows.

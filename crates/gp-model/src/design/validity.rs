@@ -30,6 +30,7 @@ impl Design {
         (is_plain_gaussian || !(self.is_collapsed || self.known_noise.is_some() || self.conjugate.is_some()))
             && self.components.is_sorted_by_key(|component| component.predictor)
             && self.components.iter().all(|component| self.is_in_place(component))
+            && self.neighbours_are_sound()
     }
 
     fn is_in_place(&self, Component { predictor, kind, .. }: &Component) -> bool {

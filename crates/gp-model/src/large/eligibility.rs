@@ -1,11 +1,11 @@
 //! Which models can be fitted to chunks or to a summary.
 
 use gp_base::Error;
-use gp_kernels::internal::{Regularity, has_spectrum};
+use gp_kernels::internal::Regularity;
 
 use crate::back_end::BackEnd;
 use crate::design::Design;
-use crate::term::Piece;
+use crate::term::{Piece, Smooth};
 use crate::{Model, Solver};
 
 /// The error for a model that cannot be fitted in this way.
@@ -36,15 +36,11 @@ impl Model {
     pub fn suits_chunks(&self) -> bool {
         let suits = |piece: &Piece| match piece {
             Piece::Smooth(smooth) => {
-                let wants_basis = smooth.solver == Solver::Hsgp
-                    || smooth.m.is_some()
-                    || smooth.c.is_some()
-                    || smooth.bounds.is_some();
+                let wants_basis = smooth.solver == Solver::Hsgp || smooth.has_basis_settings();
                 let has_state =
                     smooth.inputs.len() == 1 && matches!(Regularity::of(&*smooth.kernel), Some(Regularity::Finite(_)));
-                let has_basis =
-                    smooth.nonstationary.is_none() && !smooth.estimates_shape && has_spectrum(&*smooth.kernel);
-                has_basis && smooth.solver != Solver::Exact && (wants_basis || !has_state)
+                let is_matrix = smooth.solver == Solver::Exact || smooth.asks_for_neighbours();
+                smooth.can_have_basis() && !is_matrix && (wants_basis || !has_state)
             }
             Piece::Limit(limit) => matches!(limit.top, crate::limit::Top::Degree { .. }),
             _ => true,
@@ -52,6 +48,20 @@ impl Model {
         let is_plain = self.sigma.is_none() && self.censored.is_none() && self.known_noise.is_none();
         let has_noise = !self.fixed.iter().any(|(name, value)| name == "sigma" && *value == 0.0);
         self.family.is_gaussian() && is_plain && has_noise && self.mean.terms.iter().flat_map(|term| &term.0).all(suits)
+    }
+
+    /// Whether some term is a rough surface, which may need nearest neighbours, and so all the rows at once.
+    #[doc(hidden)]
+    pub fn has_rough_surface(&self) -> bool {
+        let is_rough = |smooth: &Smooth| {
+            let is_open = smooth.solver == Solver::Auto && !smooth.has_basis_settings();
+            is_open && smooth.inputs.len() > 1 && matches!(Regularity::of(&*smooth.kernel), Some(Regularity::Finite(_)))
+        };
+        self.mean
+            .terms
+            .iter()
+            .flat_map(|term| &term.0)
+            .any(|piece| matches!(piece, Piece::Smooth(own) if is_rough(own)))
     }
 
     /// Whether a column of numbers may be read as levels, whose labels keep their spelling.

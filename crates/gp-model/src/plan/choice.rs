@@ -20,11 +20,16 @@ const ROWS_FOR_FLAT_LIMIT: usize = 2000;
 /// the noise lose none, so they stay there where the noise is fixed under this share.
 const FAINT_NOISE: f64 = 1e-4;
 
+/// Nearest neighbours must be checked, and their number often doubles. So an exact form may cost this many times more.
+pub const WORTH_OF_EXACTNESS: f64 = 6.0;
+
 /// The back end that suits a design.
 #[derive(Debug, Clone, Copy)]
 pub struct Plan {
     /// The cheaper one that can take it.
     pub back_end: BackEnd,
+    /// Whether the exact terms are approximated by nearest neighbours there.
+    pub has_neighbours: bool,
     /// About how long one gradient takes on one core. If weights are to be sampled, it is that of the joint density,
     /// which is also about the time of one transition of the alternating sampler.
     pub nanoseconds: f64,
@@ -50,13 +55,16 @@ impl Plan {
             let cost = if back_end == BackEnd::Dense { dense::cost } else { sparse::cost };
             let structure = structures.get(design, back_end, inputs);
             let (nanoseconds, footprint) = cost(design, inputs.nrows(), structure, purpose)?;
-            let (evidence_nanoseconds, _) = cost(design, inputs.nrows(), structure, Purpose::Map)?;
-            Ok::<_, Error>(Self { back_end, nanoseconds, evidence_nanoseconds, footprint })
+            let of_evidence = if design.is_collapsed { purpose } else { Purpose::Map };
+            let (evidence_nanoseconds, _) = cost(design, inputs.nrows(), structure, of_evidence)?;
+            let has_neighbours =
+                back_end == BackEnd::Dense && design.neighbour_count(inputs.nrows(), purpose).is_some();
+            Ok::<_, Error>(Self { back_end, has_neighbours, nanoseconds, evidence_nanoseconds, footprint })
         };
         let has_exact = design.has_exact_terms();
         let has_levels = design.components.iter().any(|component| component.kind.repeated_by().is_some());
         // The sparse back end divides by each row's noise variance.
-        if design.is_noiseless() || !(has_exact || has_levels) {
+        if design.is_noiseless() || design.asked_neighbours().is_some() || !(has_exact || has_levels) {
             return on(BackEnd::Dense);
         }
         if let Some(back_end) = design.required_back_end {
@@ -74,9 +82,10 @@ impl Plan {
         if dense.nanoseconds < NEGLIGIBLE || (design.is_collapsed && has_exact && needs_digits) {
             return Ok(dense);
         }
+        let worth = if dense.has_neighbours { WORTH_OF_EXACTNESS } else { 1.0 };
         Ok(on(BackEnd::Sparse)
             .ok()
-            .filter(|sparse| sparse.nanoseconds + NEGLIGIBLE < dense.nanoseconds)
+            .filter(|sparse| sparse.nanoseconds + NEGLIGIBLE < worth * dense.nanoseconds)
             .unwrap_or(dense))
     }
 }

@@ -24,7 +24,8 @@ pub(super) fn cost(
 ) -> Result<(f64, Footprint), Error> {
     let has_exact_noise = design.exact_sum(|_| design.is_collapsed).is_some();
     let state = design.filter_size();
-    let points = if has_exact_noise && state.is_none() { rows } else { 0 };
+    let neighbours = design.neighbour_count(rows, purpose).map(|count| count.min(rows) as f64);
+    let points = if has_exact_noise && state.is_none() && neighbours.is_none() { rows } else { 0 };
     let weights = design.weight_count(structure.latent);
     let is_stored = |component: &&crate::terms::Component| has_exact_noise || component.kind.is_stored();
     let stored: usize =
@@ -44,6 +45,7 @@ pub(super) fn cost(
     let nanoseconds = of_weights
         + match state {
             Some(state) => n * (30.0 + 10.0 * (state * state) as f64 + m * (8.0 * state as f64 + 0.1 * m)),
+            None if let Some(k) = neighbours => n * (k * (200.0 + 12.0 * k) + m * (10.0 * k + 0.2 * m)),
             None if has_exact_noise => n * n * (10.0 + 0.04 * n + 0.2 * m),
             None if design.is_collapsed && design.known_noise.is_some() => 3.0 * gram,
             // The Gram matrix is formed once for a hundred gradients or so.
@@ -55,7 +57,9 @@ pub(super) fn cost(
     let (columns, of_weights) = (bytes(rows, stored), bytes(weights, weights));
     // The multiples of each matrix are measured peaks.
     let of_latent = if purpose == Purpose::Sample { 19.0 } else { 12.0 } * bytes(structure.latent, structure.latent);
-    let of_exact = 2.4 * bytes(points, points) + of_latent;
+    // A row of the sparse factor has about five times as many entries as the neighbours that were asked for.
+    let of_neighbours = neighbours.map_or(0.0, |k| 8.0 * n * (5.5 * k + 20.0));
+    let of_exact = 2.4 * bytes(points, points) + of_latent + of_neighbours;
     let whitened_columns = if has_exact_noise { 2.2 * columns } else { 0.0 };
     let each_solver = of_exact + whitened_columns + if design.is_collapsed { 6.0 } else { 7.0 } * of_weights;
     let remedy = match of_exact > columns.max(of_weights) {

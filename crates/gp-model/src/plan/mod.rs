@@ -10,7 +10,7 @@ mod limits;
 mod sparse;
 mod structure;
 
-pub use choice::Plan;
+pub use choice::{Plan, WORTH_OF_EXACTNESS};
 pub use footprint::Footprint;
 pub use limits::{MAX_STORED, MAX_WEIGHTS};
 pub use structure::Structures;

@@ -10,6 +10,7 @@ use gp_base::{Breakdown, Error, Random};
 use gp_exact::internal::{Factored, Messages, Query, Targets, Variances, Whitener, Workload};
 use gp_kernels::internal::Points;
 
+use super::conditioner::Conditioner;
 use super::distinct::add_by_distinct_rows;
 use super::weighted::{Weighted, selected_columns};
 use crate::design::ExactSum;
@@ -17,7 +18,7 @@ use crate::nugget::nugget;
 use crate::posterior::{Observed, Posterior, Support};
 use crate::terms::{Component, Selection};
 
-pub(super) struct Conditioner<'a> {
+pub(super) struct ByMatrix<'a> {
     posterior: &'a Posterior,
     support: &'a Support,
     derivative: Option<usize>,
@@ -37,7 +38,7 @@ pub(super) struct Conditioner<'a> {
     current_set: Option<usize>,
 }
 
-impl<'a> Conditioner<'a> {
+impl<'a> ByMatrix<'a> {
     pub fn new(posterior: &'a Posterior, predictor: usize, selection: Selection<'_>) -> Result<Option<Self>, Error> {
         let is_in_predictor = |component: &Component| component.predictor == predictor;
         let (Some(support), Some(all), Some(selected)) = (
@@ -82,23 +83,6 @@ impl<'a> Conditioner<'a> {
             targets: Mat::zeros(support.rows, posterior.shape().1),
             current_set: None,
         }))
-    }
-
-    /// Adds the terms' `means` and writes their `variances`, for the sets of values from `first_set` on.
-    pub fn add(
-        &mut self,
-        inputs: MatRef<'_, f64>,
-        first_set: usize,
-        means: &mut [f64],
-        variances: &mut [f64],
-    ) -> Result<(), Error> {
-        // The stable route, which only responses take, reads the inputs of the other terms too.
-        if let Observed::Responses { .. } = self.support.observed {
-            return self.add_at_each_row(inputs, first_set, means, variances);
-        }
-        add_by_distinct_rows(inputs, &self.all.0.variables.clone(), (means, variances), |inputs, means, variances| {
-            self.add_at_each_row(inputs, first_set, means, variances)
-        })
     }
 
     fn add_at_each_row(
@@ -149,46 +133,6 @@ impl<'a> Conditioner<'a> {
             scaled_variances.iter_mut().zip(&unit_variances).for_each(|(scaled, variance)| *scaled = unit * variance);
         }
         Ok(())
-    }
-
-    /// Adds the terms' `means` for one set of values, and returns a root of their joint covariance. In state-space
-    /// form that has no columns, and [`Self::draw_departure`] takes its place.
-    pub fn add_joint(
-        &mut self,
-        inputs: MatRef<'_, f64>,
-        set: usize,
-        means: MatMut<'_, f64>,
-    ) -> Result<Mat<f64>, Error> {
-        self.move_to(set)?;
-        let (rows, scale) = (inputs.nrows(), self.posterior.variance_unit(self.posterior.values(set)).sqrt());
-        if let Factored::StateSpace(_) = self.space.factored() {
-            self.add_filtered_means(inputs, means);
-            return Ok(Mat::zeros(rows, 0));
-        }
-        super::limits::check_exact_rows(rows)?;
-        if let Some(stable) = self.space.stable() {
-            let reduced = stable.targets(inputs, &self.mask);
-            self.add_stable_means(&reduced, inputs, set, means);
-            return Ok(semidefinite_root(reduced.covariance(0, rows).as_ref()) * (scale * reduced.log_unit().exp()));
-        }
-        let (new, covariance) = (self.selected.0.points(inputs)?, &self.selected.0.covariance);
-        let (mut cross, mut joint) = (Mat::new(), Mat::zeros(rows, rows));
-        self.fill_cross(&new, &mut cross);
-        match self.derivative {
-            None => covariance.fill(&new, &new, &mut joint),
-            by => joint = Mat::from_fn(rows, rows, |i, j| covariance.between((&new, i, by), (&new, j, by))),
-        }
-        self.space.whiten(cross.as_mut());
-        multiply_add(means, 1.0, cross.transpose(), self.targets.as_ref());
-        multiply_add(joint.as_mut(), -1.0, cross.transpose(), cross.as_ref());
-        Ok(semidefinite_root(joint.as_ref()) * scale)
-    }
-
-    /// In state-space form, one draw of the terms about the means of the last [`Self::add_joint`].
-    pub fn draw_departure(&self, inputs: MatRef<'_, f64>, random: &mut Random) -> Option<Vec<f64>> {
-        let Factored::StateSpace(space) = self.space.factored() else { return None };
-        let scale = self.posterior.variance_unit(self.posterior.values(self.current_set?)).sqrt();
-        Some(space.draw_departure(self.query(&self.times(inputs)), &mut || scale * random.normal()))
     }
 
     /// The one input of terms in state-space form. It is empty if their derivative by another is wanted, which is zero.
@@ -327,5 +271,55 @@ impl<'a> Conditioner<'a> {
             return Err(Error::Request { problem: gp_exact::Error::ValuesOnly.to_string() });
         }
         Ok(())
+    }
+}
+
+impl Conditioner for ByMatrix<'_> {
+    fn add(
+        &mut self,
+        inputs: MatRef<'_, f64>,
+        first_set: usize,
+        means: &mut [f64],
+        variances: &mut [f64],
+    ) -> Result<(), Error> {
+        // The stable route, which only responses take, reads the inputs of the other terms too.
+        if let Observed::Responses { .. } = self.support.observed {
+            return self.add_at_each_row(inputs, first_set, means, variances);
+        }
+        add_by_distinct_rows(inputs, &self.all.0.variables.clone(), (means, variances), |inputs, means, variances| {
+            self.add_at_each_row(inputs, first_set, means, variances)
+        })
+    }
+
+    fn add_joint(&mut self, inputs: MatRef<'_, f64>, set: usize, means: MatMut<'_, f64>) -> Result<Mat<f64>, Error> {
+        self.move_to(set)?;
+        let (rows, scale) = (inputs.nrows(), self.posterior.variance_unit(self.posterior.values(set)).sqrt());
+        if let Factored::StateSpace(_) = self.space.factored() {
+            self.add_filtered_means(inputs, means);
+            return Ok(Mat::zeros(rows, 0));
+        }
+        super::limits::check_exact_rows(rows)?;
+        if let Some(stable) = self.space.stable() {
+            let reduced = stable.targets(inputs, &self.mask);
+            self.add_stable_means(&reduced, inputs, set, means);
+            return Ok(semidefinite_root(reduced.covariance(0, rows).as_ref()) * (scale * reduced.log_unit().exp()));
+        }
+        let (new, covariance) = (self.selected.0.points(inputs)?, &self.selected.0.covariance);
+        let (mut cross, mut joint) = (Mat::new(), Mat::zeros(rows, rows));
+        self.fill_cross(&new, &mut cross);
+        match self.derivative {
+            None => covariance.fill(&new, &new, &mut joint),
+            by => joint = Mat::from_fn(rows, rows, |i, j| covariance.between((&new, i, by), (&new, j, by))),
+        }
+        self.space.whiten(cross.as_mut());
+        multiply_add(means, 1.0, cross.transpose(), self.targets.as_ref());
+        multiply_add(joint.as_mut(), -1.0, cross.transpose(), cross.as_ref());
+        Ok(semidefinite_root(joint.as_ref()) * scale)
+    }
+
+    fn draw_departure(&self, inputs: MatRef<'_, f64>, random: &mut Random) -> Option<Vec<f64>> {
+        let Factored::StateSpace(space) = self.space.factored() else { return None };
+        let scale = self.posterior.variance_unit(self.posterior.values(self.current_set?)).sqrt();
+        Some(space.draw_departure(self.query(&self.times(inputs)), &mut || scale * random.normal()))
     }
 }

@@ -12,7 +12,7 @@ use gp_family::Observation;
 use gp_latent::GaussianSolver;
 use rayon::prelude::*;
 
-use super::exact::Conditioner;
+use super::exact::ByMatrix;
 use crate::compiled::Compiled;
 use crate::design::{Design, ObservedRows};
 use crate::parameter::Purpose;
@@ -39,7 +39,8 @@ pub(super) struct HeldOut<'a> {
 impl<'a> HeldOut<'a> {
     /// `None` unless these are the training rows of such a model.
     pub fn new(posterior: &'a Posterior, observed: &'a ObservedRows) -> Result<Option<Self>, Error> {
-        if observed.are_training && posterior.design.is_collapsed && posterior.sparse.is_some() {
+        let has_no_matrix = posterior.sparse.is_some() || posterior.design.neighbours.is_some();
+        if observed.are_training && posterior.design.is_collapsed && has_no_matrix {
             return Self::integrated(posterior, observed).map(Some);
         }
         let found = posterior.supports.iter().find_map(|support| match &support.observed {
@@ -61,7 +62,7 @@ impl<'a> HeldOut<'a> {
         let Some(merged_into) = observed.observations.iter().enumerate().map(place).collect() else { return Ok(None) };
 
         let solve = |sets: &[usize]| {
-            let mut conditioner = Conditioner::new(posterior, 0, Selection::default())?.ok_or(Breakdown::NotFinite)?;
+            let mut conditioner = ByMatrix::new(posterior, 0, Selection::default())?.ok_or(Breakdown::NotFinite)?;
             sets.iter().map(|&set| conditioner.held_out(set)).collect::<Result<Vec<_>, Error>>()
         };
         let solved = in_shares(posterior, solve)?;
@@ -113,9 +114,9 @@ impl<'a> HeldOut<'a> {
     }
 }
 
-/// α and the diagonal of C⁻¹ on the sparse back end, at these `values` of the parameters.
+/// α and the diagonal of C⁻¹, at these `values` of the parameters.
 ///
-/// There (C⁻¹)_ii is a difference of two terms of size 1/σ², so it is lost to rounding where σ is a negligible part of
+/// On the sparse back end (C⁻¹)_ii is a difference of two terms of size 1/σ², so it is lost to rounding where σ is a negligible part of
 /// a row's predictive sd. Such a row is solved again with a larger σ, which is still negligible to it.
 fn solve_by_rows(
     solver: &mut GaussianSolver<'_>,

@@ -13,6 +13,7 @@ use gp_table::internal::{Spelling, date_text};
 
 use crate::design::missing_rows_warning;
 use crate::posterior::Posterior;
+use crate::runs::runs_of_equal_rows;
 use crate::terms::{Component, Selection, Smooth};
 
 pub(super) struct NewRows {
@@ -26,6 +27,14 @@ pub(super) struct NewRows {
 }
 
 impl NewRows {
+    /// Puts the rows in the order of some `variables`.
+    pub fn sort_by(&mut self, variables: &[usize]) {
+        let (order, _) = runs_of_equal_rows(self.inputs.as_ref(), variables);
+        self.inputs =
+            Mat::from_fn(order.len(), self.inputs.ncols(), |row, variable| self.inputs[(order[row], variable)]);
+        (self.rows, self.sizes) = order.into_iter().map(|row| (self.rows[row], self.sizes[row])).unzip();
+    }
+
     pub fn read(
         posterior: &Posterior,
         table: &Table,

@@ -40,9 +40,14 @@ impl Posterior {
             return self.predict_band(table, request);
         }
         let (predictors, selection) = self.select(request)?;
-        let new = NewRows::read(self, table, &predictors, selection, request.quantity == Quantity::Response)?;
+        let mut new = NewRows::read(self, table, &predictors, selection, request.quantity == Quantity::Response)?;
         self.check_smoothness(&predictors, selection)?;
-        let values = self.predict_rows(&new, request)?;
+        // Rows share a factorisation with their neighbours only if they are in one batch.
+        if let Some(sum) = self.design.neighbours.as_ref().and_then(|_| self.design.exact_noise()) {
+            new.sort_by(&sum.variables);
+        }
+        let mut values = self.predict_rows(&new, request)?;
+        values.sort_by_key(|value| value.row);
         Ok(Prediction { values, categories: self.design.categories.clone(), warnings: new.warnings })
     }
 

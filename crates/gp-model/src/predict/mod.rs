@@ -1,6 +1,7 @@
 //! Predictions at new rows.
 
 mod bridge;
+mod conditioner;
 mod continuation;
 mod distinct;
 mod evaluated;
@@ -11,6 +12,7 @@ mod joint;
 mod likelihood;
 mod limits;
 mod marginal;
+mod neighbours;
 mod outline;
 mod prediction;
 mod predictors;

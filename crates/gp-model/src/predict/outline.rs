@@ -49,6 +49,9 @@ pub struct TermOutline {
     pub inputs: Vec<(usize, Option<f64>)>,
     pub by: Option<usize>,
     pub multipliers: Vec<usize>,
+    /// Whether its inputs share one lengthscale, and whether they are longitude and latitude on the sphere.
+    pub is_isotropic: bool,
+    pub is_spherical: bool,
 }
 
 /// A fitted model beside the complete rows of a table.
@@ -234,6 +237,9 @@ fn outline_terms(posterior: &Posterior) -> Vec<TermOutline> {
         term.is_smooth |= component.kind.is_curve();
         if let Some(smooth) = component.kind.as_smooth() {
             (term.by, term.multipliers) = (smooth.by, smooth.multipliers.clone());
+            if let [factor] = &smooth.factors[..] {
+                (term.is_isotropic, term.is_spherical) = (factor.is_isotropic, factor.is_spherical);
+            }
             inputs.truncate(inputs.len() - smooth.multipliers.len() - usize::from(smooth.by.is_some()));
             inputs.iter_mut().zip(smooth.axes()).for_each(|(input, (factor, _))| input.1 = factor.period);
         }

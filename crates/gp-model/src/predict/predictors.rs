@@ -6,9 +6,9 @@ use faer::{ColRef, Mat, MatMut, MatRef};
 use gp_base::Error;
 use rayon::prelude::*;
 
+use super::conditioner::{Conditioner, conditioners};
 use super::continuation::Continuation;
 use super::evaluated::Evaluated;
-use super::exact::Conditioner;
 use super::sparse::SparseFit;
 use super::weighted::selected_columns;
 use crate::posterior::Posterior;
@@ -30,7 +30,7 @@ pub(super) struct OnePredictor<'a> {
     predictor: usize,
     selection: Selection<'a>,
     /// One for each thread, if exact terms of the dense back end are selected.
-    conditioners: Vec<Conditioner<'a>>,
+    conditioners: Vec<Box<dyn Conditioner + 'a>>,
     continuations: Vec<Continuation<'a>>,
 }
 
@@ -94,7 +94,8 @@ impl Posterior {
     pub(super) fn row_width(&self) -> usize {
         let of_terms = self.design.components.iter().map(|component| component.kind.width()).sum();
         let supports = self.supports.iter().filter(|_| self.design.filter_size().is_none());
-        supports.map(|support| support.rows).fold(of_terms, usize::max).max(1)
+        let most = self.design.neighbours.as_ref().map_or(usize::MAX, |neighbours| neighbours.for_prediction);
+        supports.map(|support| support.rows.min(most)).fold(of_terms, usize::max).max(1)
     }
 
     /// How many rows of joint draws to make at once, if only the weights tie them together.
@@ -110,9 +111,7 @@ impl<'a> OnePredictor<'a> {
         selection: Selection<'a>,
         threads: usize,
     ) -> Result<Self, Error> {
-        let conditioners = (0..threads)
-            .filter_map(|_| Conditioner::new(posterior, predictor, selection).transpose())
-            .collect::<Result<_, _>>()?;
+        let conditioners = conditioners(posterior, predictor, selection, threads)?;
         let continuations = Continuation::of_terms(posterior, predictor, selection);
         Ok(Self { posterior, predictor, selection, conditioners, continuations })
     }
@@ -146,12 +145,12 @@ impl<'a> OnePredictor<'a> {
     }
 
     /// Calls `visit` with each label, and with the mean and a root of the joint covariance for its set of values.
-    /// Exact terms in state-space form are not in that root, and are drawn from their conditioner.
+    /// Exact terms that need no kernel matrix are not in that root, and are drawn from their conditioner.
     pub fn for_each_joint<T>(
         &mut self,
         inputs: MatRef<'_, f64>,
         sets: impl Iterator<Item = (usize, T)>,
-        mut visit: impl FnMut(T, ColRef<'_, f64>, MatRef<'_, f64>, Option<&Conditioner<'_>>),
+        mut visit: impl FnMut(T, ColRef<'_, f64>, MatRef<'_, f64>, Option<&dyn Conditioner>),
     ) -> Result<(), Error> {
         let (columns, width) =
             (selected_columns(self.posterior, self.predictor, inputs, self.selection), self.posterior.shape().1);
@@ -173,7 +172,12 @@ impl<'a> OnePredictor<'a> {
                     }
                 }
             }
-            visit(label, joined.col(0), joined.subcols(1, joined.ncols() - 1), self.conditioners.first());
+            visit(
+                label,
+                joined.col(0),
+                joined.subcols(1, joined.ncols() - 1),
+                self.conditioners.first().map(|own| &**own as _),
+            );
         }
         Ok(())
     }

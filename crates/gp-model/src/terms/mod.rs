@@ -23,7 +23,7 @@ pub use monomials::{MAX_ORDER, Monomials};
 pub use offset::Offset;
 pub use scales::{FixedScales, SharedSd};
 pub use smooth::{
-    MAX_EXACT_ROWS, MOST_HARMONICS, Needs, Nonstationary, NonstationaryFactor, Smooth, SmoothFactor, SmoothInput,
-    variance_beyond_harmonics,
+    MAX_EXACT_ROWS, MOST_HARMONICS, Needs, NeighbourUse, Nonstationary, NonstationaryFactor, Smooth, SmoothFactor,
+    SmoothInput, variance_beyond_harmonics,
 };
 pub use summand::{LinearFactors, PriorDraw, PriorSampler, by_rows};

@@ -8,6 +8,7 @@ mod predictor;
 mod resolve;
 mod response;
 mod smooth;
+mod sphere;
 mod spread;
 
 pub(crate) use inputs::input_columns;

@@ -115,6 +115,7 @@ impl Design {
             components: Vec::new(),
             parameters: Vec::new(),
             back_end: Default::default(),
+            neighbours: None,
             required_back_end: model.back_end,
             predictors: 0,
             varying: 0,
@@ -123,6 +124,7 @@ impl Design {
         let inputs = complete.values.subcols(0, input_count);
         let spread = design.add_predictors(model, table, inputs, &observations)?;
         design.check_names()?;
+        design.check_neighbours()?;
         design.apply_settings(model)?;
         Ok((design, complete, observations, spread))
     }

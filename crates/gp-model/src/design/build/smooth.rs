@@ -3,15 +3,17 @@
 use gp_base::Error;
 use gp_family::Prior;
 use gp_hsgp::Interval;
-use gp_kernels::internal::{Shaped, has_spectrum};
+use gp_kernels::internal::Shaped;
 
 use super::builder::Builder;
+use super::sphere::check_sphere;
 use super::spread::mean_and_spread;
 use crate::Solver;
+use crate::design::neighbours::MOST_GIVEN;
 use crate::named::Named;
 use crate::parameter::{Meaning, Parameter};
 use crate::term::{self, By, Piece};
-use crate::terms::{Nonstationary, NonstationaryFactor, Smooth, SmoothFactor, SmoothInput};
+use crate::terms::{NeighbourUse, Nonstationary, NonstationaryFactor, Smooth, SmoothFactor, SmoothInput};
 use crate::variable::Variable;
 
 impl Builder<'_> {
@@ -57,6 +59,8 @@ impl Builder<'_> {
                 "a product needs a smooth factor; add the interaction to the table as a column",
             ));
         };
+        let specs = named.iter().map(|(_, spec)| *spec);
+        smooth.neighbour_use = neighbour_use(specs).map_err(|problem| Error::term(&name, problem))?;
         for (name, spec) in &named {
             smooth.solver = combine_solvers(smooth.solver, spec).map_err(|problem| Error::term(name, problem))?;
             let Some(by @ By { column, .. }) = &spec.by else { continue };
@@ -124,15 +128,18 @@ impl Builder<'_> {
     fn add_factors(&mut self, name: &str, spec: &term::Smooth, smooth: &mut Smooth) -> Result<(), Error> {
         check_settings(spec).map_err(|problem| Error::term(name, problem))?;
         let variables = self.variables_of(spec)?;
-        if let Some(kernel) = spec.nonstationary {
+        if let Some(kernel) = spec.nonstationary.filter(|_| !spec.spherical) {
             self.add_nonstationary(name, spec, kernel, variables, smooth);
             return Ok(());
         }
         let ranges: Vec<f64> =
             variables.iter().map(|&v| self.design.variables[v].highest - self.design.variables[v].lowest).collect();
         let stem = format!("{}{name}.lengthscale", self.prefix);
-        let shared = (spec.isotropic || variables.len() == 1)
-            .then(|| self.add_lengthscale(stem.clone(), spec, ranges.iter().copied().fold(0.0, f64::max)));
+        let widest = match spec.spherical {
+            true => check_sphere(spec, self.inputs, &variables).map_err(|problem| Error::term(name, problem))?,
+            false => ranges.iter().copied().fold(0.0, f64::max),
+        };
+        let shared = (spec.isotropic || variables.len() == 1).then(|| self.add_lengthscale(stem.clone(), spec, widest));
         let mut inputs = Vec::new();
         for (d, &variable) in variables.iter().enumerate() {
             let lengthscale =
@@ -161,6 +168,7 @@ impl Builder<'_> {
                 kernel,
                 period: spec.period,
                 is_isotropic: spec.isotropic,
+                is_spherical: spec.spherical,
                 estimates_shape: shape.is_some(),
                 inputs: inputs.to_vec(),
             });
@@ -171,15 +179,18 @@ impl Builder<'_> {
 
 /// The solver of a product, from that of its earlier factors and what the next one says.
 fn combine_solvers(earlier: Solver, spec: &term::Smooth) -> Result<Solver, &'static str> {
-    let implied =
-        if spec.m.is_some() || spec.c.is_some() || spec.bounds.is_some() { Solver::Hsgp } else { Solver::Auto };
-    let has_basis = spec.nonstationary.is_none() && !spec.estimates_shape && has_spectrum(&*spec.kernel);
-    if !has_basis && [earlier, spec.solver, implied].contains(&Solver::Hsgp) {
+    let implied = if spec.has_basis_settings() { Solver::Hsgp } else { Solver::Auto };
+    if spec.spherical && [earlier, spec.solver, implied].contains(&Solver::Hsgp) {
+        return Err("there is no basis on a sphere; leave the solver to be chosen");
+    }
+    if !spec.can_have_basis() && [earlier, spec.solver, implied].contains(&Solver::Hsgp) {
         return Err(
             "only the exact solver takes this kernel; a basis needs `se`, or a Matérn kernel whose `nu` is given",
         );
     }
-    [spec.solver, implied, if has_basis { Solver::Auto } else { Solver::Exact }].into_iter().try_fold(
+    // Nearest neighbours stand in for the kernel matrix, so to the choice of a basis they are the exact solver.
+    let asked = if spec.asks_for_neighbours() { Solver::Exact } else { spec.solver };
+    [asked, implied, if spec.can_have_basis() { Solver::Auto } else { Solver::Exact }].into_iter().try_fold(
         earlier,
         |a, b| match (a, b) {
             (Solver::Auto, solver) | (solver, Solver::Auto) => Ok(solver),
@@ -187,6 +198,22 @@ fn combine_solvers(earlier: Solver, spec: &term::Smooth) -> Result<Solver, &'sta
             _ => Err("the exact solver cannot be combined with `solver=hsgp`, `m`, `c` or `box`"),
         },
     )
+}
+
+/// What the factors of a product say of nearest neighbours.
+fn neighbour_use<'a>(mut specs: impl Iterator<Item = &'a term::Smooth> + Clone) -> Result<NeighbourUse, String> {
+    let names_another =
+        specs.clone().any(|spec| matches!(spec.solver, Solver::Exact | Solver::Hsgp) || spec.has_basis_settings());
+    match (specs.clone().any(term::Smooth::asks_for_neighbours), specs.find_map(|spec| spec.neighbours)) {
+        (false, _) => Ok(if names_another { NeighbourUse::Never } else { NeighbourUse::Allowed }),
+        _ if names_another => {
+            Err("`solver=vecchia` and `neighbours` cannot be combined with another solver, `m`, `c` or `box`".into())
+        }
+        (_, Some(count)) if !(1..=MOST_GIVEN).contains(&count) => {
+            Err(format!("`neighbours` must be from 1 to {MOST_GIVEN}, but is {count}"))
+        }
+        (_, count) => Ok(NeighbourUse::Asked(count)),
+    }
 }
 
 pub(super) fn check_inputs(inputs: &[String]) -> Result<(), String> {

@@ -13,4 +13,4 @@ pub use chain::{MOST_HARMONICS, variance_beyond_harmonics};
 pub use needs::Needs;
 pub use nonstationary::{Nonstationary, NonstationaryFactor};
 pub use prior::MAX_EXACT_ROWS;
-pub use process::{Smooth, SmoothFactor, SmoothInput};
+pub use process::{NeighbourUse, Smooth, SmoothFactor, SmoothInput};

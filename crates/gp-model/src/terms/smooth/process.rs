@@ -34,6 +34,19 @@ pub struct Smooth {
     /// The highest harmonic that a periodic factor has if the term is computed as a chain.
     #[serde(default)]
     pub harmonics: Option<usize>,
+    /// Whether nearest neighbours may stand in for its kernel matrix. If they must, `solver` is the exact one.
+    #[serde(default)]
+    pub neighbour_use: NeighbourUse,
+}
+
+/// What the modeller said of Vecchia's approximation for a term.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum NeighbourUse {
+    #[default]
+    Never,
+    Allowed,
+    /// Perhaps with a number of neighbours.
+    Asked(Option<usize>),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -42,6 +55,8 @@ pub struct SmoothFactor {
     /// Makes it the periodic kernel.
     pub period: Option<f64>,
     pub is_isotropic: bool,
+    #[serde(default)]
+    pub is_spherical: bool,
     pub estimates_shape: bool,
     pub inputs: Vec<SmoothInput>,
 }
@@ -117,14 +132,15 @@ impl Smooth {
     pub fn add_to(&self, sum: Option<Covariance>) -> Option<Covariance> {
         let stationary = self.factors.iter().map(|factor| {
             let lengthscales = vec![1.0; if factor.is_isotropic { 1 } else { factor.inputs.len() }];
-            match factor.period {
+            let flat = match factor.period {
                 Some(period) => Factor::periodic(period, &lengthscales),
                 None if factor.estimates_shape => {
                     Factor::shared(factor.kernel.0.clone(), &lengthscales).estimate_shape()
                 }
                 None => Factor::shared(factor.kernel.0.clone(), &lengthscales),
             }
-            .on(&factor.inputs.iter().map(|input| input.variable).collect::<Vec<_>>())
+            .on(&factor.inputs.iter().map(|input| input.variable).collect::<Vec<_>>());
+            if factor.is_spherical { flat.on_sphere() } else { flat }
         });
         let mut factors = stationary
             .chain(self.nonstationary.iter().map(NonstationaryFactor::factor))

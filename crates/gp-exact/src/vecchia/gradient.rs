@@ -1,0 +1,168 @@
+//! The gradient and the expected information of the approximate evidence (Guinness, 2021).
+//!
+//! In one block let X = L⁻ᵀ, with columns x_i, and let e = Xᵀr be the whitened residuals. Twice the derivative by C of
+//! member j's log density is x_j vᵀ + v x_jᵀ, where v = Σ_{i<j} e_i e_j x_i + (e_j² - 1) x_j/2.
+
+use faer::{Mat, MatRef};
+use gp_base::linalg::{Part, Singular, multiply, multiply_add, multiply_parts};
+use gp_base::threads::map;
+use gp_kernels::Covariance;
+use gp_kernels::internal::Points;
+
+use super::blocks::Block;
+use super::factor::{Local, SHARE, Vecchia};
+
+/// The information is summed over the first so many blocks, and over as many in each doubling after them. The early
+/// ones, whose points are far apart, say the most about a long lengthscale.
+const SAMPLED_BLOCKS: usize = 128;
+
+/// The step in the logarithm of a parameter that gives a derivative of C to about five digits.
+const STEP: f64 = 1e-5;
+
+/// What one parameter does to C.
+#[derive(Clone, Copy)]
+pub enum Change<'a> {
+    /// It is this parameter of the covariance.
+    Covariance(usize),
+    /// These are the derivatives of the noise variances by its logarithm.
+    Noise(&'a [f64]),
+}
+
+impl Vecchia {
+    /// The gradient of -(log det C + Σ rᵀC⁻¹r)/2 over the columns r of the `residuals`, at the last factorisation.
+    ///
+    /// It is by the logarithm of each of the covariance's parameters, and last by a parameter that moves the noise
+    /// variances at these `rates`.
+    pub fn gradient(
+        &self,
+        covariance: &Covariance,
+        (points, noise): (&Points, &[f64]),
+        residuals: MatRef<'_, f64>,
+        rates: &[f64],
+    ) -> Result<Vec<f64>, Singular> {
+        let count = covariance.parameter_count();
+        let of_share = |(blocks, rows): (&[Block], &[Vec<f64>])| {
+            let (mut local, mut total, mut of_block) =
+                (Local::new(points, self.widest), vec![0.0; count + 1], vec![0.0; count]);
+            let mut scratch = [(); 5].map(|()| Mat::new());
+            for (block, rows) in blocks.iter().zip(rows) {
+                local.factor(covariance, (points, noise), &block.points)?;
+                write_sensitivity(&mut local, block, rows, residuals, &mut scratch);
+                covariance.contract(&local.points, &local.factor.matrix, &mut of_block);
+                total.iter_mut().zip(&of_block).for_each(|(total, twice)| *total += 0.5 * twice);
+                let by_noise = block
+                    .points
+                    .iter()
+                    .enumerate()
+                    .map(|(k, &point)| local.factor.matrix[(k, k)] * rates[point as usize]);
+                total[count] += 0.5 * by_noise.sum::<f64>();
+            }
+            Ok(total)
+        };
+        let mut gradient = vec![0.0; count + 1];
+        for share in map(self.conditioning.blocks.chunks(SHARE).zip(self.rows.chunks(SHARE)), of_share) {
+            gradient.iter_mut().zip(share?).for_each(|(total, share)| *total += share);
+        }
+        Ok(gradient)
+    }
+
+    /// An estimate of the expected information of the logarithms of some parameters, from a sample of the blocks.
+    pub fn information(
+        &self,
+        covariance: &Covariance,
+        (points, noise): (&Points, &[f64]),
+        changes: &[Change<'_>],
+    ) -> Result<Mat<f64>, Singular> {
+        let stride = |index: usize| (index / SAMPLED_BLOCKS + 1).next_power_of_two();
+        let sampled: Vec<usize> = (0..self.rows.len()).filter(|&index| index.is_multiple_of(stride(index))).collect();
+        let of_share = |indices: &[usize]| {
+            let (mut local, mut total) =
+                (Local::new(points, self.widest), Mat::<f64>::zeros(changes.len(), changes.len()));
+            for &index in indices {
+                let block = &self.conditioning.blocks[index];
+                local.factor(covariance, (points, noise), &block.points)?;
+                let whitened = whitened_changes(&local, covariance, (block, &self.rows[index]), changes);
+                multiply_add(total.as_mut(), stride(index) as f64, whitened.transpose(), whitened.as_ref());
+            }
+            Ok(total)
+        };
+        let none = Mat::zeros(changes.len(), changes.len());
+        map(sampled.chunks(SHARE / 4), of_share).into_iter().try_fold(none, |total, share| Ok(total + share?))
+    }
+}
+
+/// Overwrites a block's factor by the lower triangle of twice the derivative by C. `rows` are its members' rows of W.
+fn write_sensitivity(
+    local: &mut Local,
+    Block { points, members }: &Block,
+    rows: &[f64],
+    residuals: MatRef<'_, f64>,
+    [near, whitened, products, left, right]: &mut [Mat<f64>; 5],
+) {
+    let (size, count, columns) = (points.len(), members.len(), residuals.ncols());
+    let shapes = [(size, columns), (columns, count), (size, count), (size, 2 * count), (size, 2 * count)];
+    for (matrix, (rows, columns)) in [&mut *near, whitened, products, left, right].into_iter().zip(shapes) {
+        matrix.resize_with(rows, columns, |_, _| 0.0);
+    }
+    for (k, all) in residuals.col_iter().enumerate() {
+        near.col_as_slice_mut(k).iter_mut().zip(points).for_each(|(near, &point)| *near = all[point as usize]);
+    }
+    local.factor.invert();
+    let ((inverse, out), of_members) = (local.factor.split(), MatRef::from_column_major_slice(rows, size, count));
+    let inverse = inverse.submatrix(0, 0, size, size);
+    multiply(whitened.as_mut(), near.transpose(), of_members);
+    multiply(left.subcols_mut(0, count), near.as_ref(), whitened.as_ref());
+    multiply(products.as_mut(), inverse.transpose(), left.subcols(0, count));
+    for (k, &member) in members.iter().enumerate() {
+        let products = products.col_as_slice_mut(k);
+        products[member] = 0.5 * (products[member] - 1.0);
+        products[member + 1..].fill(0.0);
+    }
+    multiply(left.subcols_mut(0, count), inverse, products.as_ref());
+    left.subcols_mut(count, count).copy_from(of_members);
+    right.subcols_mut(0, count).copy_from(of_members);
+    right.subcols_mut(count, count).copy_from(left.subcols(0, count));
+    multiply_parts(
+        (out.submatrix_mut(0, 0, size, size), Part::Lower),
+        (left.as_ref(), Part::Full),
+        (right.transpose(), Part::Full),
+    );
+}
+
+/// For each of the `changes` ∂C, a column of the entries x_iᵀ∂C x_j for the members j and all i ≤ j, with those for
+/// i = j divided by √2. The information is the matrix of their inner products.
+fn whitened_changes(
+    local: &Local,
+    covariance: &Covariance,
+    (Block { points, members }, rows): (&Block, &[f64]),
+    changes: &[Change<'_>],
+) -> Mat<f64> {
+    let size = points.len();
+    let at = |covariance: &Covariance| {
+        let mut matrix = Mat::zeros(size, size);
+        covariance.fill(&local.points, &local.points, &mut matrix);
+        matrix
+    };
+    let (of_members, here) = (MatRef::from_column_major_slice(rows, size, members.len()), at(covariance));
+    let times_members = |change: &Change<'_>| match *change {
+        Change::Covariance(parameter) => {
+            let mut moved = covariance.clone();
+            moved.parameters_mut().skip(parameter).take(1).for_each(|value| *value *= STEP.exp());
+            let mut product = Mat::zeros(size, members.len());
+            multiply(product.as_mut(), (at(&moved) - &here).as_ref(), of_members);
+            product / STEP
+        }
+        Change::Noise(rates) => {
+            Mat::from_fn(size, members.len(), |i, k| rates[points[i] as usize] * of_members[(i, k)])
+        }
+    };
+    let mut whitened = Mat::zeros(size * members.len(), changes.len());
+    for (column, mut product) in changes.iter().map(times_members).enumerate() {
+        local.factor.solve(product.as_mut(), false);
+        for ((k, &member), out) in members.iter().enumerate().zip(whitened.col_as_slice_mut(column).chunks_mut(size)) {
+            out[..=member].copy_from_slice(&product.col_as_slice(k)[..=member]);
+            out[member] *= std::f64::consts::FRAC_1_SQRT_2;
+        }
+    }
+    whitened
+}

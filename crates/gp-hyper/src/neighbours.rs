@@ -1,0 +1,178 @@
+//! The number of nearest neighbours, which is doubled until twice as many would change little.
+
+use faer::{ColRef, Mat};
+use gp_base::{Error, Random, Warning};
+use gp_model::internal::{Design, Meaning, Neighbours, Posterior};
+
+use crate::optimum::Optimum;
+use crate::problem::Problem;
+use crate::search::Found;
+
+/// Predictions are to be within a tenth of an sd of the exact GP's. Doubling the neighbours removes most of an error, so
+/// the aim for the change that it makes is a little under that.
+const PROMISED_ERROR: f64 = 0.1;
+const SMALL_CHANGE: f64 = 0.07;
+
+/// The hyperparameters may move by this many sds, and with a given number of neighbours by the second without a warning.
+const SMALL_SHIFT: f64 = 0.2;
+const LARGE_SHIFT: f64 = 1.0;
+
+/// On many rows the hyperparameters' sds are tiny, and no affordable number of neighbours would settle them to a share of
+/// those. So where a gradient takes more nanoseconds than this, only the predictions ask for more.
+const DEAR_GRADIENT: f64 = 1e8;
+
+const MOST_NEIGHBOURS: usize = 120;
+
+/// A new row is predicted from up to so many neighbours, or from all the rows if there are no more than the second.
+const MOST_FOR_PREDICTION: usize = 512;
+const MOST_ROWS_USED_WHOLE: usize = 5000;
+
+/// The neighbours are found again once the ratio of two lengthscales has changed by more than this in its logarithm.
+const STALE: f64 = 0.4;
+
+/// The rows at which predictions are compared, and the widest sd that a level objective may give a hyperparameter.
+const PLACES: usize = 128;
+const WIDEST_SD: f64 = 1.0;
+
+/// The model to climb on next and a start there, if its neighbours should change and `may_change`. Otherwise this writes
+/// their number for predictions and their errors to what was `found`.
+pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Problem, Vec<f64>)>, Error> {
+    let (problem, position) = (&found.problem, &found.peak.optimum.position);
+    let Some(current) = &problem.design.neighbours else { return Ok(None) };
+    let values = problem.coordinates.values(position);
+    let with = |count: usize, values: &[f64]| {
+        let neighbours = Neighbours { count, values: values.to_vec(), shift: None, error: None, ..*current };
+        problem.redesigned(Design { neighbours: Some(neighbours), ..problem.design.clone() })
+    };
+    if may_change && is_stale(&problem.design, &current.values, &values) {
+        return Ok(Some((with(current.count, &values)?, position.clone())));
+    }
+
+    // One step of Newton's method shows where the optimum would move to.
+    let (finer, root) = (with(2 * current.count, &current.values)?, found.peak.root(WIDEST_SD));
+    let there = Optimum::at(&mut finer.objective()?, position.clone())?;
+    let step =
+        root.transpose() * (ColRef::from_slice(&there.gradient) - ColRef::from_slice(&found.peak.optimum.gradient));
+    let (shift, moved) =
+        (step.norm_l2(), (ColRef::from_slice(position) + &root * step).iter().copied().collect::<Vec<_>>());
+    let may_double = may_change
+        && current.count < MOST_NEIGHBOURS
+        && problem.design.asked_neighbours().is_none_or(|(_, given)| given.is_none());
+    if may_double && shift > SMALL_SHIFT && problem.plan.nanoseconds < DEAR_GRADIENT {
+        return Ok(Some((finer, moved)));
+    }
+
+    let places = places(problem);
+    let (for_prediction, [ours, with_more]) =
+        settle_prediction(posterior_at(problem, position, &values)?, &places, problem.row_count())?;
+    let refined = predict(&mut posterior_at(&finer, &moved, &values)?, &places, with_more.neighbours)?;
+    if may_double && with_more.distance(&refined) > SMALL_CHANGE {
+        return Ok(Some((finer, moved)));
+    }
+    let measured = Neighbours {
+        for_prediction,
+        shift: Some(shift),
+        error: Some(ours.distance(&refined)),
+        values,
+        count: current.count,
+    };
+    found.problem.compiled.design.neighbours = Some(measured);
+    Ok(None)
+}
+
+/// Whether the lengthscales of the terms that have neighbours have changed their proportions.
+fn is_stale(design: &Design, earlier: &[f64], values: &[f64]) -> bool {
+    let parameters = design.exact_noise().map(|sum| sum.parameters).unwrap_or_default();
+    let lengthscales = parameters.into_iter().filter(|&parameter| {
+        matches!(design.parameters[parameter].meaning, Meaning::Lengthscale | Meaning::PeriodicLengthscale)
+    });
+    let changes: Vec<f64> = lengthscales.map(|parameter| (values[parameter] / earlier[parameter]).ln()).collect();
+    changes.iter().any(|a| changes.iter().any(|b| a - b > STALE))
+}
+
+/// The model conditioned at a `position`. It finds the neighbours of new rows at these `values` of the parameters.
+fn posterior_at(problem: &Problem, position: &[f64], values: &[f64]) -> Result<Posterior, Error> {
+    let mut posterior =
+        Posterior::at_point(problem, problem.coordinates.values(position), &problem.condition_at(position)?);
+    posterior.design.neighbours.iter_mut().for_each(|own| own.values = values.to_vec());
+    Ok(posterior)
+}
+
+/// Training rows with the inputs of the terms moved. Half are moved a little, and stay among the data. The others go
+/// anywhere between two rows, and so into the gaps.
+fn places(problem: &Problem) -> Mat<f64> {
+    let (inputs, mut random) = (&problem.training.inputs, Random::new(0, 0));
+    let exact = problem.design.smooths().filter(|(_, smooth)| smooth.basis.is_none());
+    let moved: Vec<usize> = exact.flat_map(|(_, smooth)| smooth.axes().map(|(_, input)| input.variable)).collect();
+    let mut places = Mat::zeros(PLACES, inputs.ncols());
+    for place in 0..PLACES {
+        let [from, to] = [(); 2].map(|()| (random.uniform() * inputs.nrows() as f64) as usize);
+        let share = random.uniform() * if place % 2 == 0 { 1.0 } else { 0.01 };
+        places.row_mut(place).copy_from(inputs.row(from));
+        moved.iter().for_each(|&input| {
+            places[(place, input)] = inputs[(from, input)] + share * (inputs[(to, input)] - inputs[(from, input)])
+        });
+    }
+    places
+}
+
+/// The latent mean and sd at each of the places, from so many neighbours.
+struct Predicted {
+    neighbours: usize,
+    moments: Vec<(f64, f64)>,
+}
+
+impl Predicted {
+    /// The largest difference from a `better` prediction, in its sds.
+    fn distance(&self, better: &Self) -> f64 {
+        let pairs = self.moments.iter().zip(&better.moments).filter(|(_, (_, sd))| *sd > 0.0);
+        pairs.map(|(own, (mean, sd))| (own.0 - mean).abs().max((own.1 - sd).abs()) / sd).fold(0.0, f64::max)
+    }
+}
+
+fn predict(posterior: &mut Posterior, places: &Mat<f64>, neighbours: usize) -> Result<Predicted, Error> {
+    posterior.design.neighbours.iter_mut().for_each(|own| own.for_prediction = neighbours);
+    let evaluated = posterior.evaluate(0, places.as_ref())?;
+    let moments =
+        (0..places.nrows()).map(|row| evaluated.at_point(row)).map(|(mean, variance)| (mean, variance.sqrt()));
+    Ok(Predicted { neighbours, moments: moments.collect() })
+}
+
+/// The number of neighbours that a new row needs among so many `rows`, with its predictions and those from the next.
+fn settle_prediction(
+    mut posterior: Posterior,
+    places: &Mat<f64>,
+    rows: usize,
+) -> Result<(usize, [Predicted; 2]), Error> {
+    let first = posterior.design.neighbours.as_ref().map_or(rows, |own| own.for_prediction.min(rows));
+    let mut ours = predict(&mut posterior, places, first)?;
+    loop {
+        // Once a neighbourhood is a good part of the rows, one matrix for them all costs no more than many.
+        let is_whole =
+            rows <= MOST_ROWS_USED_WHOLE && (16 * ours.neighbours > rows || ours.neighbours >= MOST_FOR_PREDICTION);
+        let with_more = predict(&mut posterior, places, if is_whole { rows } else { 2 * ours.neighbours })?;
+        if ours.distance(&with_more) <= SMALL_CHANGE || (with_more.neighbours > MOST_FOR_PREDICTION && !is_whole) {
+            return Ok((ours.neighbours, [ours, with_more]));
+        }
+        ours = with_more;
+    }
+}
+
+/// Warns of neighbours that were measured to be too few.
+pub(crate) fn warning(design: &Design) -> Option<Warning> {
+    let &Neighbours { count, shift: Some(shift), error: Some(error), .. } = design.neighbours.as_ref()? else {
+        return None;
+    };
+    let name = &design.components[design.smooths().find(|(_, smooth)| smooth.basis.is_none())?.0].name;
+    let is_given = design.asked_neighbours().is_some_and(|(_, given)| given.is_some());
+    let remedy = if is_given {
+        "give more, or leave their number to be chosen"
+    } else {
+        "use `solver=exact` on fewer rows, or for a smooth and noisy surface `solver=hsgp`"
+    };
+    let message = format!(
+        "term `{name}` does not match the exact GP with {count} neighbours: twice as many move a prediction by \
+         {error:.2} sd, and the hyperparameters by {shift:.2} sd; {remedy}"
+    );
+    (error > PROMISED_ERROR || (is_given && shift > LARGE_SHIFT)).then(|| Warning::new("few_neighbours", message))
+}
