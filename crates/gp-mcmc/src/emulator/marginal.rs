@@ -23,7 +23,7 @@ pub(crate) trait Marginal: Sync {
     fn at_once(&self) -> usize;
 
     /// About how long one evaluation takes.
-    fn nanoseconds(&self) -> f64;
+    fn point_nanoseconds(&self) -> f64;
 }
 
 /// The evidence of a `target`'s model or its Laplace approximation, unless that is too rough to emulate.
@@ -51,7 +51,7 @@ impl Marginal for Evidence<'_> {
         self.0.footprint().solvers_at_once(0.0)
     }
 
-    fn nanoseconds(&self) -> f64 {
+    fn point_nanoseconds(&self) -> f64 {
         self.0.plan.evidence_nanoseconds
     }
 }
@@ -90,7 +90,7 @@ impl Marginal for AtFixedNoise<'_> {
         Evidence(self.0.problem()).at_once()
     }
 
-    fn nanoseconds(&self) -> f64 {
+    fn point_nanoseconds(&self) -> f64 {
         2.0 * PAIRS as f64 * self.0.problem().plan.nanoseconds
     }
 }

@@ -42,7 +42,7 @@ impl Marginal for Known {
         2
     }
 
-    fn nanoseconds(&self) -> f64 {
+    fn point_nanoseconds(&self) -> f64 {
         1e6
     }
 }

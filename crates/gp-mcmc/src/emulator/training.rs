@@ -88,7 +88,7 @@ impl Training {
         let dimension = self.spread.dimension();
         // Interpolating takes about a hundredth of a nanosecond times the cube of the equations. It may cost as much
         // as a thousand evaluations.
-        let most_equations = (1e5 * marginal.nanoseconds()).cbrt().min(MOST_EQUATIONS) as usize;
+        let most_equations = (1e5 * marginal.point_nanoseconds()).cbrt().min(MOST_EQUATIONS) as usize;
         let has_room = |this: &Self| this.points.len() * (dimension + 1) < most_equations;
         if dimension == 0 {
             self.error = 0.0;
