@@ -20,8 +20,8 @@ pub const KINDS: [(&str, &str); 12] = [
     ("sampled-categorical", "g~x --family categorical --chains 1 --draws 10"),
 ];
 
-/// The kinds that format 2 brought: those on the sparse back end, and draws at anchors.
-pub const SPARSE_KINDS: [(&str, &str); 7] = [
+/// The kinds that format 2 brought: those on the sparse back end, draws at anchors, and nearest neighbours.
+pub const SPARSE_KINDS: [(&str, &str); 9] = [
     ("point-groups", "y~x+(1|id)+(1|g) --method reml"),
     ("point-curves", "y~gp(x,m=5,c=2,by=g)+gp(x,solver=exact,by=id) --method map"),
     ("point-chain", "k~gp(t,kernel=matern32,solver=exact,by=g)+(1|id) --family poisson --method map"),
@@ -29,6 +29,8 @@ pub const SPARSE_KINDS: [(&str, &str); 7] = [
     ("sampled-groups", "y~x+(1|id)+(1|g) --chains 2 --draws 10"),
     ("sampled-chain", "k~gp(t,kernel=matern12,solver=exact,by=g) --family poisson --chains 1 --draws 10"),
     ("sampled-anchors", "y~gp(t,x,kernel=rq) --chains 1 --draws 512"),
+    ("point-sphere", "y~gp(t,x,kernel=matern12,sphere=true,neighbours=20) --method map"),
+    ("sampled-neighbours", "y~g+gp(t,x,kernel=matern32,solver=vecchia) --chains 1 --draws 10"),
 ];
 
 /// A fixture's name, and the arguments that fit it.
