@@ -1,7 +1,9 @@
 //! Each hot loop beside what one core can do: faer's matrix product, and a sweep through memory.
 
 use std::hint::black_box;
+use std::sync::Arc;
 
+use eigenfield::exact::internal::{Conditioning, Vecchia};
 use eigenfield::exact::{Covariance, ExactGp, Factor};
 use eigenfield::faer::Mat;
 use eigenfield::hsgp::Interval;
@@ -73,6 +75,16 @@ pub fn hot_loops() {
     let gp = ExactGp::new(Covariance::new(1.0, Factor::new(Matern52, &[0.3, 0.5, 0.8, 1.2])), 0.3);
     let time = seconds(|| gp.condition(points.as_ref(), &x[..2000]).unwrap().log_evidence_gradient().unwrap());
     row("A dense gradient, 2,000 rows in 4 inputs", 2000_f64.powi(3), time);
+
+    let (sites, noise) = (Mat::from_fn(100_000, 2, |_, _| random.uniform()), vec![0.01; 100_000]);
+    let covariance = Covariance::new(1.0, Factor::new(Matern12, &[0.05, 0.05]));
+    let sites = covariance.points(sites.as_ref()).unwrap();
+    let conditioning = Conditioning::new(&covariance.scaled_coordinates(&sites), 30);
+    let operations = conditioning.sizes().map(|size| 2.0 / 3.0 * (size as f64).powi(3)).sum();
+    let mut vecchia = Vecchia::new(Arc::new(conditioning));
+    let one_core = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let time = one_core.install(|| seconds(|| vecchia.factor(&covariance, &sites, &noise).unwrap()));
+    row("The factors of 100,000 sites with 30 neighbours", operations, time);
 
     let times = Mat::from_fn(1_000_000, 1, |i, _| 0.01 * (i as f64 + random.uniform()));
     let y: Vec<f64> = times.col(0).iter().map(|t| t.sin() + 0.3 * random.normal()).collect();

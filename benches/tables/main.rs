@@ -4,13 +4,14 @@ mod accuracy;
 #[path = "../../tests/counting/mod.rs"]
 mod counting;
 mod limits;
+mod maps;
 mod scale;
 mod sparse;
 
 use std::hint::black_box;
 use std::time::Instant;
 
-const TABLES: [(&str, fn()); 9] = [
+const TABLES: [(&str, fn()); 10] = [
     ("accuracy", accuracy::solvers),
     ("limits", limits::hot_loops),
     ("chunks", scale::chunks),
@@ -20,6 +21,7 @@ const TABLES: [(&str, fn()); 9] = [
     ("lme4", sparse::against_lme4),
     ("levels", sparse::growth),
     ("threads", sparse::threads),
+    ("maps", maps::growth),
 ];
 
 /// The result of `work`, and its seconds.

@@ -56,9 +56,14 @@ impl Conditioning {
         Self { blocks, order }
     }
 
+    /// The number of points in each block.
+    pub fn sizes(&self) -> impl Iterator<Item = usize> {
+        self.blocks.iter().map(|block| block.points.len())
+    }
+
     /// The most points in a block.
     pub(super) fn widest(&self) -> usize {
-        self.blocks.iter().map(|block| block.points.len()).max().unwrap_or(0)
+        self.sizes().max().unwrap_or(0)
     }
 }
 
