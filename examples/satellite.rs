@@ -1,7 +1,8 @@
 //! Land surface temperatures under clouds: the competition of Heaton and colleagues (2019), with nearest neighbours.
 //!
 //! `cargo run --release --example satellite -- TRAIN.csv TEST.csv`, where both files have `lon`, `lat` and `temp`.
-//! Models are compared by their evidence on the training rows, and the test rows only score them.
+//! The axes of the anisotropy are turned to the angle with the best evidence on the training rows. The test rows only
+//! score the fits. It takes several minutes.
 
 use std::error::Error;
 use std::f64::consts::{PI, SQRT_2, TAU};
@@ -9,8 +10,7 @@ use std::f64::consts::{PI, SQRT_2, TAU};
 use eigenfield::model::Predicted;
 use eigenfield::prelude::*;
 
-const ONE_SCALE: &str = "temp ~ lon + lat + gp(u, v, kernel=matern12)";
-const TWO_SCALES: &str = "temp ~ lon + lat + gp(u, v, kernel=matern12) + gp(u, v, kernel=matern32)";
+const FORMULA: &str = "temp ~ lon + lat + gp(u, v, kernel=matern12)";
 
 /// The table with the coordinates `u` and `v`, whose axes are turned anticlockwise by so many `degrees`.
 fn turned(table: &Table, degrees: f64) -> Result<Table, Box<dyn Error>> {
@@ -36,9 +36,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     };
     let (train, test) = (read_csv(train)?, read_csv(test)?);
     let truth = test.numbers("temp")?;
-    println!("| Model | Angle | Log evidence | MAE | RMSE | CRPS | Interval score | Coverage |");
-    let try_out = |label: &str, formula: &str, degrees: f64| {
-        let model = parse_formula(formula, "gaussian")?;
+    println!("| Angle | Log evidence | MAE | RMSE | CRPS | Interval score | Coverage |");
+    let model = parse_formula(FORMULA, "gaussian")?;
+    let try_out = |degrees: f64| {
         let fit = EmpiricalBayes::new().method(Method::Reml).optimize(&model, &turned(&train, degrees)?)?;
         let (prediction, mut means) = (fit.predict(&turned(&test, degrees)?, Predict::response())?, [0.0; 5]);
         for predicted in prediction.values() {
@@ -47,20 +47,19 @@ fn main() -> Result<(), Box<dyn Error>> {
         }
         means[1] = means[1].sqrt();
         let means = means.map(|mean| format!("{mean:.2}")).join(" | ");
-        println!("| {label} | {degrees:.0}° | {:.0} | {means} |", fit.log_evidence());
+        println!("| {degrees:.0}° | {:.0} | {means} |", fit.log_evidence());
         Ok::<_, Box<dyn Error>>(fit)
     };
 
     // A quarter turn only swaps the axes, so the evidence is close to a sinusoid in four times the angle.
     let (mut cosine, mut sine) = (0.0, 0.0);
     for degrees in [0.0_f64, 30.0, 60.0] {
-        let evidence = try_out("One scale", ONE_SCALE, degrees)?.log_evidence();
+        let evidence = try_out(degrees)?.log_evidence();
         cosine += evidence * (4.0 * degrees).to_radians().cos();
         sine += evidence * (4.0 * degrees).to_radians().sin();
     }
     let best = (sine.atan2(cosine).to_degrees() / 4.0).rem_euclid(90.0);
-    let fits = [try_out("One scale", ONE_SCALE, best)?, try_out("Two scales", TWO_SCALES, best)?];
-    let chosen = &fits[usize::from(fits[1].log_evidence() > fits[0].log_evidence())];
+    let chosen = try_out(best)?;
     println!("\nThe evidence chooses this:\n{}", chosen.summary());
     chosen.warnings().iter().for_each(|warning| println!("{warning}"));
     Ok(())
