@@ -146,3 +146,18 @@ fn for_a_chain_with_harmonics() {
         check_every_purpose(&formula, &model(family, &formula, &[]));
     }
 }
+
+#[test]
+fn for_latent_nearest_neighbours() {
+    let predictors = [
+        "w + gp(x, z, kernel=matern32, neighbours=3) + (1 | g)",
+        "gp(x, z, kernel=matern12, by=g, neighbours=3) + w * gp(x, z, kernel=rq) + gp(w, kernel=matern32, solver=exact)",
+    ];
+    for (family, response) in &RESPONSES[1..] {
+        for formula in predictors.map(|predictor| format!("{response} ~ {predictor}")) {
+            check_on_one_back_end(&format!("{family}: {formula}"), &model(family, &formula, &[]));
+        }
+    }
+    let sigma = ["~ gp(x, z, kernel=matern32, neighbours=3)", "sigma.gp1.sd=half_normal(0.3)"];
+    check_on_one_back_end("sigma", &gaussian("y ~ gp(x, solver=exact)", &sigma));
+}

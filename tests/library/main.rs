@@ -14,6 +14,7 @@ mod ill_posed;
 mod kernels_and_noise;
 mod laplace;
 mod large_data;
+mod latent_maps;
 mod maps;
 mod point_estimates;
 mod prediction;

@@ -9,7 +9,7 @@ use crate::support::*;
 
 /// A rough surface on the unit square with a round hole in it, a covariate `w` and two levels `g`. Every tenth site is
 /// seen twice.
-fn surface(rows: usize) -> Table {
+pub fn surface(rows: usize) -> Table {
     let mut random = Random::new(1, 0);
     // Frequencies from a Student-t distribution with three degrees of freedom make a Matérn 3/2 process.
     let mut wave = |_| {
@@ -29,7 +29,7 @@ fn surface(rows: usize) -> Table {
 }
 
 /// A line of new rows through the hole, and beyond the data at both ends.
-fn transect() -> Table {
+pub fn transect() -> Table {
     let table = Table::new().column("x", (0..30).map(|k| 1.1 - 0.04 * f64::from(k))).column("z", [0.52; 30]);
     table.column("w", [1.0; 30]).text_column("g", (0..30).map(|row| ["a", "b"][row % 2]))
 }
@@ -39,7 +39,7 @@ fn with_solver(formula: &str, solver: &str, settings: &[&str]) -> Model {
 }
 
 /// `#` stands for the solver.
-const FORMULAS: [&str; 6] = [
+pub const FORMULAS: [&str; 6] = [
     "y ~ w + gp(x, z, kernel=matern32, #)",
     "y ~ gp(x, z, kernel=matern12, iso=true, by=g, #) + (1 | g)",
     "y ~ gp(x, z, kernel=rq, #) + gp(w, m=5, c=2)",
@@ -127,11 +127,16 @@ fn a_given_number_is_kept_and_checked() {
 
 #[test]
 fn joint_draws_have_the_exact_covariance() {
-    const DRAWS: usize = 3000;
     let settings = ["gp1.sd=1", "gp1.lengthscale.x=0.1", "gp1.lengthscale.z=0.1", "sigma=0.2"];
-    let (table, new) = (surface(700), transect().select([3, 11, 12, 20]));
+    assert_same_joint_draws(|solver| optimize(&with_solver(FORMULAS[0], solver, &settings), &surface(700)));
+}
+
+/// For the `fit` with each solver.
+pub fn assert_same_joint_draws(fit: impl Fn(&str) -> PointFit) {
+    const DRAWS: usize = 3000;
+    let new = transect().select([3, 11, 12, 20]);
     let [exact, found] = ["solver=exact", "solver=vecchia"].map(|solver| {
-        let fit = optimize(&with_solver(FORMULAS[0], solver, &settings), &table);
+        let fit = fit(solver);
         let (curves, centres) = (fit.draw_curves(&new, Predict::latent(), DRAWS, 1).unwrap(), latent(&fit, &new));
         let score = |curve: &[f64], row: usize| (curve[row] - centres[row].mean()) / centres[row].sd();
         let moment = |k: usize| curves.iter().map(|curve| score(curve, k / 4) * score(curve, k % 4)).sum::<f64>();
@@ -144,9 +149,14 @@ fn joint_draws_have_the_exact_covariance() {
 
 #[test]
 fn a_sampled_fit_is_the_exact_one_and_is_scored_and_reported() {
-    let (table, new) = (surface(400), transect());
-    let [exact, found] = ["solver=exact", "solver=vecchia"]
-        .map(|solver| Nuts::new().sample(&with_solver(FORMULAS[0], solver, &[]), &table).unwrap());
+    assert_same_posterior(|solver| with_solver(FORMULAS[0], solver, &[]), &surface(400));
+}
+
+/// For the `model` with each solver.
+pub fn assert_same_posterior(model: impl Fn(&str) -> Model, table: &Table) {
+    let new = transect();
+    let [exact, found] =
+        ["solver=exact", "solver=vecchia"].map(|solver| Nuts::new().sample(&model(solver), table).unwrap());
     assert!(found.warnings().is_empty(), "{}", found.summary());
     for (exact, found) in exact.parameters().iter().zip(found.parameters()) {
         assert_close(found.mean(), exact.mean(), 0.3 * exact.sd());
@@ -154,8 +164,8 @@ fn a_sampled_fit_is_the_exact_one_and_is_scored_and_reported() {
     }
     let [of_exact, of_found] = [&exact, &found].map(|fit| fit.predict(&new, Predict::latent()).unwrap());
     assert!(distance(of_found.values(), of_exact.values()) < 0.15);
-    assert_close(found.loo(&table).unwrap().elpd(), exact.loo(&table).unwrap().elpd(), 1.5);
-    assert!(Report::new(&found.into(), &table).unwrap().to_html().unwrap().contains("posterior sd"));
+    assert_close(found.loo(table).unwrap().elpd(), exact.loo(table).unwrap().elpd(), 1.5);
+    assert!(Report::new(&found.into(), table).unwrap().to_html().unwrap().contains("posterior sd"));
 }
 
 #[test]
@@ -192,7 +202,7 @@ fn the_sphere_is_the_same_however_it_is_turned() {
 fn what_cannot_be_had_is_refused_with_its_cause() {
     let table = surface(30).column("count", [1.0; 30]).column("far", [100.0; 30]);
     for (family, formula, words) in [
-        ("poisson", "count ~ gp(x, z, solver=vecchia)", "gaussian or lognormal"),
+        ("poisson", "count ~ gp(x, z, neighbours=5) + gp(w, neighbours=6)", "same number"),
         ("gaussian", "y ~ gp(x, z, neighbours=0)", "from 1 to 500"),
         ("gaussian", "y ~ gp(x, z, neighbours=5, m=4)", "cannot be combined"),
         ("gaussian", "y ~ gp(x, z, neighbours=5) + gp(w, solver=exact)", "no term can be exact"),

@@ -1,6 +1,6 @@
-//! The automatic basis against the exact GP, over simulated problems.
+//! The automatic basis and the automatic solver against the exact GP, over simulated problems.
 //!
-//! The whole sweep: `cargo test --release --test library whole_sweep -- --ignored --nocapture`.
+//! The whole sweeps: `cargo test --release --test library whole_sweep -- --ignored --nocapture`.
 
 use eigenfield::faer::{Col, Mat, Side};
 use eigenfield::hyper::Estimate;
@@ -20,6 +20,7 @@ const LENGTHSCALES: [f64; 5] = [0.03, 0.1, 0.3, 1.0, 3.0];
 #[derive(Debug, Clone, Copy)]
 struct Problem {
     seed: u64,
+    solver: &'static str,
     kernel: &'static str,
     inputs: usize,
     lengthscale: f64,
@@ -33,6 +34,7 @@ struct Problem {
 fn problems() -> impl Iterator<Item = Problem> {
     (0..120).map(|index: usize| Problem {
         seed: index as u64,
+        solver: "hsgp",
         kernel: KERNELS[index / 30],
         inputs: 1 + index / 15 % 2,
         lengthscale: LENGTHSCALES[index / 3 % 5],
@@ -67,7 +69,7 @@ impl Problem {
     }
 
     /// The largest error in exact sds over a grid that reaches the data's edges, and whether a
-    /// warning about the basis, or about an estimate that does not exist, owns up to one.
+    /// warning about the approximation, or about an estimate that does not exist, owns up to one.
     fn run(&self) -> (f64, bool) {
         let table = self.simulate();
         let fit = |solver: &str, fixed: &[Estimate]| {
@@ -78,10 +80,10 @@ impl Problem {
                 fixed.fold(model(self.family.0, &formula, &[]), |model, own| model.fix(own.name(), own.estimate()));
             EmpiricalBayes::new().method(self.method).optimize(&model, &table).unwrap()
         };
-        let (mut exact, basis) = (fit("exact", &[]), fit("hsgp", &[]));
-        // Where the exact GP has no estimate, two searches stop at arbitrary places, so it is taken at the basis's.
-        if [&exact, &basis].iter().all(|fit| codes(fit.warnings()).contains(&"undetermined")) {
-            exact = fit("exact", basis.parameters());
+        let (mut exact, chosen) = (fit("exact", &[]), fit(self.solver, &[]));
+        // Where the exact GP has no estimate, two searches stop at arbitrary places, so it is taken at the other's.
+        if [&exact, &chosen].iter().all(|fit| codes(fit.warnings()).contains(&"undetermined")) {
+            exact = fit("exact", chosen.parameters());
         }
         let along = |name, share: fn(usize) -> f64| {
             let values = table.numbers(name).unwrap();
@@ -91,50 +93,63 @@ impl Problem {
         let grid = Table::new()
             .column("x", along("x", |i| (i % 41) as f64 / 40.0))
             .column("z", along("z", |i| (i / 41) as f64 / 10.0));
-        let error = distance(&latent(&basis, &grid), &latent(&exact, &grid));
-        let warnings = codes(basis.warnings());
+        let error = distance(&latent(&chosen, &grid), &latent(&exact, &grid));
+        let warnings = codes(chosen.warnings());
         if error > 0.1 && !warnings.contains(&"basis_capped") {
-            println!("{}{}", exact.summary(), basis.summary());
+            println!("{}{}", exact.summary(), chosen.summary());
         }
-        println!("{self:?}: {} functions, error {error:.3}, {warnings:?}", basis.terms()[0].basis_size().unwrap());
+        println!("{self:?}: error {error:.3}, {warnings:?}, {}", chosen.terms()[0]);
         (
             error,
             warnings.iter().any(|&code| match code {
                 "undetermined" | "not_converged" => error > 0.1,
-                _ => code == "basis_capped" || code == "box_too_narrow",
+                _ => ["basis_capped", "box_too_narrow", "few_neighbours"].contains(&code),
             }),
         )
     }
 
-    fn is_smooth(&self) -> bool {
-        matches!((self.kernel, self.inputs), ("se" | "matern52", _) | ("matern32", 1))
+    /// A basis cannot serve a rough kernel, but some solver should.
+    fn should_be_served(&self) -> bool {
+        self.solver == "auto" || matches!((self.kernel, self.inputs), ("se" | "matern52", _) | ("matern32", 1))
     }
 }
 
 fn sweep(problems: impl Iterator<Item = Problem>) {
     let outcomes: Vec<_> = problems.map(|problem| (problem, problem.run())).collect();
     let silent: Vec<_> = outcomes.iter().filter(|&&(_, (error, is_warned))| error > 0.1 && !is_warned).collect();
-    let smooth: Vec<_> = outcomes.iter().filter(|(problem, _)| problem.is_smooth()).collect();
-    let warned = smooth.iter().filter(|(_, (_, is_warned))| *is_warned).count();
+    let served: Vec<_> = outcomes.iter().filter(|(problem, _)| problem.should_be_served()).collect();
+    let warned = served.iter().filter(|(_, (_, is_warned))| *is_warned).count();
     println!(
-        "{} problems, {} silent misses; {warned} of the {} smooth ones warned",
+        "{} problems, {} silent misses; {warned} of the {} that should be served warned",
         outcomes.len(),
         silent.len(),
-        smooth.len()
+        served.len()
     );
     assert!(silent.is_empty(), "{silent:#?}");
-    assert!(10 * warned <= smooth.len());
+    assert!(10 * warned <= served.len());
 }
 
 #[test]
 fn quick_sweep() {
     sweep(problems().filter(|problem| {
-        problem.inputs == 1 && problem.rows < 300 && problem.is_smooth() && problem.lengthscale > 0.05
+        problem.inputs == 1 && problem.rows < 300 && problem.should_be_served() && problem.lengthscale > 0.05
     }));
 }
 
 #[test]
 #[ignore = "takes many minutes"]
-fn whole_sweep() {
+fn whole_sweep_of_bases() {
     sweep(problems());
+}
+
+#[test]
+#[ignore = "takes many minutes"]
+fn whole_sweep_of_solvers() {
+    // The larger tables in two inputs grow until nearest neighbours can be chosen.
+    let rows = |problem: Problem| match (problem.rows, problem.inputs, problem.family.0) {
+        (340, 2, "gaussian") => 2100,
+        (340, 2, _) => 700,
+        _ => problem.rows,
+    };
+    sweep(problems().map(|problem| Problem { solver: "auto", rows: rows(problem), ..problem }));
 }

@@ -1,9 +1,10 @@
-//! The number of nearest neighbours, which is doubled until twice as many would change little.
+//! The number of nearest neighbours, which is raised until twice as many would change little.
 
 use faer::{ColRef, Mat};
 use gp_base::{Error, Random, Warning};
-use gp_model::internal::{Design, Meaning, Neighbours, Posterior};
+use gp_model::internal::{Design, Evaluator, Neighbours, Posterior};
 
+use crate::objective::Objective;
 use crate::optimum::Optimum;
 use crate::problem::Problem;
 use crate::search::Found;
@@ -23,6 +24,9 @@ const DEAR_GRADIENT: f64 = 1e8;
 
 const MOST_NEIGHBOURS: usize = 120;
 
+/// A new number aims for an error that is this many times smaller than is allowed, so that it seldom fails its check.
+const MARGIN: f64 = 1.6;
+
 /// A new row is predicted from up to so many neighbours, or from all the rows if there are no more than the second.
 const MOST_FOR_PREDICTION: usize = 512;
 const MOST_ROWS_USED_WHOLE: usize = 5000;
@@ -30,8 +34,11 @@ const MOST_ROWS_USED_WHOLE: usize = 5000;
 /// The neighbours are found again once the ratio of two lengthscales has changed by more than this in its logarithm.
 const STALE: f64 = 0.4;
 
-/// The rows at which predictions are compared, and the widest sd that a level objective may give a hyperparameter.
+/// The rows at which predictions are compared. From latent values each takes far less work.
 const PLACES: usize = 128;
+const LATENT_PLACES: usize = 384;
+
+/// The widest sd that a level objective may give a hyperparameter.
 const WIDEST_SD: f64 = 1.0;
 
 /// The model to climb on next and a start there, if its neighbours should change and `may_change`. Otherwise this writes
@@ -44,30 +51,33 @@ pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Prob
         let neighbours = Neighbours { count, values: values.to_vec(), shift: None, error: None, ..*current };
         problem.redesigned(Design { neighbours: Some(neighbours), ..problem.design.clone() })
     };
-    if may_change && is_stale(&problem.design, &current.values, &values) {
-        return Ok(Some((with(current.count, &values)?, position.clone())));
+    let given = problem.design.given_neighbours();
+    if may_change
+        && (is_stale(&problem.design, &current.values, &values) || given.is_some_and(|given| given > current.count))
+    {
+        return Ok(Some((with(given.unwrap_or(current.count), &values)?, position.clone())));
     }
 
     // One step of Newton's method shows where the optimum would move to.
     let (finer, root) = (with(2 * current.count, &current.values)?, found.peak.root(WIDEST_SD));
-    let there = Optimum::at(&mut finer.objective()?, position.clone())?;
+    let mut objective = finer.rough_objective()?;
+    let there = Optimum::at(&mut objective, position.clone())?;
     let step =
         root.transpose() * (ColRef::from_slice(&there.gradient) - ColRef::from_slice(&found.peak.optimum.gradient));
     let (shift, moved) =
         (step.norm_l2(), (ColRef::from_slice(position) + &root * step).iter().copied().collect::<Vec<_>>());
-    let may_double = may_change
-        && current.count < MOST_NEIGHBOURS
-        && problem.design.asked_neighbours().is_none_or(|(_, given)| given.is_none());
-    if may_double && shift > SMALL_SHIFT && problem.plan.nanoseconds < DEAR_GRADIENT {
-        return Ok(Some((finer, moved)));
+    let may_raise = may_change && current.count < MOST_NEIGHBOURS && given.is_none();
+    let raised = |excess: f64| Ok(Some((with(raise(current.count, excess, &problem.design), &values)?, moved.clone())));
+    if may_raise && shift > SMALL_SHIFT && problem.plan.nanoseconds < DEAR_GRADIENT {
+        return raised(shift / SMALL_SHIFT);
     }
 
-    let places = places(problem);
-    let (for_prediction, [ours, with_more]) =
-        settle_prediction(posterior_at(problem, position, &values)?, &places, problem.row_count())?;
-    let refined = predict(&mut posterior_at(&finer, &moved, &values)?, &places, with_more.neighbours)?;
-    if may_double && with_more.distance(&refined) > SMALL_CHANGE {
-        return Ok(Some((finer, moved)));
+    let mut of_finer = posterior_at(&finer, objective, &moved, &values)?;
+    let (places, of_ours) = (places(problem), posterior_at(problem, problem.rough_objective()?, position, &values)?);
+    let (for_prediction, [ours, with_more]) = settle_prediction(of_ours, &places, problem.row_count())?;
+    let refined = predict(&mut of_finer, &places, with_more.neighbours)?;
+    if may_raise && with_more.distance(&refined) > SMALL_CHANGE {
+        return raised(with_more.distance(&refined) / SMALL_CHANGE);
     }
     let measured = Neighbours {
         for_prediction,
@@ -80,20 +90,32 @@ pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Prob
     Ok(None)
 }
 
+/// The number that should serve, where `count` neighbours have an error that is `excess` times too large.
+///
+/// Among latent values the cost grows as about the square of their number, and the error falls about as fast, so just
+/// enough are taken. Beside noise the error falls less regularly, and they are doubled.
+fn raise(count: usize, excess: f64, design: &Design) -> usize {
+    let factor = if design.is_collapsed { 2.0 } else { (MARGIN * excess).sqrt().min(3.0) };
+    ((factor * count as f64).ceil() as usize).min(MOST_NEIGHBOURS)
+}
+
 /// Whether the lengthscales of the terms that have neighbours have changed their proportions.
 fn is_stale(design: &Design, earlier: &[f64], values: &[f64]) -> bool {
-    let parameters = design.exact_noise().map(|sum| sum.parameters).unwrap_or_default();
-    let lengthscales = parameters.into_iter().filter(|&parameter| {
-        matches!(design.parameters[parameter].meaning, Meaning::Lengthscale | Meaning::PeriodicLengthscale)
-    });
+    let lengthscales =
+        design.neighbour_terms().flat_map(|(_, smooth)| smooth.axes()).map(|(_, input)| input.lengthscale);
     let changes: Vec<f64> = lengthscales.map(|parameter| (values[parameter] / earlier[parameter]).ln()).collect();
     changes.iter().any(|a| changes.iter().any(|b| a - b > STALE))
 }
 
 /// The model conditioned at a `position`. It finds the neighbours of new rows at these `values` of the parameters.
-fn posterior_at(problem: &Problem, position: &[f64], values: &[f64]) -> Result<Posterior, Error> {
+fn posterior_at(
+    problem: &Problem,
+    mut objective: Objective<'_>,
+    position: &[f64],
+    values: &[f64],
+) -> Result<Posterior, Error> {
     let mut posterior =
-        Posterior::at_point(problem, problem.coordinates.values(position), &problem.condition_at(position)?);
+        Posterior::at_point(problem, problem.coordinates.values(position), &objective.condition(position)?);
     posterior.design.neighbours.iter_mut().for_each(|own| own.values = values.to_vec());
     Ok(posterior)
 }
@@ -102,10 +124,13 @@ fn posterior_at(problem: &Problem, position: &[f64], values: &[f64]) -> Result<P
 /// anywhere between two rows, and so into the gaps.
 fn places(problem: &Problem) -> Mat<f64> {
     let (inputs, mut random) = (&problem.training.inputs, Random::new(0, 0));
-    let exact = problem.design.smooths().filter(|(_, smooth)| smooth.basis.is_none());
-    let moved: Vec<usize> = exact.flat_map(|(_, smooth)| smooth.axes().map(|(_, input)| input.variable)).collect();
-    let mut places = Mat::zeros(PLACES, inputs.ncols());
-    for place in 0..PLACES {
+    let moved: Vec<usize> = problem
+        .design
+        .neighbour_terms()
+        .flat_map(|(_, smooth)| smooth.axes().map(|(_, input)| input.variable))
+        .collect();
+    let mut places = Mat::zeros(if problem.design.is_collapsed { PLACES } else { LATENT_PLACES }, inputs.ncols());
+    for place in 0..places.nrows() {
         let [from, to] = [(); 2].map(|()| (random.uniform() * inputs.nrows() as f64) as usize);
         let share = random.uniform() * if place % 2 == 0 { 1.0 } else { 0.01 };
         places.row_mut(place).copy_from(inputs.row(from));
@@ -116,7 +141,7 @@ fn places(problem: &Problem) -> Mat<f64> {
     places
 }
 
-/// The latent mean and sd at each of the places, from so many neighbours.
+/// The mean and the sd of each predictor at each of the places, from so many neighbours.
 struct Predicted {
     neighbours: usize,
     moments: Vec<(f64, f64)>,
@@ -132,9 +157,10 @@ impl Predicted {
 
 fn predict(posterior: &mut Posterior, places: &Mat<f64>, neighbours: usize) -> Result<Predicted, Error> {
     posterior.design.neighbours.iter_mut().for_each(|own| own.for_prediction = neighbours);
-    let evaluated = posterior.evaluate(0, places.as_ref())?;
-    let moments =
-        (0..places.nrows()).map(|row| evaluated.at_point(row)).map(|(mean, variance)| (mean, variance.sqrt()));
+    let predictors =
+        Evaluator::new(posterior, 0..posterior.design.varying, Default::default())?.evaluate(places.as_ref())?;
+    let moments = predictors.iter().flat_map(|evaluated| (0..places.nrows()).map(|row| evaluated.at_point(row)));
+    let moments = moments.map(|(mean, variance)| (mean, variance.sqrt()));
     Ok(Predicted { neighbours, moments: moments.collect() })
 }
 
@@ -148,8 +174,10 @@ fn settle_prediction(
     let mut ours = predict(&mut posterior, places, first)?;
     loop {
         // Once a neighbourhood is a good part of the rows, one matrix for them all costs no more than many.
-        let is_whole =
-            rows <= MOST_ROWS_USED_WHOLE && (16 * ours.neighbours > rows || ours.neighbours >= MOST_FOR_PREDICTION);
+        // Latent values would need that matrix for each draw.
+        let is_whole = posterior.design.is_collapsed
+            && rows <= MOST_ROWS_USED_WHOLE
+            && (16 * ours.neighbours > rows || ours.neighbours >= MOST_FOR_PREDICTION);
         let with_more = predict(&mut posterior, places, if is_whole { rows } else { 2 * ours.neighbours })?;
         if ours.distance(&with_more) <= SMALL_CHANGE || (with_more.neighbours > MOST_FOR_PREDICTION && !is_whole) {
             return Ok((ours.neighbours, [ours, with_more]));
@@ -163,8 +191,8 @@ pub(crate) fn warning(design: &Design) -> Option<Warning> {
     let &Neighbours { count, shift: Some(shift), error: Some(error), .. } = design.neighbours.as_ref()? else {
         return None;
     };
-    let name = &design.components[design.smooths().find(|(_, smooth)| smooth.basis.is_none())?.0].name;
-    let is_given = design.asked_neighbours().is_some_and(|(_, given)| given.is_some());
+    let name = &design.components[design.neighbour_terms().next()?.0].name;
+    let is_given = design.given_neighbours().is_some();
     let remedy = if is_given {
         "give more, or leave their number to be chosen"
     } else {

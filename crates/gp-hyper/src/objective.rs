@@ -2,7 +2,7 @@
 
 use faer::Mat;
 use gp_base::{Breakdown, Error};
-use gp_latent::{EvidenceSolver, GaussianSolver};
+use gp_latent::{Conditional, EvidenceSolver, GaussianSolver};
 use gp_model::internal::{Compiled, Purpose};
 
 use crate::criteria::Prepared;
@@ -61,6 +61,14 @@ impl Objective<'_> {
         };
         self.problem.watch.iter().for_each(Watch::count_gradient);
         if_finite(value, gradient)
+    }
+
+    /// The posterior of the weights at `position`. That is quicker than afresh if it is near the last one.
+    pub(crate) fn condition(&mut self, position: &[f64]) -> Result<Conditional, Error> {
+        match &mut self.maximised {
+            Maximised::Evidence(solver) => Ok(solver.condition(&self.problem.coordinates.values(position))?),
+            Maximised::Criterion(..) => self.problem.condition_at(position),
+        }
     }
 
     /// An estimate of minus the Hessian at the `position` that was last evaluated, if the solver gave one.

@@ -8,6 +8,10 @@ use crate::optimum::Optimum;
 /// The step of the central differences that give the Hessian. It is long, so that rounding in a gradient does not show.
 const DIFFERENCE: f64 = 1e-3;
 const MAX_SCORING_ROUNDS: usize = 25;
+const MAX_FOLLOWING_ROUNDS: usize = 6;
+
+/// A curvature changes by about as much as the logarithms of the parameters do, so within this it gives sds to 5%.
+const SAME_CURVATURE: f64 = 0.1;
 
 /// A direction whose curvature is below this counts as flat, as the sd along it would exceed a hundred units.
 const FLAT_CURVATURE: f64 = 1e-4;
@@ -76,6 +80,23 @@ impl Peak {
             optimum = peak.newton_step().and_then(|step| peak.improve(objective, &step)).ok_or(peak.optimum)?;
         }
         Err(optimum)
+    }
+
+    /// The top of an `objective` that is nearly this peak's own, by Newton's method from `start` on this curvature.
+    /// There is none if it lies so far off that the curvature may not hold.
+    pub(crate) fn follow(&self, objective: &mut Objective<'_>, start: Vec<f64>, tolerance: f64) -> Option<Self> {
+        let mut peak = Self { optimum: Optimum::at(objective, start).ok()?, curvature: self.curvature.clone() };
+        for _ in 0..MAX_FOLLOWING_ROUNDS {
+            let mut both = peak.optimum.position.iter().zip(&self.optimum.position);
+            if both.any(|(there, here)| (there - here).abs() > SAME_CURVATURE) {
+                break;
+            }
+            if peak.remaining_gain() <= tolerance {
+                return Some(peak);
+            }
+            peak.optimum = peak.improve(objective, &peak.newton_step()?)?;
+        }
+        None
     }
 
     /// A higher point along `step`, if there is one.

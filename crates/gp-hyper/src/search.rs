@@ -18,6 +18,8 @@ pub const DEFAULT_STARTS: usize = 4;
 
 /// The gain below which a search among starts and bases stops.
 const ROUGH: f64 = 1e-4;
+/// With this gain left an optimum is within 0.03 sd, which is well under the error of nearest neighbours.
+const NEAR_ENOUGH: f64 = 4e-4;
 /// Limits on the rounds of revising bases and of probing, so that a search always ends.
 const MAX_REVISIONS: usize = 8;
 const MAX_PROBE_ROUNDS: usize = 3;
@@ -73,13 +75,14 @@ impl Explored {
         self.best.value > other.best.value - CLOSE_RIVAL && is_distinct(&self.best, &other.best)
     }
 
-    /// The positions of the optima that are about as good as the best.
     fn close_rivals(&self) -> impl Iterator<Item = Vec<f64>> {
-        self.rivals
-            .iter()
-            .filter(|rival| rival.value > self.best.value - CLOSE_RIVAL)
-            .map(|rival| rival.position.clone())
+        close_rivals(&self.best, &self.rivals)
     }
+}
+
+/// The positions of the `rivals` that are about as good as the `best`.
+fn close_rivals(best: &Optimum, rivals: &[Optimum]) -> impl Iterator<Item = Vec<f64>> {
+    rivals.iter().filter(|rival| rival.value > best.value - CLOSE_RIVAL).map(|rival| rival.position.clone())
 }
 
 impl Search {
@@ -165,9 +168,14 @@ impl Search {
     fn settle_neighbours(self, mut found: Found) -> Result<Found, Error> {
         for round in (0..MAX_REVISIONS).rev() {
             let Some((revised, start)) = neighbours::review(&mut found, round > 0)? else { break };
-            let close = found.rivals.into_iter().filter(|rival| rival.value > found.peak.optimum.value - CLOSE_RIVAL);
-            let starts = std::iter::once(start).chain(close.map(|rival| rival.position)).collect();
-            found = refine(self.explore(revised, starts, 0)?, None)?;
+            let close: Vec<Vec<f64>> = close_rivals(&found.peak.optimum, &found.rivals).collect();
+            // A curvature by differences takes two gradients for each coordinate, and hardly depends on the neighbours.
+            let may_follow = close.is_empty() && found.peak.is_converged() && found.peak.optimum.information.is_none();
+            let follow = || found.peak.follow(&mut revised.rough_objective().ok()?, start.clone(), NEAR_ENOUGH);
+            found = match may_follow.then(follow).flatten() {
+                Some(peak) => Found { problem: revised, peak, rivals: Vec::new() },
+                None => refine(self.explore(revised, [vec![start], close].concat(), 0)?, None)?,
+            };
         }
         Ok(found)
     }
@@ -180,8 +188,14 @@ impl Search {
             // An optimum that had to be clamped was an artefact of its basis, and the exact GP may show optima that no
             // basis did. In either case the search starts afresh.
             let has_turned_exact = explored.problem.has_basis() && !revised.has_basis();
-            let fresh = if has_turned_exact || review.centre() != explored.best.position { self.starts } else { 0 };
-            let (starts, tried) = (vec![review.centre().to_vec()], explored.tried.clone());
+            let mut fresh = if has_turned_exact || review.centre() != explored.best.position { self.starts } else { 0 };
+            let (mut starts, tried) = (vec![review.centre().to_vec()], explored.tried.clone());
+            // Latent neighbours have no pilots. Where they are dear, only the start at short lengthscales, which a basis
+            // shows least, is worth a climb.
+            if fresh > 1 && revised.plan.has_neighbours && !revised.design.is_collapsed && revised.is_dear_to_climb() {
+                starts.push(revised.start(1, self.seed));
+                fresh = 0;
+            }
             explored = self.explore(revised, starts, fresh)?;
             explored.tried = explored.tried.or(tried);
         }

@@ -6,6 +6,7 @@ use dyn_clone::DynClone;
 use faer::Mat;
 use gp_hsgp::internal::SineColumns;
 
+use crate::process::NeighbourPrior;
 use crate::sparsity::Sparsity;
 
 /// The rows of a model and their predictors. A vector over them holds all rows of one predictor, then all of the next.
@@ -37,7 +38,7 @@ impl Shape {
 }
 
 /// Weights w = mean + Sx that add Φw to one predictor. S is diagonal, and x is standard normal unless the block has
-/// transitions.
+/// a correlation.
 pub struct Block {
     /// The predictor that it adds to.
     pub predictor: usize,
@@ -45,8 +46,16 @@ pub struct Block {
     pub columns: BlockColumns,
     /// The mean and S.
     pub scales: Box<dyn Scales>,
-    /// The prior of x, if the columns are those of a chain or of covariance matrices.
-    pub transitions: Option<Box<dyn Transitions>>,
+    /// The prior of x, if its entries are not independent.
+    pub correlation: Option<Correlation>,
+}
+
+/// What ties the weights of a block with local columns together.
+pub enum Correlation {
+    /// For the units of a chain, or for covariance matrices.
+    Transitions(Box<dyn Transitions>),
+    /// For levels of one weight each, which are sites. The scales must be 1, and the back end the sparse one.
+    Neighbours(Box<NeighbourPrior>),
 }
 
 /// A block's columns, in the form that their structure allows.

@@ -16,12 +16,12 @@ mod sparse;
 mod sparsity;
 
 pub use back_end::{BackEnd, WeightSummary};
-pub use block::{Block, BlockColumns, Role, Scales, Shape, Transitions};
+pub use block::{Block, BlockColumns, Correlation, Role, Scales, Shape, Transitions};
 pub use dense::DenseEngine;
 pub use engine::Engine;
 pub use local::LocalColumns;
 pub use prior::WeightPrior;
-pub use process::{KernelMatrices, MaternChain, NUGGET};
+pub use process::{KernelMatrices, MaternChain, NUGGET, NeighbourPrior};
 pub use quadratic::{Quadratic, RowLikelihood};
 pub use solver::{
     Conditional, EvidenceSolver, ExactTerms, Frozen, GaussianData, GaussianRows, GaussianSolver, JointSolver,

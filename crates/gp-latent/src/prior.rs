@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::block::{Block, BlockColumns, Role, Scales, Transitions};
+use crate::block::{Block, BlockColumns, Correlation, Role, Scales, Transitions};
+use crate::process::NeighbourPrior;
 use crate::sparsity::Units;
 
 /// Each weight's mean, scale and role, at one value of the parameters.
@@ -53,11 +54,20 @@ impl Correlated {
     }
 }
 
+/// A block whose prior comes from nearest neighbours.
+#[derive(Clone)]
+pub(crate) struct Neighboured {
+    pub weights: Range<usize>,
+    pub prior: NeighbourPrior,
+}
+
 /// The blocks' priors, and their latest values.
 #[derive(Clone)]
 pub(crate) struct BlockPriors {
     scales: Vec<(Range<usize>, Box<dyn Scales>)>,
     pub correlated: Vec<Correlated>,
+    /// The sparse back end moves these itself, as that can fail.
+    pub neighboured: Vec<Neighboured>,
     pub current: WeightPrior,
     /// How many weights are integrated under a flat prior.
     pub flat_count: usize,
@@ -68,18 +78,29 @@ impl BlockPriors {
     pub fn split(blocks: Vec<Block>) -> (Self, Vec<PlacedColumns>) {
         let mut current = WeightPrior::standard(blocks.iter().map(|block| block.columns.size()).sum());
         let (mut all_scales, mut correlated, mut placed, mut next) = (Vec::new(), Vec::new(), Vec::new(), 0);
-        for Block { predictor, columns, scales, transitions } in blocks {
+        let mut neighboured = Vec::new();
+        for Block { predictor, columns, scales, correlation } in blocks {
             let weights = next..next + columns.size();
             current.roles[weights.clone()].fill(scales.role());
-            if let (Some(transitions), BlockColumns::Local { sparsity, .. }) = (transitions, &columns) {
-                correlated.push(Correlated { first_weight: next, units: sparsity.units.clone().into(), transitions });
+            match (correlation, &columns) {
+                (Some(Correlation::Transitions(transitions)), BlockColumns::Local { sparsity, .. }) => {
+                    correlated.push(Correlated {
+                        first_weight: next,
+                        units: sparsity.units.clone().into(),
+                        transitions,
+                    });
+                }
+                (Some(Correlation::Neighbours(prior)), _) => {
+                    neighboured.push(Neighboured { weights: weights.clone(), prior: *prior })
+                }
+                _ => {}
             }
             next = weights.end;
             all_scales.push((weights.clone(), scales));
             placed.push(PlacedColumns { predictor, weights, columns });
         }
         let flat_count = current.roles.iter().filter(|&&role| role == Role::Flat).count();
-        (Self { scales: all_scales, correlated, current, flat_count }, placed)
+        (Self { scales: all_scales, correlated, neighboured, current, flat_count }, placed)
     }
 
     /// The weights that are not pinned to a value.

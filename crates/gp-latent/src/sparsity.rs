@@ -14,7 +14,7 @@ pub struct Sparsity {
 /// Runs of weights that are eliminated together.
 #[derive(Debug, Clone)]
 pub enum Units {
-    /// Independent weights for each level of a grouping. A row touches all those of its level.
+    /// Weights for each level of a grouping, with no transitions. A row touches all those of its level.
     Levels {
         /// The number of levels.
         count: usize,

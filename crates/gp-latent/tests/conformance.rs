@@ -4,8 +4,8 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Col, Mat, Side};
 use gp_base::{Error, Random};
 use gp_latent::{
-    BackEnd, Block, BlockColumns, Chain, DenseEngine, Engine, Quadratic, Role, Scales, Shape, SparseEngine, Sparsity,
-    Transitions, Units,
+    BackEnd, Block, BlockColumns, Chain, Correlation, DenseEngine, Engine, Quadratic, Role, Scales, Shape,
+    SparseEngine, Sparsity, Transitions, Units,
 };
 
 /// A new back end is one line here, with whether it takes Markov chains.
@@ -146,11 +146,11 @@ impl Case {
                 predictor: 0,
                 columns: BlockColumns::Local { sparsity: sparsity.clone(), values: values.clone() },
                 scales: if index == 0 { Box::new(One) } else { Box::new(Sd(index)) },
-                transitions: sparsity.units.are_correlated().then(|| Box::new(decay) as _),
+                correlation: sparsity.units.are_correlated().then(|| Correlation::Transitions(Box::new(decay))),
             }
         };
         let columns = BlockColumns::stored(self.stored.clone());
-        let stored = Block { predictor: 0, columns, scales: Box::new(Sd(0)), transitions: None };
+        let stored = Block { predictor: 0, columns, scales: Box::new(Sd(0)), correlation: None };
         self.local.iter().enumerate().map(of_local).chain([stored]).collect()
     }
 

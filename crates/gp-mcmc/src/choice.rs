@@ -26,6 +26,9 @@ const NOTABLE_GRADIENT: f64 = 1e5;
 /// Above so many, an exact chain and the predictions from it take seconds.
 const DEAR_GRADIENT: f64 = 5e5;
 
+/// Above so many, the chains take over ten seconds, so it pays to aim for fewer effective draws and go on if need be.
+const VERY_DEAR_GRADIENT: f64 = 5e6;
+
 /// Fewer draws than these gain little from anchors, and whoever asks for more wants a precision that they cannot give.
 const ANCHORED_DRAWS: RangeInclusive<usize> = 4 * ANCHORS..=40_000;
 
@@ -148,7 +151,8 @@ impl Prepared {
         };
         // An independence sampler that accepts the share a has an efficiency of at most a/(2 - a).
         let efficiency = acceptance / (2.0 - acceptance);
-        let has_draws_to_spare = efficiency > 0.6 && problem.plan.nanoseconds > NOTABLE_GRADIENT;
+        let enough = if problem.plan.nanoseconds > VERY_DEAR_GRADIENT { 0.45 } else { 0.6 };
+        let has_draws_to_spare = efficiency > enough && problem.plan.nanoseconds > NOTABLE_GRADIENT;
         ((0.4 / efficiency).round().max(1.0) as usize, if has_draws_to_spare { 2 } else { 1 })
     }
 

@@ -50,7 +50,7 @@ impl Compiled {
         } else {
             design.neighbours = None;
         }
-        let processes = Process::find(&design, plan.back_end, inputs);
+        let processes = Process::find(&design, design.arrangement(), inputs);
         let (shape, blocks) = (design.shape(inputs.nrows()), design.blocks(&processes, inputs)?);
         let engine = match plan.back_end {
             BackEnd::Dense => DenseEngine::new(shape, blocks)?.into(),
@@ -116,9 +116,10 @@ impl Compiled {
         })
     }
 
-    /// The same for work that needs only four decimal places of the evidence, and only leads up to sampling.
+    /// The same for work that needs only four decimal places of the evidence, as it leads up to sampling or has nearest
+    /// neighbours, whose own error is larger.
     pub fn rough_solver(&self, is_searching: bool) -> Result<Box<dyn EvidenceSolver + '_>, Error> {
-        if self.gaussian.is_some() || self.purpose != Purpose::Sample {
+        if self.gaussian.is_some() || (self.purpose != Purpose::Sample && self.design.neighbours.is_none()) {
             return self.solver(is_searching);
         }
         Ok(Box::new(LaplaceSolver::new(&self.engine, self.response()).rough()))

@@ -13,6 +13,9 @@ use faer::sparse::linalg::cholesky::{
 /// its second row. Wider supernodes save a fifth of the time where many short chains meet a shared one.
 const RELAXATION: [(usize, f64); 4] = [(4, 1.0), (32, 0.9), (48, 0.1), (usize::MAX, 0.05)];
 
+/// faer's own choice forms supernodes where a column has about 80 entries. The selected inverse gains from half as many.
+const SUPERNODAL_THRESHOLD: SupernodalThreshold = SupernodalThreshold(0.5);
+
 /// Fewer operations than this take under a tenth of a millisecond, which would not repay waking a thread.
 const LEAST_SHARED_WORK: f64 = 2e5;
 
@@ -25,7 +28,8 @@ pub struct TooLarge;
 /// Values are passed in the order of the entries that were analysed.
 pub struct Analysis {
     pub(super) symbolic: SymbolicCholesky<u32>,
-    /// The upper triangle by columns, as faer reads it.
+    /// One triangle by columns, as faer reads it.
+    pub(super) side: Side,
     pub(super) pattern: SymbolicSparseColMat<u32>,
     /// Where each entry is in that triangle, and in the factor's storage.
     pub(super) place_in_matrix: Vec<u32>,
@@ -70,10 +74,27 @@ impl Supernode<'_> {
     }
 }
 
+/// The `entries` as one triangle, and the place of each in it.
+fn triangle(size: usize, entries: &[[u32; 2]], side: Side) -> (SymbolicSparseColMat<u32>, Vec<u32>) {
+    let row_and_column =
+        |&[i, j]: &[u32; 2]| if (i < j) == (side == Side::Upper) { (i, j as usize) } else { (j, i as usize) };
+    let mut column_starts = vec![0; size + 1];
+    entries.iter().map(row_and_column).for_each(|(_, column)| column_starts[column + 1] += 1);
+    (0..size).for_each(|column| column_starts[column + 1] += column_starts[column]);
+    let (mut next, mut rows) = (column_starts.clone(), vec![0; entries.len()]);
+    let place = |(row, column): (u32, usize)| {
+        let place = &mut next[column];
+        rows[*place as usize] = row;
+        std::mem::replace(place, *place + 1)
+    };
+    let places = entries.iter().map(row_and_column).map(place).collect();
+    (SymbolicSparseColMat::new_unsorted_checked(size, size, column_starts, None, rows), places)
+}
+
 impl Analysis {
     /// For a matrix of this `size`. An entry stands for its mirror image too, and repeated entries are added up.
     pub fn new(size: usize, entries: &[[u32; 2]]) -> Result<Self, TooLarge> {
-        Self::with_threshold(size, entries, SupernodalThreshold::AUTO)
+        Self::with_threshold(size, entries, SUPERNODAL_THRESHOLD)
     }
 
     pub(super) fn with_threshold(
@@ -82,25 +103,20 @@ impl Analysis {
         threshold: SupernodalThreshold,
     ) -> Result<Self, TooLarge> {
         i32::try_from(entries.len().max(size)).map_err(|_| TooLarge)?;
-        let mut column_starts = vec![0; size + 1];
-        entries.iter().for_each(|&[i, j]| column_starts[i.max(j) as usize + 1] += 1);
-        (0..size).for_each(|column| column_starts[column + 1] += column_starts[column]);
-        let (mut next, mut rows) = (column_starts.clone(), vec![0; entries.len()]);
-        let place = |&[i, j]: &[u32; 2]| {
-            let place = &mut next[i.max(j) as usize];
-            rows[*place as usize] = i.min(j);
-            std::mem::replace(place, *place + 1)
-        };
-        let place_in_matrix = entries.iter().map(place).collect();
-
-        let pattern = SymbolicSparseColMat::new_unsorted_checked(size, size, column_starts, None, rows);
+        let (mut pattern, mut place_in_matrix) = triangle(size, entries, Side::Upper);
         let mut settings = CholeskySymbolicParams { supernodal_flop_ratio_threshold: threshold, ..Default::default() };
         settings.supernodal_params.relax = Some(&RELAXATION);
         let symbolic =
             factorize_symbolic_cholesky(pattern.as_ref(), Side::Upper, SymmetricOrdering::Identity, settings)
                 .map_err(|_| TooLarge)?;
+        // faer's supernodal method reads the lower triangle, and would transpose the upper one at each factorisation.
+        let side = if matches!(symbolic.raw(), SymbolicCholeskyRaw::Supernodal(_)) { Side::Lower } else { Side::Upper };
+        if side == Side::Lower {
+            (pattern, place_in_matrix) = triangle(size, entries, side);
+        }
         let [place_in_factor, supernode_of] = [Vec::new(), Vec::new()];
-        let mut analysis = Self { symbolic, pattern, place_in_matrix, place_in_factor, supernode_of, forests: [0; 2] };
+        let mut analysis =
+            Self { symbolic, side, pattern, place_in_matrix, place_in_factor, supernode_of, forests: [0; 2] };
         analysis.supernode_of = (0..analysis.supernode_count())
             .flat_map(|index| std::iter::repeat_n(index as u32, analysis.supernode(index).width))
             .collect();

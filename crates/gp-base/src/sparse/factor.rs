@@ -1,8 +1,10 @@
 //! The numerical factor, and solves with it.
 
+use std::collections::BTreeSet;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SparseColMatRef;
-use faer::{MatMut, MatRef, Par, Side};
+use faer::{MatMut, MatRef, Par};
 
 use super::analysis::{Analysis, Supernode};
 use crate::linalg::{Singular, multiply, multiply_add};
@@ -41,7 +43,7 @@ impl<'a> Factor<'a> {
         let outcome = self.analysis.symbolic.factorize_numeric_ldlt(
             &mut self.values,
             SparseColMatRef::new(self.analysis.pattern.as_ref(), &self.matrix),
-            Side::Upper,
+            self.analysis.side,
             Default::default(),
             Par::Seq,
             MemStack::new(&mut self.memory),
@@ -65,16 +67,49 @@ impl<'a> Factor<'a> {
         vectorized(
             #[inline(always)]
             || {
-                self.forward(x);
+                self.forward(self.analysis.supernodes(), x);
                 self.backward(x);
             },
         );
     }
 
-    /// X ← D⁻¹L⁻¹X.
+    /// XᵀA⁻¹X for `N` columns, which are zero but for the sum of some `rows`, each with its number.
+    ///
+    /// Only the ancestors of those rows are visited. So `x` must be zero, and is left so.
+    pub fn inverse_form<const N: usize>(
+        &mut self,
+        rows: impl Iterator<Item = (usize, [f64; N])>,
+        x: &mut [[f64; N]],
+    ) -> [[f64; N]; N] {
+        let (analysis, mut reached) = (self.analysis, BTreeSet::new());
+        for (row, values) in rows {
+            subtract(&mut x[row], -1.0, &values);
+            let mut next = Some(row);
+            while let Some(index) =
+                next.map(|row| analysis.supernode_of[row] as usize).filter(|&index| reached.insert(index))
+            {
+                next = analysis.supernode(index).below.first().map(|&row| row as usize);
+            }
+        }
+        let (supernodes, mut form) = (reached.iter().map(|&index| analysis.supernode(index)), [[0.0; N]; N]);
+        vectorized(
+            #[inline(always)]
+            || {
+                self.forward(supernodes.clone(), x);
+                for (node, k) in supernodes.flat_map(|node| (0..node.width).map(move |k| (node, k))) {
+                    let (solved, pivot) =
+                        (std::mem::replace(&mut x[node.first + k], [0.0; N]), self.values[node.column(k) + k]);
+                    form.iter_mut().zip(solved).for_each(|(row, own)| subtract(row, -pivot * own, &solved));
+                }
+            },
+        );
+        form
+    }
+
+    /// X ← D⁻¹L⁻¹X, if X and the result are zero outside these `supernodes`.
     #[inline(always)]
-    fn forward<const N: usize>(&mut self, x: &mut [[f64; N]]) {
-        for node in self.analysis.supernodes() {
+    fn forward<const N: usize>(&mut self, supernodes: impl Iterator<Item = Supernode<'a>>, x: &mut [[f64; N]]) {
+        for node in supernodes {
             let values = &self.values[node.offset..node.column(node.width)];
             if node.width == 1 {
                 let solved = x[node.first];

@@ -62,6 +62,16 @@ fn an_indefinite_matrix_has_the_dense_determinant_solves_and_inverse() {
             let expected = &inverse * ColRef::from_slice(&rhs);
             assert!((0..size).all(|i| (panel[i][0] - expected[i]).hypot(panel[i][1] + 2.0 * expected[i]) < 1e-14));
 
+            let (rows, mut zeros) =
+                ([(0, [1.0, 0.0]), (size / 2, [0.5, 0.0]), (size / 3, [0.0, 2.0])], vec![[0.0; 2]; size]);
+            let columns =
+                Mat::from_fn(size, 2, |i, k| rows.iter().filter(|row| row.0 == i).map(|row| row.1[k]).sum::<f64>());
+            let (form, expected) =
+                (factor.inverse_form(rows.into_iter(), &mut zeros), columns.transpose() * &inverse * &columns);
+            assert!(
+                (Mat::from_fn(2, 2, |i, k| form[i][k]) - expected).norm_max() < 1e-15 && zeros == vec![[0.0; 2]; size]
+            );
+
             let mut selected = vec![0.0; entries.len()];
             SelectedInverse::default().compute(&factor, &mut selected);
             for (&[i, j], found) in entries.iter().zip(selected) {

@@ -21,7 +21,7 @@ pub const KINDS: [(&str, &str); 12] = [
 ];
 
 /// The kinds that format 2 brought: those on the sparse back end, draws at anchors, and nearest neighbours.
-pub const SPARSE_KINDS: [(&str, &str); 9] = [
+pub const SPARSE_KINDS: [(&str, &str); 11] = [
     ("point-groups", "y~x+(1|id)+(1|g) --method reml"),
     ("point-curves", "y~gp(x,m=5,c=2,by=g)+gp(x,solver=exact,by=id) --method map"),
     ("point-chain", "k~gp(t,kernel=matern32,solver=exact,by=g)+(1|id) --family poisson --method map"),
@@ -31,6 +31,8 @@ pub const SPARSE_KINDS: [(&str, &str); 9] = [
     ("sampled-anchors", "y~gp(t,x,kernel=rq) --chains 1 --draws 512"),
     ("point-sphere", "y~gp(t,x,kernel=matern12,sphere=true,neighbours=20) --method map"),
     ("sampled-neighbours", "y~g+gp(t,x,kernel=matern32,solver=vecchia) --chains 1 --draws 10"),
+    ("point-latent-map", "k~gp(t,x,kernel=matern12,solver=vecchia)+(1|g) --family poisson --method map"),
+    ("sampled-latent-map", "k~gp(t,x,kernel=matern12,solver=vecchia) --family poisson --chains 1 --draws 10"),
 ];
 
 /// A fixture's name, and the arguments that fit it.

@@ -57,6 +57,7 @@ impl Local {
 }
 
 /// Vecchia's approximation to one covariance at fixed points and changing parameters.
+#[derive(Clone)]
 pub struct Vecchia {
     pub(super) conditioning: Arc<Conditioning>,
     pub(super) widest: usize,
@@ -137,11 +138,21 @@ impl Vecchia {
     pub fn finish_solve(&self, values: MatRef<'_, f64>) -> Mat<f64> {
         let mut solved = Mat::zeros(values.nrows(), values.ncols());
         for_each(values.col_iter().zip(solved.col_iter_mut()).collect::<Vec<_>>().into_iter(), |(values, mut out)| {
-            for (points, members) in self.blocks() {
-                for (point, row) in members {
-                    points.iter().zip(row).for_each(|(&other, entry)| out[other as usize] += entry * values[point]);
-                }
-            }
+            let mut near = Vec::new();
+            vectorized(
+                #[inline(always)]
+                || {
+                    for (points, members) in self.blocks() {
+                        near.clear();
+                        near.resize(points.len(), 0.0);
+                        for (point, row) in members {
+                            let value = values[point];
+                            near.iter_mut().zip(row).for_each(|(sum, entry)| *sum += entry * value);
+                        }
+                        points.iter().zip(&near).for_each(|(&other, sum)| out[other as usize] += sum);
+                    }
+                },
+            );
         });
         solved
     }

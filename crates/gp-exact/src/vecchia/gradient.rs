@@ -1,9 +1,10 @@
 //! The gradient and the expected information of the approximate evidence (Guinness, 2021).
 //!
-//! In one block let X = L⁻ᵀ, with columns x_i, and let e = Xᵀr be the whitened residuals. Twice the derivative by C of
-//! member j's log density is x_j vᵀ + v x_jᵀ, where v = Σ_{i<j} e_i e_j x_i + (e_j² - 1) x_j/2.
+//! In one block let X = L⁻ᵀ, with columns x_i, so that x_j is member j's row of W. Take an objective that is log det W
+//! plus a function whose gradient by x_j is -g, as g = rrᵀx_j is for the log density of residuals r. Twice its derivative
+//! by C through x_j is x_j vᵀ + v x_jᵀ, where v = Σ_{i<j} (x_iᵀg) x_i + (x_jᵀg - 1) x_j/2.
 
-use faer::{Mat, MatRef};
+use faer::{Mat, MatMut, MatRef};
 use gp_base::linalg::{Part, Singular, multiply, multiply_add, multiply_parts};
 use gp_base::threads::map;
 use gp_kernels::Covariance;
@@ -36,18 +37,45 @@ impl Vecchia {
     pub fn gradient(
         &self,
         covariance: &Covariance,
-        (points, noise): (&Points, &[f64]),
+        observed: (&Points, &[f64]),
         residuals: MatRef<'_, f64>,
         rates: &[f64],
     ) -> Result<Vec<f64>, Singular> {
+        let pull = |index: usize,
+                    of_members: MatRef<'_, f64>,
+                    [near, whitened]: &mut [Mat<f64>; 2],
+                    out: MatMut<'_, f64>| {
+            let points = &self.conditioning.blocks[index].points;
+            near.resize_with(points.len(), residuals.ncols(), |_, _| 0.0);
+            whitened.resize_with(residuals.ncols(), of_members.ncols(), |_, _| 0.0);
+            for (k, all) in residuals.col_iter().enumerate() {
+                near.col_as_slice_mut(k).iter_mut().zip(points).for_each(|(near, &point)| *near = all[point as usize]);
+            }
+            multiply(whitened.as_mut(), near.transpose(), of_members);
+            multiply(out, near.as_ref(), whitened.as_ref());
+        };
+        self.pull_back(covariance, observed, rates, pull)
+    }
+
+    /// The same for any objective. `pull` takes a block's index, its members' x and some scratch, and writes their g.
+    pub(super) fn pull_back(
+        &self,
+        covariance: &Covariance,
+        (points, noise): (&Points, &[f64]),
+        rates: &[f64],
+        pull: impl Fn(usize, MatRef<'_, f64>, &mut [Mat<f64>; 2], MatMut<'_, f64>) + Sync,
+    ) -> Result<Vec<f64>, Singular> {
         let count = covariance.parameter_count();
-        let of_share = |(blocks, rows): (&[Block], &[Vec<f64>])| {
+        let of_share = |first: usize| {
             let (mut local, mut total, mut of_block) =
                 (Local::new(points, self.widest), vec![0.0; count + 1], vec![0.0; count]);
-            let mut scratch = [(); 5].map(|()| Mat::new());
-            for (block, rows) in blocks.iter().zip(rows) {
+            let (mut of_pull, mut scratch) = ([(); 2].map(|()| Mat::new()), [(); 3].map(|()| Mat::new()));
+            for (index, block) in self.conditioning.blocks.iter().enumerate().skip(first).take(SHARE) {
+                let of_members =
+                    MatRef::from_column_major_slice(&self.rows[index], block.points.len(), block.members.len());
                 local.factor(covariance, (points, noise), &block.points)?;
-                write_sensitivity(&mut local, block, rows, residuals, &mut scratch);
+                let pull = |out: MatMut<'_, f64>| pull(index, of_members, &mut of_pull, out);
+                write_sensitivity(&mut local, &block.members, of_members, pull, &mut scratch);
                 covariance.contract(&local.points, &local.factor.matrix, &mut of_block);
                 total.iter_mut().zip(&of_block).for_each(|(total, twice)| *total += 0.5 * twice);
                 let by_noise = block
@@ -60,7 +88,7 @@ impl Vecchia {
             Ok(total)
         };
         let mut gradient = vec![0.0; count + 1];
-        for share in map(self.conditioning.blocks.chunks(SHARE).zip(self.rows.chunks(SHARE)), of_share) {
+        for share in map((0..self.rows.len()).step_by(SHARE), of_share) {
             gradient.iter_mut().zip(share?).for_each(|(total, share)| *total += share);
         }
         Ok(gradient)
@@ -91,27 +119,22 @@ impl Vecchia {
     }
 }
 
-/// Overwrites a block's factor by the lower triangle of twice the derivative by C. `rows` are its members' rows of W.
+/// Overwrites a block's factor by the lower triangle of twice the derivative by C. `pull` writes the members' g.
 fn write_sensitivity(
     local: &mut Local,
-    Block { points, members }: &Block,
-    rows: &[f64],
-    residuals: MatRef<'_, f64>,
-    [near, whitened, products, left, right]: &mut [Mat<f64>; 5],
+    members: &[usize],
+    of_members: MatRef<'_, f64>,
+    pull: impl FnOnce(MatMut<'_, f64>),
+    [products, left, right]: &mut [Mat<f64>; 3],
 ) {
-    let (size, count, columns) = (points.len(), members.len(), residuals.ncols());
-    let shapes = [(size, columns), (columns, count), (size, count), (size, 2 * count), (size, 2 * count)];
-    for (matrix, (rows, columns)) in [&mut *near, whitened, products, left, right].into_iter().zip(shapes) {
-        matrix.resize_with(rows, columns, |_, _| 0.0);
-    }
-    for (k, all) in residuals.col_iter().enumerate() {
-        near.col_as_slice_mut(k).iter_mut().zip(points).for_each(|(near, &point)| *near = all[point as usize]);
+    let (size, count) = of_members.shape();
+    for (matrix, columns) in [(&mut *products, count), (left, 2 * count), (right, 2 * count)] {
+        matrix.resize_with(size, columns, |_, _| 0.0);
     }
     local.factor.invert();
-    let ((inverse, out), of_members) = (local.factor.split(), MatRef::from_column_major_slice(rows, size, count));
+    let (inverse, out) = local.factor.split();
     let inverse = inverse.submatrix(0, 0, size, size);
-    multiply(whitened.as_mut(), near.transpose(), of_members);
-    multiply(left.subcols_mut(0, count), near.as_ref(), whitened.as_ref());
+    pull(left.subcols_mut(0, count));
     multiply(products.as_mut(), inverse.transpose(), left.subcols(0, count));
     for (k, &member) in members.iter().enumerate() {
         let products = products.col_as_slice_mut(k);

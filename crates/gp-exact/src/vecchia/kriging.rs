@@ -64,6 +64,13 @@ impl Kriging {
         Ok(())
     }
 
+    /// Each target, with the observed points that it reads and their weights.
+    pub fn weights(&self) -> impl Iterator<Item = (usize, &[u32], &[f64])> {
+        self.cells.iter().zip(&self.weights).flat_map(|(Cell { observed, targets }, weights)| {
+            targets.iter().enumerate().map(|(k, &target)| (target as usize, &observed[..], weights.col_as_slice(k)))
+        })
+    }
+
     /// The observed points that any target reads, in rising order.
     pub fn observed(&self) -> Vec<u32> {
         let mut all: Vec<u32> = self.cells.iter().flat_map(|cell| cell.observed.iter().copied()).collect();

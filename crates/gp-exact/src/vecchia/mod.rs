@@ -11,6 +11,7 @@ mod gradient;
 mod kriging;
 mod neighbourhoods;
 mod ordering;
+mod precision;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -20,3 +21,4 @@ pub use factor::Vecchia;
 pub use gradient::Change;
 pub use kriging::Kriging;
 pub use neighbourhoods::Neighbourhoods;
+pub use precision::{Pattern, PrecisionAdjoint};

@@ -103,11 +103,17 @@ impl<'a> Costs<'a> {
         }
     }
 
+    /// The same limits, as the time of a gradient with nearest neighbours among latent values.
+    fn most_nanoseconds(&self) -> f64 {
+        if self.purpose == Purpose::Sample { 2e9 } else { 2e10 }
+    }
+
     /// Whether it may be exact if no basis is accurate.
     pub fn exact_is_affordable(&self) -> bool {
         // On the dense back end each category has its own latent values.
         let is_affordable = |plan: Plan| match plan.back_end {
             BackEnd::Dense if plan.has_neighbours => true,
+            BackEnd::Sparse if plan.has_neighbours => plan.nanoseconds <= self.most_nanoseconds(),
             BackEnd::Dense => self.points * (self.design.categories.len().max(2) - 1) <= self.most_points(),
             BackEnd::Sparse => self.points <= self.most_points(),
         };
@@ -129,6 +135,13 @@ impl<'a> Costs<'a> {
     /// Whether this term would be on nearest neighbours if it had no basis.
     pub fn exact_has_neighbours(&self) -> bool {
         self.exact_plan.is_some_and(|plan| plan.has_neighbours)
+    }
+
+    /// Whether it takes under half as long with this term exact as an `other` model does, which is worth a change.
+    pub fn exact_is_cheaper_than(&self, other: &Costs<'_>) -> bool {
+        let [own, other] =
+            [self.exact_plan, other.exact_plan].map(|plan| plan.map_or(f64::INFINITY, |plan| plan.nanoseconds));
+        own < 0.5 * other
     }
 
     /// Whether the model is better off with this term exact than on any basis.
@@ -158,7 +171,7 @@ impl<'a> Costs<'a> {
         if exact.back_end == BackEnd::Dense
             && on_basis.back_end == BackEnd::Dense
             && !is_linear
-            && !exact.has_neighbours
+            && !(exact.has_neighbours || on_basis.has_neighbours)
         {
             return self.matrix_is_cheaper(size);
         }

@@ -8,6 +8,10 @@ use gp_model::internal::{Design, Needs, Smooth};
 use super::review::{Review, SEARCH_CAP};
 use crate::problem::Problem;
 
+/// While a map is on too small a basis, other terms take up what it misses as noise, and seem to need any number of
+/// functions. So when the map leaves its basis they start again from this many, and grow if they must.
+const TRIAL_FUNCTIONS: usize = 60;
+
 /// What a revision may do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stage {
@@ -46,27 +50,28 @@ impl Review<'_> {
         has_changed.then(|| self.problem.redesigned(design)).transpose()
     }
 
-    /// The `design` with a term on nearest neighbours, if no basis serves it and only other exact terms are in the way.
-    /// Those are then put on bases.
+    /// The `design` with a term on nearest neighbours, if no basis serves it and other exact terms are in the way. They
+    /// may rule neighbours out, or tie all the sites together. They are then put on bases.
     fn make_room(&self, design: &Design, index: usize, needs: &Needs<'_>) -> Result<Option<Design>, Error> {
-        let (costs, basis) = (self.costs(design, index, needs.smooth), design.components[index].kind.as_smooth());
-        let is_capped = basis.and_then(|smooth| smooth.basis.as_ref()).is_some_and(|basis| basis.size() >= costs.cap());
-        if !is_capped || !needs.smooth.is_wholly_automatic() || costs.exact_is_affordable() {
+        let basis = design.components[index].kind.as_smooth().and_then(|smooth| smooth.basis.as_ref());
+        let is_capped = basis.is_some_and(|basis| basis.size() >= self.costs(design, index, needs.smooth).cap());
+        let is_map = needs.smooth.is_wholly_automatic() && needs.smooth.aperiodic_inputs().count() > 1;
+        if !is_map || !(is_capped || basis.is_none()) {
             return Ok(None);
         }
-        let mut cleared = design.clone();
-        for (other, needs) in self
-            .needs
-            .iter()
-            .filter(|(other, _)| design.smooths().any(|(own, smooth)| own == *other && smooth.basis.is_none()))
-        {
+        let (mut cleared, has_had_basis) = (design.clone(), needs.smooth.basis.is_some());
+        let is_in_the_way = |other: usize| other != index && design.exact_terms().any(|(own, _)| own == other);
+        for (other, needs) in self.needs.iter().filter(|(other, _)| is_in_the_way(*other)) {
             let (cap, name) = (self.costs(design, *other, needs.smooth).cap(), &design.components[*other].name);
-            let basis = needs.choose(None, cap).map_err(|error| Error::term(name, error))?;
-            cleared.set_basis(*other, Some(basis).filter(|basis| basis.size() < cap));
+            let most = if has_had_basis { cap.min(TRIAL_FUNCTIONS) } else { cap };
+            let basis = needs.choose(None, most).map_err(|error| Error::term(name, error))?;
+            cleared.set_basis(*other, Some(basis).filter(|basis| has_had_basis || basis.size() < cap));
         }
-        let has_room = self.costs(&cleared, index, needs.smooth).exact_has_neighbours();
+        let (before, after) = (self.costs(design, index, needs.smooth), self.costs(&cleared, index, needs.smooth));
+        let is_better =
+            after.exact_has_neighbours() && after.exact_is_affordable() && after.exact_is_cheaper_than(&before);
         cleared.set_basis(index, None);
-        Ok(has_room.then_some(cleared))
+        Ok(is_better.then_some(cleared))
     }
 
     /// The cheapest form of a term that is accurate: a basis within its cap or the exact GP, and failing those a dearer

@@ -1,7 +1,9 @@
-//! Gaussian processes as the transitions of a block.
+//! Gaussian processes as the prior of a block.
 
 mod kernel_matrices;
 mod matern_chain;
+mod neighbours;
 
 pub use kernel_matrices::{KernelMatrices, NUGGET};
 pub use matern_chain::MaternChain;
+pub use neighbours::NeighbourPrior;

@@ -45,7 +45,9 @@ impl Frozen {
     /// Changes to coordinates that need no sparse factorisation, if the model has any that are cheap, and says whether
     /// it did. They suit a model whose rows say little about each local weight.
     pub fn try_non_centred(&mut self, engine: &Engine) -> bool {
-        if let Engine::Sparse(engine) = engine {
+        if let Engine::Sparse(engine) = engine
+            && engine.has_non_centred()
+        {
             let map = engine.non_centred(&self.expansion.likelihood);
             self.is_non_centred = {
                 let rows = map.shape().rows as f64;

@@ -93,7 +93,7 @@ impl BackEnd for SparseBackEnd<'_> {
                 &mut self.pivot_sizes,
             );
         }
-        Ok(())
+        Ok(self.set_neighboured(values)?)
     }
 
     fn multiply(&mut self, weights: &[f64], predictors: &mut [f64]) {
@@ -148,7 +148,7 @@ impl BackEnd for SparseBackEnd<'_> {
     }
 
     fn log_determinant(&self) -> f64 {
-        self.log_determinant + self.dense.log_determinant(&self.dense_prior)
+        self.log_determinant + self.neighboured_log_determinant() + self.dense.log_determinant(&self.dense_prior)
     }
 
     fn mode(&self, weights: &mut [f64]) {
@@ -169,7 +169,8 @@ impl BackEnd for SparseBackEnd<'_> {
         let independent =
             engine.entries[..engine.independent].iter().map(|&[node, _]| a[node as usize] * b[node as usize]);
         // xᵀBᵀD⁻¹Bx′ is μᵀDμ′, which needs no inverse.
-        of_dense + independent.sum::<f64>() + self.sum_over_innovations(|_, [i, j]| 0.5 * (a[i] * b[j] + a[j] * b[i]))
+        let correlated = self.sum_over_innovations(|_, [i, j]| 0.5 * (a[i] * b[j] + a[j] * b[i]));
+        of_dense + independent.sum::<f64>() + correlated + self.neighboured_product(a, b)
     }
 
     /// A chain can all but interpolate, so the residuals are taken row by row, where nothing large cancels.

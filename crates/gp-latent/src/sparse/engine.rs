@@ -11,7 +11,7 @@ use super::row_columns::RowColumns;
 use crate::block::{Block, BlockColumns, Shape};
 use crate::dense::Columns;
 use crate::local::LocalColumns;
-use crate::prior::{BlockPriors, PlacedColumns};
+use crate::prior::{BlockPriors, Neighboured, PlacedColumns};
 use crate::sparsity::{Sparsity, Units};
 
 /// Marks a weight that has no node, or a node that no row touches.
@@ -41,9 +41,10 @@ pub struct SparseEngine {
     pub(super) touched: Vec<u32>,
     pub(super) place_among_touched: Vec<u32>,
     /// The two nodes of each entry. First are the diagonals of the `independent` weights, then the correlated blocks'
-    /// entries, then those of the `likelihood`, and last the targets'.
+    /// entries, then those of the `neighboured` blocks and of the `likelihood`, and last the targets'.
     pub(super) entries: Vec<[u32; 2]>,
     pub(super) independent: usize,
+    pub(super) neighboured: Range<usize>,
     pub(super) likelihood: Range<usize>,
     pub(super) analysis: Analysis,
 }
@@ -58,10 +59,15 @@ pub(super) struct Nodes {
 }
 
 impl Nodes {
-    fn new(weight_count: usize, blocks: &[(usize, &Sparsity)]) -> Self {
-        let [mut state, mut multiplier] = [(); 2].map(|()| vec![NONE; weight_count]);
-        let mut weight = Vec::new();
-        for (block, unit) in elimination_order(&blocks.iter().map(|block| block.1).collect::<Vec<_>>()) {
+    /// For the local `blocks`, each with its first weight.
+    fn new(priors: &BlockPriors, blocks: &[(usize, &Sparsity)]) -> Self {
+        let [mut state, mut multiplier] = [(); 2].map(|()| vec![NONE; priors.current.size()]);
+        let links = priors
+            .neighboured
+            .iter()
+            .map(|own| (blocks.partition_point(|block| block.0 < own.weights.start), own.prior.entries()));
+        let (patterns, mut weight) = (blocks.iter().map(|block| block.1).collect::<Vec<_>>(), Vec::new());
+        for (block, unit) in elimination_order(&patterns, &links.collect::<Vec<_>>()) {
             let (first_weight, Sparsity { units, .. }) = blocks[block];
             let mut number = |nodes: &mut [u32]| {
                 for j in units.weights(unit).map(|j| first_weight + j) {
@@ -105,21 +111,31 @@ impl SparseEngine {
     }
 
     /// The entries that the `targets` need of the inverse join the pattern, so that the selected inverse has them.
+    /// With nearest neighbours, they are left to solves.
     pub(super) fn with_targets(shape: Shape, blocks: Vec<Block>, targets: Option<Targets>) -> Result<Self, Error> {
         let (priors, placed) = BlockPriors::split(blocks);
         let patterns = placed.iter().filter_map(|block| match &block.columns {
             BlockColumns::Local { sparsity, .. } => Some((block.weights.start, sparsity)),
             _ => None,
         });
-        let nodes = Nodes::new(priors.current.size(), &patterns.collect::<Vec<_>>());
+        let nodes = Nodes::new(&priors, &patterns.collect::<Vec<_>>());
         let dense_weights: Vec<usize> = (0..nodes.state.len()).filter(|&j| nodes.state[j] == NONE).collect();
         let place_of = |weight: usize| dense_weights.partition_point(|&other| other < weight);
 
-        let is_independent = |&node: &u32| nodes.multiplier[nodes.weight[node as usize] as usize] == NONE;
+        let is_independent = |&node: &u32| {
+            let j = nodes.weight[node as usize] as usize;
+            nodes.multiplier[j] == NONE && !priors.neighboured.iter().any(|block| block.weights.contains(&j))
+        };
         let mut entries: Vec<[u32; 2]> =
             (0..nodes.count() as u32).filter(is_independent).map(|node| [node; 2]).collect();
         let independent = entries.len();
         priors.correlated.iter().for_each(|block| block.append_pattern(&nodes.state, &nodes.multiplier, &mut entries));
+        let after_correlated = entries.len();
+        for Neighboured { weights, prior } in &priors.neighboured {
+            let own = &nodes.state[weights.clone()];
+            entries.extend(prior.entries().iter().map(|sites| sites.map(|site| own[site as usize])));
+        }
+        let neighboured = after_correlated..entries.len();
 
         let (mut dense, mut local) = (Mat::zeros(dense_weights.len(), shape.rows), Vec::new());
         let mut spans = vec![0..0; shape.predictors];
@@ -137,7 +153,7 @@ impl SparseEngine {
         }
         // The rows count their entries from the end of the prior's.
         let mut of_rows = Vec::new();
-        let training = RowColumns::new(shape, dense, spans.clone(), local, &mut of_rows);
+        let training = RowColumns::new(shape, dense, spans.clone(), local).paired(&mut of_rows);
         let likelihood = entries.len()..entries.len() + of_rows.len();
 
         let targets = targets.map(|Targets { rows, dense: parts, local }| {
@@ -146,7 +162,9 @@ impl SparseEngine {
                 dense.subrows_mut(place_of(first_weight), columns.ncols()).copy_from(columns.transpose());
             }
             let local = local.into_iter().map(|(predictor, columns)| (predictor, nodes.renumber(columns))).collect();
-            RowColumns::new(Shape { rows, ..shape }, dense, spans, local, &mut of_rows)
+            let columns = RowColumns::new(Shape { rows, ..shape }, dense, spans, local);
+            // A target reads dozens of scattered neighbours, and so many new entries would fill the factor.
+            if neighboured.is_empty() { columns.paired(&mut of_rows) } else { columns }
         });
         entries.append(&mut of_rows);
 
@@ -170,6 +188,7 @@ impl SparseEngine {
             place_among_touched,
             entries,
             independent,
+            neighboured,
             likelihood,
             analysis,
         })

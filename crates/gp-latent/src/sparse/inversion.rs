@@ -158,19 +158,20 @@ impl SparseBackEnd<'_> {
             fit_weight * self.reduced.derivative(&self.scratch.dense, k) + through.unwrap_or(0.0)
         };
         self.priors.pull_back(by_mean, by_log_scale, gradient);
+        self.pull_back_neighboured(noise, gradient);
         degrees_of_freedom
     }
 
     /// Σ (1 - Z_jj) over the independent nodes, less tr(ZD) over the multipliers, for the inverse Z.
     fn node_degrees_of_freedom(&self) -> f64 {
         let independent: f64 = self.inverse[..self.engine.independent].iter().map(|value| 1.0 - value).sum();
-        independent - self.sum_over_innovations(|entry, _| self.inverse[entry])
+        independent - self.sum_over_innovations(|entry, _| self.inverse[entry]) + self.neighboured_degrees_of_freedom()
     }
 
     /// Σ D_ij M_ij over all pairs of multipliers, for a symmetric M that is given by an entry's index and its nodes.
     pub(super) fn sum_over_innovations(&self, matrix: impl Fn(usize, [usize; 2]) -> f64) -> f64 {
-        let entries =
-            self.engine.prior_entries().iter().zip(&self.prior_values).enumerate().skip(self.engine.independent);
+        let entries = self.engine.entries[..self.engine.neighboured.start].iter().zip(&self.prior_values);
+        let entries = entries.enumerate().skip(self.engine.independent);
         let of_entry = |(entry, (nodes, minus_d)): (usize, (&[u32; 2], &f64))| {
             let [i, j] = nodes.map(|node| node as usize);
             let copies = if i == j { 1.0 } else { 2.0 };

@@ -16,12 +16,15 @@
 //! for the likelihood's curvature H. Then |det K| = det D · det(H + BᵀD⁻¹B), and the corner of K⁻¹ is the posterior
 //! covariance. If a chain is eliminated in the order of its input, multipliers before states, the pivots are the
 //! Kalman filter's predicted covariances and filtered precisions. So the factor is as stable as that filter.
+//!
+//! A block of nearest neighbours has a sparse precision, which joins H as it is.
 
 mod back_end;
 mod engine;
 mod information;
 mod innovations;
 mod inversion;
+mod neighbours;
 mod non_centred;
 mod ordering;
 mod pairs;

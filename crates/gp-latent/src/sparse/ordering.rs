@@ -23,28 +23,32 @@ pub struct EliminationCost {
     pub operations: f64,
 }
 
+/// A block, and the pairs of its units that a prior of nearest neighbours joins.
+pub(super) type Links<'a> = (usize, &'a [[u32; 2]]);
+
 /// What it costs to factor a model whose blocks with local columns have these patterns.
 pub fn elimination_cost(blocks: &[&Sparsity]) -> EliminationCost {
-    UnitGraph::new(blocks).best_order().1
+    UnitGraph::new(blocks, &[]).best_order().1
 }
 
 /// The block and the number of each unit, in the order of elimination.
-pub(super) fn elimination_order(blocks: &[&Sparsity]) -> Vec<(usize, usize)> {
-    let graph = UnitGraph::new(blocks);
+pub(super) fn elimination_order(blocks: &[&Sparsity], links: &[Links<'_>]) -> Vec<(usize, usize)> {
+    let graph = UnitGraph::new(blocks, links);
     graph.best_order().0.into_iter().map(|vertex| graph.unit(vertex)).collect()
 }
 
-/// A vertex for each unit, joined to those that share a row with it and to its neighbours in a chain.
+/// A vertex for each unit, joined to those that share a row with it and to its neighbours under the prior.
 struct UnitGraph<'a> {
     blocks: &'a [&'a Sparsity],
     /// Each block's first vertex, and then the number of vertices.
     starts: Vec<usize>,
     graph: Graph,
     rows_of_vertex: Vec<f64>,
+    has_links: bool,
 }
 
 impl<'a> UnitGraph<'a> {
-    fn new(blocks: &'a [&'a Sparsity]) -> Self {
+    fn new(blocks: &'a [&'a Sparsity], links: &[Links<'_>]) -> Self {
         let mut starts = vec![0];
         blocks.iter().enumerate().for_each(|(k, block)| starts.push(starts[k] + block.units.count()));
         let vertices_of_rows = |(block, start): (&&Sparsity, &usize)| -> Vec<u32> {
@@ -63,7 +67,16 @@ impl<'a> UnitGraph<'a> {
             let linked = (0..blocks[k].units.count()).filter(|&unit| blocks[k].units.is_linked(unit));
             edges.extend(linked.map(|unit| (starts[k] + unit) as u32).map(|vertex| [vertex, vertex - 1]));
         }
-        Self { blocks, graph: Graph::new(rows_of_vertex.len(), &edges), starts, rows_of_vertex }
+        for &(block, pairs) in links {
+            edges.extend(pairs.iter().filter(|[a, b]| a != b).map(|pair| pair.map(|unit| starts[block] as u32 + unit)));
+        }
+        Self {
+            blocks,
+            graph: Graph::new(rows_of_vertex.len(), &edges),
+            starts,
+            rows_of_vertex,
+            has_links: !links.is_empty(),
+        }
     }
 
     fn unit(&self, vertex: u32) -> (usize, usize) {
@@ -83,7 +96,7 @@ impl<'a> UnitGraph<'a> {
         let mut free: Vec<usize> = (0..self.blocks.len()).filter(|&block| self.chain(block).is_none()).collect();
         free.sort_by_key(|&block| Reverse(self.blocks[block].units.count()));
         let by_degree = match free.len() {
-            0 | 1 => (0..self.graph.size() as u32).collect(),
+            0 | 1 if !self.has_links => (0..self.graph.size() as u32).collect(),
             _ => self.graph.minimum_degree_order(),
         };
         let mut sweeps = vec![self.sweeps(true), self.sweeps(false)];

@@ -35,18 +35,23 @@ pub(super) struct RowColumns {
 }
 
 impl RowColumns {
-    /// Appends the `entries` that the local columns meet at.
-    pub fn new(
-        shape: Shape,
-        dense: Mat<f64>,
-        spans: Vec<Range<usize>>,
-        local: Vec<(usize, LocalColumns)>,
-        entries: &mut Vec<[u32; 2]>,
-    ) -> Self {
-        let both = (0..local.len()).flat_map(|a| (0..=a).map(move |b| [a, b]));
-        let pairs = both.map(|[a, b]| ([a, b], Pair::new(&local[a].1, &local[b].1, entries))).collect();
+    pub fn new(shape: Shape, dense: Mat<f64>, spans: Vec<Range<usize>>, local: Vec<(usize, LocalColumns)>) -> Self {
         let narrow = (dense.nrows() <= NARROW).then(|| dense.transpose().to_owned());
-        Self { shape, dense, narrow, spans, local, pairs }
+        Self { shape, dense, narrow, spans, local, pairs: Vec::new() }
+    }
+
+    /// Appends the `entries` that the local columns meet at, which products of two of them need.
+    pub fn paired(self, entries: &mut Vec<[u32; 2]>) -> Self {
+        let both = (0..self.local.len()).flat_map(|a| (0..=a).map(move |b| [a, b]));
+        let pairs = both.map(|[a, b]| ([a, b], Pair::new(&self.local[a].1, &self.local[b].1, entries))).collect();
+        Self { pairs, ..self }
+    }
+
+    /// Each node that one `predictor` reads in a `row`, with its multiplier.
+    pub fn nodes_of(&self, predictor: usize, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.local_of(predictor)
+            .map(move |columns| columns.row(row))
+            .flat_map(|(first, values)| (first..).zip(values.iter().copied()))
     }
 
     fn dense_of(&self, predictor: usize) -> MatRef<'_, f64> {

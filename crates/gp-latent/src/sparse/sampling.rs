@@ -15,7 +15,7 @@ impl SparseBackEnd<'_> {
         weights
     }
 
-    /// x ← Rx or Rᵀx for the roots R of the innovations' covariances. Independent weights are left as they are.
+    /// x ← Rx or Rᵀx for the roots R of the covariances of the prior's noise. Independent weights are left as they are.
     fn multiply_by_roots(&mut self, is_transposed: bool, x: &mut [f64]) {
         if self.roots.is_empty() {
             let mut next = self.engine.independent;
@@ -25,6 +25,7 @@ impl SparseBackEnd<'_> {
         }
         let mut roots = &self.roots[..];
         self.priors.correlated.iter().for_each(|block| block.multiply_by_roots(&mut roots, is_transposed, x));
+        self.multiply_by_neighboured_roots(is_transposed, x);
     }
 
     /// Calls `visit` with each weight and the place in standard coordinates where its noise enters.

@@ -3,8 +3,9 @@
 use gp_base::{Breakdown, Error, Random};
 
 use super::engine::{SparseEngine, Targets};
+use super::row_columns::RowColumns;
 use super::row_matrices::RowMatrices;
-use super::workspace::SparseBackEnd;
+use super::workspace::{SparseBackEnd, WIDEST_PANEL};
 use crate::back_end::BackEnd;
 use crate::block::{Block, Role, Shape};
 use crate::quadratic::{Quadratic, RowLikelihood};
@@ -72,12 +73,20 @@ impl Refactored<'_> {
         SparseBackEnd::unstandardise(scratch, (scales, dense_prior), mode, true);
         columns.multiply(&scratch.nodes, &scratch.dense, &mut means);
 
-        let mut rows = Some((columns, &mut covariances[..]));
-        back_end.invert(&likelihood, false, rows.as_mut().map(|(columns, out)| (*columns, &mut **out)));
-        // Weights that the training rows say nothing about keep their prior, and new rows may feel that.
-        let (root, seen) = (back_end.dense.full_root(&back_end.dense_prior), back_end.dense.integrated());
-        let unseen = root.subcols(seen, root.ncols() - seen);
-        back_end.add_root(&likelihood, unseen, &mut rows);
+        let root = back_end.dense.full_root(&back_end.dense_prior);
+        let first = if engine.neighboured.is_empty() {
+            back_end.invert(&likelihood, false, Some((columns, &mut covariances)));
+            // That leaves the weights that the training rows say nothing about, whose prior new rows may feel.
+            back_end.dense.integrated()
+        } else {
+            back_end.add_solved_covariances(columns, &mut covariances);
+            0
+        };
+        back_end.add_root(
+            &likelihood,
+            root.subcols(first, root.ncols() - first),
+            &mut Some((columns, &mut covariances)),
+        );
         Ok(RowMoments { means, covariances })
     }
 
@@ -118,6 +127,34 @@ impl Refactored<'_> {
             visit(draw, &chain.weights)?;
         }
         Ok(())
+    }
+}
+
+impl SparseBackEnd<'_> {
+    /// Adds what K⁻¹ brings to the `covariances` of some rows whose `columns` have no entries in the pattern.
+    fn add_solved_covariances(&mut self, columns: &RowColumns, covariances: &mut [f64]) {
+        const HALF: usize = WIDEST_PANEL / 2;
+        let (shape, mut panel) = (columns.shape, vec![[0.0; WIDEST_PANEL]; self.scales.len()]);
+        // A panel has one predictor in some rows, or else each of two predictors in half as many.
+        for (a, b) in (0..shape.varying).flat_map(|a| (0..=a).map(move |b| (a, b))) {
+            let (count, offset) = if a == b { (WIDEST_PANEL, 0) } else { (HALF, HALF) };
+            for first in (0..shape.rows).step_by(count) {
+                let count = count.min(shape.rows - first);
+                let lanes = (0..count).map(|k| (k, a, first + k));
+                let lanes = lanes.chain((0..count).map(|k| (offset + k, b, first + k)).filter(|_| a != b));
+                let scales = &self.scales;
+                let entries = lanes.flat_map(|(lane, predictor, row)| {
+                    columns.nodes_of(predictor, row).map(move |(node, value)| {
+                        (node, std::array::from_fn(|other| if other == lane { scales[node] * value } else { 0.0 }))
+                    })
+                });
+                let form = self.factor.inverse_form(entries, &mut panel);
+                for (a, b) in [(a, b), (b, a)].into_iter().take(if a == b { 1 } else { 2 }) {
+                    let out = &mut covariances[shape.rows_of_pair(a, b)][first..][..count];
+                    out.iter_mut().enumerate().for_each(|(k, out)| *out += form[k][offset + k]);
+                }
+            }
+        }
     }
 }
 

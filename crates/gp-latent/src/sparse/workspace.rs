@@ -165,7 +165,7 @@ impl SparseBackEnd<'_> {
             }
         }
         (self.log_determinant, self.cancellation) = (total + product.ln(), cancellation);
-        let multipliers = (engine.nodes.count() - engine.independent) / 2;
+        let multipliers: usize = self.priors.correlated.iter().map(|block| block.weights().len()).sum();
         if negative == multipliers && self.log_determinant.is_finite() { Ok(()) } else { Err(Singular { row: 0 }) }
     }
 

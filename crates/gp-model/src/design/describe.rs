@@ -204,7 +204,7 @@ impl Design {
                 .chain(smooth.multipliers.iter().map(|&variable| column(variable).into()))
                 .collect::<Vec<_>>()
                 .join(" * ");
-            let neighbours = self.neighbours.as_ref().filter(|_| smooth.basis.is_none());
+            let neighbours = self.neighbours.as_ref().filter(|_| self.takes_neighbours(smooth));
             let neighbours = neighbours.map(|&Neighbours { count, for_prediction, shift, error, .. }| NeighbourInfo {
                 count,
                 for_prediction,

@@ -1,16 +1,21 @@
-//! When nearest neighbours stand in for the kernel matrix of a Gaussian model's exact terms.
+//! When nearest neighbours stand in for a kernel matrix.
+//!
+//! With a Gaussian response they approximate the sum of all the exact terms and the noise, on the dense back end. With
+//! any other they approximate the prior of each term that takes them, on the sparse one.
 
 use gp_base::Error;
 use gp_kernels::internal::Regularity;
 use serde::{Deserialize, Serialize};
 
 use super::resolved::Design;
+use crate::back_end::BackEnd;
 use crate::parameter::Purpose;
 use crate::terms::{NeighbourUse, Smooth};
 
 /// A search begins with so many neighbours. With those that a row shares, it is conditioned on about three times that.
-const FIRST_COUNT: usize = 15;
-const FIRST_FOR_PREDICTION: usize = 64;
+/// The second number is for predictions. Latent values have no noise to average out, so fewer of them serve.
+const FIRST_COUNTS: [usize; 2] = [15, 64];
+const FIRST_LATENT_COUNTS: [usize; 2] = [8, 32];
 
 /// The most that a modeller may ask for. A row then takes about a millisecond.
 pub(super) const MOST_GIVEN: usize = 500;
@@ -29,8 +34,19 @@ pub struct Neighbours {
 }
 
 impl Design {
-    fn exact_terms(&self) -> impl Iterator<Item = &Smooth> {
-        self.smooths().map(|(_, smooth)| smooth).filter(|smooth| smooth.basis.is_none())
+    /// Whether a term is on nearest neighbours in a model that has any. A latent term in one input has cheaper forms.
+    pub(crate) fn takes_neighbours(&self, smooth: &Smooth) -> bool {
+        let suits_latent = match smooth.neighbour_use {
+            NeighbourUse::Never => false,
+            NeighbourUse::Allowed => smooth.aperiodic_inputs().count() > 1,
+            NeighbourUse::Asked(_) => true,
+        };
+        smooth.basis.is_none() && (self.is_collapsed || suits_latent)
+    }
+
+    /// The terms that are on nearest neighbours, each with the index of its component.
+    pub fn neighbour_terms(&self) -> impl Iterator<Item = (usize, &Smooth)> {
+        self.smooths().filter(|(_, smooth)| self.neighbours.is_some() && self.takes_neighbours(smooth))
     }
 
     /// The first term for which the modeller asked for nearest neighbours, with any number that was given.
@@ -42,20 +58,23 @@ impl Design {
         asked.min_by_key(|(_, count)| count.is_none())
     }
 
+    /// The number of neighbours, if the modeller gave one.
+    pub fn given_neighbours(&self) -> Option<usize> {
+        self.asked_neighbours()?.1
+    }
+
     /// Refuses nearest neighbours that cannot be had.
     pub(super) fn check_neighbours(&self) -> Result<(), Error> {
         let Some((name, given)) = self.asked_neighbours() else { return Ok(()) };
-        let conflicts = |(_, smooth): (usize, &Smooth)| match smooth.neighbour_use {
-            NeighbourUse::Asked(count) => count.is_some() && count != given,
-            NeighbourUse::Never => smooth.solver == crate::Solver::Exact,
-            NeighbourUse::Allowed => false,
+        let mut uses = self.smooths().map(|(_, smooth)| smooth.neighbour_use);
+        let is_exact = |(_, smooth): (usize, &Smooth)| {
+            smooth.neighbour_use == NeighbourUse::Never && smooth.solver == crate::Solver::Exact
         };
-        let problem = if !self.is_collapsed {
-            "`solver=vecchia` needs a gaussian or lognormal response with no censoring and no formula for sigma; leave \
-             the solver to be chosen"
-        } else if self.smooths().any(conflicts) {
-            "all the terms that have no basis share one approximation, so beside `solver=vecchia` no term can be exact \
-             or a spline, or have another number of neighbours"
+        let problem = if uses.any(|own| matches!(own, NeighbourUse::Asked(count @ Some(_)) if count != given)) {
+            "all the terms of a model have the same number of neighbours"
+        } else if self.is_collapsed && self.smooths().any(is_exact) {
+            "with this response all the terms that have no basis share one approximation, so beside `solver=vecchia` no \
+             term can be exact or a spline"
         } else {
             return Ok(());
         };
@@ -69,15 +88,23 @@ impl Design {
         }
     }
 
-    /// The number of neighbours, if the exact terms would have any on the dense back end with so many `rows`.
+    /// The number of neighbours that the model has or would start with, and that for predictions.
+    pub(crate) fn neighbour_counts(&self) -> [usize; 2] {
+        let [count, for_prediction] = if self.is_collapsed { FIRST_COUNTS } else { FIRST_LATENT_COUNTS };
+        // A search needs no more than usual to find its way, even if the fit is to end with more.
+        let given = self.given_neighbours().unwrap_or(count);
+        self.neighbours
+            .as_ref()
+            .map_or([count.min(given), for_prediction.max(given)], |own| [own.count, own.for_prediction])
+    }
+
+    /// Whether a Gaussian model's exact terms would have neighbours on the dense back end with so many `rows`.
     ///
     /// Unasked, they serve only terms on the same inputs, as a row's nearest in one input say little about another.
-    pub fn neighbour_count(&self, rows: usize, purpose: Purpose) -> Option<usize> {
-        let current = self.neighbours.as_ref().map(|neighbours| neighbours.count);
-        if let Some((_, given)) = self.asked_neighbours() {
-            return current.or(given).or(Some(FIRST_COUNT));
-        }
-        let first: Vec<usize> = self.exact_terms().next()?.variables().collect();
+    pub(crate) fn has_neighbour_noise(&self, rows: usize, purpose: Purpose) -> bool {
+        let terms = || self.exact_terms().map(|(_, smooth)| smooth);
+        let Some(first) = terms().next().filter(|_| self.is_collapsed) else { return false };
+        let first: Vec<usize> = first.variables().collect();
         let is_allowed = |smooth: &Smooth| {
             smooth.neighbour_use == NeighbourUse::Allowed
                 && smooth.variables().count() == first.len()
@@ -88,20 +115,18 @@ impl Design {
         };
         // A matrix is kept while a fit with it takes seconds. For a squared exponential, which neighbours suit less well
         // and which may need the stable route, it is kept while that takes minutes.
-        let most_exact = match (self.exact_terms().any(is_smooth), purpose == Purpose::Sample) {
+        let most_exact = match (terms().any(is_smooth), purpose == Purpose::Sample) {
             (false, true) => 1500,
             (false, false) | (true, true) => 2000,
             (true, false) => 6000,
         };
-        let needs_matrix = self.is_collapsed && self.filter_size().is_none() && !self.is_noiseless();
-        (needs_matrix && rows > most_exact && self.exact_terms().all(is_allowed))
-            .then(|| current.unwrap_or(FIRST_COUNT))
+        let needs_matrix = self.filter_size().is_none() && !self.is_noiseless();
+        self.asked_neighbours().is_some() || (needs_matrix && rows > most_exact && terms().all(is_allowed))
     }
 
     /// Has any neighbours be found at these `values` of the parameters, unless it has some already.
     pub fn expect_neighbours(&mut self, values: Vec<f64>) {
-        let count = self.asked_neighbours().and_then(|(_, given)| given).unwrap_or(FIRST_COUNT);
-        let for_prediction = count.max(FIRST_FOR_PREDICTION);
+        let [count, for_prediction] = self.neighbour_counts();
         self.neighbours.get_or_insert(Neighbours { count, for_prediction, values, shift: None, error: None });
     }
 
@@ -112,7 +137,8 @@ impl Design {
                 && (1..=gp_exact::internal::MAX_POINTS).contains(for_prediction)
                 && values.len() == self.parameters.len()
                 && values.iter().all(|value| value.is_finite())
-                && self.exact_noise().is_some()
+                && self.neighbour_terms().next().is_some()
+                && self.is_collapsed == (self.back_end == BackEnd::Dense)
         })
     }
 }

@@ -48,7 +48,7 @@ pub struct Design {
     /// What the weights were laid out for. Format 1 has only the dense back end.
     #[serde(default)]
     pub back_end: BackEnd,
-    /// How the exact terms of a Gaussian model are approximated by nearest neighbours, if they are.
+    /// How terms that have no basis are approximated by nearest neighbours, if they are.
     #[serde(default)]
     pub neighbours: Option<Neighbours>,
     /// A back end that must be used, whatever it costs.
@@ -147,15 +147,18 @@ impl Design {
         }
     }
 
-    /// Whether any smooth term has no basis.
+    /// Each smooth term that has no basis, with the index of its component.
+    pub fn exact_terms(&self) -> impl Iterator<Item = (usize, &Smooth)> {
+        self.smooths().filter(|(_, smooth)| smooth.basis.is_none())
+    }
+
     pub fn has_exact_terms(&self) -> bool {
-        self.smooths().any(|(_, smooth)| smooth.basis.is_none())
+        self.exact_terms().next().is_some()
     }
 
     /// The sum of the exact terms that are `included`, if there are any.
     pub fn exact_sum(&self, included: impl Fn(&Component) -> bool) -> Option<ExactSum> {
-        let exact =
-            self.smooths().filter(|(index, smooth)| smooth.basis.is_none() && included(&self.components[*index]));
+        let exact = self.exact_terms().filter(|(index, _)| included(&self.components[*index]));
         ExactSum::of_all(exact.map(|(_, smooth)| smooth))
     }
 
@@ -193,7 +196,7 @@ impl Design {
 
     /// The highest harmonic of a term that is a chain for each of its periodic factor's harmonics.
     pub fn harmonics_in_use(&self, smooth: &Smooth) -> Option<usize> {
-        smooth.harmonics.filter(|_| self.back_end == BackEnd::Sparse && smooth.basis.is_none())
+        smooth.harmonics.filter(|_| self.back_end == BackEnd::Sparse && smooth.as_chain().is_some())
     }
 
     /// The parameter that is the noise scale of every row.

@@ -7,6 +7,7 @@ use super::{dense, sparse};
 use crate::back_end::BackEnd;
 use crate::design::Design;
 use crate::parameter::{Purpose, Treatment};
+use crate::process::Arrangement;
 
 /// A gradient of so few nanoseconds gains nothing from sparsity, which has a fixed cost of about the same size.
 const NEGLIGIBLE: f64 = 2e4;
@@ -23,12 +24,16 @@ const FAINT_NOISE: f64 = 1e-4;
 /// Nearest neighbours must be checked, and their number often doubles. So an exact form may cost this many times more.
 pub const WORTH_OF_EXACTNESS: f64 = 6.0;
 
+/// A latent kernel matrix is kept while a fit with it takes seconds, which is up to so many sites.
+const MOST_SITES: f64 = 600.0;
+const MOST_SAMPLED_SITES: f64 = 200.0;
+
 /// The back end that suits a design.
 #[derive(Debug, Clone, Copy)]
 pub struct Plan {
     /// The cheaper one that can take it.
     pub back_end: BackEnd,
-    /// Whether the exact terms are approximated by nearest neighbours there.
+    /// Whether any exact terms are approximated by nearest neighbours there.
     pub has_neighbours: bool,
     /// About how long one gradient takes on one core. If weights are to be sampled, it is that of the joint density,
     /// which is also about the time of one transition of the alternating sampler.
@@ -51,16 +56,46 @@ impl Plan {
         structures: &Structures,
         purpose: Purpose,
     ) -> Result<Self, Error> {
-        let on = |back_end: BackEnd| {
+        let on = |arrangement @ Arrangement { back_end, has_neighbours }| {
             let cost = if back_end == BackEnd::Dense { dense::cost } else { sparse::cost };
-            let structure = structures.get(design, back_end, inputs);
+            let structure = structures.get(design, arrangement, inputs);
             let (nanoseconds, footprint) = cost(design, inputs.nrows(), structure, purpose)?;
-            let of_evidence = if design.is_collapsed { purpose } else { Purpose::Map };
-            let (evidence_nanoseconds, _) = cost(design, inputs.nrows(), structure, of_evidence)?;
-            let has_neighbours =
-                back_end == BackEnd::Dense && design.neighbour_count(inputs.nrows(), purpose).is_some();
-            Ok::<_, Error>(Self { back_end, has_neighbours, nanoseconds, evidence_nanoseconds, footprint })
+            let evidence_nanoseconds = match design.is_collapsed {
+                true => nanoseconds,
+                false => cost(design, inputs.nrows(), structure, Purpose::Map)?.0,
+            };
+            Ok(Self { back_end, has_neighbours, nanoseconds, evidence_nanoseconds, footprint })
         };
+        let usual = Self::usual(design, inputs.nrows(), purpose, |back_end| {
+            let has_neighbours = back_end == BackEnd::Dense && design.has_neighbour_noise(inputs.nrows(), purpose);
+            on(Arrangement { back_end, has_neighbours })
+        });
+        if design.is_collapsed || !design.smooths().any(|(_, smooth)| design.takes_neighbours(smooth)) {
+            return usual;
+        }
+        let latent = Arrangement { back_end: BackEnd::Sparse, has_neighbours: true };
+        if design.asked_neighbours().is_some() {
+            return on(latent);
+        }
+        let most_exact = if purpose == Purpose::Sample { MOST_SAMPLED_SITES } else { MOST_SITES };
+        if design.required_back_end.is_some()
+            || structures.get(design, latent, inputs).neighbours.largest_level <= most_exact
+        {
+            return usual;
+        }
+        on(latent)
+            .ok()
+            .filter(|own| usual.as_ref().ok().is_none_or(|usual| own.nanoseconds < usual.nanoseconds))
+            .map_or(usual, Ok)
+    }
+
+    /// The best plan in which latent values have no neighbours. `on` gives the plan on one back end.
+    fn usual(
+        design: &Design,
+        rows: usize,
+        purpose: Purpose,
+        on: impl Fn(BackEnd) -> Result<Self, Error>,
+    ) -> Result<Self, Error> {
         let has_exact = design.has_exact_terms();
         let has_levels = design.components.iter().any(|component| component.kind.repeated_by().is_some());
         // The sparse back end divides by each row's noise variance.
@@ -78,7 +113,7 @@ impl Plan {
             _ if may_be_flat => ROWS_FOR_FLAT_LIMIT,
             _ => FEW_ROWS,
         };
-        let needs_digits = inputs.nrows() <= rows_kept || has_faint_noise(design);
+        let needs_digits = rows <= rows_kept || has_faint_noise(design);
         if dense.nanoseconds < NEGLIGIBLE || (design.is_collapsed && has_exact && needs_digits) {
             return Ok(dense);
         }

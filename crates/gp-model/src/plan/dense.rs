@@ -24,7 +24,7 @@ pub(super) fn cost(
 ) -> Result<(f64, Footprint), Error> {
     let has_exact_noise = design.exact_sum(|_| design.is_collapsed).is_some();
     let state = design.filter_size();
-    let neighbours = design.neighbour_count(rows, purpose).map(|count| count.min(rows) as f64);
+    let neighbours = design.has_neighbour_noise(rows, purpose).then(|| design.neighbour_counts()[0].min(rows) as f64);
     let points = if has_exact_noise && state.is_none() && neighbours.is_none() { rows } else { 0 };
     let weights = design.weight_count(structure.latent);
     let is_stored = |component: &&crate::terms::Component| has_exact_noise || component.kind.is_stored();

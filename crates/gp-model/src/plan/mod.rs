@@ -7,6 +7,7 @@ mod choice;
 mod dense;
 mod footprint;
 mod limits;
+mod neighbours;
 mod sparse;
 mod structure;
 

@@ -20,7 +20,8 @@ pub(super) fn cost(
     structure: Structure,
     purpose: Purpose,
 ) -> Result<(f64, Footprint), Error> {
-    let EliminationCost { nodes, entries, operations } = structure.elimination;
+    let neighbours = design.neighbour_counts()[0] as f64;
+    let EliminationCost { nodes, entries, operations } = structure.neighbours.fill(neighbours, structure.elimination);
     let components = design.components.iter().filter(|component| component.kind.repeated_by().is_none());
     let dense: usize = components.map(|component| component.size(&design.variables)).sum();
     check_points(structure.largest_matrix, MAX_WEIGHTS)?;
@@ -38,8 +39,10 @@ pub(super) fn cost(
     // Short columns are factored entry by entry, and long ones by dense products.
     let of_nodes = 20.0 * nodes + 5.0 * entries + f64::min(0.4 * operations, 20.0 * entries + 0.05 * operations);
     let of_dense = p * (0.4 * entries + 1.0 * nodes + 0.04 * touched * p) + p * p * (1.0 + 0.015 * p);
-    let (factorisation, prior) =
-        (of_nodes + of_dense, 30.0 * structure.latent as f64 + 10.0 * structure.kernel_entries);
+    let factorisation = of_nodes + of_dense;
+    let prior = 30.0 * structure.latent as f64
+        + 10.0 * structure.kernel_entries
+        + structure.neighbours.prior_nanoseconds(neighbours);
     let gradient = prior + 2.0 * factorisation + of_nodes;
     let product = n * (2.0 + 0.4 * p + width);
     let gram = n * (10.0 + p * (1.0 + 0.05 * p + 0.4 * width) + 0.3 * width * width);

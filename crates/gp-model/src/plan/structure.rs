@@ -7,9 +7,10 @@ use faer::MatRef;
 use gp_latent::{EliminationCost, Sparsity, Units, elimination_cost};
 
 use super::limits::MAX_WEIGHTS;
+use super::neighbours::NeighbourSites;
 use crate::back_end::BackEnd;
 use crate::design::Design;
-use crate::process::Process;
+use crate::process::{Arrangement, Process};
 
 /// The blocks with local columns that a design has on one back end.
 #[derive(Debug, Clone, Copy, Default)]
@@ -22,7 +23,9 @@ pub(super) struct Structure {
     /// The weights that any row touches, and those that one row does.
     pub touched: usize,
     pub row_width: usize,
+    /// It leaves out the fill that any `neighbours` bring.
     pub elimination: EliminationCost,
+    pub neighbours: NeighbourSites,
 }
 
 /// What a term brings to a structure: its component, its weights in a level, and whether it is exact or a chain with
@@ -31,36 +34,42 @@ type TermKey = (usize, usize, Option<Option<usize>>);
 
 /// The structures that were found on one set of rows. A search asks for the same few many times.
 #[derive(Debug, Default)]
-pub struct Structures(Mutex<HashMap<(BackEnd, Vec<TermKey>), Structure>>);
+pub struct Structures(Mutex<HashMap<(Arrangement, Vec<TermKey>), Structure>>);
 
 impl Structures {
-    pub(super) fn get(&self, design: &Design, back_end: BackEnd, inputs: MatRef<'_, f64>) -> Structure {
+    pub(super) fn get(&self, design: &Design, arrangement: Arrangement, inputs: MatRef<'_, f64>) -> Structure {
         let terms = design.components.iter().enumerate().filter_map(|(index, component)| {
             let exact = component.kind.as_smooth().filter(|smooth| smooth.basis.is_none());
-            let width =
-                component.kind.repeated_by().filter(|_| back_end == BackEnd::Sparse).map(|_| component.kind.width());
+            let width = component
+                .kind
+                .repeated_by()
+                .filter(|_| arrangement.back_end == BackEnd::Sparse)
+                .map(|_| component.kind.width());
             (exact.is_some() || width.is_some())
                 .then(|| (index, width.unwrap_or(0), exact.map(|smooth| smooth.harmonics)))
         });
-        let key = (back_end, terms.collect());
+        let key = (arrangement, terms.collect());
         let mut found = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        *found.entry(key).or_insert_with(|| Structure::find(design, back_end, inputs))
+        *found.entry(key).or_insert_with(|| Structure::find(design, arrangement, inputs))
     }
 }
 
 impl Structure {
-    fn find(design: &Design, back_end: BackEnd, inputs: MatRef<'_, f64>) -> Self {
-        let processes = Process::find(design, back_end, inputs);
+    fn find(design: &Design, arrangement: Arrangement, inputs: MatRef<'_, f64>) -> Self {
+        let processes = Process::find(design, arrangement, inputs);
         let mut structure = Self { latent: Process::weight_count(&processes), ..Self::default() };
         for process in &processes {
             let units = &process.sparsity.units;
+            if process.has_neighbours {
+                structure.neighbours.add(design, process);
+            }
             structure.touched += process.site_rows.len() * units.row_width();
             for unit in (0..units.count()).filter(|_| matches!(units, Units::Matrices { .. })) {
                 structure.largest_matrix = structure.largest_matrix.max(units.weights(unit).len());
                 structure.kernel_entries += (units.weights(unit).len() as f64).powi(2);
             }
         }
-        if back_end == BackEnd::Sparse && structure.largest_matrix <= MAX_WEIGHTS {
+        if arrangement.back_end == BackEnd::Sparse && structure.largest_matrix <= MAX_WEIGHTS {
             let by_level: Vec<Sparsity> = design
                 .components
                 .iter()

@@ -55,11 +55,7 @@ impl<'a> ByMatrix<'a> {
                 selected_columns(posterior, predictor, support.inputs(), Selection::default())
             }
         };
-        let exact = posterior
-            .design
-            .smooths()
-            .filter(|(_, smooth)| smooth.basis.is_none())
-            .map(|(index, _)| &posterior.design.components[index]);
+        let exact = posterior.design.exact_terms().map(|(index, _)| &posterior.design.components[index]);
         let mask = exact
             .filter(|component| is_in_predictor(component) && selection.term.is_some())
             .map(|component| selection.includes(component))

@@ -43,8 +43,8 @@ impl Posterior {
         let mut new = NewRows::read(self, table, &predictors, selection, request.quantity == Quantity::Response)?;
         self.check_smoothness(&predictors, selection)?;
         // Rows share a factorisation with their neighbours only if they are in one batch.
-        if let Some(sum) = self.design.neighbours.as_ref().and_then(|_| self.design.exact_noise()) {
-            new.sort_by(&sum.variables);
+        if let Some((_, smooth)) = self.design.neighbour_terms().next() {
+            new.sort_by(&smooth.variables().collect::<Vec<_>>());
         }
         let mut values = self.predict_rows(&new, request)?;
         values.sort_by_key(|value| value.row);

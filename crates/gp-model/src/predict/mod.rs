@@ -12,6 +12,7 @@ mod joint;
 mod likelihood;
 mod limits;
 mod marginal;
+mod nearest;
 mod neighbours;
 mod outline;
 mod prediction;

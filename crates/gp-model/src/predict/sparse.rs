@@ -7,12 +7,11 @@ use gp_base::linalg::{column, column_mut};
 use gp_base::{Error, Random};
 use gp_latent::{Block, Refactored, Shape, Targets, semidefinite_cholesky};
 
-use super::bridge::Bridge;
+use super::bridge::{Bridge, bridge};
 use super::continuation::Continuation;
 use super::distinct::add_by_distinct_rows;
 use super::evaluated::Evaluated;
 use super::weighted::{Weighted, selected_columns, term_columns};
-use crate::back_end::BackEnd;
 use crate::posterior::Posterior;
 use crate::process::Process;
 use crate::terms::Selection;
@@ -27,7 +26,7 @@ impl<'a> SparseFit<'a> {
     /// `None` if the fit's weights are all that it needs.
     pub fn new(posterior: &'a Posterior) -> Result<Option<Self>, Error> {
         let Some(rows) = &posterior.sparse else { return Ok(None) };
-        let processes = Process::find(&posterior.design, BackEnd::Sparse, rows.inputs());
+        let processes = Process::find(&posterior.design, posterior.design.arrangement(), rows.inputs());
         if Process::weight_count(&processes) != posterior.latent_count() {
             return Err(Error::Request { problem: "the fit's weights do not match its terms".into() });
         }
@@ -37,8 +36,11 @@ impl<'a> SparseFit<'a> {
     /// The most weights of its processes that one new row reads.
     pub fn row_width(&self) -> usize {
         let widest = |process: &Process| {
-            let units = &process.sparsity.units;
-            (0..units.count()).map(|unit| 2 * units.weights(unit).len()).max()
+            let (units, neighbours) = (&process.sparsity.units, self.posterior.design.neighbours.as_ref());
+            let of_neighbours = neighbours.filter(|_| process.has_neighbours).map(|own| own.for_prediction);
+            of_neighbours
+                .or_else(|| (0..units.count()).map(|unit| units.weights(unit).len()).max())
+                .map(|read| 2 * read)
         };
         self.processes.iter().filter_map(widest).sum()
     }
@@ -49,10 +51,10 @@ impl<'a> SparseFit<'a> {
         predictor: usize,
         inputs: MatRef<'_, f64>,
         selection: Selection<'_>,
-    ) -> Result<Vec<Bridge<'_>>, Error> {
+    ) -> Result<Vec<Box<dyn Bridge + '_>>, Error> {
         let processes = self.processes.iter().filter(|process| process.predictor == predictor);
-        let bridge = |process| Bridge::new(&self.posterior.design, (process, self.training), inputs, selection);
-        processes.filter_map(|process| bridge(process).transpose()).collect()
+        let of_process = |process| bridge(&self.posterior.design, (process, self.training), inputs, selection);
+        processes.filter_map(|process| of_process(process).transpose()).collect()
     }
 
     /// Adds the `means` and the `variances` of those terms, given the weights of each set from the `first` on.
@@ -72,13 +74,13 @@ impl<'a> SparseFit<'a> {
                 continue;
             };
             add_by_distinct_rows(inputs, &sum.variables, (means, variances), |inputs, means, variances| {
-                let Some(mut bridge) = Bridge::new(design, (process, self.training), inputs, selection)? else {
+                let Some(mut bridge) = bridge(design, (process, self.training), inputs, selection)? else {
                     return Ok(());
                 };
                 for run in sets.chunk_by(|&earlier, &set| posterior.repeats_hyperparameters(earlier, set)) {
                     let start = (run[0] - first) * inputs.nrows();
                     let own = start..start + run.len() * inputs.nrows();
-                    bridge.set(posterior.values(run[0]));
+                    bridge.set(posterior.values(run[0]))?;
                     let given: Vec<_> = run.iter().map(given).collect();
                     bridge.add_conditional(&given, &mut means[own.clone()], &mut variances[own]);
                 }
@@ -120,7 +122,7 @@ impl<'a> SparseFit<'a> {
             let Weighted { dense, mut local } = Weighted::new(terms);
             let mut of_innovations = vec![0.0; rows];
             for mut bridge in self.bridges(predictor, inputs, selection)? {
-                bridge.set(fit.values);
+                bridge.set(fit.values)?;
                 local.extend(bridge.local_columns(fit.mean.len(), &mut of_innovations));
             }
             variances.iter_mut().zip(of_innovations).for_each(|(variance, more)| *variance += unit * more);
@@ -194,7 +196,7 @@ struct Curve<'a> {
     predictor: usize,
     inputs: MatRef<'a, f64>,
     columns: Weighted,
-    bridges: Vec<Bridge<'a>>,
+    bridges: Vec<Box<dyn Bridge + 'a>>,
     continuations: Vec<Continuation<'a>>,
     /// The set of values that the bridges are at, and the continued rows there.
     set: Option<usize>,
@@ -226,7 +228,7 @@ impl<'a> Curve<'a> {
     fn draw(&mut self, (draw, set): (usize, usize), weights: &[f64], stretch: f64, seed: u64) -> Result<(), Error> {
         let values = self.posterior.values(set);
         if self.set.replace(set) != Some(set) {
-            self.bridges.iter_mut().for_each(|bridge| bridge.set(values));
+            self.bridges.iter_mut().try_for_each(|bridge| bridge.set(values))?;
             self.continued.clear();
             for term in &mut self.continuations {
                 self.continued.extend(term.jointly(self.inputs, set)?);

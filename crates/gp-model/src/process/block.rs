@@ -2,13 +2,19 @@
 
 use faer::MatRef;
 use gp_base::{Breakdown, Error};
-use gp_latent::{Block, BlockColumns, KernelMatrices, MaternChain, Role, Scales, Transitions};
+use gp_latent::{
+    Block, BlockColumns, Correlation, KernelMatrices, MaternChain, NeighbourPrior, Role, Scales, Transitions,
+};
 
 use super::sites::Process;
-use crate::design::Design;
+use crate::design::{Design, Neighbours};
 use crate::terms::{FixedScales, SharedSd, by_rows};
 
 type ProcessPrior = (Box<dyn Scales>, Box<dyn Transitions>);
+
+fn unit_scales() -> Box<dyn Scales> {
+    Box::new(FixedScales { role: Role::Normal, mean: 0.0, scales: vec![1.0] })
+}
 
 impl Process {
     /// Its scales, which repeat after one for each copy, and its transitions.
@@ -21,11 +27,7 @@ impl Process {
         let (sum, units) = (self.sum(design, |_| true).ok_or(Breakdown::NotFinite)?, &self.sparsity.units);
         let sites = (0..units.count()).map(|unit| sum.points(self.site_inputs(inputs, units.weights(unit)).as_ref()));
         let sites = sites.collect::<Result<_, _>>()?;
-        let scales = FixedScales { role: Role::Normal, mean: 0.0, scales: vec![1.0] };
-        Ok((
-            Box::new(scales),
-            Box::new(KernelMatrices::new(sum.covariance, sum.parameters, sites, design.is_collapsed)),
-        ))
+        Ok((unit_scales(), Box::new(KernelMatrices::new(sum.covariance, sum.parameters, sites, design.is_collapsed))))
     }
 
     /// At the training `inputs`.
@@ -34,8 +36,16 @@ impl Process {
             Some((_, smooth)) => by_rows(&smooth.chain_loadings().curve_columns(inputs, None)),
             None => vec![1.0; inputs.nrows()],
         };
-        let (scales, transitions) = self.prior(design, inputs)?;
+        let (scales, correlation) = match design.neighbours.as_ref().filter(|_| self.has_neighbours) {
+            Some(Neighbours { count, values, .. }) => {
+                let sum = self.sum(design, |_| true).ok_or(Breakdown::NotFinite)?.at(values);
+                let sites = sum.points(self.site_inputs(inputs, 0..self.site_rows.len()).as_ref())?;
+                let prior = NeighbourPrior::new(sum.covariance, sum.parameters, sites, *count);
+                (unit_scales(), Correlation::Neighbours(Box::new(prior)))
+            }
+            None => self.prior(design, inputs).map(|(scales, own)| (scales, Correlation::Transitions(own)))?,
+        };
         let columns = BlockColumns::Local { sparsity: self.sparsity.clone(), values };
-        Ok(Block { predictor: self.predictor, columns, scales, transitions: Some(transitions) })
+        Ok(Block { predictor: self.predictor, columns, scales, correlation: Some(correlation) })
     }
 }

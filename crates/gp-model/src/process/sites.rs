@@ -20,6 +20,22 @@ pub(crate) struct Process {
     pub sparsity: Sparsity,
     /// A training row for each site.
     pub site_rows: Vec<usize>,
+    /// Whether nearest neighbours stand in for its kernel matrices.
+    pub has_neighbours: bool,
+}
+
+/// What decides the form of each exact term.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Arrangement {
+    pub back_end: BackEnd,
+    pub has_neighbours: bool,
+}
+
+impl Design {
+    /// That of a design that has been assembled.
+    pub(crate) fn arrangement(&self) -> Arrangement {
+        Arrangement { back_end: self.back_end, has_neighbours: self.neighbours.is_some() }
+    }
 }
 
 /// The terms of a process, before its sites are found.
@@ -30,16 +46,16 @@ struct Members<'a> {
     /// The variables that tell sites apart, with `by` first.
     variables: Vec<usize>,
     chain: Option<&'a Smooth>,
+    has_neighbours: bool,
 }
 
-fn members(design: &Design, back_end: BackEnd) -> Vec<Members<'_>> {
+fn members(design: &Design, arrangement: Arrangement) -> Vec<Members<'_>> {
     let mut all: Vec<Members<'_>> = Vec::new();
-    let is_sparse = back_end == BackEnd::Sparse;
-    for (index, smooth) in
-        design.smooths().filter(|(_, smooth)| smooth.basis.is_none() && (is_sparse || !design.is_collapsed))
-    {
+    let is_sparse = arrangement.back_end == BackEnd::Sparse;
+    for (index, smooth) in design.exact_terms().filter(|_| is_sparse || !design.is_collapsed) {
         let (predictor, by) = (design.components[index].predictor, smooth.by.filter(|_| is_sparse));
         let form = smooth.as_chain().filter(|_| is_sparse);
+        let has_neighbours = arrangement.has_neighbours && design.takes_neighbours(smooth);
         let inputs: Vec<usize> = form.map_or_else(|| smooth.variables().collect(), |form| vec![form.input.variable]);
         let variables: Vec<usize> = by.into_iter().chain(inputs).collect();
         let has_same_sites = |other: &Members<'_>| {
@@ -51,6 +67,7 @@ fn members(design: &Design, back_end: BackEnd) -> Vec<Members<'_>> {
             other.predictor == predictor
                 && form.is_none()
                 && other.chain.is_none()
+                && other.has_neighbours == has_neighbours
                 && (!is_sparse || has_same_sites(other))
         };
         match all.iter_mut().find(can_join) {
@@ -58,19 +75,24 @@ fn members(design: &Design, back_end: BackEnd) -> Vec<Members<'_>> {
                 other.components.push(index);
                 other.variables.extend(variables);
             }
-            None => {
-                all.push(Members { predictor, components: vec![index], by, variables, chain: form.map(|_| smooth) })
-            }
+            None => all.push(Members {
+                predictor,
+                components: vec![index],
+                by,
+                variables,
+                chain: form.map(|_| smooth),
+                has_neighbours,
+            }),
         }
     }
     all
 }
 
 impl Process {
-    /// Those that a `design` has on this `back_end`, at the training `inputs`.
-    pub fn find(design: &Design, back_end: BackEnd, inputs: MatRef<'_, f64>) -> Vec<Self> {
+    /// Those that a `design` has in this `arrangement`, at the training `inputs`.
+    pub fn find(design: &Design, arrangement: Arrangement, inputs: MatRef<'_, f64>) -> Vec<Self> {
         let mut all: Vec<Self> = Vec::new();
-        for Members { predictor, components, by, variables, chain } in members(design, back_end) {
+        for Members { predictor, components, by, variables, chain, has_neighbours } in members(design, arrangement) {
             let (order, lengths) = runs_of_equal_rows(inputs, &variables);
             let (mut site_of_row, mut site_rows) = (vec![0; order.len()], vec![0; lengths.len()]);
             let site_of_each = lengths.iter().enumerate().flat_map(|(site, &length)| std::iter::repeat_n(site, length));
@@ -85,6 +107,7 @@ impl Process {
                     grouping: by,
                     sites: site_rows.iter().map(|row| (level(row), inputs[(*row, form.input.variable)])).collect(),
                 }),
+                None if has_neighbours => Units::Levels { count: site_rows.len(), width: 1 },
                 None => {
                     let is_start = |&site: &usize| site == 0 || level(&site_rows[site]) != level(&site_rows[site - 1]);
                     let starts = (0..site_rows.len()).filter(is_start).chain([site_rows.len()]).collect();
@@ -94,7 +117,7 @@ impl Process {
             let weights_in_a_site = units.weight_count() / site_rows.len();
             let first_of_row = site_of_row.into_iter().map(|site| site * weights_in_a_site).collect();
             let (first_weight, sparsity) = (Self::weight_count(&all), Sparsity { units, first_of_row });
-            all.push(Self { predictor, components, first_weight, by, sparsity, site_rows });
+            all.push(Self { predictor, components, first_weight, by, sparsity, site_rows, has_neighbours });
         }
         all
     }

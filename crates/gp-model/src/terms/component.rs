@@ -73,7 +73,7 @@ impl Component {
                 None => BlockColumns::stored(matrix),
             })
         })?;
-        Some(Block { predictor: self.predictor, columns, scales, transitions: None })
+        Some(Block { predictor: self.predictor, columns, scales, correlation: None })
     }
 
     /// The component's columns in the selection, for one level if it repeats, or `None` if it adds nothing to it.

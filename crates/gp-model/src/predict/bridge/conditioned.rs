@@ -1,3 +1,9 @@
+//! New rows of a chain or of a kernel matrix.
+//!
+//! A new value is a linear function of the unit before it, plus an innovation of its own. That innovation is correlated
+//! with the innovation of one unit, and with nothing else. In a chain these are the sites on either side. A kernel
+//! matrix has no unit before, and its innovation is its level's values themselves.
+
 use faer::{Mat, MatRef};
 use gp_base::simd::dot;
 use gp_base::{Breakdown, Error, Random};
@@ -6,12 +12,12 @@ use gp_latent::{LocalColumns, Scales, Transitions, semidefinite_cholesky};
 use super::chain::ChainRows;
 use super::form::{Dependence, Form, Group, Simulated};
 use super::matrices::MatrixRows;
+use super::process_rows::Bridge;
 use crate::design::Design;
 use crate::process::Process;
 use crate::terms::Selection;
 
-/// The selected terms of one process at some new rows.
-pub(in crate::predict) struct Bridge<'a> {
+pub(super) struct Conditioned<'a> {
     process: &'a Process,
     form: Box<dyn Form + 'a>,
     groups: Vec<Group>,
@@ -42,7 +48,7 @@ fn whiten(root: &[f64], copies: usize, x: &mut [f64]) {
     }
 }
 
-impl<'a> Bridge<'a> {
+impl<'a> Conditioned<'a> {
     /// `None` if none of the process's terms is selected.
     pub fn new(
         design: &'a Design,
@@ -78,13 +84,6 @@ impl<'a> Bridge<'a> {
         }))
     }
 
-    /// Moves to these `values` of the parameters.
-    pub fn set(&mut self, values: &[f64]) {
-        self.form.set(values);
-        self.prior.0.write(values, &mut self.scales);
-        self.prior.1.set(values);
-    }
-
     /// Where a unit is among all the weights. No unit is an empty range.
     fn weights_of(&self, unit: Option<usize>) -> std::ops::Range<usize> {
         let weights = unit.map_or(0..0, |unit| self.process.sparsity.units.weights(unit));
@@ -95,29 +94,6 @@ impl<'a> Bridge<'a> {
         let Dependence { on_previous, cross, variances } = &mut self.dependence;
         [on_previous, cross, variances].into_iter().for_each(Vec::clear);
         self.form.depend(index, &self.groups[index], &self.scales, &mut self.dependence);
-    }
-
-    /// The rows as columns over the weights, and over the multipliers that follow all `weight_count` of those. Adds the
-    /// `variances` of their own innovations.
-    pub fn local_columns(&mut self, weight_count: usize, variances: &mut [f64]) -> [LocalColumns; 2] {
-        let mut runs = vec![[(0, Vec::new()), (0, Vec::new())]; variances.len()];
-        for index in 0..self.groups.len() {
-            self.depend(index);
-            let (group, Dependence { on_previous, cross, variances: own }) = (&self.groups[index], &self.dependence);
-            let (previous, next) = (self.weights_of(group.previous), self.weights_of(group.next));
-            for (i, &row) in group.rows.iter().enumerate() {
-                let run = |values: &[f64], length: usize| values[i * length..][..length].to_vec();
-                runs[row] = [
-                    (previous.start, run(on_previous, previous.len())),
-                    (weight_count + next.start, run(cross, next.len())),
-                ];
-                variances[row] += own[i];
-            }
-        }
-        let mut columns: [LocalColumns; 2] = Default::default();
-        runs.into_iter()
-            .for_each(|runs| columns.iter_mut().zip(runs).for_each(|(columns, (first, run))| columns.push(first, run)));
-        columns
     }
 
     /// Finds a group's dependence, with its cross covariances whitened by the next unit's root.
@@ -161,9 +137,38 @@ impl<'a> Bridge<'a> {
         let length = self.dependence.cross.len() / self.dependence.variances.len();
         &self.dependence.cross[i * length..][..length]
     }
+}
 
-    /// Adds each row's mean and variance, for one set after another. A set is some weights and the unit of its variances.
-    pub fn add_conditional(&mut self, sets: &[(&[f64], f64)], means: &mut [f64], variances: &mut [f64]) {
+impl Bridge for Conditioned<'_> {
+    fn set(&mut self, values: &[f64]) -> Result<(), Error> {
+        self.form.set(values);
+        self.prior.0.write(values, &mut self.scales);
+        self.prior.1.set(values);
+        Ok(())
+    }
+
+    fn local_columns(&mut self, weight_count: usize, variances: &mut [f64]) -> Vec<LocalColumns> {
+        let mut runs = vec![[(0, Vec::new()), (0, Vec::new())]; variances.len()];
+        for index in 0..self.groups.len() {
+            self.depend(index);
+            let (group, Dependence { on_previous, cross, variances: own }) = (&self.groups[index], &self.dependence);
+            let (previous, next) = (self.weights_of(group.previous), self.weights_of(group.next));
+            for (i, &row) in group.rows.iter().enumerate() {
+                let run = |values: &[f64], length: usize| values[i * length..][..length].to_vec();
+                runs[row] = [
+                    (previous.start, run(on_previous, previous.len())),
+                    (weight_count + next.start, run(cross, next.len())),
+                ];
+                variances[row] += own[i];
+            }
+        }
+        let mut columns = vec![LocalColumns::default(); 2];
+        runs.into_iter()
+            .for_each(|runs| columns.iter_mut().zip(runs).for_each(|(columns, (first, run))| columns.push(first, run)));
+        columns
+    }
+
+    fn add_conditional(&mut self, sets: &[(&[f64], f64)], means: &mut [f64], variances: &mut [f64]) {
         let rows = means.len() / sets.len();
         for index in 0..self.groups.len() {
             self.prepare(index);
@@ -179,8 +184,7 @@ impl<'a> Bridge<'a> {
         }
     }
 
-    /// Adds a joint draw of the rows given the `weights`, with its spread multiplied by `scale`.
-    pub fn add_draw(&mut self, weights: &[f64], scale: f64, random: &mut Random, out: &mut [f64]) -> Result<(), Error> {
+    fn add_draw(&mut self, weights: &[f64], scale: f64, random: &mut Random, out: &mut [f64]) -> Result<(), Error> {
         for index in 0..self.groups.len() {
             self.prepare(index);
             self.add_means(index, weights, out);

@@ -6,7 +6,7 @@
 use gp_hsgp::Basis;
 use gp_kernels::internal::{Regularity, log_harmonic_variances};
 
-use super::process::{Smooth, SmoothFactor, SmoothInput};
+use super::process::{NeighbourUse, Smooth, SmoothFactor, SmoothInput};
 
 /// With more harmonics than this a site has over 200 states, and a row takes most of a millisecond.
 pub const MOST_HARMONICS: usize = 32;
@@ -39,7 +39,8 @@ impl Smooth {
 
     /// The same, if the term is exact and any harmonics have been chosen.
     pub fn as_chain(&self) -> Option<ChainForm<'_>> {
-        self.chain_form().filter(|form| self.basis.is_none() && (form.season.is_none() || self.harmonics.is_some()))
+        let is_exact = self.basis.is_none() && !matches!(self.neighbour_use, NeighbourUse::Asked(_));
+        self.chain_form().filter(|form| is_exact && (form.season.is_none() || self.harmonics.is_some()))
     }
 
     /// The term whose basis multiplies the copies of the chain, and whose scales are theirs. It is the periodic factor
