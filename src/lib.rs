@@ -15,7 +15,9 @@ pub mod prelude {
     pub use gp_io::{Figure, Fit, Report, parse_formula, read_csv};
     pub use gp_kernels::{Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential};
     pub use gp_mcmc::{Comparison, Nuts, SampledFit};
-    pub use gp_model::{Gp, Model, Periodic, Polynomial, Predict, Predictor, Prior, Solver, Spline, Table, Term};
+    pub use gp_model::{
+        Gp, Group, Link, Model, Periodic, Polynomial, Predict, Predictor, Prior, Solver, Spline, Table, Term,
+    };
 }
 
 /// Runs the manual's Rust as tests.

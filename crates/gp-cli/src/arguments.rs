@@ -1,8 +1,9 @@
 use std::path::PathBuf;
 
-use clap::builder::PossibleValuesParser;
+use clap::builder::{PossibleValue, PossibleValuesParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use gp_family::internal::built_in_families;
+use gp_family::Link;
+use gp_family::internal::{FAMILY_ALIASES, built_in_families};
 use gp_hyper::Method;
 use gp_mcmc::Sampler;
 
@@ -80,6 +81,12 @@ pub struct ModelArguments {
     /// Let log sigma vary by its own formula, such as '~ gp(t)'
     #[arg(long, value_name = "FORMULA")]
     pub sigma: Option<String>,
+    /// Let any parameter of the family vary by its own formula, as in 'zi=~ gp(t)'
+    #[arg(long = "formula", value_name = "NAME=FORMULA", value_parser = named_formula)]
+    pub formulas: Vec<(String, String)>,
+    /// The link of a probability [default: logit]
+    #[arg(long, value_parser = PossibleValuesParser::new(Link::ALL.map(Link::name)))]
+    pub link: Option<String>,
     /// Fit the Student-t process, with 1/sigma^2 ~ gamma(A0, B0)
     #[arg(long, value_name = "A0,B0", value_parser = pair, allow_hyphen_values = true)]
     pub conjugate: Option<(f64, f64)>,
@@ -264,6 +271,10 @@ pub enum What {
     Latent,
     /// That through the inverse link
     Mean,
+    /// The true mean of a new observation
+    Expected,
+    /// That of each grade or category
+    Probability,
     /// A new observation, with its noise
     Response,
 }
@@ -279,7 +290,11 @@ pub enum Interval {
 }
 
 fn families() -> PossibleValuesParser {
-    PossibleValuesParser::new(built_in_families().iter().map(|family| family.name().to_string()))
+    let aliases = |name: &str| {
+        FAMILY_ALIASES.into_iter().filter(|&(_, own)| own == name).map(|(alias, _)| alias).collect::<Vec<_>>()
+    };
+    let with_aliases = |name: &str| PossibleValue::new(name.to_string()).aliases(aliases(name));
+    PossibleValuesParser::new(built_in_families().iter().map(|family| with_aliases(family.name())))
 }
 
 fn samplers() -> PossibleValuesParser {
@@ -307,6 +322,11 @@ fn assignment(text: &str) -> Result<(String, String), String> {
         .map(|sign| (&text[..sign], &text[sign + 1..]))
         .ok_or("expected a parameter's name, then `=`")?;
     Ok((name.trim().replace('`', ""), value.into()))
+}
+
+fn named_formula(text: &str) -> Result<(String, String), String> {
+    let sign = text.find(['=', '~']).ok_or("expected a parameter's name and its formula, as in `zi=~ x`")?;
+    Ok((text[..sign].trim().into(), text[sign + 1..].into()))
 }
 
 fn fixed_value(text: &str) -> Result<(String, f64), String> {

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use gp_hyper::{EmpiricalBayes, Method};
 use gp_io::{Error, Fit, parse_formula, parse_predictor, parse_prior};
 use gp_mcmc::{Nuts, Progress, Sampler};
-use gp_model::{Model, Rows, Warning};
+use gp_model::{Link, Model, Rows, Warning};
 
 use crate::arguments::{FitArguments, ModelArguments, NUTS};
 use crate::destination::{DATA_FILE, check_file};
@@ -50,6 +50,11 @@ pub fn model(arguments: &ModelArguments) -> Result<Model, Error> {
     if let Some(formula) = &arguments.sigma {
         model = model.sigma(parse_predictor(formula)?);
     }
+    for (parameter, formula) in &arguments.formulas {
+        model = model.formula(parameter, parse_predictor(formula)?);
+    }
+    model =
+        Link::ALL.into_iter().filter(|link| Some(link.name()) == arguments.link.as_deref()).fold(model, Model::link);
     if let Some((shape, rate)) = arguments.conjugate {
         model = model.conjugate(shape, rate);
     }

@@ -13,6 +13,8 @@ fn request(what: What, threads: Option<usize>) -> Predict {
     let request = match what {
         What::Latent => Predict::latent(),
         What::Mean => Predict::mean(),
+        What::Expected => Predict::expected(),
+        What::Probability => Predict::probability(),
         What::Response => Predict::response(),
     };
     threads.into_iter().fold(request, Predict::threads)

@@ -1,9 +1,15 @@
 //! y ~ Binomial(n, logistic η): log p = yη - n log(1 + e^η) + log C(n, y).
 
+use std::sync::Arc;
+
 use gp_base::Random;
 use libm::lgamma;
 
-use crate::family::Family;
+use crate::automatic::{self, LogDensity};
+use crate::dual::Real;
+use crate::family::{Family, Settings};
+use crate::link::Link;
+use crate::linked_binomial::LinkedBinomial;
 use crate::observations::{Observation, Observations, check_count};
 use crate::rows::{logistic, probabilities, sum_rows};
 
@@ -17,6 +23,12 @@ pub const Binomial: Logit<true> = Logit;
 /// Zeros and ones.
 #[allow(non_upper_case_globals)]
 pub const Bernoulli: Logit<false> = Logit;
+
+impl<const TRIALS: bool> LogDensity for Logit<TRIALS> {
+    fn log_kernel<R: Real>(&self, row: Observation, eta: &[R]) -> R {
+        eta[0] * row.response - eta[0].softplus() * row.size
+    }
+}
 
 impl<const TRIALS: bool> Family for Logit<TRIALS> {
     fn name(&self) -> &str {
@@ -40,6 +52,9 @@ impl<const TRIALS: bool> Family for Logit<TRIALS> {
     }
 
     fn log_likelihood(&self, rows: &Observations, eta: &[f64], gradient: &mut [f64]) -> f64 {
+        if rows.has_details() {
+            return automatic::log_likelihood(self, rows, eta, gradient);
+        }
         sum_rows(
             rows,
             eta,
@@ -53,6 +68,9 @@ impl<const TRIALS: bool> Family for Logit<TRIALS> {
     }
 
     fn derivatives(&self, row: Observation, eta: &[f64], second: &mut [f64], third: &mut [f64]) {
+        if row.detail.is_some() {
+            return automatic::derivatives(self, row, eta, second, third);
+        }
         let (p, q) = probabilities(eta[0]);
         second[0] = -row.size * p * q;
         third[0] = second[0] * (q - p);
@@ -78,5 +96,16 @@ impl<const TRIALS: bool> Family for Logit<TRIALS> {
 
     fn is_additive(&self) -> bool {
         true
+    }
+
+    fn takes_details(&self) -> bool {
+        true
+    }
+
+    fn with_settings(&self, settings: &Settings) -> Option<Arc<dyn Family>> {
+        Some(match settings.link? {
+            Link::Logit => Arc::new(*self),
+            link => Arc::new(LinkedBinomial::<TRIALS> { link }),
+        })
     }
 }

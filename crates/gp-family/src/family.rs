@@ -2,26 +2,37 @@
 
 use std::any::Any;
 use std::fmt::Debug;
+use std::sync::Arc;
 
 use gp_base::Random;
+use serde::{Deserialize, Serialize};
 
+use crate::link::Link;
 use crate::observations::{Observation, Observations};
+use crate::ordinal::Grades;
 use crate::prior::Prior;
 
-/// The name of the noise scale: the one parameter of a family that may vary by row.
+/// The name of the noise scale, which may vary by row in any family.
 pub const SIGMA: &str = "sigma";
 
 /// A likelihood, as a function of each row's P *predictors*: the linear predictor η, and then
-/// the logarithm of each of the family's own parameters.
+/// the logarithm of each of the family's own parameters, or its logit if it has [`Self::bounds`].
 pub trait Family: Any + Debug + Send + Sync {
     /// The name in commands and summaries.
     fn name(&self) -> &str;
 
-    /// The family's own positive parameters with their default priors, given the `spread` of the
-    /// data on the scale of η. Only a first one named `sigma` may vary from row to row.
+    /// The family's own parameters with their default priors, given the `spread` of the data on the scale of η.
+    /// In a family of your own, only a first one named `sigma` may vary from row to row.
     fn parameters(&self, spread: f64) -> Vec<(&'static str, Prior)> {
         let _ = spread;
         Vec::new()
+    }
+
+    /// The ends between which a `parameter` lies, unless it is just positive. Its predictor is then the logit of its
+    /// share of the way from one to the other.
+    fn bounds(&self, parameter: &str) -> Option<(f64, f64)> {
+        let _ = parameter;
+        None
     }
 
     /// Says why a row is impossible.
@@ -63,7 +74,7 @@ pub trait Family: Any + Debug + Send + Sync {
         false
     }
 
-    /// Whether rows may be censored.
+    /// Whether [`Self::log_likelihood`] reads [`Observation::is_censored`] as a lower bound.
     fn takes_censoring(&self) -> bool {
         false
     }
@@ -95,6 +106,70 @@ pub trait Family: Any + Debug + Send + Sync {
     #[doc(hidden)]
     fn has_identity_link(&self) -> bool {
         false
+    }
+
+    /// Whether it reads a row's detail, and so takes weights and a formula for any parameter.
+    #[doc(hidden)]
+    fn takes_details(&self) -> bool {
+        false
+    }
+
+    /// Where responses can lie, if its tails are known, so that it takes any censoring and truncation.
+    #[doc(hidden)]
+    fn support(&self) -> Option<Support> {
+        None
+    }
+
+    /// Whether a row's [`Self::rough_predictor`] means anything, as that of an extra zero does not.
+    #[doc(hidden)]
+    fn suggests_predictor(&self, _row: Observation) -> bool {
+        true
+    }
+
+    /// Whether a predicted mean is the [`Self::inverse_link`], and not the first of the [`Self::moments`].
+    #[doc(hidden)]
+    fn predicts_inverse_link(&self) -> bool {
+        true
+    }
+
+    /// What tells it from the other families of its name.
+    #[doc(hidden)]
+    fn settings(&self) -> Settings {
+        Settings::default()
+    }
+
+    /// The family of this name that has those, if there is one.
+    #[doc(hidden)]
+    fn with_settings(&self, _settings: &Settings) -> Option<Arc<dyn Family>> {
+        None
+    }
+}
+
+/// The choices within one family. They are saved beside its name.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Settings {
+    pub link: Option<Link>,
+    pub grades: Option<Grades>,
+}
+
+/// The responses that are possible: those above the `lowest`, up to the `highest`.
+#[derive(Debug, Clone, Copy)]
+#[allow(missing_docs)]
+pub struct Support {
+    pub lowest: f64,
+    pub highest: f64,
+    pub is_discrete: bool,
+}
+
+impl Support {
+    pub(crate) const REAL: Self = Self { lowest: f64::NEG_INFINITY, highest: f64::INFINITY, is_discrete: false };
+    pub(crate) const POSITIVE: Self = Self { lowest: 0.0, ..Self::REAL };
+    pub(crate) const COUNTS: Self = Self { lowest: -1.0, is_discrete: true, ..Self::REAL };
+
+    /// Whether there is probability both up to `y` and beyond it.
+    pub(crate) fn surrounds(self, y: f64) -> bool {
+        self.lowest < y && y < self.highest
     }
 }
 

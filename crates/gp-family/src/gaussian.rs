@@ -1,15 +1,17 @@
 //! Normal noise on the response or on its logarithm. A censored row contributes P(Y > y).
 
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::f64::consts::TAU;
 
 use gp_base::Random;
 use gp_base::simd::vectorized;
-use libm::erfc;
 
-use crate::family::{Family, SIGMA};
+use crate::automatic::{self, LogDensity};
+use crate::dual::Real;
+use crate::family::{Family, SIGMA, Support};
 use crate::location_scale::Residual;
-use crate::observations::{Observation, Observations};
+use crate::observations::{Observation, Observations, check_positive};
 use crate::prior::Prior;
+use crate::special::{log_survival, normal_tails};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Normal<const LOG: bool>;
@@ -21,19 +23,21 @@ pub const Gaussian: Normal<false> = Normal;
 #[allow(non_upper_case_globals)]
 pub const Lognormal: Normal<true> = Normal;
 
-/// log P(Z > z), and its first three derivatives.
-fn log_survival(z: f64) -> (f64, [f64; 3]) {
-    let log_density = -0.5 * (z * z + TAU.ln());
-    let (value, hazard, excess) = if z < 6.0 {
-        let survival = 0.5 * erfc(z * FRAC_1_SQRT_2);
-        let hazard = log_density.exp() / survival;
-        (survival.ln(), hazard, hazard - z)
-    } else {
-        // Laplace's continued fraction gives hazard - z without cancellation or underflow.
-        let excess = (1..=30).rev().fold(0.0, |remainder, k| f64::from(k) / (z + remainder));
-        (log_density - (z + excess).ln(), z + excess, excess)
-    };
-    (value, [-hazard, -hazard * excess, hazard * (1.0 - excess * (hazard + excess))])
+impl<const LOG: bool> Normal<LOG> {
+    fn standardised<R: Real>(y: f64, predictors: &[R]) -> R {
+        (-predictors[0] + if LOG { y.ln() } else { y }) * (-predictors[1]).exp()
+    }
+}
+
+impl<const LOG: bool> LogDensity for Normal<LOG> {
+    fn log_kernel<R: Real>(&self, row: Observation, predictors: &[R]) -> R {
+        let z = Self::standardised(row.response, predictors);
+        z * z * -0.5 - predictors[1]
+    }
+
+    fn log_tails<R: Real>(&self, y: f64, predictors: &[R]) -> [R; 2] {
+        normal_tails(Self::standardised(y, predictors))
+    }
 }
 
 impl<const LOG: bool> Family for Normal<LOG> {
@@ -46,11 +50,7 @@ impl<const LOG: bool> Family for Normal<LOG> {
     }
 
     fn check(&self, Observation { response, .. }: Observation) -> Result<(), String> {
-        if LOG && response <= 0.0 {
-            Err(format!("a lognormal response must be positive, but is {response}"))
-        } else {
-            Ok(())
-        }
+        if LOG { check_positive("a lognormal response", response, "; `hurdle_lognormal` takes zeros") } else { Ok(()) }
     }
 
     fn rough_predictor(&self, row: Observation) -> f64 {
@@ -62,6 +62,9 @@ impl<const LOG: bool> Family for Normal<LOG> {
     }
 
     fn log_likelihood(&self, rows: &Observations, predictors: &[f64], gradient: &mut [f64]) -> f64 {
+        if rows.has_details() {
+            return automatic::log_likelihood(self, rows, predictors, gradient);
+        }
         let count = rows.responses.len();
         let ((eta, log_sigma), (by_eta, by_sigma)) = (predictors.split_at(count), gradient.split_at_mut(count));
         // The gradient holds 1/σ and z until the second loop.
@@ -90,13 +93,17 @@ impl<const LOG: bool> Family for Normal<LOG> {
     }
 
     fn derivatives(&self, row: Observation, predictors: &[f64], second: &mut [f64], third: &mut [f64]) {
+        if row.detail.is_some() {
+            return automatic::derivatives(self, row, predictors, second, third);
+        }
         let residual = Residual::new(self.rough_predictor(row), predictors[0], predictors[1]);
         let by_z = if row.censored { log_survival(residual.z).1 } else { [-residual.z, -1.0, 0.0] };
         residual.write(by_z, 2, second, third);
     }
 
     fn make_concave(&self, row: Observation, _: &[f64], second: &mut [f64]) {
-        (second[1], second[2], second[3]) = (0.0, 0.0, if row.censored { second[3].min(0.0) } else { -2.0 });
+        let by_sigma = if row.censored { second[3].min(0.0) } else { -2.0 * row.weight() };
+        second.copy_from_slice(&[-second[0].abs(), 0.0, 0.0, by_sigma]);
     }
 
     fn inverse_link(&self, eta: f64) -> f64 {
@@ -128,18 +135,12 @@ impl<const LOG: bool> Family for Normal<LOG> {
     fn has_identity_link(&self) -> bool {
         !LOG
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+    fn takes_details(&self) -> bool {
+        true
+    }
 
-    #[test]
-    fn the_far_tail_joins_the_near_one_and_does_not_underflow() {
-        let ((near, near_derivatives), (far, far_derivatives)) = (log_survival(6.0_f64.next_down()), log_survival(6.0));
-        assert!((near - far).abs() < 1e-13);
-        assert!(near_derivatives.iter().zip(far_derivatives).all(|(a, b)| (a - b).abs() < 1e-11));
-        // scipy.special.log_ndtr(-50)
-        assert!((log_survival(50.0).0 + 1_254.831_361_139_42).abs() < 1e-10);
+    fn support(&self) -> Option<Support> {
+        Some(if LOG { Support::POSITIVE } else { Support::REAL })
     }
 }

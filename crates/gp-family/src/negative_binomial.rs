@@ -3,11 +3,14 @@
 
 use gp_base::Random;
 
-use crate::family::Family;
+use crate::automatic::{self, LogDensity};
+use crate::dual::Real;
+use crate::family::{Family, Support};
 use crate::observations::{Observation, Observations};
 use crate::poisson::Poisson;
 use crate::prior::Prior;
 use crate::rows::{logistic, probabilities, sum_rows};
+use crate::special::beta_tails;
 
 /// Below this count, the ratio of gamma functions is a short product.
 const SMALL_COUNTS: usize = 32;
@@ -27,6 +30,21 @@ fn log_rising(y: f64, phi: f64) -> (f64, f64) {
     let (growth, (low, low_derivative), (high, high_derivative)) =
         ((y / phi).ln_1p(), correction(phi), correction(phi + y));
     ((phi - 0.5) * growth + y * ((phi + y).ln() - 1.0) + high - low, growth + high_derivative - low_derivative)
+}
+
+impl LogDensity for NegativeBinomial {
+    fn log_kernel<R: Real>(&self, row: Observation, predictors: &[R]) -> R {
+        let t = predictors[0] - predictors[1];
+        t * row.response - (predictors[1].exp() + row.response) * t.softplus()
+    }
+
+    fn log_normaliser<R: Real>(&self, row: Observation, predictors: &[R]) -> R {
+        (predictors[1].exp() + row.response).ln_gamma() - predictors[1].exp().ln_gamma()
+    }
+
+    fn log_tails<R: Real>(&self, y: f64, predictors: &[R]) -> [R; 2] {
+        beta_tails(predictors[1].exp(), R::constant(y + 1.0), predictors[1] - predictors[0])
+    }
 }
 
 impl Family for NegativeBinomial {
@@ -51,6 +69,9 @@ impl Family for NegativeBinomial {
     }
 
     fn log_likelihood(&self, rows: &Observations, predictors: &[f64], gradient: &mut [f64]) -> f64 {
+        if rows.has_details() {
+            return automatic::log_likelihood(self, rows, predictors, gradient);
+        }
         let count = rows.responses.len();
         let (log_phi, (by_eta, by_shape)) = (predictors[count], gradient.split_at_mut(count));
         let phi = log_phi.exp();
@@ -86,6 +107,9 @@ impl Family for NegativeBinomial {
     }
 
     fn derivatives(&self, row: Observation, predictors: &[f64], second: &mut [f64], third: &mut [f64]) {
+        if row.detail.is_some() {
+            return automatic::derivatives(self, row, predictors, second, third);
+        }
         let (phi, (p, q)) = (predictors[1].exp(), probabilities(predictors[0] - predictors[1]));
         second[0] = -(row.response + phi) * p * q;
         third[0] = second[0] * (q - p);
@@ -106,5 +130,17 @@ impl Family for NegativeBinomial {
     fn draw(&self, predictors: &[f64], _: f64, random: &mut Random) -> f64 {
         let rate = random.gamma(predictors[1].exp()) * (predictors[0] - predictors[1]).exp();
         random.poisson(rate)
+    }
+
+    fn takes_details(&self) -> bool {
+        true
+    }
+
+    fn support(&self) -> Option<Support> {
+        Some(Support::COUNTS)
+    }
+
+    fn make_concave(&self, row: Observation, predictors: &[f64], second: &mut [f64]) {
+        row.detail.iter().for_each(|_| automatic::make_concave(predictors.len(), second));
     }
 }

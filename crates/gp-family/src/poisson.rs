@@ -4,13 +4,28 @@ use gp_base::Random;
 use gp_base::simd::exp;
 use libm::lgamma;
 
-use crate::family::Family;
+use crate::automatic::{self, LogDensity};
+use crate::dual::Real;
+use crate::family::{Family, Support};
 use crate::observations::{Observation, Observations, check_count};
 use crate::rows::sum_rows;
+use crate::special::gamma_tails;
 
 /// Counts, with the log link.
 #[derive(Debug, Clone, Copy)]
 pub struct Poisson;
+
+impl LogDensity for Poisson {
+    fn log_kernel<R: Real>(&self, row: Observation, eta: &[R]) -> R {
+        eta[0] * row.response - eta[0].exp() * row.size
+    }
+
+    /// There are at most y events if the next one comes too late.
+    fn log_tails<R: Real>(&self, y: f64, eta: &[R]) -> [R; 2] {
+        let [in_time, late] = gamma_tails(R::constant(y + 1.0), eta[0]);
+        [late, in_time]
+    }
+}
 
 impl Family for Poisson {
     fn name(&self) -> &str {
@@ -30,6 +45,9 @@ impl Family for Poisson {
     }
 
     fn log_likelihood(&self, rows: &Observations, eta: &[f64], gradient: &mut [f64]) -> f64 {
+        if rows.has_details() {
+            return automatic::log_likelihood(self, rows, eta, gradient);
+        }
         sum_rows(
             rows,
             eta,
@@ -43,6 +61,9 @@ impl Family for Poisson {
     }
 
     fn derivatives(&self, row: Observation, eta: &[f64], second: &mut [f64], third: &mut [f64]) {
+        if row.detail.is_some() {
+            return automatic::derivatives(self, row, eta, second, third);
+        }
         second[0] = -row.size * eta[0].exp();
         third[0] = second[0];
     }
@@ -61,5 +82,17 @@ impl Family for Poisson {
 
     fn is_additive(&self) -> bool {
         true
+    }
+
+    fn takes_details(&self) -> bool {
+        true
+    }
+
+    fn support(&self) -> Option<Support> {
+        Some(Support::COUNTS)
+    }
+
+    fn make_concave(&self, row: Observation, predictors: &[f64], second: &mut [f64]) {
+        row.detail.iter().for_each(|_| automatic::make_concave(predictors.len(), second));
     }
 }

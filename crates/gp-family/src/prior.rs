@@ -22,6 +22,8 @@ pub enum Density {
     Exponential { rate: f64 },
     Uniform { lower: f64, upper: f64 },
     Flat,
+    Beta { a: f64, b: f64 },
+    Lkj { eta: f64 },
 }
 
 impl Prior {
@@ -70,6 +72,16 @@ impl Prior {
         Self(Density::Uniform { lower, upper })
     }
 
+    /// Density ∝ x^(a - 1) (1 - x)^(b - 1), for a share such as `zi`.
+    pub fn beta(a: f64, b: f64) -> Self {
+        Self(Density::Beta { a, b })
+    }
+
+    /// For a correlation: the determinant of its matrix, to the power `eta` - 1 (Lewandowski, Kurowicka and Joe, 2009).
+    pub fn lkj(eta: f64) -> Self {
+        Self(Density::Lkj { eta })
+    }
+
     /// Constant everywhere, and so improper.
     pub fn flat() -> Self {
         Self(Density::Flat)
@@ -88,6 +100,8 @@ impl Prior {
             Density::Exponential { rate } => ("exponential", vec![("rate", rate)]),
             Density::Uniform { lower, upper } => ("uniform", vec![("lower", lower), ("upper", upper)]),
             Density::Flat => ("flat", vec![]),
+            Density::Beta { a, b } => ("beta", vec![("a", a), ("b", b)]),
+            Density::Lkj { eta } => ("lkj", vec![("eta", eta)]),
         }
     }
 
@@ -111,6 +125,7 @@ impl Prior {
                 Err(format!("the bounds of the prior {self} must rise"))
             }
             Density::Uniform { lower, .. } if positive && lower < 0.0 => outside("use bounds of zero or more".into()),
+            Density::Lkj { .. } if positive => outside("it is for correlations".into()),
             Density::Normal { mean, sd } if positive && mean <= 0.0 => {
                 outside(format!("use {}", Self::half_normal(sd)))
             }
@@ -123,7 +138,19 @@ impl Prior {
 
     #[doc(hidden)]
     pub fn is_positive(&self) -> bool {
-        !matches!(self.0, Density::Normal { .. } | Density::StudentT { .. } | Density::Uniform { .. } | Density::Flat)
+        self.support() == (0.0, f64::INFINITY) && !matches!(self.0, Density::Uniform { .. })
+    }
+
+    /// The ends between which it has any density.
+    #[doc(hidden)]
+    pub fn support(&self) -> (f64, f64) {
+        match self.0 {
+            Density::Normal { .. } | Density::StudentT { .. } | Density::Flat => (f64::NEG_INFINITY, f64::INFINITY),
+            Density::Uniform { lower, upper } => (lower, upper),
+            Density::Beta { .. } => (0.0, 1.0),
+            Density::Lkj { .. } => (-1.0, 1.0),
+            _ => (0.0, f64::INFINITY),
+        }
     }
 
     /// A value in the bulk, if there is a bulk.
@@ -137,14 +164,17 @@ impl Prior {
             Density::InvGamma { shape, scale } => Some(scale / shape),
             Density::Exponential { rate } => Some(rate.recip()),
             Density::Uniform { lower, upper } => Some(lower.midpoint(upper)),
+            Density::Beta { a, b } => Some(a / (a + b)),
+            Density::Lkj { .. } => Some(0.0),
             Density::Flat => None,
         }
     }
 
-    /// A draw for a parameter that may have to be `positive`, unless the prior is improper.
+    /// A draw for a parameter that must lie between these ends, unless the prior is improper or hardly reaches there.
     #[doc(hidden)]
-    pub fn draw(&self, positive: bool, random: &mut Random) -> Option<f64> {
+    pub fn draw(&self, (lower, upper): (f64, f64), random: &mut Random) -> Option<f64> {
         let student = |nu: f64, random: &mut Random| random.normal() * (0.5 * nu / random.gamma(0.5 * nu)).sqrt();
+        let beta = |a: f64, b: f64, random: &mut Random| (1.0 + random.gamma(b) / random.gamma(a)).recip();
         let mut uncut = || {
             Some(match self.0 {
                 Density::Normal { mean, sd } => mean + sd * random.normal(),
@@ -156,11 +186,13 @@ impl Prior {
                 Density::HalfStudentT { nu, scale } => scale * student(nu, random).abs(),
                 Density::Exponential { rate } => random.gamma(1.0) / rate,
                 Density::Uniform { lower, upper } => lower + (upper - lower) * random.uniform(),
+                Density::Beta { a, b } => beta(a, b, random),
+                Density::Lkj { eta } => 2.0 * beta(eta, eta, random) - 1.0,
                 Density::Flat => return None,
             })
         };
         // A prior that is cut off at zero has a positive mean, so at least half its draws pass.
-        (0..1000).map_while(|_| uncut()).find(|&value| !positive || value > 0.0)
+        (0..1000).map_while(|_| uncut()).find(|&value| lower < value && value < upper)
     }
 
     /// The log density up to a constant, and its derivative, at an `x` in the support.
@@ -186,6 +218,10 @@ impl Prior {
             Density::HalfNormal { sd } => Self::normal(0.0, sd).log_density(x),
             Density::HalfStudentT { nu, scale } => Self::student_t(nu, 0.0, scale).log_density(x),
             Density::Exponential { rate } => (-rate * x, -rate),
+            Density::Beta { a, b } => {
+                ((a - 1.0) * x.ln() + (b - 1.0) * (-x).ln_1p(), (a - 1.0) / x - (b - 1.0) / (1.0 - x))
+            }
+            Density::Lkj { eta } => ((eta - 1.0) * (-x * x).ln_1p(), -2.0 * (eta - 1.0) * x / (1.0 - x * x)),
             Density::Uniform { .. } | Density::Flat => (0.0, 0.0),
         }
     }
@@ -225,13 +261,27 @@ mod tests {
         ];
         let mut random = Random::new(1, 0);
         for (prior, survival) in cases {
-            let draws: Vec<f64> = (0..40_000).map(|_| prior.draw(true, &mut random).unwrap()).collect();
+            let draws: Vec<f64> = (0..40_000).map(|_| prior.draw((0.0, f64::INFINITY), &mut random).unwrap()).collect();
             for x in [0.4, 1.5, 3.0] {
                 let share = draws.iter().filter(|&&draw| draw > x).count() as f64 / 4e4;
                 assert!((share - survival(x) / survival(0.0)).abs() < 0.01, "{prior} beyond {x}: {share}");
             }
         }
-        assert_eq!(Prior::flat().draw(false, &mut random), None);
+        assert_eq!(Prior::flat().draw((0.0, 1.0), &mut random), None);
+    }
+
+    #[test]
+    fn priors_between_bounds_have_the_densities_and_the_moments_of_a_beta_distribution() {
+        let (reference, mut random) = (|a, b| statrs::distribution::Beta::new(a, b).unwrap(), Random::new(1, 0));
+        for (prior, a, b) in [(Prior::beta(2.0, 5.0), 2.0, 5.0), (Prior::lkj(3.0), 3.0, 3.0)] {
+            let (lower, upper) = prior.support();
+            let at = |share: f64| prior.log_density(lower + (upper - lower) * share);
+            assert!((at(0.7).0 - at(0.2).0 - reference(a, b).ln_pdf(0.7) + reference(a, b).ln_pdf(0.2)).abs() < 1e-12);
+            assert!((at(0.2).1 * (upper - lower) - (at(0.200_001).0 - at(0.199_999).0) / 2e-6).abs() < 1e-7);
+            let below = (0..40_000)
+                .filter(|_| prior.draw((lower, upper), &mut random).unwrap() < lower + 0.3 * (upper - lower));
+            assert!((below.count() as f64 / 4e4 - reference(a, b).cdf(0.3)).abs() < 0.01);
+        }
     }
 
     #[test]

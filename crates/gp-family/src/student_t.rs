@@ -8,10 +8,13 @@ use gp_base::simd::{ln_1p, sum, vectorized};
 use libm::lgamma;
 use statrs::function::gamma::digamma;
 
-use crate::family::{Family, SIGMA};
+use crate::automatic::{self, LogDensity};
+use crate::dual::Real;
+use crate::family::{Family, SIGMA, Support};
 use crate::location_scale::{PAIRS, Residual};
 use crate::observations::{Observation, Observations};
 use crate::prior::Prior;
+use crate::special::student_tails;
 
 /// Student-t noise with scale `sigma` and `nu` degrees of freedom.
 #[derive(Debug, Clone, Copy)]
@@ -26,6 +29,26 @@ fn log_normaliser(nu: f64) -> (f64, f64) {
     }
     let (high, low) = (0.5 * (nu + 1.0), 0.5 * nu);
     (lgamma(high) - lgamma(low) - 0.5 * nu.ln(), low * (digamma(high) - digamma(low)) - 0.5)
+}
+
+fn standardised<R: Real>(y: f64, predictors: &[R]) -> R {
+    (-predictors[0] + y) * (-predictors[1]).exp()
+}
+
+impl LogDensity for StudentT {
+    fn log_kernel<R: Real>(&self, row: Observation, predictors: &[R]) -> R {
+        let (z, nu) = (standardised(row.response, predictors), predictors[2].exp());
+        (nu + 1.0) * (z * z / nu).ln_1p() * -0.5 - predictors[1]
+    }
+
+    fn log_normaliser<R: Real>(&self, _: Observation, predictors: &[R]) -> R {
+        let half = predictors[2].exp() * 0.5;
+        (half + 0.5).ln_gamma() - half.ln_gamma() - predictors[2] * 0.5
+    }
+
+    fn log_tails<R: Real>(&self, y: f64, predictors: &[R]) -> [R; 2] {
+        student_tails(predictors[2].exp(), standardised(y, predictors))
+    }
 }
 
 impl Family for StudentT {
@@ -50,6 +73,9 @@ impl Family for StudentT {
     }
 
     fn log_likelihood(&self, rows: &Observations, predictors: &[f64], gradient: &mut [f64]) -> f64 {
+        if rows.has_details() {
+            return automatic::log_likelihood(self, rows, predictors, gradient);
+        }
         let count = rows.responses.len();
         let nu = predictors[2 * count].exp();
         let (normaliser, normaliser_derivative) = log_normaliser(nu);
@@ -76,6 +102,9 @@ impl Family for StudentT {
     }
 
     fn derivatives(&self, row: Observation, predictors: &[f64], second: &mut [f64], third: &mut [f64]) {
+        if row.detail.is_some() {
+            return automatic::derivatives(self, row, predictors, second, third);
+        }
         let residual @ Residual { z, .. } = Residual::new(row.response, predictors[0], predictors[1]);
         let (nu, s) = (predictors[2].exp(), z * z);
         let q = (nu + s).recip();
@@ -99,8 +128,11 @@ impl Family for StudentT {
     fn make_concave(&self, row: Observation, predictors: &[f64], second: &mut [f64]) {
         let (nu, Residual { z, rate }) =
             (predictors[2].exp(), Residual::new(row.response, predictors[0], predictors[1]));
-        second.fill(0.0);
-        (second[0], second[4]) = (-((nu + 1.0) * rate).powi(2) / ((nu + 3.0) * (nu + z * z)), -2.0 * nu / (nu + 3.0));
+        automatic::make_concave(3, second);
+        if !row.censored {
+            second[0] = -row.weight() * ((nu + 1.0) * rate).powi(2) / ((nu + 3.0) * (nu + z * z));
+            second[4] = -row.weight() * 2.0 * nu / (nu + 3.0);
+        }
     }
 
     fn inverse_link(&self, eta: f64) -> f64 {
@@ -123,5 +155,13 @@ impl Family for StudentT {
 
     fn has_identity_link(&self) -> bool {
         true
+    }
+
+    fn takes_details(&self) -> bool {
+        true
+    }
+
+    fn support(&self) -> Option<Support> {
+        Some(Support::REAL)
     }
 }

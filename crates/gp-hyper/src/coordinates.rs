@@ -1,6 +1,8 @@
 //! Unconstrained coordinates for the free parameters, and their priors.
 
-use gp_model::internal::{Design, Parameter, Purpose, Transform, Treatment};
+use std::borrow::Cow;
+
+use gp_model::internal::{CorrelationMatrix, Design, Parameter, Purpose, Transform, Treatment};
 
 /// The map from a position to the values of all parameters.
 #[derive(Debug, Clone)]
@@ -8,15 +10,27 @@ pub struct Coordinates {
     free: Vec<(usize, Transform)>,
     parameters: Vec<Parameter>,
     has_jacobian: bool,
+    /// The coordinates of their parameters are those of partial correlations.
+    matrices: Vec<CorrelationMatrix>,
 }
 
 impl Coordinates {
     pub(crate) fn new(design: &Design, purpose: Purpose) -> Self {
         let free = design.parameters.iter().enumerate().filter(|(_, parameter)| parameter.treatment == Treatment::Free);
+        let (mut parameters, matrices, has_jacobian) =
+            (design.parameters.clone(), design.correlation_matrices(), purpose == Purpose::Sample);
+        for matrix in matrices.iter().filter(|_| has_jacobian) {
+            let partial = design.parameters[matrix.parameters[0]]
+                .prior
+                .into_iter()
+                .flat_map(|prior| matrix.partial_priors(prior));
+            partial.for_each(|(index, prior)| parameters[index].prior = Some(prior));
+        }
         Self {
             free: free.map(|(index, parameter)| (index, Transform::of(parameter))).collect(),
-            parameters: design.parameters.clone(),
-            has_jacobian: purpose == Purpose::Sample,
+            parameters,
+            has_jacobian,
+            matrices,
         }
     }
 
@@ -41,6 +55,29 @@ impl Coordinates {
     /// Writes the values of the free parameters, and leaves the others.
     pub fn write_free(&self, position: &[f64], values: &mut [f64]) {
         self.free.iter().zip(position).for_each(|(&(index, transform), &x)| values[index] = transform.apply(x).0);
+        self.matrices.iter().for_each(|matrix| matrix.complete(values));
+    }
+
+    /// The free parameters at `position`, with partial correlations in place of whole ones.
+    fn partial_values(&self, position: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.parameters.len()];
+        self.free.iter().zip(position).for_each(|(&(index, transform), &x)| values[index] = transform.apply(x).0);
+        values
+    }
+
+    /// How each parameter changes with a small `step` from `position`.
+    pub fn changes(&self, position: &[f64], step: impl Iterator<Item = f64>) -> Vec<f64> {
+        let mut partial = vec![0.0; self.parameters.len()];
+        self.derivatives(position).zip(step).for_each(|((index, derivative), step)| partial[index] = derivative * step);
+        let mut changes = partial.clone();
+        for (matrix, &index) in
+            self.matrices.iter().flat_map(|matrix| matrix.parameters.iter().map(move |index| (matrix, index)))
+        {
+            let mut gradient: Vec<f64> = (0..partial.len()).map(|other| f64::from(other == index)).collect();
+            matrix.pull_back(&self.partial_values(position), &mut gradient);
+            changes[index] = gp_base::simd::dot(&gradient, &partial);
+        }
+        changes
     }
 
     /// The values of all parameters at `position`.
@@ -77,7 +114,8 @@ impl Coordinates {
     /// `by_parameter` is the likelihood's gradient with respect to each coefficient and to the logarithm of each
     /// positive parameter. The chain rule carries it to the coordinates.
     pub fn add_prior(&self, position: &[f64], by_parameter: &[f64], gradient: &mut [f64]) -> f64 {
-        let mut total = 0.0;
+        let (mut total, mut by_parameter) = (0.0, Cow::Borrowed(by_parameter));
+        self.matrices.iter().for_each(|matrix| matrix.pull_back(&self.partial_values(position), by_parameter.to_mut()));
         for ((&coordinate, &x), gradient) in self.free.iter().zip(position).zip(gradient) {
             let log_prior;
             (log_prior, *gradient) = self.prior_along(coordinate, x, by_parameter[coordinate.0]);

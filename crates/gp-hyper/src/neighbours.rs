@@ -9,10 +9,10 @@ use crate::optimum::Optimum;
 use crate::problem::Problem;
 use crate::search::Found;
 
-/// Predictions are to be within a tenth of an sd of the exact GP's. Doubling the neighbours removes most of an error, so
-/// the aim for the change that it makes is a little under that.
+/// Predictions are to be within a tenth of an sd of the exact GP's. With the roughest kernels, doubling the neighbours
+/// removes only about half of an error, so the change that it makes must be half of that.
 const PROMISED_ERROR: f64 = 0.1;
-const SMALL_CHANGE: f64 = 0.07;
+const SMALL_CHANGE: f64 = 0.05;
 
 /// The hyperparameters may move by this many sds, and with a given number of neighbours by the second without a warning.
 const SMALL_SHIFT: f64 = 0.2;
@@ -30,6 +30,9 @@ const MARGIN: f64 = 1.6;
 /// A new row is predicted from up to so many neighbours, or from all the rows if there are no more than the second.
 const MOST_FOR_PREDICTION: usize = 512;
 const MOST_ROWS_USED_WHOLE: usize = 5000;
+
+/// Neighbours that fail their check give way to the exact GP on up to so many rows, where it takes minutes at most.
+const MOST_ROWS_MADE_EXACT: usize = 2500;
 
 /// The neighbours are found again once the ratio of two lengthscales has changed by more than this in its logarithm.
 const STALE: f64 = 0.4;
@@ -79,13 +82,13 @@ pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Prob
     if may_raise && with_more.distance(&refined) > SMALL_CHANGE {
         return raised(with_more.distance(&refined) / SMALL_CHANGE);
     }
-    let measured = Neighbours {
-        for_prediction,
-        shift: Some(shift),
-        error: Some(ours.distance(&refined)),
-        values,
-        count: current.count,
-    };
+    let (error, is_asked) = (ours.distance(&refined), problem.design.asked_neighbours().is_some());
+    if may_change && error > PROMISED_ERROR && !is_asked && problem.row_count() <= MOST_ROWS_MADE_EXACT {
+        let mut exact = problem.design.clone();
+        exact.forbid_neighbours();
+        return Ok(Some((problem.redesigned(exact)?, moved)));
+    }
+    let measured = Neighbours { for_prediction, shift: Some(shift), error: Some(error), values, count: current.count };
     found.problem.compiled.design.neighbours = Some(measured);
     Ok(None)
 }
@@ -121,7 +124,7 @@ fn posterior_at(
 }
 
 /// Training rows with the inputs of the terms moved. Half are moved a little, and stay among the data. The others go
-/// anywhere between two rows, and so into the gaps.
+/// anywhere between two rows, and so into the gaps. A few then go out to the end of one input's range.
 fn places(problem: &Problem) -> Mat<f64> {
     let (inputs, mut random) = (&problem.training.inputs, Random::new(0, 0));
     let moved: Vec<usize> = problem
@@ -137,6 +140,11 @@ fn places(problem: &Problem) -> Mat<f64> {
         moved.iter().for_each(|&input| {
             places[(place, input)] = inputs[(from, input)] + share * (inputs[(to, input)] - inputs[(from, input)])
         });
+        if place % 8 == 0 {
+            let input = moved[place / 16 % moved.len()];
+            let variable = &problem.design.variables[input];
+            places[(place, input)] = if place % 16 == 0 { variable.lowest } else { variable.highest };
+        }
     }
     places
 }

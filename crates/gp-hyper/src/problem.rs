@@ -44,8 +44,8 @@ pub struct Coordinate<'a> {
     pub name: &'a str,
     /// Whether it is the lengthscale of a kernel.
     pub is_lengthscale: bool,
-    /// Whether the parameter must be positive.
-    pub is_positive: bool,
+    /// Whether it is a coefficient. Any other is on the scale of a logarithm or of a logit.
+    pub is_coefficient: bool,
     /// Its parameter's natural size: for a lengthscale, the range of its input.
     pub unit: f64,
 }
@@ -119,7 +119,7 @@ impl Problem {
     pub fn named_values(&self, position: &[f64]) -> Vec<(String, f64)> {
         let mut values = self.coordinates.values(position);
         if !self.design.is_collapsed {
-            self.design.uncentre_intercepts(&mut values);
+            self.design.convert_to_reported(&mut values);
         }
         self.coordinates
             .derivatives(position)
@@ -132,7 +132,7 @@ impl Problem {
         self.coordinates.parameters().map(|parameter| Coordinate {
             name: &parameter.name,
             is_lengthscale: matches!(parameter.meaning, Meaning::Lengthscale | Meaning::PeriodicLengthscale),
-            is_positive: parameter.is_positive(),
+            is_coefficient: parameter.meaning == Meaning::Coefficient,
             unit: parameter.unit(),
         })
     }

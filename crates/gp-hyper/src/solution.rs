@@ -46,16 +46,13 @@ impl Problem {
         let (summary, mut weights) = (&conditional.weights, vec![0.0; self.weight_count()]);
         for column in summary.root.col_iter().chain(summary.profiled_root.col_iter()) {
             summary.dense_weights.iter().zip(column.iter()).for_each(|(&j, entry)| weights[j] = *entry);
+            changes.fill(0.0);
             self.design.read_coefficients(&weights[first..], &mut changes);
             add(&changes);
         }
         for column in root.col_iter() {
-            changes.fill(0.0);
-            self.coordinates
-                .derivatives(position)
-                .zip(column.iter())
-                .for_each(|((index, derivative), step)| changes[index] = derivative * step);
-            self.design.uncentre_intercepts(&mut changes);
+            let mut changes = self.coordinates.changes(position, column.iter().copied());
+            self.design.convert_to_reported(&mut changes);
             add(&changes);
         }
         if let Some(sigma) =

@@ -29,7 +29,7 @@ pub(crate) fn undetermined(Found { problem, peak, .. }: &Found, method: Method) 
     let limit = term.as_ref().and_then(|term| term.describe_limit(&peak.optimum.position));
     let level = problem.coordinates().enumerate().filter(|&(k, coordinate)| {
         let is_level =
-            root.row(k).norm_l2() > if coordinate.is_positive { UNDETERMINED_LOG } else { UNDETERMINED_COEFFICIENT };
+            root.row(k).norm_l2() > if coordinate.is_coefficient { UNDETERMINED_COEFFICIENT } else { UNDETERMINED_LOG };
 
         // Only a singular matrix stops these from growing.
         is_level

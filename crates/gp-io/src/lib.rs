@@ -18,8 +18,10 @@ mod guard;
 mod json;
 mod prior;
 mod report;
+mod response;
 mod saved;
 mod smooth;
+mod spellings;
 mod syntax;
 mod table;
 

@@ -6,7 +6,7 @@ use crate::syntax::{Argument, Cursor};
 
 type Spelling = (&'static str, &'static [&'static str], fn(&[f64]) -> Prior);
 
-const PRIORS: [Spelling; 10] = [
+const PRIORS: [Spelling; 14] = [
     ("normal", &["mean", "sd"], |a| Prior::normal(a[0], a[1])),
     ("half_normal", &["sd"], |a| Prior::half_normal(a[0])),
     ("lognormal", &["mu", "sigma"], |a| Prior::lognormal(a[0], a[1])),
@@ -16,6 +16,10 @@ const PRIORS: [Spelling; 10] = [
     ("half_student_t", &["nu", "scale"], |a| Prior::half_student_t(a[0], a[1])),
     ("exponential", &["rate"], |a| Prior::exponential(a[0])),
     ("uniform", &["lower", "upper"], |a| Prior::uniform(a[0], a[1])),
+    ("cauchy", &["mean", "scale"], |a| Prior::student_t(1.0, a[0], a[1])),
+    ("half_cauchy", &["scale"], |a| Prior::half_student_t(1.0, a[0])),
+    ("beta", &["a", "b"], |a| Prior::beta(a[0], a[1])),
+    ("lkj", &["eta"], |a| Prior::lkj(a[0])),
     ("flat", &[], |_| Prior::flat()),
 ];
 

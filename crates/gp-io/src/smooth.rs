@@ -1,10 +1,12 @@
 //! The arguments of `gp(…)`, `periodic(…)`, `spline(…)` and `polynomial(…)`.
 
 use gp_base::text::choices;
-use gp_kernels::internal::{Shaped, built_in_kernels};
+use gp_kernels::internal::Shaped;
+use gp_model::internal::known_kernels;
 use gp_model::{Gp, Periodic, Polynomial, Solver, Spline, Term};
 
 use crate::Error;
+use crate::spellings::{KERNEL_ALIASES, advice_on_option};
 use crate::syntax::{Argument, Cursor, Value};
 
 const MAX_INPUTS: usize = 100;
@@ -48,26 +50,37 @@ impl<'a, 'b> Call<'a, 'b> {
         read(&value).map(Some).ok_or_else(|| self.cursor.error_at(offset, format!("`{key}` must be {expected}")))
     }
 
-    /// Takes an option whose value is one of the `names`, or else stands for one as an `alias` does.
+    /// Takes an option whose value is one of the `names`, or else stands for one as one of the `aliases` does.
     fn choose<'n>(
         &mut self,
         key: &'static str,
         names: &[&'n str],
-        alias: (&str, &str),
+        aliases: &[(&str, &str)],
     ) -> Result<Option<&'n str>, Error> {
         let offset =
             self.options.iter().find(|option| option.key.as_deref() == Some(key)).map_or(0, |option| option.offset);
         let Some(given) = self.take(key, &format!("one of {}", names.join(", ")), word)? else { return Ok(None) };
-        let found = names.iter().find(|&&name| name == given || (&*given, name) == alias);
+        let found = names.iter().find(|&&name| name == given || aliases.contains(&(&given, name)));
         let problem = || format!("there is no {key} `{given}`; {}", choices(&given, &format!("{key}s"), names));
         found.map(|&name| Some(name)).ok_or_else(|| self.cursor.error_at(offset, problem()))
+    }
+
+    /// Lets an option be written with an `alias` for its `key`.
+    fn accept(&mut self, alias: &str, key: &str) {
+        self.options
+            .iter_mut()
+            .filter(|option| option.key.as_deref() == Some(alias))
+            .for_each(|option| option.key = Some(key.into()));
     }
 
     fn finish(self) -> Result<(), Error> {
         let Some(Argument { offset, key: Some(key), .. }) = self.options.first() else { return Ok(()) };
         let problem = match self.known.contains(&key.as_str()) {
             true => format!("`{key}` is given twice"),
-            false => format!("there is no option `{key}`; {}", choices(key, "options", &self.known)),
+            false => format!(
+                "there is no option `{key}`; {}",
+                advice_on_option(key).map_or_else(|| choices(key, "options", &self.known), String::from)
+            ),
         };
         Err(self.cursor.error_at(*offset, problem))
     }
@@ -118,10 +131,10 @@ fn solver(value: &Value) -> Option<Solver> {
 
 /// The term with the kernel that the call names, and that kernel's own options.
 fn with_kernel(call: &mut Call<'_, '_>, start: usize) -> Result<Gp, Error> {
-    let kernels = built_in_kernels();
+    let kernels = known_kernels();
     let names: Vec<&str> =
         kernels.iter().map(|kernel| kernel.name()).chain(["brownian", "linear", "polynomial"]).collect();
-    let name = call.choose("kernel", &names, ("rq", "rational_quadratic"))?.unwrap_or("se");
+    let name = call.choose("kernel", &names, &KERNEL_ALIASES)?.unwrap_or("se");
     let Some(kernel) = kernels.iter().find(|kernel| kernel.name() == name) else {
         return Ok(match name {
             "brownian" => Gp::brownian(&call.inputs),
@@ -147,6 +160,7 @@ fn with_kernel(call: &mut Call<'_, '_>, start: usize) -> Result<Gp, Error> {
 
 pub(crate) fn gp(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
     let mut call = Call::read(cursor, start)?;
+    [("k", "m"), ("cov", "kernel")].into_iter().for_each(|(alias, key)| call.accept(alias, key));
     let pairs = "a pair such as (0,10), or a list with a pair for each input";
     let mut gp = with_kernel(&mut call, start)?;
     gp = set(
@@ -177,12 +191,13 @@ pub(crate) fn periodic(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Er
     finish_term!(periodic, call)
 }
 
-pub(crate) fn spline(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
+/// mgcv's `s` is the cubic spline in one input and the thin-plate spline in two, if this `is_mgcv`.
+pub(crate) fn spline(cursor: &mut Cursor<'_>, start: usize, is_mgcv: bool) -> Result<Term, Error> {
     let mut call = Call::read(cursor, start)?;
     let mut spline = set(Spline::on(&call.inputs), call.take("order", "a whole number", small_count)?, Spline::order);
-    spline = set(spline, call.take("thin_plate", "true or false", Value::truth)?.filter(|&is| is), |own, _| {
-        own.thin_plate()
-    });
+    if call.take("thin_plate", "true or false", Value::truth)?.unwrap_or(is_mgcv && call.inputs.len() == 2) {
+        spline = spline.thin_plate();
+    }
     spline = set(spline, call.take("name", "a name", word)?, |own, name| own.name(&name));
     call.finish().map(|()| spline.into())
 }

@@ -1,7 +1,6 @@
 //! The pieces that formulas and priors are made of: names, numbers and lists of arguments.
 
-use gp_table::internal::iso_days;
-use unicode_normalization::char::is_combining_mark;
+use gp_table::internal::{Expression, expected, iso_days, leading_name, leading_word, without_spaces};
 
 use crate::Error;
 
@@ -20,11 +19,16 @@ pub(crate) struct Cursor<'a> {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Value {
     Number(f64),
+    /// A name, or the text of an expression.
     Word(String),
+    /// The same for arithmetic on `pi`, which is that number unless it stands where a column of that name can.
+    OfPi(String, f64),
     /// `factor(column)`.
     Factor(String),
     List(Vec<Value>),
 }
+
+type Parser = fn(&str) -> Result<(Expression, usize), (usize, String)>;
 
 /// `key=value`, or a value alone.
 #[derive(Debug)]
@@ -66,8 +70,8 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn expected(&mut self, wanted: &str) -> Error {
-        let found = self.rest().chars().next().map_or("the end".into(), |next| format!("`{next}`"));
-        self.error_at(self.offset, format!("expected {wanted}, but found {found}"))
+        let problem = expected(wanted, self.rest());
+        self.error_at(self.offset, problem)
     }
 
     pub fn is_next(&mut self, symbol: char) -> bool {
@@ -88,58 +92,68 @@ impl<'a> Cursor<'a> {
         if self.rest().is_empty() { Ok(()) } else { Err(self.expected(wanted)) }
     }
 
-    /// A run of letters, digits, `_` and `.`.
-    fn run(&mut self) -> &'a str {
-        let rest = self.rest();
-        &rest[..rest
-            .find(|c: char| !(c.is_alphanumeric() || is_combining_mark(c) || c == '_' || c == '.'))
-            .unwrap_or(rest.len())]
+    /// The run of letters, digits, `_` and `.` that comes next.
+    pub fn next_word(&mut self) -> &'a str {
+        leading_word(self.rest())
+    }
+
+    /// The word that comes next, if a bracket follows it.
+    pub fn next_function(&mut self) -> Option<&'a str> {
+        let word = self.next_word();
+        Some(word).filter(|_| !word.is_empty() && self.rest()[word.len()..].trim_start().starts_with('('))
     }
 
     /// Takes `word` if it comes next, whole.
     pub fn eat_word(&mut self, word: &str) -> bool {
-        let is_next = self.run() == word;
+        let is_next = self.next_word() == word;
         self.offset += if is_next { word.len() } else { 0 };
         is_next
     }
 
     /// A bare name, or any text in backticks or quotes.
     pub fn name(&mut self, wanted: &str) -> Result<String, Error> {
-        let start = self.offset();
-        if let Some(quote) = ['`', '"', '\''].into_iter().find(|&quote| self.eat(quote)) {
-            let (name, _) = self.text[self.offset..]
-                .split_once(quote)
-                .ok_or_else(|| self.error_at(start, "this quote is never closed"))?;
-            self.offset += name.len() + 1;
-            return Ok(name.into());
+        let (name, length) =
+            leading_name(self.rest(), wanted).map_err(|problem| self.error_at(self.offset, problem))?;
+        self.offset += length;
+        Ok(name)
+    }
+
+    /// An expression that the `parser` finds here.
+    fn expression(&mut self, parser: Parser) -> Result<Value, Error> {
+        let rest = self.rest();
+        let (tree, length) = parser(rest).map_err(|(at, problem)| self.error_at(self.offset + at, problem))?;
+        let text = if let Expression::Column(name) = &tree { name.clone() } else { without_spaces(&rest[..length]) };
+        let start = std::mem::replace(&mut self.offset, self.text.len() - rest.len() + length);
+        match tree.constant() {
+            None => Ok(Value::Word(text)),
+            Some(number) if !tree.columns().is_empty() => Ok(Value::OfPi(text, number)),
+            Some(number) if number.is_finite() => Ok(Value::Number(number)),
+            Some(_) => Err(self.error_at(start, format!("`{text}` is not a finite number"))),
         }
-        let name = self.run();
-        if name.is_empty() || self.number().is_some() {
-            self.offset = start;
-            return Err(self.expected(wanted));
+    }
+
+    fn column_by(&mut self, parser: Parser, wanted: &str) -> Result<String, Error> {
+        let (start, rest) = (self.offset(), self.rest());
+        if !rest.starts_with(['(', '-']) && leading_word(rest).is_empty() {
+            leading_name(rest, wanted).map_err(|problem| self.error_at(start, problem))?;
         }
-        self.offset += name.len();
-        Ok(name.into())
+        self.expression(parser)?.word().map(String::from).ok_or_else(|| self.error_at(start, expected(wanted, rest)))
+    }
+
+    /// A column, or any arithmetic on columns.
+    pub fn column(&mut self, wanted: &str) -> Result<String, Error> {
+        self.column_by(Expression::leading, wanted)
+    }
+
+    /// A column or one call of a function, where operators have their meaning in a formula.
+    pub fn column_or_call(&mut self, wanted: &str) -> Result<String, Error> {
+        self.column_by(Expression::leading_atom, wanted)
     }
 
     pub fn column_in_brackets(&mut self) -> Result<String, Error> {
         self.expect('(')?;
-        let column = self.name("a column")?;
+        let column = self.column("a column")?;
         self.expect(')').map(|()| column)
-    }
-
-    fn number(&mut self) -> Option<f64> {
-        let rest = self.rest();
-        let mut previous = 'e';
-        let is_beyond = |c: char| {
-            let may_have_sign = matches!(std::mem::replace(&mut previous, c), 'e' | 'E');
-            !(c.is_alphanumeric() || c == '.' || c == '_' || (may_have_sign && matches!(c, '+' | '-')))
-        };
-        let spelling = &rest[..rest.find(is_beyond).unwrap_or(rest.len())];
-        // Rust would also read `inf` and `nan`, which may be names.
-        let number = spelling.parse().ok().filter(|_| spelling.contains(|c: char| c.is_ascii_digit()))?;
-        self.offset += spelling.len();
-        Some(number)
     }
 
     /// A date such as `2020-04-03` or `2020-04-03T18:00`, in days.
@@ -165,16 +179,19 @@ impl<'a> Cursor<'a> {
     }
 
     fn value(&mut self, depth: usize) -> Result<Value, Error> {
-        if !self.is_next('(') {
-            let start = self.offset;
-            return match self.date().or_else(|| self.number()) {
-                Some(number) if number.is_finite() => Ok(Value::Number(number)),
-                Some(_) => Err(self.error_at(start, "this number is too large: the limit is about 1.8e308")),
-                None => match self.name("a name or a number")? {
-                    name if name == "factor" && self.is_next('(') => self.column_in_brackets().map(Value::Factor),
-                    name => Ok(Value::Word(name)),
-                },
-            };
+        if let Some(days) = self.date() {
+            return Ok(Value::Number(days));
+        }
+        if self.next_function() == Some("factor") && self.eat_word("factor") {
+            return self.column_in_brackets().map(Value::Factor);
+        }
+        // Brackets hold a list, unless an operator follows them.
+        let has_operator = |rest: &str| {
+            Expression::leading(rest).ok().map(|found| found.1)
+                != Expression::leading_atom(rest).ok().map(|found| found.1)
+        };
+        if !self.is_next('(') || has_operator(self.rest()) {
+            return self.expression(Expression::leading);
         }
         if depth == MAX_DEPTH {
             return Err(self.error_at(self.offset, format!("lists can nest only {MAX_DEPTH} deep")));
@@ -196,7 +213,11 @@ impl<'a> Cursor<'a> {
 
 impl Value {
     pub fn number(&self) -> Option<f64> {
-        if let Self::Number(number) = self { Some(*number) } else { None }
+        if let Self::Number(number) | Self::OfPi(_, number) = self {
+            Some(*number).filter(|number| number.is_finite())
+        } else {
+            None
+        }
     }
 
     pub fn count(&self) -> Option<usize> {
@@ -204,7 +225,12 @@ impl Value {
     }
 
     pub fn word(&self) -> Option<&str> {
-        if let Self::Word(word) = self { Some(word) } else { None }
+        if let Self::Word(word) | Self::OfPi(word, _) = self { Some(word) } else { None }
+    }
+
+    /// A column, an expression, or a number that stands for one that is the same in every row.
+    pub fn column_or_number(&self) -> Option<String> {
+        self.word().map(String::from).or_else(|| Some(self.number()?.to_string()))
     }
 
     pub fn truth(&self) -> Option<bool> {

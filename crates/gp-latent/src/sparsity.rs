@@ -21,6 +21,9 @@ pub enum Units {
         /// The number of weights in each.
         width: usize,
     },
+    /// As `Levels`, with a covariance matrix for the weights of a level. Only the sparse back end takes them.
+    #[allow(missing_docs)]
+    Vectors { count: usize, width: usize },
     /// Independent sets of sites, each with a covariance matrix. A row touches one site, and each site has a row.
     Matrices {
         /// The first site of each set, and then the number of sites.
@@ -62,7 +65,7 @@ impl Units {
     /// How many units there are.
     pub fn count(&self) -> usize {
         match self {
-            Self::Levels { count, .. } => *count,
+            Self::Levels { count, .. } | Self::Vectors { count, .. } => *count,
             Self::Matrices { starts, .. } => starts.len() - 1,
             Self::Chain(chain) => chain.sites.len(),
         }
@@ -70,7 +73,7 @@ impl Units {
 
     fn start(&self, unit: usize) -> usize {
         match self {
-            Self::Levels { width, .. } => unit * width,
+            Self::Levels { width, .. } | Self::Vectors { width, .. } => unit * width,
             Self::Matrices { starts, .. } => starts[unit],
             Self::Chain(chain) => unit * chain.order * chain.copies,
         }
@@ -97,7 +100,7 @@ impl Units {
     /// The number of weights that one row touches.
     pub fn row_width(&self) -> usize {
         match self {
-            Self::Levels { width, .. } => *width,
+            Self::Levels { width, .. } | Self::Vectors { width, .. } => *width,
             Self::Matrices { .. } => 1,
             Self::Chain(chain) => chain.copies,
         }

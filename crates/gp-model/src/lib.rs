@@ -17,8 +17,12 @@ mod back_end;
 mod blocks;
 mod compiled;
 #[allow(missing_docs, reason = "exported only through `internal`")]
+mod correlation;
+#[allow(missing_docs, reason = "exported only through `internal`")]
 mod design;
 mod feasibility;
+mod group;
+mod interaction;
 mod large;
 mod limit;
 mod model;
@@ -44,12 +48,14 @@ mod variable;
 
 pub use design::{NeighbourInfo, TermInfo};
 pub use gp_base::{Breakdown, Error, Random, Warning};
-pub use gp_family::{Family, Observation, Observations, Prior};
+pub use gp_family::{Family, Link, Observation, Observations, Prior, check_derivatives};
 pub use gp_kernels::{Kernel, Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential};
 pub use gp_table::{DateOrder, DecimalMark, Table};
+pub use group::Group;
 pub use large::{Chunks, DataSummary, Rows, Summariser};
 pub use limit::{Polynomial, Spline};
 pub use model::{Model, Predictor};
+pub use named::{register_family, register_kernel};
 pub use predict::{Curves, Predict, Predicted, Prediction};
 pub use score::Score;
 pub use term::{Gp, Periodic, Solver, Term};
@@ -59,9 +65,11 @@ pub use term::{Gp, Periodic, Solver, Term};
 pub mod internal {
     pub use crate::back_end::BackEnd;
     pub use crate::compiled::Compiled;
+    pub use crate::correlation::CorrelationMatrix;
     pub use crate::design::{Design, Neighbours, ParameterInfo, RowUse, as_option, guesses, stray_warnings};
     pub use crate::feasibility::{check_identified, check_noise};
     pub use crate::large::{RowSource, refuse_chunks};
+    pub use crate::named::{known_families, known_kernels};
     pub use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
     pub use crate::plan::{Footprint, MAX_STORED, Plan, WORTH_OF_EXACTNESS};
     pub use crate::posterior::Posterior;

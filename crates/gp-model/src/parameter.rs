@@ -30,6 +30,10 @@ pub enum Meaning {
     Mixing,
     /// The unreported σ of zero in a model whose noise is all known.
     Absent,
+    /// A family's parameter or a correlation, which lies between its `bounds`.
+    Bounded,
+    /// An ordinal threshold. Until it is reported, its value is its distance from the next one towards the middle.
+    Gap,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -61,6 +65,8 @@ pub struct Parameter {
     pub centre: f64,
     /// The parameter's natural size in the data's units: zero if the data show none.
     pub scale: f64,
+    #[serde(default)]
+    pub bounds: Option<(f64, f64)>,
 }
 
 impl Parameter {
@@ -73,11 +79,38 @@ impl Parameter {
             has_default_prior: true,
             centre: 0.0,
             scale,
+            bounds: None,
         }
     }
 
+    /// One that lies between some `bounds`.
+    pub fn bounded(name: String, bounds: (f64, f64), default: Prior) -> Self {
+        let centre = default.typical().unwrap_or(bounds.0.midpoint(bounds.1));
+        Self { centre, bounds: Some(bounds), ..Self::new(name, Meaning::Bounded, bounds.1 - bounds.0, default) }
+    }
+
+    /// Whether it is any positive number. A gradient is then by its logarithm.
     pub fn is_positive(&self) -> bool {
-        self.meaning != Meaning::Coefficient
+        !matches!(self.meaning, Meaning::Coefficient | Meaning::Bounded)
+    }
+
+    /// The ends between which it lies, whatever its prior.
+    pub fn range(&self) -> (f64, f64) {
+        self.bounds.unwrap_or((if self.is_positive() { 0.0 } else { f64::NEG_INFINITY }, f64::INFINITY))
+    }
+
+    /// The same under its prior.
+    pub fn support(&self) -> (f64, f64) {
+        let ((lower, upper), of_prior) = (self.range(), self.prior.unwrap_or(Prior::flat()).support());
+        (lower.max(of_prior.0), upper.min(of_prior.1))
+    }
+
+    pub(crate) fn set_prior(&mut self, prior: Prior) -> Result<(), Error> {
+        prior.check(self.is_positive()).map_err(|problem| Error::parameter(&self.name, problem))?;
+        (self.prior, self.has_default_prior) = (Some(prior), false);
+        let ((lower, upper), (lowest, highest)) = (self.support(), self.range());
+        let problem = || format!("it lies between {lowest} and {highest}, where the prior {prior} has no density");
+        if lower < upper { Ok(()) } else { Err(Error::parameter(&self.name, problem())) }
     }
 
     pub fn is_named(&self) -> bool {
@@ -90,7 +123,10 @@ impl Parameter {
     }
 
     pub(crate) fn fix(&mut self, value: f64) -> Result<(), Error> {
+        let (lower, upper) = self.range();
+        let between = format!("strictly between {lower} and {upper}");
         let (is_allowed, expected) = match self.meaning {
+            Meaning::Bounded => (lower < value && value < upper, &*between),
             Meaning::Coefficient => (true, "finite"),
             Meaning::Sigma => (value >= 0.0, "finite and not negative"),
             _ => (value > 0.0, "positive and finite"),

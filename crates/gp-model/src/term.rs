@@ -5,6 +5,7 @@ use gp_kernels::internal::has_spectrum;
 use gp_kernels::{Kernel, SquaredExponential};
 use serde::{Deserialize, Serialize};
 
+use crate::group::Group;
 use crate::limit::{Limit, Polynomial, Spline};
 use crate::terms::Nonstationary;
 
@@ -19,7 +20,7 @@ pub enum Solver {
     Exact,
     /// A Hilbert-space basis.
     Hsgp,
-    /// Vecchia's nearest-neighbour approximation, for a Gaussian response.
+    /// Vecchia's nearest-neighbour approximation.
     Vecchia,
 }
 
@@ -43,7 +44,10 @@ pub struct Gp(pub(crate) Smooth);
 #[derive(Debug, Clone)]
 pub struct Periodic(pub(crate) Smooth);
 
-/// One summand of a linear predictor. Multiply smooth terms, or a smooth and a linear one, with `*`.
+/// One summand of a linear predictor. Wherever it takes a column, it takes an expression such as `log(x)`.
+///
+/// `*` multiplies smooth terms, or a smooth and a linear one. Between linear terms it crosses them as R does, so that
+/// `a * b` stands for `a`, `b` and their interaction.
 #[derive(Debug, Clone)]
 pub struct Term(pub(crate) Vec<Piece>);
 
@@ -51,7 +55,9 @@ pub struct Term(pub(crate) Vec<Piece>);
 pub(crate) enum Piece {
     Linear(String),
     Factor(String),
-    Group(String),
+    /// Of two or more of those.
+    Interaction(Vec<Piece>),
+    Group(Box<Group>),
     Offset(String),
     Smooth(Box<Smooth>),
     Limit(Limit),
@@ -83,6 +89,26 @@ pub(crate) struct By {
     pub column: String,
     /// Whether the modeller said that its values are levels.
     pub is_factor: bool,
+}
+
+impl Piece {
+    /// The columns and the expressions that it reads.
+    pub fn names(&self) -> Vec<&String> {
+        match self {
+            Self::Linear(name) | Self::Factor(name) | Self::Offset(name) => vec![name],
+            Self::Interaction(parts) => parts.iter().flat_map(Self::names).collect(),
+            Self::Group(group) => group
+                .effects
+                .terms
+                .iter()
+                .flat_map(|term| &term.0)
+                .flat_map(Self::names)
+                .chain([&group.column])
+                .collect(),
+            Self::Smooth(smooth) => smooth.inputs.iter().chain(smooth.by.iter().map(|by| &by.column)).collect(),
+            Self::Limit(limit) => limit.inputs.iter().collect(),
+        }
+    }
 }
 
 impl Smooth {
@@ -285,7 +311,7 @@ impl Term {
 
     /// A normal effect for each level of a column, with a shared sd: `(1 | g)` in a formula.
     pub fn group(column: &str) -> Self {
-        Self(vec![Piece::Group(column.into())])
+        Group::on(column).into()
     }
 
     /// A column that is added as it is.

@@ -38,7 +38,7 @@ impl Training {
         let family = &*design.family;
         let (order, mut lengths) = runs_of_equal_rows(inputs, &(0..inputs.ncols()).collect::<Vec<_>>());
         let is_noiseless = design.is_noiseless() && design.known_noise.is_none();
-        if !((design.is_collapsed || family.is_additive())
+        if !((design.is_collapsed || (family.is_additive() && rows.iter().all(|row| row.detail().is_none())))
             && design.known_noise.is_none()
             && (may_merge || is_noiseless))
         {
@@ -64,12 +64,9 @@ impl Training {
             let total = |of: &dyn Fn(Observation) -> f64| run.iter().map(|&row| of(rows[row])).sum::<f64>();
             firsts.push(run[0]);
             if !design.is_collapsed {
-                log_constant += total(&|row| family.log_constant(row));
-                merged.push(Observation::new(
-                    total(&|row| row.response()),
-                    total(&|row| row.size()),
-                    first.is_censored(),
-                ));
+                log_constant += total(&|row| row.log_constant(family));
+                let added_up = || Observation::new(total(&|row| row.response()), total(&|row| row.size()), false);
+                merged.push(if length == 1 { first } else { added_up() });
                 continue;
             }
             if let Some(&other) = run.iter().find(|&&row| is_noiseless && rows[row].response() != first.response()) {

@@ -1,8 +1,5 @@
 //! The map from the real line to the support of one parameter.
 
-use gp_family::Prior;
-use gp_family::internal::Density;
-
 use crate::parameter::Parameter;
 
 /// A smooth, increasing map from an unconstrained coordinate to the value of a parameter.
@@ -15,9 +12,9 @@ pub enum Transform {
 
 impl Transform {
     pub fn of(parameter: &Parameter) -> Self {
-        match parameter.prior {
-            Some(Prior(Density::Uniform { lower, upper })) => Self::Logistic { lower, width: upper - lower },
-            prior if parameter.is_positive() || prior.is_some_and(|prior| prior.is_positive()) => Self::Exp,
+        match parameter.support() {
+            (lower, upper) if upper.is_finite() => Self::Logistic { lower, width: upper - lower },
+            (0.0, _) => Self::Exp,
             _ => Self::Affine { centre: parameter.centre, scale: parameter.unit() },
         }
     }

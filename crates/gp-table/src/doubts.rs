@@ -3,7 +3,7 @@
 use gp_base::Warning;
 use gp_base::text::counted;
 
-use crate::cells::{Cells, TextColumn, VOTERS};
+use crate::cells::{TextColumn, VOTERS};
 use crate::kind::{FEW_LEVELS, spells_numbers};
 use crate::precedent::{Precedent, Spelling};
 use crate::stamp::{Stamp, is_month};
@@ -15,7 +15,7 @@ const MOST_BANDS: usize = 20;
 
 impl Table {
     fn text(&self, name: &str) -> Option<&TextColumn> {
-        if let Cells::Text(column) = self.cells(name, None).ok()? { Some(column) } else { None }
+        self.text_cells(name).ok()?
     }
 
     /// Says what was assumed to read a column as numbers, with the `precedent` that this gave.

@@ -15,10 +15,18 @@ use crate::value::is_value;
 pub(crate) const FEW_LEVELS: usize = 5;
 
 impl Table {
+    /// The cells of a column, unless it is an expression or was given as numbers.
+    pub(crate) fn text_cells(&self, name: &str) -> Result<Option<&TextColumn>, Error> {
+        if self.expression(name, None).is_some() {
+            return Ok(None);
+        }
+        Ok(if let Cells::Text(column) = self.cells(name, None)? { Some(column) } else { None })
+    }
+
     /// The cells of a column, if most of them and most of its distinct values are words. Stray words among numbers do
     /// not make a category, however many rows have them.
     fn words(&self, name: &str) -> Result<Option<&TextColumn>, Error> {
-        let Cells::Text(column) = self.cells(name, None)? else { return Ok(None) };
+        let Some(column) = self.text_cells(name)? else { return Ok(None) };
 
         let cells = column.present().map(|(_, cell)| cell);
         // Numbers in half the rows settle it, and most columns are numbers.
@@ -49,7 +57,7 @@ impl Table {
     /// Whether `by=` takes a column as levels whatever its values, as it does words, dates and times.
     #[doc(hidden)]
     pub fn holds_labels(&self, name: &str) -> Result<bool, Error> {
-        Ok(self.words(name)?.is_some() || matches!(self.cells(name, None)?, Cells::Text(column) if holds_dates(column)))
+        Ok(self.words(name)?.is_some() || self.text_cells(name)?.is_some_and(holds_dates))
     }
 }
 

@@ -6,7 +6,9 @@ mod censoring;
 mod clock;
 mod date_order;
 mod dates;
+mod derived;
 mod doubts;
+mod expression;
 mod kind;
 mod names;
 mod numbers;
@@ -29,6 +31,7 @@ pub use table::Table;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::cells::{TextColumn, is_missing_number};
+    pub use crate::expression::{Expression, expected, leading_name, leading_word, quoted, without_spaces};
     pub use crate::numbers::is_number;
     pub use crate::precedent::{Precedent, Spelling};
     pub use crate::reading::Vocabulary;

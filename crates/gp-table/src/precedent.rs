@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::date_order::DateOrder;
+use crate::derived::Derivation;
 use crate::numbers::NumberStyle;
 
 /// What a column held, and how that was written where there is a choice.
@@ -42,4 +43,7 @@ pub struct Precedent {
     /// Whether `Jan-19` was a month of 2019.
     #[serde(default)]
     pub(crate) has_short_years: bool,
+    /// How it was made, if it was an expression or crossed levels.
+    #[serde(default)]
+    pub derivation: Option<Derivation>,
 }

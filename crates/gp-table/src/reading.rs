@@ -20,7 +20,7 @@ pub enum Vocabulary {
     Numbers,
     /// Yes and no, or true and false.
     Logical,
-    /// Those, or `right` and `none`.
+    /// Those, or `left`, `right`, `interval` and `none`.
     Censoring,
 }
 
@@ -39,7 +39,13 @@ impl Table {
     }
 
     fn precedent(&self, name: &str, spelling: Spelling) -> Precedent {
-        Precedent { spelling, has_namesake: self.has_namesake(name), unit: None, has_short_years: false }
+        Precedent {
+            spelling,
+            has_namesake: self.has_namesake(name),
+            unit: None,
+            has_short_years: false,
+            derivation: None,
+        }
     }
 
     /// A column as numbers.
@@ -56,12 +62,25 @@ impl Table {
         vocabulary: Vocabulary,
         precedent: Option<&Precedent>,
     ) -> Result<(Vec<Option<f64>>, Precedent), Error> {
+        match self.expression(name, precedent) {
+            Some(expression) => self.evaluate(name, &expression, precedent),
+            None => self.read_column(name, vocabulary, precedent),
+        }
+    }
+
+    /// The same for a name that is not an expression.
+    pub(crate) fn read_column(
+        &self,
+        name: &str,
+        vocabulary: Vocabulary,
+        precedent: Option<&Precedent>,
+    ) -> Result<(Vec<Option<f64>>, Precedent), Error> {
         let cells = self.cells(name, precedent)?;
         let (mut unit, mut are_years_short) = (None, false);
         let (values, spelling) = match cells {
             Cells::Numbers(values) => (values.iter().copied().map(Some).collect(), Spelling::Numbers(None)),
             Cells::Text(column) if vocabulary == Vocabulary::Censoring => {
-                self.plain_numbers(name, &as_flags(name, column)?, vocabulary, precedent)?
+                self.plain_numbers(name, &as_flags(column), vocabulary, precedent)?
             }
             Cells::Text(column) if takes_short_years(column, precedent) => {
                 are_years_short = true;
@@ -115,10 +134,15 @@ impl Table {
         let spelt = |values: Vec<Option<f64>>, text: fn(f64) -> String| {
             values.into_iter().map(|value| value.map(text)).collect()
         };
+        let plainly = |value: f64| (value + 0.0).to_string();
+        if let Some(expression) = self.expression(name, precedent) {
+            return self.evaluate(name, &expression, precedent).map(|(values, own)| (spelt(values, plainly), own));
+        }
+        if let Some(crossed) = self.crossed_labels(name, precedent) {
+            return crossed;
+        }
         let (labels, spelling) = match self.cells(name, precedent)? {
-            Cells::Numbers(_) => {
-                (spelt(self.optional_numbers(name)?, |value| (value + 0.0).to_string()), Spelling::Numbers(None))
-            }
+            Cells::Numbers(_) => (spelt(self.optional_numbers(name)?, plainly), Spelling::Numbers(None)),
             Cells::Text(column) => {
                 let were_words = precedent.is_some_and(|trained| trained.spelling == Spelling::Words);
                 let dates = (!were_words && holds_dates(column))
@@ -172,7 +196,7 @@ fn number(cell: &str, mark: DecimalMark, vocabulary: Vocabulary) -> Result<Optio
     }
     let cell: String = cell.chars().take(80).collect();
     Err(if vocabulary == Vocabulary::Censoring {
-        format!("`{cell}` is not 0 or 1, `none` or `right`, yes or no, or true or false")
+        format!("`{cell}` is not 0 or 1, `none`, `left`, `right` or `interval`, yes or no, or true or false")
     } else if logical {
         format!("`{cell}` is not 0 or 1, yes or no, or true or false")
     } else if mark.other().parse(&cell).is_some() {

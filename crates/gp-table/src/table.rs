@@ -9,7 +9,8 @@ use crate::numbers::DecimalMark;
 
 /// Named columns of one length.
 ///
-/// A name need not match in letter case, accents or spacing, as long as only one column fits it.
+/// A name need not match in letter case, accents or spacing, as long as only one column fits it. A name
+/// that fits none may be an expression, such as `log(x)` or `I(x^2)`, or for a group the crossed levels `a:b`.
 ///
 /// Text is read as numbers wherever a model needs numbers: with a decimal point or comma, with
 /// thousands separators, with one unit, or as dates and times, which count days from 1970-01-01. A text cell that
@@ -99,8 +100,11 @@ impl Table {
         // No locale groups the digits before an exponent, so these cells read only one way.
         let mut moved = |value: f64| format!("{:e}", value + sd * random.normal()).replace('.', &symbol);
         let responses = self.optional_numbers(response)?;
-        table.columns[self.position(response, false)?].1 =
-            Cells::Text(responses.into_iter().map(|value| value.map(&mut moved).unwrap_or_default()).collect());
+        let cells = Cells::Text(responses.into_iter().map(|value| value.map(&mut moved).unwrap_or_default()).collect());
+        match self.expression(response, None) {
+            Some(_) => table.columns.push((response.into(), cells)),
+            None => table.columns[self.position(response, false)?].1 = cells,
+        }
         Ok(table)
     }
 }

@@ -49,7 +49,7 @@ fn bad_input_names_its_place_and_cause_and_leaves_the_output_alone() {
         ("data.csv y~gp(x) --prior gp1.scale=flat", &["no parameter `gp1.scale`", "gp1.sd"]),
         ("data.csv y~gp(x", &["character 7", "`,` or `)`"]),
         ("data.csv y~gp(x,kernel=rbf)", &["character 8", "matern52"]),
-        ("data.csv y~gp(x,k=3)", &["no option `k`"]),
+        ("data.csv y~gp(x,n=3)", &["no option `n`"]),
         ("data.csv y~gp(x,m=5,c=0.9)", &["gp1", "above 1"]),
         ("data.csv y~gp(x,m=5,solver=exact)", &["gp1", "cannot be combined"]),
         ("word.csv y~gp(x)", &["row 4", "`x`", "`three` is not a number"]),
@@ -83,7 +83,7 @@ fn wrong_usage_exits_with_2() {
     let folder = Folder::new(TABLE);
     for line in [
         "fit data.csv",
-        "fit data.csv y~x --family gamma",
+        "fit data.csv y~x --family gumbel",
         "fit data.csv y~x --fix sigma",
         "fit data.csv y~x --chains two",
         "plot",

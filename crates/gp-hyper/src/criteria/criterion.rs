@@ -57,6 +57,7 @@ pub(super) fn needs_gaussian(design: &Design, what: &str) -> Result<(), Error> {
     let obstacle = match design {
         Design { is_collapsed: true, .. } => return Ok(()),
         Design { family, .. } if !family.is_gaussian() => format!("the {} family", family.name()),
+        Design { varying: 1, additions, .. } if additions.reach_every_row() => "weights or truncation".into(),
         Design { varying: 1, .. } => "censoring".into(),
         _ => "a formula for sigma".into(),
     };

@@ -157,7 +157,7 @@ fn none_in_a_censoring_column_is_an_observed_row() {
     });
     let (sampled, flags) = (sample(&model, &words("right"), 20), with_x(|row| u8::from(row == 4).to_string()));
     assert_eq!(sampled.log_likelihood(&words("right")).unwrap(), sampled.log_likelihood(&flags).unwrap());
-    assert_refused(EmpiricalBayes::new().optimize(&model, &words("left")), &["row 5", "`left`"]);
+    assert_refused(EmpiricalBayes::new().optimize(&model, &words("above")), &["row 5", "`above`"]);
 }
 
 #[test]

@@ -149,7 +149,7 @@ fn no_text_makes_the_formula_parser_panic_or_point_outside_it() {
 #[test]
 fn a_number_that_overflows_is_refused_at_its_place() {
     let prior = parse_prior("normal(0.1e377777777777777777777777777777708,32)").unwrap_err();
-    let formula = parse_formula("y ~ periodic(x, period=-1e999)", "gaussian").unwrap_err();
+    let formula = parse_formula("y ~ periodic(x, period=1e999)", "gaussian").unwrap_err();
     for (error, place) in [(prior, 8), (formula, 24)] {
         assert!(error.to_string().contains("too large"), "{error}");
         assert!(matches!(error, gp_io::Error::Syntax { position, .. } if position == place), "{error}");

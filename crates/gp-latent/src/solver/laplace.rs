@@ -173,7 +173,11 @@ impl<'a> LaplaceSolver<'a> {
         for (predictor, eta) in self.eta.chunks_mut(shape.rows).enumerate().take(shape.varying) {
             let is_sigma = predictor == 1 && has_sigma(family);
             for (eta, row) in eta.iter_mut().zip(observations.iter()) {
-                *eta = if is_sigma { spread.max(1e-100).ln() } else { family.rough_predictor(row) };
+                if is_sigma {
+                    *eta = spread.max(1e-100).ln();
+                } else if (predictor == 0 || family.is_categorical()) && family.suggests_predictor(row) {
+                    *eta = family.rough_predictor(row);
+                }
             }
         }
         family.log_likelihood(observations, &self.eta, &mut self.by_eta);

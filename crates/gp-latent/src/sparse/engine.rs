@@ -79,7 +79,9 @@ impl Nodes {
                 Units::Levels { .. } => number(&mut state),
                 // A kernel matrix is all but singular. In this order the pivot is that matrix plus the noise.
                 Units::Matrices { .. } => [&mut state, &mut multiplier].into_iter().for_each(|nodes| number(nodes)),
-                Units::Chain(_) => [&mut multiplier, &mut state].into_iter().for_each(|nodes| number(nodes)),
+                Units::Chain(_) | Units::Vectors { .. } => {
+                    [&mut multiplier, &mut state].into_iter().for_each(|nodes| number(nodes))
+                }
             }
         }
         Self { state, multiplier, weight }

@@ -3,15 +3,15 @@
 use std::fmt;
 
 use gp_base::text::{counted, resolved, significant, trimmed};
-use gp_family::Prior;
 use gp_family::internal::Density;
+use gp_family::{Link, Prior};
 use gp_hsgp::internal::Axis;
 use gp_kernels::internal::Shaped;
 
 use super::neighbours::Neighbours;
 use super::resolved::Design;
 use crate::Solver;
-use crate::parameter::Treatment;
+use crate::parameter::{Meaning, Treatment};
 use crate::terms::Feature;
 
 /// How one smooth term was computed.
@@ -251,6 +251,7 @@ impl Design {
             let note = match (parameter.treatment, parameter.prior, self.conjugate) {
                 (Treatment::Fixed(_), ..) => "fixed".into(),
                 (Treatment::Conjugate, _, Some((shape, rate))) => format!("1/sigma^2 ~ {}", Prior::gamma(shape, rate)),
+                (_, Some(prior), _) if parameter.meaning == Meaning::Gap => format!("{prior} on its gap"),
                 (_, Some(prior), _)
                     if parameter.is_positive()
                         && matches!(prior.0, Density::Normal { .. } | Density::StudentT { .. }) =>
@@ -266,7 +267,13 @@ impl Design {
             };
             ParameterInfo { index, name: parameter.name.clone(), fixed, prior: parameter.prior, note }
         };
-        named.map(describe).collect()
+        let mut described: Vec<ParameterInfo> = named.map(describe).collect();
+        // The threshold that stands in for the intercept comes first in the model, but belongs among the others.
+        if let Some(grades) = self.family.settings().grades.filter(|_| !described.is_empty()) {
+            let place = described.len().saturating_sub(grades.with_gaps().count() - grades.anchor).max(1);
+            described[..place].rotate_left(1);
+        }
+        described
     }
 
     fn is_centred_intercept(&self, index: usize) -> bool {
@@ -283,7 +290,12 @@ impl Design {
     /// The family, the data and each smooth term, a line each.
     pub fn write_heading(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let family = if self.conjugate.is_some() { "Student-t process" } else { self.family.name() };
-        writeln!(f, "{}: {family}, {}", self.response, counted(self.row_count, "row"))?;
+        let link = self.family.settings().link.filter(|&link| link != Link::Logit);
+        let link = link.map_or(String::new(), |link| format!(" with the {} link", link.name()));
+        writeln!(f, "{}: {family}{link}, {}", self.response, counted(self.row_count, "row"))?;
+        if self.source.precedent(&self.response, false).is_some_and(|own| own.derivation.is_some()) {
+            writeln!(f, "parameters, predictions and scores are all on the scale of {}", self.response)?;
+        }
         self.describe_terms().iter().try_for_each(|term| writeln!(f, "{term}"))?;
         for (index, component) in self.components.iter().enumerate() {
             // A term's first component is its highest part.

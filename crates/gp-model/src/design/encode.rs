@@ -2,13 +2,14 @@
 
 use faer::Mat;
 use gp_base::{Error, Warning};
-use gp_family::internal::{Bernoulli, check_count};
+use gp_family::internal::{Bernoulli, has_sigma};
 use gp_family::{Family, Observation};
 use gp_hsgp::internal::Axis;
 use gp_table::Table;
 use gp_table::internal::{Spelling, Vocabulary};
 
 use super::resolved::Design;
+use super::responses::{NO_UPPER_END, ResponseColumns};
 use super::rows::{CompleteRows, encode_labels, missing_rows_warning};
 use crate::terms::SmoothInput;
 use crate::variable::Variable;
@@ -59,6 +60,9 @@ impl Design {
         let inputs = self.variables.iter().map(|variable| Ok((&variable.column, self.read_variable(variable, table)?)));
         let other = |name: &String| match self.family.is_categorical() && *name == self.response {
             true => self.read_codes(name, &self.categories, table),
+            false if self.additions.upper.as_ref() == Some(name) => {
+                Ok(self.read_numbers(name, table)?.into_iter().map(|end| end.or(Some(NO_UPPER_END))).collect())
+            }
             false => self.read_numbers(name, table),
         };
         let columns: Vec<_> =
@@ -108,25 +112,22 @@ impl Design {
 
     /// The rows that have every variable and a response.
     pub fn observe(&self, table: &Table) -> Result<ObservedRows, Error> {
-        let others: Vec<&String> = [&self.response].into_iter().chain(&self.trials).chain(&self.censored).collect();
-        let CompleteRows { values, rows, warning, .. } = self.encode(table, &others)?;
-        let read = |(i, &row): (usize, &usize)| {
-            let mut cells = values.row(i).iter().skip(self.variables.len()).copied();
-            let response = cells.next().unwrap_or_default();
-            let size = self.trials.as_ref().and_then(|_| cells.next()).unwrap_or(1.0);
-            let flag = cells.next().unwrap_or_default();
-            let observation = Observation::new(response, size, flag == 1.0);
-            let checked = if self.family.is_categorical() && response as usize == self.categories.len() {
-                Err("the training data do not have this category".into())
-            } else if flag != 0.0 && flag != 1.0 {
-                Err(format!("its censoring must be 0 or 1, but is {flag}"))
-            } else {
-                check_count("its number of trials", size).and_then(|()| self.family.check(observation))
-            };
-            checked.map(|()| observation).map_err(|problem| Error::cell(row, &self.response, problem))
+        let columns = ResponseColumns {
+            family: &*self.family,
+            response: &self.response,
+            trials: &self.trials,
+            censored: &self.censored,
+            additions: &self.additions,
+            has_varying_shape: self.categories.is_empty() && self.varying > 1 + usize::from(has_sigma(&*self.family)),
         };
+        let encoded = self.encode(table, &columns.names().collect::<Vec<_>>())?;
+        let is_unseen = |code: f64| self.family.is_categorical() && code as usize == self.categories.len();
+        let CompleteRows { values, rows, warning, .. } = encoded;
+        if let Some(i) = values.col(self.variables.len()).iter().position(|&code| is_unseen(code)) {
+            return Err(Error::cell(rows[i], &self.response, "the training data do not have this category"));
+        }
         Ok(ObservedRows {
-            observations: rows.iter().enumerate().map(read).collect::<Result<_, _>>()?,
+            observations: columns.read(values.split_at_col(self.variables.len()).1, &rows)?,
             inputs: values.subcols(0, self.variables.len()).to_owned(),
             are_training: self.source.matches(&values),
             rows,

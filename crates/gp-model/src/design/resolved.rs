@@ -14,11 +14,13 @@ use gp_kernels::internal::Points;
 use serde::{Deserialize, Serialize};
 
 use super::neighbours::Neighbours;
+use super::responses::Additions;
 use super::source::Source;
 use crate::back_end::BackEnd;
+use crate::correlation::CorrelationMatrix;
 use crate::named::Named;
 use crate::parameter::{Parameter, Treatment};
-use crate::terms::{Coefficient, Component, Feature, LinearFactors, Smooth};
+use crate::terms::{Coefficient, Component, Feature, Kind, LinearFactors, Smooth};
 use crate::variable::Variable;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -31,6 +33,8 @@ pub struct Design {
     pub response: String,
     pub trials: Option<String>,
     pub censored: Option<String>,
+    #[serde(default)]
+    pub additions: Additions,
     /// The variable that is each row's known noise sd.
     pub known_noise: Option<usize>,
     pub categories: Vec<String>,
@@ -40,7 +44,7 @@ pub struct Design {
     pub variables: Arc<[Variable]>,
     pub components: Vec<Component>,
     pub parameters: Vec<Parameter>,
-    /// The family's predictors. The first `varying` have a formula, and the rest are constant.
+    /// The family's predictors. The first `varying` reach to the last that has a formula.
     pub predictors: usize,
     pub varying: usize,
     #[serde(default)]
@@ -240,19 +244,49 @@ impl Design {
                 values[coefficient.parameter] = weights[range.start];
             }
         }
-        self.uncentre_intercepts(values);
+        self.convert_to_reported(values);
     }
 
-    /// Moves each intercept from the centre of the linear terms to their zero.
-    pub fn uncentre_intercepts(&self, values: &mut [f64]) {
+    /// Turns `values` into those that are reported, by a linear map. Each intercept moves from the centre of the linear
+    /// terms to their zero, and an ordinal response gets its thresholds.
+    pub fn convert_to_reported(&self, values: &mut [f64]) {
         let mut intercept = None;
         for component in &self.components {
-            let Some(&Coefficient { parameter, feature, centre }) = component.kind.as_coefficient() else { continue };
-            if feature == Feature::Constant {
+            let Some(&Coefficient { parameter, ref feature, centre }) = component.kind.as_coefficient() else {
+                continue;
+            };
+            if *feature == Feature::Constant {
                 intercept = Some(parameter);
             } else if let Some(intercept) = intercept {
                 values[intercept] -= centre * values[parameter];
             }
         }
+        if let Some((grades, anchor)) = self.family.settings().grades.zip(intercept) {
+            let gaps: Vec<usize> =
+                self.components.iter().filter_map(|own| Some(own.kind.as_family_parameter()?.parameter)).collect();
+            let widths: Vec<f64> = gaps.iter().map(|&gap| values[gap]).collect();
+            values[anchor] = -values[anchor];
+            for (gap, (path, sign)) in
+                gaps.into_iter().zip(grades.with_gaps().map(|threshold| grades.path_to(threshold)))
+            {
+                values[gap] = values[anchor] + sign * widths[path].iter().sum::<f64>();
+            }
+        }
+    }
+
+    /// Those of the terms that have three or more correlated effects.
+    pub fn correlation_matrices(&self) -> Vec<CorrelationMatrix> {
+        let of_term = |component: &Component| match &component.kind {
+            Kind::Slopes(slopes) if slopes.correlations.len() > 1 => {
+                Some(CorrelationMatrix { size: slopes.sds.len(), parameters: slopes.correlations.clone() })
+            }
+            _ => None,
+        };
+        self.components.iter().filter_map(of_term).collect()
+    }
+
+    /// The first term whose weights are correlated within a level, which only the sparse back end takes.
+    pub fn correlated_term(&self) -> Option<&Component> {
+        self.components.iter().find(|component| component.kind.correlation().is_some())
     }
 }

@@ -69,6 +69,13 @@ impl<'a> Variables<'a> {
         Ok(self.columns.len() - 1)
     }
 
+    /// Puts a `value` wherever a column of numbers has none.
+    pub fn fill(&mut self, index: usize, value: f64) {
+        if let Cells::Numbers(cells) = &mut self.columns[index].1 {
+            cells.iter_mut().for_each(|cell| *cell = cell.or(Some(value)));
+        }
+    }
+
     pub fn count(&self) -> usize {
         self.columns.len()
     }

@@ -32,10 +32,24 @@ impl Source {
 
     /// The columns that were read as numbers.
     pub fn numeric_columns(&self) -> impl Iterator<Item = (&str, &Precedent)> {
-        self.precedents
-            .iter()
-            .filter(|(_, as_levels, _)| !as_levels)
-            .map(|(name, _, precedent)| (name.as_str(), precedent))
+        let numeric = self.precedents.iter().filter(|(_, as_levels, _)| !as_levels);
+        numeric.flat_map(|(name, _, precedent)| match &precedent.derivation {
+            Some(derivation) => derivation.sources.iter().map(|(name, precedent)| (name.as_str(), precedent)).collect(),
+            None => vec![(name.as_str(), precedent)],
+        })
+    }
+
+    /// The columns of the table that a variable is made from.
+    pub fn origins<'a>(&'a self, variable: &'a Variable) -> Vec<&'a str> {
+        match self.precedent(&variable.column, variable.levels.is_some()).and_then(|own| own.derivation.as_ref()) {
+            Some(derivation) => derivation.sources.iter().map(|(name, _)| name.as_str()).collect(),
+            None => vec![&variable.column],
+        }
+    }
+
+    /// Whether any expression holds the mean and the sd of its training rows.
+    pub fn has_scalings(&self) -> bool {
+        self.precedents.iter().filter_map(|(.., own)| own.derivation.as_ref()).any(|own| !own.scalings.is_empty())
     }
 
     /// Whether `values` are the training rows, in any order.

@@ -7,6 +7,7 @@ use gp_family::internal::Density;
 use super::resolved::Design;
 use crate::Model;
 use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
+use crate::terms::{Component, Kind};
 
 impl Design {
     /// Applies the model's priors and fixed values.
@@ -36,19 +37,43 @@ impl Design {
                     "the Student-t process integrates it out under the conjugate prior",
                 ));
             }
+            if self.family.settings().grades.is_some() && name.starts_with("threshold.") {
+                return Err(Error::parameter(
+                    name,
+                    "the thresholds are tied by their order, so they keep their default priors",
+                ));
+            }
             match setting {
-                Ok(prior) => {
-                    prior.check(parameter.is_positive()).map_err(|problem| Error::parameter(name, problem))?;
-                    (parameter.prior, parameter.has_default_prior) = (Some(prior), false);
-                }
+                Ok(prior) => parameter.set_prior(prior)?,
                 Err(value) => parameter.fix(value)?,
             }
         }
+        self.correlation_matrices().iter().try_for_each(|matrix| self.share_prior(&matrix.parameters))
+    }
+
+    /// The correlations of one matrix constrain each other, so an LKJ prior on any of them is that of all.
+    fn share_prior(&mut self, correlations: &[usize]) -> Result<(), Error> {
+        let mut given = correlations
+            .iter()
+            .map(|&index| &self.parameters[index])
+            .filter(|own| own.prior.is_none() || !own.has_default_prior);
+        let Some(first @ &Parameter { prior, .. }) = given.next() else { return Ok(()) };
+        if !matches!(prior, Some(Prior(Density::Lkj { .. }))) || given.any(|other| other.prior != prior) {
+            let problem = "among three or more effects the correlations share one prior, which must be `lkj`; `||` makes them zero";
+            return Err(Error::parameter(&first.name, problem));
+        }
+        correlations.iter().for_each(|&index| {
+            (self.parameters[index].prior, self.parameters[index].has_default_prior) = (prior, false)
+        });
         Ok(())
     }
 
     /// Decides what the inference does with each parameter that is not fixed.
     pub(super) fn assign_treatments(&mut self, purpose: Purpose) -> Result<Option<Warning>, Error> {
+        let is_horseshoe = |component: &&Component| matches!(component.kind, Kind::Horseshoe(_));
+        if let Some(component) = self.components.iter().find(is_horseshoe).filter(|_| purpose != Purpose::Sample) {
+            return Err(Error::term(&component.name, "a horseshoe has no useful mode, so it needs the method `nuts`"));
+        }
         let mut unused = Vec::new();
         for index in 0..self.parameters.len() {
             if self.parameters[index].treatment == Treatment::Free {
@@ -86,7 +111,7 @@ impl Design {
         }
         if purpose == Purpose::Sample
             && density == Density::Flat
-            && !matches!(parameter.meaning, Meaning::Coefficient | Meaning::Sd | Meaning::Sigma)
+            && !matches!(parameter.meaning, Meaning::Coefficient | Meaning::Sd | Meaning::Sigma | Meaning::Bounded)
         {
             return Err(Error::parameter(
                 &parameter.name,

@@ -1,6 +1,7 @@
 //! Whether a design that was read from a file can be used.
 
 use super::resolved::Design;
+use crate::back_end::BackEnd;
 use crate::terms::Component;
 
 impl Design {
@@ -30,11 +31,14 @@ impl Design {
         (is_plain_gaussian || !(self.is_collapsed || self.known_noise.is_some() || self.conjugate.is_some()))
             && self.components.is_sorted_by_key(|component| component.predictor)
             && self.components.iter().all(|component| self.is_in_place(component))
+            && self.components.iter().filter(|own| own.kind.as_family_parameter().is_some()).count()
+                >= self.predictors - self.varying
             && self.neighbours_are_sound()
     }
 
     fn is_in_place(&self, Component { predictor, kind, .. }: &Component) -> bool {
         kind.level_variable().is_none_or(|variable| self.variables[variable].level_count() > 0)
-            && kind.as_family_parameter().is_some() == (*predictor >= self.varying)
+            && (*predictor < self.varying || kind.as_family_parameter().is_some())
+            && (kind.correlation().is_none() || self.back_end == BackEnd::Sparse)
     }
 }

@@ -19,6 +19,9 @@ impl Design {
         if !self.is_collapsed || self.known_noise.is_some() || self.censored.is_some() || self.is_noiseless() {
             return refuse_chunks("needs a gaussian or lognormal response, with one sigma above zero and no censoring");
         }
+        if self.source.has_scalings() || self.correlated_term().is_some() {
+            return refuse_chunks("takes neither `scale`, which needs all the rows first, nor correlated slopes");
+        }
         if self.smooths().any(|(_, smooth)| smooth.solver == Solver::Exact) {
             return refuse_chunks("needs every smooth term to have a basis");
         }
@@ -43,11 +46,22 @@ impl Model {
                 smooth.can_have_basis() && !is_matrix && (wants_basis || !has_state)
             }
             Piece::Limit(limit) => matches!(limit.top, crate::limit::Top::Degree { .. }),
+            Piece::Group(group) => group.effects.terms.is_empty() || !group.is_correlated,
             _ => true,
         };
-        let is_plain = self.sigma.is_none() && self.censored.is_none() && self.known_noise.is_none();
+        let is_plain = self.formulas.is_empty()
+            && self.censored.is_none()
+            && self.known_noise.is_none()
+            && !self.additions.reach_every_row();
+        // A column whose own name looks like this only has the file read whole.
+        let is_plain = is_plain && !self.names().any(|name| name.contains("scale("));
         let has_noise = !self.fixed.iter().any(|(name, value)| name == "sigma" && *value == 0.0);
         self.family.is_gaussian() && is_plain && has_noise && self.mean.terms.iter().flat_map(|term| &term.0).all(suits)
+    }
+
+    /// The response, and the columns of the mean's terms.
+    fn names(&self) -> impl Iterator<Item = &String> {
+        std::iter::once(&self.response).chain(self.mean.terms.iter().flat_map(|term| &term.0).flat_map(Piece::names))
     }
 
     /// Whether some term is a rough surface, which may need nearest neighbours, and so all the rows at once.
@@ -68,7 +82,8 @@ impl Model {
     #[doc(hidden)]
     pub fn has_levels(&self) -> bool {
         let mut pieces = self.mean.terms.iter().flat_map(|term| &term.0);
-        self.has_curves_by_level() || pieces.any(|piece| matches!(piece, Piece::Group(_) | Piece::Factor(_)))
+        self.has_curves_by_level()
+            || pieces.any(|piece| matches!(piece, Piece::Group(_) | Piece::Factor(_) | Piece::Interaction(_)))
     }
 
     pub(super) fn has_curves_by_level(&self) -> bool {

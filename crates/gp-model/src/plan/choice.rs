@@ -98,6 +98,11 @@ impl Plan {
     ) -> Result<Self, Error> {
         let has_exact = design.has_exact_terms();
         let has_levels = design.components.iter().any(|component| component.kind.repeated_by().is_some());
+        if let Some(term) = design.correlated_term() {
+            let problem = "correlated slopes cannot stand beside a Gaussian response's `solver=vecchia`, or a sigma of zero; use `||`";
+            let needs_dense = design.is_noiseless() || (design.is_collapsed && design.asked_neighbours().is_some());
+            return if needs_dense { Err(Error::term(&term.name, problem)) } else { on(BackEnd::Sparse) };
+        }
         // The sparse back end divides by each row's noise variance.
         if design.is_noiseless() || design.asked_neighbours().is_some() || !(has_exact || has_levels) {
             return on(BackEnd::Dense);

@@ -11,7 +11,9 @@ use gp_hsgp::internal::WallTolerance;
 use gp_table::Table;
 use gp_table::internal::{Spelling, date_text};
 
-use crate::design::missing_rows_warning;
+use super::quantity::Observing;
+use super::request::Quantity;
+use crate::design::{missing_rows_warning, truncation_range};
 use crate::posterior::Posterior;
 use crate::runs::runs_of_equal_rows;
 use crate::terms::{Component, Selection, Smooth};
@@ -21,8 +23,7 @@ pub(super) struct NewRows {
     pub inputs: Mat<f64>,
     /// Where each row came from in the table.
     pub rows: Vec<usize>,
-    /// Each row's number of trials, or its known noise sd.
-    pub sizes: Vec<f64>,
+    pub observing: Vec<Observing>,
     pub warnings: Vec<Warning>,
 }
 
@@ -32,7 +33,7 @@ impl NewRows {
         let (order, _) = runs_of_equal_rows(self.inputs.as_ref(), variables);
         self.inputs =
             Mat::from_fn(order.len(), self.inputs.ncols(), |row, variable| self.inputs[(order[row], variable)]);
-        (self.rows, self.sizes) = order.into_iter().map(|row| (self.rows[row], self.sizes[row])).unzip();
+        (self.rows, self.observing) = order.into_iter().map(|row| (self.rows[row], self.observing[row])).unzip();
     }
 
     pub fn read(
@@ -40,7 +41,7 @@ impl NewRows {
         table: &Table,
         predictors: &Range<usize>,
         selection: Selection<'_>,
-        with_trials: bool,
+        quantity: Quantity,
     ) -> Result<Self, Error> {
         let design = &posterior.design;
         let is_used =
@@ -51,8 +52,11 @@ impl NewRows {
             columns.push((variable.column.as_str(), design.read_variable(variable, table)?));
         }
         let known_noise = design.known_noise.map(|variable| &design.variables[variable].column);
-        let trials = design.trials.as_ref().or(known_noise).map(String::as_str).filter(|_| with_trials);
-        if let Some(name) = trials {
+        let is_response = quantity == Quantity::Response;
+        let trials =
+            design.trials.as_ref().filter(|_| quantity.reads_whole_family()).or(known_noise.filter(|_| is_response));
+        let [lower, upper] = design.additions.truncation.each_ref().map(|bound| bound.as_ref().filter(|_| is_response));
+        for name in [trials, lower, upper].into_iter().flatten() {
             columns.push((name, design.read_numbers(name, table)?));
         }
 
@@ -67,19 +71,30 @@ impl NewRows {
             .iter()
             .enumerate()
             .for_each(|(index, &variable)| inputs.col_as_slice_mut(variable).copy_from_slice(&present(index)));
-        let sizes = trials.map_or_else(|| vec![1.0; rows.len()], |_| present(needed.len()));
-        for (&row, &size) in rows.iter().zip(&sizes) {
-            let outcome = match known_noise {
+        let observe = |&row: &usize| {
+            let mut cells = columns[needed.len()..].iter().map(|(_, cells)| cells[row]);
+            let [size, bounds @ ..] = [trials, lower, upper].map(|name| name.and_then(|_| cells.next()?));
+            let fault = |name: Option<&String>, problem| Error::cell(row, name.unwrap_or(&design.response), problem);
+            let size = size.unwrap_or(1.0);
+            match known_noise {
                 Some(_) if size < 0.0 => Err("a noise sd cannot be negative".into()),
                 Some(_) => Ok(()),
                 None => check_count("the number of trials", size),
-            };
-            outcome.map_err(|problem| Error::cell(row, trials.unwrap_or_default(), problem))?;
-        }
+            }
+            .map_err(|problem| fault(trials, problem))?;
+            let truncation =
+                truncation_range(&*design.family, bounds).map_err(|problem| fault(lower.or(upper), problem))?;
+            Ok(Observing { size, truncation })
+        };
+        let observing = rows.iter().map(observe).collect::<Result<_, Error>>()?;
 
-        let mut new = Self { inputs, rows, sizes, warnings };
+        let mut new = Self { inputs, rows, observing, warnings };
         for component in design.components.iter().filter(is_used) {
-            new.check_levels(posterior, component, selection)?;
+            for variable in
+                component.variables().into_iter().filter(|&variable| design.variables[variable].levels.is_some())
+            {
+                new.check_levels(posterior, (component, variable), selection)?;
+            }
             if let Some(smooth) = component.kind.as_smooth() {
                 new.check_box(posterior, &component.name, smooth)?;
             }
@@ -91,11 +106,11 @@ impl NewRows {
     fn check_levels(
         &mut self,
         posterior: &Posterior,
-        component: &Component,
+        (component, variable): (&Component, usize),
         selection: Selection<'_>,
     ) -> Result<(), Error> {
-        let Some(variable) = component.kind.level_variable() else { return Ok(()) };
-        let has_prior = component.kind.allows_unseen_level(selection.derivative.is_some());
+        let has_prior = component.kind.level_variable() == Some(variable)
+            && component.kind.allows_unseen_level(selection.derivative.is_some());
         let data = &posterior.design.variables[variable];
         let codes = self.inputs.col_as_slice(variable).iter().zip(&self.rows);
         let unseen: Vec<usize> =

@@ -2,7 +2,6 @@
 
 use faer::{Col, Mat, MatRef};
 use gp_base::{Error, Random, Warning};
-use gp_family::internal::draw_category;
 use gp_table::Table;
 
 use super::inputs::NewRows;
@@ -10,7 +9,6 @@ use super::limits::{check_entries, refuse};
 use super::predictors::OnePredictor;
 use super::request::{Predict, Quantity};
 use super::sparse::SparseFit;
-use crate::design::Design;
 use crate::posterior::Posterior;
 use crate::terms::Selection;
 
@@ -51,38 +49,17 @@ impl Curves {
     }
 }
 
-impl Design {
-    /// The `quantity` at a row with these `predictors`. `size` is its trials or its known noise sd.
-    pub(super) fn realise(&self, quantity: Quantity, predictors: &mut [f64], size: f64, random: &mut Random) -> f64 {
-        match quantity {
-            Quantity::Latent => predictors[0],
-            Quantity::Mean => self.family.inverse_link(predictors[0]),
-            Quantity::Response if self.family.is_categorical() => draw_category(predictors, random) as f64,
-            Quantity::Response => {
-                if self.known_noise.is_some() {
-                    predictors[1] = predictors[1].exp().hypot(size).ln();
-                }
-                self.family.draw(predictors, size, random)
-            }
-        }
-    }
-
-    pub(super) fn categories_of(&self, quantity: Quantity) -> Vec<String> {
-        if quantity == Quantity::Response { self.categories.clone() } else { Vec::new() }
-    }
-}
-
 impl Posterior {
     /// `count` draws of the latent function, the mean or new responses. A sampled fit's own draws
     /// are used in even steps, and then again.
     pub fn draw_curves(&self, table: &Table, request: &Predict, count: usize, seed: u64) -> Result<Curves, Error> {
         let (predictors, selection) = self.select(request)?;
-        let is_response = request.quantity == Quantity::Response;
-        if self.design.family.is_categorical() && request.term.is_none() && !is_response {
+        let quantity = self.design.drawn_quantity(request)?;
+        if self.design.family.is_categorical() && request.term.is_none() && quantity != Quantity::Response {
             return refuse("of a categorical response need a single term to be named, unless they are of the response");
         }
         self.check_smoothness(&predictors, selection)?;
-        let new = NewRows::read(self, table, &predictors, selection, is_response)?;
+        let new = NewRows::read(self, table, &predictors, selection, quantity)?;
         if let Some(warning) = new.warnings.iter().find(|warning| warning.code() == "new_level") {
             let cause = warning.message().split(", so ").next().unwrap_or_default();
             return refuse(&format!("take no new levels, but {cause}"));
@@ -91,8 +68,9 @@ impl Posterior {
     }
 
     pub(super) fn draw_rows(&self, new: NewRows, request: &Predict, count: usize, seed: u64) -> Result<Curves, Error> {
-        let ((predictors, selection), NewRows { inputs, rows, sizes, warnings }) = (self.select(request)?, new);
+        let ((predictors, selection), NewRows { inputs, rows, observing, warnings }) = (self.select(request)?, new);
         check_entries(rows.len(), count)?;
+        let quantity = self.design.drawn_quantity(request)?;
         let is_exact =
             self.design.exact_sum(|own| predictors.contains(&own.predictor) && selection.includes(own)).is_some();
 
@@ -111,11 +89,10 @@ impl Posterior {
             for (draw, i) in (0..count).flat_map(|draw| (0..inputs.nrows()).map(move |i| (draw, i))) {
                 own.clear();
                 own.extend(drawn.iter().map(|predictor| predictor[(i, draw)]));
-                values[(first + i, draw)] =
-                    self.design.realise(request.quantity, &mut own, sizes[first + i], &mut noise);
+                values[(first + i, draw)] = self.design.realise(quantity, &mut own, observing[first + i], &mut noise);
             }
         }
-        let curves = Curves { rows, values, categories: self.design.categories_of(request.quantity), warnings };
+        let curves = Curves { rows, values, categories: self.design.categories_of(quantity), warnings };
         curves.overflowing_row().map_or(Ok(curves), |row| Err(Error::Overflow { row: row + 1 }))
     }
 

@@ -113,7 +113,7 @@ impl Posterior {
     fn log_likelihoods(&self, row: Observation, write_predictors: &mut dyn FnMut(usize, &mut [f64])) -> Vec<f64> {
         let (family, alone) = (&self.design.family, Observations::from_iter([row]));
         let (constant, [mut predictors, mut gradient]) =
-            (family.log_constant(row), [(); 2].map(|()| vec![0.0; self.design.predictors]));
+            (row.log_constant(&**family), [(); 2].map(|()| vec![0.0; self.design.predictors]));
         let of_draw = |set: usize| {
             write_predictors(set, &mut predictors);
             constant + family.log_likelihood(&alone, &predictors, &mut gradient)
@@ -136,7 +136,9 @@ impl Posterior {
             predictors[k] = mean;
             match variance {
                 _ if observed.are_training || variance == 0.0 => {}
-                _ if k == 0 && self.design.family.is_gaussian() => more_noise += variance,
+                _ if k == 0 && self.design.family.is_gaussian() && observed.observations[i].detail().is_none() => {
+                    more_noise += variance
+                }
                 _ => predictors[k] += variance.sqrt() * random.normal(),
             }
         }

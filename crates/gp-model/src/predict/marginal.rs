@@ -40,7 +40,8 @@ impl Posterior {
             return self.predict_band(table, request);
         }
         let (predictors, selection) = self.select(request)?;
-        let mut new = NewRows::read(self, table, &predictors, selection, request.quantity == Quantity::Response)?;
+        let quantity = self.design.quantity(request)?;
+        let mut new = NewRows::read(self, table, &predictors, selection, quantity)?;
         self.check_smoothness(&predictors, selection)?;
         // Rows share a factorisation with their neighbours only if they are in one batch.
         if let Some((_, smooth)) = self.design.neighbour_terms().next() {
@@ -48,7 +49,12 @@ impl Posterior {
         }
         let mut values = self.predict_rows(&new, request)?;
         values.sort_by_key(|value| value.row);
-        Ok(Prediction { values, categories: self.design.categories.clone(), warnings: new.warnings })
+        let grades = self.design.family.settings().grades.filter(|_| quantity == Quantity::Probability);
+        let categories = grades.map_or_else(
+            || self.design.categories.clone(),
+            |grades| grades.values.iter().map(f64::to_string).collect(),
+        );
+        Ok(Prediction { values, categories, warnings: new.warnings })
     }
 
     pub(super) fn predict_rows(&self, new: &NewRows, request: &Predict) -> Result<Vec<Predicted>, Error> {
@@ -65,9 +71,9 @@ impl Posterior {
                 let summarise = |(tile, rows): (usize, &[usize])| {
                     let (start, mut values) = (tile * TILE_ROWS, Vec::new());
                     let mut tiles: Vec<_> = evaluated.iter().map(|one| one.split(start..start + rows.len())).collect();
-                    for (&row, &size) in rows.iter().zip(&new.sizes[first + start..]) {
+                    for (&row, &observing) in rows.iter().zip(&new.observing[first + start..]) {
                         let predictors: Vec<_> = tiles.iter_mut().filter_map(Iterator::next).collect();
-                        values.extend(digest.summarise(&predictors, row, size));
+                        values.extend(digest.summarise(&predictors, row, observing));
                     }
                     values
                 };
@@ -96,15 +102,15 @@ impl Posterior {
             });
         }
         let pointwise = Predict { bounds: Bounds::EqualTailed, ..request.clone() };
-        let quantity = if request.quantity == Quantity::Mean { Quantity::Latent } else { request.quantity };
+        let is_linked = self.design.quantity(request)? == Quantity::Mean;
+        let quantity = if is_linked { Quantity::Latent } else { request.quantity };
         let latent = Predict { quantity, ..pointwise.clone() };
         let curves = self.draw_curves(table, &latent, 4000, 0)?;
         let centres: Vec<(f64, f64)> =
             self.predict(table, &latent)?.values.iter().map(|value| (value.mean, value.sd)).collect();
         let (multiple, mut prediction) =
             (band_multiple(curves.values.as_ref(), &centres, request.level), self.predict(table, &pointwise)?);
-        let link =
-            |eta: f64| if request.quantity == Quantity::Mean { self.design.family.inverse_link(eta) } else { eta };
+        let link = |eta: f64| if is_linked { self.design.family.inverse_link(eta) } else { eta };
         for (value, (mean, sd)) in prediction.values.iter_mut().zip(centres) {
             (value.lower, value.upper) = (link(mean - multiple * sd), link(mean + multiple * sd));
         }

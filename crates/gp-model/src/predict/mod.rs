@@ -18,6 +18,7 @@ mod outline;
 mod prediction;
 mod predictors;
 mod prior;
+mod quantity;
 mod region;
 mod request;
 mod selection;

@@ -9,7 +9,9 @@ use gp_table::internal::Spelling;
 use super::inputs::NewRows;
 use super::joint::Curves;
 use super::prediction::Predicted;
+use super::quantity::Observing;
 use super::request::Predict;
+use crate::parameter::Meaning;
 use crate::posterior::Posterior;
 use crate::terms::Smooth;
 
@@ -114,14 +116,28 @@ impl<'a> Outline<'a> {
 
     /// Whether the parameter at this index of the values must be positive.
     pub fn is_positive(&self, parameter: usize) -> bool {
-        self.posterior.design.parameters[parameter].is_positive()
+        let parameter = &self.posterior.design.parameters[parameter];
+        parameter.is_positive() && parameter.meaning != Meaning::Gap
     }
 
-    fn new_rows(&self, count: usize, input: impl Fn(usize, usize) -> f64, size: impl Fn(usize) -> f64) -> NewRows {
+    fn new_rows(
+        &self,
+        count: usize,
+        input: impl Fn(usize, usize) -> f64,
+        like: impl Fn(usize) -> Option<Observation>,
+    ) -> NewRows {
         let inputs = Mat::from_fn(count, self.inputs.len(), input);
         let noise = self.posterior.design.known_noise;
-        let sizes = (0..count).map(|row| noise.map_or_else(|| size(row), |variable| inputs[(row, variable)])).collect();
-        NewRows { inputs, rows: (0..count).collect(), sizes, warnings: Vec::new() }
+        let observing = |row: usize| {
+            let known = noise.map(|variable| inputs[(row, variable)]);
+            like(row).map_or(Observing::with_size(known.unwrap_or(1.0)), |like| Observing::like(like, known))
+        };
+        NewRows {
+            observing: (0..count).map(observing).collect(),
+            inputs,
+            rows: (0..count).collect(),
+            warnings: Vec::new(),
+        }
     }
 
     /// Predicts `count` rows of one trial each, whose inputs are `input(row, index)`, on the current thread pool.
@@ -132,7 +148,7 @@ impl<'a> Outline<'a> {
         request: Predict,
     ) -> Result<Vec<Predicted>, Error> {
         self.posterior
-            .predict_rows(&self.new_rows(count, input, |_| 1.0), &request.threads(rayon::current_num_threads()))
+            .predict_rows(&self.new_rows(count, input, |_| None), &request.threads(rayon::current_num_threads()))
     }
 
     /// `count` new sets of responses, at these indices among the rows.
@@ -140,7 +156,7 @@ impl<'a> Outline<'a> {
         let new = self.new_rows(
             rows.len(),
             |i, index| self.inputs[index].values[rows[i]],
-            |i| self.observations[rows[i]].size(),
+            |i| Some(self.observations[rows[i]]),
         );
         self.posterior.draw_rows(new, &Predict::response(), count, seed)
     }

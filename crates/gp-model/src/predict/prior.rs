@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::joint::Curves;
 use super::limits::{MAX_ENTRIES, check_entries};
+use super::quantity::Observing;
 use super::request::{Predict, Quantity};
 use crate::Model;
 use crate::design::{Design, ObservedRows, RowUse, stray_warnings};
@@ -56,8 +57,8 @@ impl Posterior {
             // An intercept takes on a slope's flat prior only if that slope is centred.
             let mut is_improper: Vec<f64> = values.iter().map(|value| f64::from(value.is_nan())).collect();
             values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
-            self.design.uncentre_intercepts(&mut values);
-            self.design.uncentre_intercepts(&mut is_improper);
+            self.design.convert_to_reported(&mut values);
+            self.design.convert_to_reported(&mut is_improper);
             values.iter().zip(is_improper).map(|(&value, flag)| if flag == 0.0 { value } else { f64::NAN }).collect()
         };
         (0..count).map(of_draw).collect()
@@ -70,9 +71,18 @@ impl Design {
         let draw = |parameter: &Parameter| match (parameter.treatment, self.conjugate) {
             (Treatment::Fixed(value), _) => Some(value),
             (Treatment::Conjugate, Some((shape, rate))) => Some((rate / random.gamma(shape)).sqrt()),
-            _ => parameter.prior?.draw(parameter.is_positive(), random),
+            _ => parameter.prior?.draw(parameter.range(), random),
         };
-        self.parameters.iter().map(draw).map(|value| value.unwrap_or(f64::NAN)).collect()
+        let mut values: Vec<f64> = self.parameters.iter().map(draw).map(|value| value.unwrap_or(f64::NAN)).collect();
+        for matrix in self.correlation_matrices() {
+            for (index, prior) in
+                self.parameters[matrix.parameters[0]].prior.iter().flat_map(|&prior| matrix.partial_priors(prior))
+            {
+                values[index] = prior.draw(self.parameters[index].range(), random).unwrap_or(f64::NAN);
+            }
+            matrix.complete(&mut values);
+        }
+        values
     }
 
     fn check_proper(&self) -> Result<(), Error> {
@@ -94,7 +104,7 @@ impl Design {
     }
 
     fn draw_prior(&self, table: &Table, request: &Predict, count: usize, seed: u64) -> Result<Curves, Error> {
-        let quantity = request.quantity;
+        let quantity = self.drawn_quantity(request)?;
         if request.term.is_some()
             || request.derivative.is_some()
             || self.family.is_categorical() && quantity != Quantity::Response
@@ -122,8 +132,8 @@ impl Design {
             let mut in_row = vec![0.0; self.predictors];
             for (i, (value, row)) in curve.iter_mut().zip(&observed.observations).enumerate() {
                 in_row.iter_mut().zip(predictors.row(i).iter()).for_each(|(in_row, eta)| *in_row = *eta);
-                let size = self.known_noise.map_or(row.size(), |variable| observed.inputs[(i, variable)]);
-                *value = self.realise(quantity, &mut in_row, size, &mut random);
+                let observing = Observing::like(*row, self.known_noise.map(|variable| observed.inputs[(i, variable)]));
+                *value = self.realise(quantity, &mut in_row, observing, &mut random);
             }
             Ok::<_, Error>(())
         };

@@ -2,6 +2,8 @@
 pub(super) enum Quantity {
     Latent,
     Mean,
+    Expected,
+    Probability,
     Response,
 }
 
@@ -37,8 +39,20 @@ impl Predict {
     }
 
     /// The linear predictor through the inverse link: a probability, a rate, or a lognormal's median.
+    ///
+    /// For the zero-inflated, hurdle, beta-binomial and ordinal families it is [`Self::expected`].
     pub fn mean() -> Self {
         Self { quantity: Quantity::Mean, ..Self::latent() }
+    }
+
+    /// The true mean of a new observation.
+    pub fn expected() -> Self {
+        Self { quantity: Quantity::Expected, ..Self::latent() }
+    }
+
+    /// The probability of each grade of an ordinal response, or of each category.
+    pub fn probability() -> Self {
+        Self { quantity: Quantity::Probability, ..Self::latent() }
     }
 
     /// A new observation, with its noise.

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use gp_base::Error;
-use gp_family::internal::SIGMA;
 
 use super::request::{Predict, Quantity};
 use crate::parameter::Treatment;
@@ -23,6 +22,31 @@ impl Posterior {
         if is_smooth { Ok(()) } else { Err(self.design.too_rough(by)) }
     }
 
+    /// The variable that a `column` names, if the selected terms read that column through it alone.
+    fn differentiable(&self, column: &str, selection: Selection<'_>) -> Result<usize, Error> {
+        let (design, variable) = (&self.design, self.design.variable(column, false));
+        let origins = variable.map_or(vec![column], |variable| design.source.origins(&design.variables[variable]));
+        let selected = design.components.iter().filter(|component| selection.includes(component));
+        let others = selected
+            .flat_map(Component::variables)
+            .filter(|&other| Some(other) != variable)
+            .map(|other| &design.variables[other]);
+        let tied = others
+            .filter(|other| other.levels.is_none())
+            .find(|other| design.source.origins(other).iter().any(|own| origins.contains(own)));
+        match (variable, tied) {
+            (Some(variable), None) => Ok(variable),
+            (None, None) => Err(Error::column(column, "is not a numeric input of the model")),
+            (None, Some(other)) => {
+                Err(Error::column(column, format!("is read only through `{}`; differentiate by that", other.column)))
+            }
+            (Some(_), Some(other)) => Err(Error::column(
+                column,
+                format!("cannot move while `{}` is held; differentiate one term at a time", other.column),
+            )),
+        }
+    }
+
     /// The predictors that a request needs, and which part of them.
     pub(super) fn select<'a>(&self, request: &'a Predict) -> Result<(Range<usize>, Selection<'a>), Error> {
         let design = &self.design;
@@ -31,13 +55,14 @@ impl Posterior {
                 problem: "a single term or a derivative can be predicted only on the latent scale".into(),
             });
         }
-        let variable = |column: &String| {
-            design.variable(column, false).ok_or_else(|| Error::column(column, "is not a numeric input of the model"))
-        };
-        let selection =
-            Selection { derivative: request.derivative.as_ref().map(variable).transpose()?, ..Selection::default() };
+        let (quantity, selection) =
+            (design.quantity(request)?, Selection { term: request.term.as_deref(), ..Selection::default() });
+        let derivative =
+            request.derivative.as_ref().map(|column| self.differentiable(column, selection)).transpose()?;
+        let drops_intercept = quantity == Quantity::Latent && design.family.settings().grades.is_some();
+        let selection = Selection { derivative, drops_intercept, ..Selection::default() };
         let Some(name) = request.term.as_deref() else {
-            let needs_all = design.family.is_categorical() || request.quantity == Quantity::Response;
+            let needs_all = design.family.is_categorical() || quantity.reads_whole_family();
             return Ok((0..if needs_all { design.predictors } else { 1 }, selection));
         };
         let is_absent =
@@ -53,7 +78,9 @@ impl Posterior {
                     Selection { term: Some(name), is_intercept, ..selection },
                 ))
             }
-            None if name == SIGMA && design.varying == 2 && design.categories.is_empty() => Ok((1..2, selection)),
+            None if let Some(k) = design.family.parameters(1.0).iter().position(|(own, _)| *own == name) => {
+                Ok((k + 1..k + 2, selection))
+            }
             None => {
                 let mut known: Vec<String> = design.components.iter().map(|component| component.name.clone()).collect();
                 known.dedup();

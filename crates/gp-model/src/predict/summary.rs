@@ -9,11 +9,12 @@ use gp_base::simd::{dot, sum, vectorized};
 use gp_base::{Error, Random};
 use gp_exact::Marginal;
 use gp_exact::internal::normal_quantile;
-use gp_family::Family;
-use gp_family::internal::log_odds;
+use gp_family::internal::{Detail, draw_truncated, log_odds};
+use gp_family::{Family, Observation, Observations};
 
 use super::evaluated::EvaluatedRow;
 use super::prediction::Predicted;
+use super::quantity::Observing;
 use super::request::{Bounds, Predict, Quantity};
 use crate::posterior::{Form, Posterior};
 
@@ -35,6 +36,8 @@ pub(super) struct Digest<'a> {
     standard: Option<(f64, f64)>,
     /// For each predictor, the midpoints of equally likely strata of a standard normal, shuffled.
     noise: Vec<Vec<f64>>,
+    /// The parameter σ, if a Gaussian response is wanted and has one.
+    gaussian_sigma: Option<usize>,
     /// σ² in each set, for a sampled fit's Gaussian response whose noise has no formula.
     noise_variances: Option<Vec<f64>>,
 }
@@ -67,13 +70,17 @@ impl<'a> Digest<'a> {
             noise
         };
         let (family, noise): (&dyn Family, _) = (&*posterior.design.family, predictors.clone().map(shuffled).collect());
-        let is_gaussian = request.quantity == Quantity::Response && family.is_gaussian() && family.has_identity_link();
-        let sigma = posterior.design.sigma().filter(|_| is_gaussian && standard.is_none());
+        let quantity = posterior.design.quantity(request)?;
+        let is_gaussian =
+            family.is_gaussian() && family.has_identity_link() && !posterior.design.additions.is_truncated();
+        let gaussian_sigma = posterior.design.sigma().filter(|_| is_gaussian && quantity == Quantity::Response);
+        let sigma = gaussian_sigma.filter(|_| standard.is_none());
         Ok(Self {
             noise_variances: sigma.map(|sigma| (0..count).map(|set| posterior.values(set)[sigma].powi(2)).collect()),
             posterior,
             family,
-            quantity: request.quantity,
+            quantity,
+            gaussian_sigma,
             predictors,
             is_whole: request.term.is_none(),
             is_shortest: request.bounds == Bounds::HighestDensity,
@@ -90,7 +97,7 @@ impl<'a> Digest<'a> {
     }
 
     /// The values for the table's `row`, from its `evaluated` predictors.
-    pub fn summarise(&self, evaluated: &[EvaluatedRow], row: usize, size: f64) -> Vec<Predicted> {
+    pub fn summarise(&self, evaluated: &[EvaluatedRow], row: usize, observing: Observing) -> Vec<Predicted> {
         let label =
             |category, Summary { mean, sd, ends: [lower, upper] }| Predicted { row, category, mean, sd, lower, upper };
         let is_categorical = self.family.is_categorical() && self.is_whole;
@@ -101,15 +108,25 @@ impl<'a> Digest<'a> {
                 .map(|(k, category)| label(category, self.latent(&evaluated[k], &self.noise[k])))
                 .collect();
         }
+        if self.quantity == Quantity::Probability {
+            return self
+                .grades(&self.draws(evaluated))
+                .into_iter()
+                .enumerate()
+                .map(|(grade, own)| label(Some(grade), own))
+                .collect();
+        }
         if !is_categorical {
-            let quick = self.closed_form(evaluated, size).or_else(|| self.gaussian_response(evaluated, size));
-            return vec![label(None, quick.unwrap_or_else(|| self.by_draws(self.draws(evaluated), size)))];
+            let quick = self
+                .closed_form(evaluated, observing.size)
+                .or_else(|| self.gaussian_response(evaluated, observing.size));
+            return vec![label(None, quick.unwrap_or_else(|| self.by_draws(self.draws(evaluated), observing)))];
         }
         let draws = self.draws(evaluated);
         let against_the_rest =
             |category| Mat::from_fn(1, draws.ncols(), |_, draw| log_odds(draws.col_as_slice(draw), category));
         (0..=evaluated.len())
-            .map(|category| label(Some(category), self.by_draws(against_the_rest(category), size)))
+            .map(|category| label(Some(category), self.by_draws(against_the_rest(category), observing)))
             .collect()
     }
 
@@ -166,8 +183,7 @@ impl<'a> Digest<'a> {
             let (mean, sd) = normal_moments(mean, variance.sqrt(), |eta| self.family.inverse_link(eta));
             return Some(Summary { mean, sd, ends });
         }
-        let sigma =
-            self.posterior.design.sigma().filter(|_| self.family.is_gaussian() && self.family.has_identity_link())?;
+        let sigma = self.gaussian_sigma?;
         Some(symmetric(
             (mean, variance + self.posterior.values(0)[sigma].powi(2) + self.known_variance(size)),
             standard,
@@ -201,20 +217,40 @@ impl<'a> Digest<'a> {
         draws
     }
 
-    fn by_draws(&self, mut predictors: Mat<f64>, size: f64) -> Summary {
+    fn by_draws(&self, mut predictors: Mat<f64>, Observing { size, truncation }: Observing) -> Summary {
         if self.quantity == Quantity::Response && self.known_variance(size) > 0.0 {
             predictors.row_mut(1).iter_mut().for_each(|log_sigma| *log_sigma = log_sigma.exp().hypot(size).ln());
         }
-        let each = (0..predictors.ncols()).map(|draw| predictors.col_as_slice(draw));
-        let (moments, values): (Vec<(f64, f64)>, Vec<f64>) = if self.quantity == Quantity::Mean {
-            each.map(|predictors| self.family.inverse_link(predictors[0])).map(|mean| ((mean, 0.0), mean)).unzip()
-        } else {
-            let mut random = Random::new(2, 0);
-            each.map(|predictors| {
+        let (mut random, certain) = (Random::new(2, 0), |value: f64| ((value, 0.0), value));
+        let of_draw = |predictors: &[f64]| match self.quantity {
+            Quantity::Expected => certain(self.family.moments(predictors, size).0),
+            // A truncated distribution has no moments in closed form, so those of its draws stand in.
+            Quantity::Response if truncation != Detail::ANYWHERE => {
+                certain(draw_truncated(self.family, predictors, size, truncation, &mut random))
+            }
+            Quantity::Response => {
                 (self.family.moments(predictors, size), self.family.draw(predictors, size, &mut random))
-            })
-            .unzip()
+            }
+            _ => certain(self.family.inverse_link(predictors[0])),
         };
+        self.of_parts((0..predictors.ncols()).map(|draw| predictors.col_as_slice(draw)).map(of_draw))
+    }
+
+    /// The probability of each grade of an ordinal response, which is its likelihood.
+    fn grades(&self, predictors: &Mat<f64>) -> Vec<Summary> {
+        let mut gradient = vec![0.0; predictors.nrows()];
+        let of_grade = |value: f64| {
+            let row = Observations::from_iter([Observation::new(value, 1.0, false)]);
+            let shares = (0..predictors.ncols())
+                .map(|draw| self.family.log_likelihood(&row, predictors.col_as_slice(draw), &mut gradient).exp());
+            self.of_parts(shares.map(|share| ((share, 0.0), share)))
+        };
+        self.family.settings().grades.unwrap_or_default().values.into_iter().map(of_grade).collect()
+    }
+
+    /// Of an equal mixture, from the mean and the variance of each part and a draw from it.
+    fn of_parts(&self, parts: impl Iterator<Item = ((f64, f64), f64)>) -> Summary {
+        let (moments, values): (Vec<(f64, f64)>, Vec<f64>) = parts.unzip();
         let (mean, sd) = mixture_moments(moments.into_iter());
         Summary { mean, sd, ends: self.ends(values) }
     }

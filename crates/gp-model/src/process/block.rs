@@ -2,19 +2,13 @@
 
 use faer::MatRef;
 use gp_base::{Breakdown, Error};
-use gp_latent::{
-    Block, BlockColumns, Correlation, KernelMatrices, MaternChain, NeighbourPrior, Role, Scales, Transitions,
-};
+use gp_latent::{Block, BlockColumns, Correlation, KernelMatrices, MaternChain, NeighbourPrior, Scales, Transitions};
 
 use super::sites::Process;
 use crate::design::{Design, Neighbours};
-use crate::terms::{FixedScales, SharedSd, by_rows};
+use crate::terms::{SharedSd, by_rows, unit_scales};
 
 type ProcessPrior = (Box<dyn Scales>, Box<dyn Transitions>);
-
-fn unit_scales() -> Box<dyn Scales> {
-    Box::new(FixedScales { role: Role::Normal, mean: 0.0, scales: vec![1.0] })
-}
 
 impl Process {
     /// Its scales, which repeat after one for each copy, and its transitions.

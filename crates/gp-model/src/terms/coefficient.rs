@@ -5,43 +5,23 @@ use gp_family::internal::Density;
 use gp_latent::{Role, Scales};
 use serde::{Deserialize, Serialize};
 
+use super::feature::Feature;
 use super::scales::{FixedScales, Pinned};
 use super::summand::{LinearFactors, PriorSampler, Summand, single_column, weight_sampler};
 use crate::parameter::{Parameter, Treatment};
 use crate::variable::Variable;
 
 /// A coefficient, whose column is its `feature` minus `centre`.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Coefficient {
     pub parameter: usize,
     pub feature: Feature,
     pub centre: f64,
 }
 
-/// What a coefficient multiplies: 1, a numeric variable, or the indicator of one level.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub enum Feature {
-    Constant,
-    Number { variable: usize },
-    Level { variable: usize, level: usize },
-}
-
-impl Feature {
-    pub fn at(self, inputs: MatRef<'_, f64>, row: usize) -> f64 {
-        match self {
-            Self::Constant => 1.0,
-            Self::Number { variable } => inputs[(row, variable)],
-            Self::Level { variable, level } => f64::from(inputs[(row, variable)] == level as f64),
-        }
-    }
-}
-
 impl Summand for Coefficient {
     fn variables(&self) -> Vec<usize> {
-        match self.feature {
-            Feature::Constant => Vec::new(),
-            Feature::Number { variable } | Feature::Level { variable, .. } => vec![variable],
-        }
+        self.feature.variables()
     }
 
     fn parameters(&self) -> Vec<usize> {
@@ -70,7 +50,10 @@ impl Summand for Coefficient {
     fn columns(&self, _: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
         match derivative {
             None => Some(single_column(inputs, |row| self.feature.at(inputs, row) - self.centre)),
-            Some(variable) => (self.feature == Feature::Number { variable }).then(|| single_column(inputs, |_| 1.0)),
+            Some(variable) => self
+                .variables()
+                .contains(&variable)
+                .then(|| single_column(inputs, |row| self.feature.derivative(inputs, row, variable))),
         }
     }
 
@@ -78,7 +61,7 @@ impl Summand for Coefficient {
         match self.feature {
             Feature::Constant => vec![Vec::new()],
             Feature::Number { variable } => vec![vec![(variable, self.centre)]],
-            Feature::Level { .. } => Vec::new(),
+            Feature::Level { .. } | Feature::Product(_) => Vec::new(),
         }
     }
 

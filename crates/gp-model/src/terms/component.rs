@@ -1,10 +1,10 @@
 //! A term in its place in a model, and the selection of some terms for a prediction.
 
 use faer::{Mat, MatRef};
-use gp_latent::{Block, BlockColumns, Sparsity, Units};
+use gp_latent::{Block, BlockColumns, Correlation, Sparsity, Units};
 use serde::{Deserialize, Serialize};
 
-use super::coefficient::Feature;
+use super::feature::Feature;
 use super::kind::Kind;
 use super::summand::{by_rows, single_column};
 use crate::parameter::Parameter;
@@ -25,13 +25,15 @@ pub struct Selection<'a> {
     pub term: Option<&'a str>,
     /// Whether `term` is the predictor's intercept.
     pub is_intercept: bool,
+    /// Whether the intercept is left out, as it only stands for the thresholds of an ordinal response.
+    pub drops_intercept: bool,
     /// The variable to differentiate by.
     pub derivative: Option<usize>,
 }
 
 impl Selection<'_> {
     pub fn includes(&self, component: &Component) -> bool {
-        self.term.is_none_or(|term| term == component.name)
+        self.term.is_none_or(|term| term == component.name) && !(self.drops_intercept && component.is_intercept())
     }
 }
 
@@ -53,7 +55,13 @@ impl Component {
     pub fn sparsity(&self, variables: &[Variable], inputs: MatRef<'_, f64>) -> Option<Sparsity> {
         let (by, width) = (self.kind.repeated_by()?, self.kind.width());
         let first_of_row = inputs.col(by).iter().map(|&level| level as usize * width).collect();
-        Some(Sparsity { units: Units::Levels { count: variables[by].level_count(), width }, first_of_row })
+        let count = variables[by].level_count();
+        let units = if self.kind.correlation().is_some() {
+            Units::Vectors { count, width }
+        } else {
+            Units::Levels { count, width }
+        };
+        Some(Sparsity { units, first_of_row })
     }
 
     /// The term as a block at the training `inputs`, unless it has no weights of its own.
@@ -73,7 +81,12 @@ impl Component {
                 None => BlockColumns::stored(matrix),
             })
         })?;
-        Some(Block { predictor: self.predictor, columns, scales, correlation: None })
+        Some(Block {
+            predictor: self.predictor,
+            columns,
+            scales,
+            correlation: self.kind.correlation().map(Correlation::Transitions),
+        })
     }
 
     /// The component's columns in the selection, for one level if it repeats, or `None` if it adds nothing to it.
@@ -88,7 +101,7 @@ impl Component {
         if !selection.includes(self) {
             return linear.filter(|_| selection.is_intercept).map(|linear| single_column(inputs, |_| -linear.centre));
         }
-        match linear.filter(|_| selection.term.is_some()) {
+        match linear.filter(|_| selection.term.is_some() || selection.drops_intercept) {
             Some(linear) => Some(single_column(inputs, |row| linear.feature.at(inputs, row))),
             None => self.kind.columns(variables, inputs, selection.derivative),
         }

@@ -7,8 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::coefficient::Coefficient;
 use super::family_parameter::FamilyParameter;
 use super::group::Group;
+use super::horseshoe::Horseshoe;
 use super::monomials::Monomials;
 use super::offset::Offset;
+use super::slopes::Slopes;
 use super::smooth::Smooth;
 use super::summand::Summand;
 
@@ -23,6 +25,8 @@ pub enum Kind {
     Group(Group),
     Smooth(Smooth),
     Monomials(Monomials),
+    Slopes(Slopes),
+    Horseshoe(Horseshoe),
 }
 
 impl Deref for Kind {
@@ -36,6 +40,8 @@ impl Deref for Kind {
             Self::Group(term) => term,
             Self::Smooth(term) => term,
             Self::Monomials(term) => term,
+            Self::Slopes(term) => term,
+            Self::Horseshoe(term) => term,
         }
     }
 }
@@ -66,38 +72,14 @@ impl Kind {
     }
 }
 
-impl From<Coefficient> for Kind {
-    fn from(term: Coefficient) -> Self {
-        Self::Coefficient(term)
-    }
+macro_rules! from_each {
+    ($($kind:ident),*) => {
+        $(impl From<$kind> for Kind {
+            fn from(term: $kind) -> Self {
+                Self::$kind(term)
+            }
+        })*
+    };
 }
 
-impl From<FamilyParameter> for Kind {
-    fn from(term: FamilyParameter) -> Self {
-        Self::FamilyParameter(term)
-    }
-}
-
-impl From<Offset> for Kind {
-    fn from(term: Offset) -> Self {
-        Self::Offset(term)
-    }
-}
-
-impl From<Group> for Kind {
-    fn from(term: Group) -> Self {
-        Self::Group(term)
-    }
-}
-
-impl From<Smooth> for Kind {
-    fn from(term: Smooth) -> Self {
-        Self::Smooth(term)
-    }
-}
-
-impl From<Monomials> for Kind {
-    fn from(term: Monomials) -> Self {
-        Self::Monomials(term)
-    }
-}
+from_each!(Coefficient, FamilyParameter, Offset, Group, Smooth, Monomials, Slopes, Horseshoe);

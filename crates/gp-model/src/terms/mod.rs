@@ -6,22 +6,28 @@
 mod coefficient;
 mod component;
 mod family_parameter;
+mod feature;
 mod group;
+mod horseshoe;
 mod kind;
 mod monomials;
 mod offset;
 mod scales;
+mod slopes;
 mod smooth;
 mod summand;
 
-pub use coefficient::{Coefficient, Feature};
+pub use coefficient::Coefficient;
 pub use component::{Component, Selection};
 pub use family_parameter::FamilyParameter;
+pub use feature::Feature;
 pub use group::Group;
+pub use horseshoe::Horseshoe;
 pub use kind::Kind;
 pub use monomials::{MAX_ORDER, Monomials};
 pub use offset::Offset;
-pub use scales::{FixedScales, SharedSd};
+pub use scales::{SharedSd, unit_scales};
+pub use slopes::Slopes;
 pub use smooth::{
     MAX_EXACT_ROWS, MOST_HARMONICS, Needs, NeighbourUse, Nonstationary, NonstationaryFactor, Smooth, SmoothFactor,
     SmoothInput, variance_beyond_harmonics,

@@ -48,6 +48,11 @@ impl Scales for FixedScales {
     fn pull_back(&self, _: f64, _: &[f64], _: &mut [f64]) {}
 }
 
+/// Scales of 1, for weights whose covariance is all in their correlation.
+pub fn unit_scales() -> Box<dyn Scales> {
+    Box::new(FixedScales { role: Role::Normal, mean: 0.0, scales: vec![1.0] })
+}
+
 /// One weight that is not random.
 #[derive(Clone)]
 pub enum Pinned {

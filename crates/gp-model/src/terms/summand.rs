@@ -3,7 +3,7 @@
 use faer::{Mat, MatRef};
 use gp_base::linalg::{column, column_mut, multiply_add};
 use gp_base::{Error, Random};
-use gp_latent::{BlockColumns, Scales};
+use gp_latent::{BlockColumns, Scales, Transitions};
 
 use crate::parameter::Parameter;
 use crate::variable::Variable;
@@ -41,6 +41,11 @@ pub trait Summand: Sync {
 
     /// The prior of the weights, or `None` if the term has none.
     fn scales(&self, variables: &[Variable], parameters: &[Parameter]) -> Option<Box<dyn Scales>>;
+
+    /// The covariance of one level's weights, if they are not independent. Only the sparse back end takes it.
+    fn correlation(&self) -> Option<Box<dyn Transitions>> {
+        None
+    }
 
     /// The term's own form of its columns for the dense back end, if it has one that is faster than storing them.
     fn fast_columns(&self, _variables: &[Variable], _inputs: MatRef<'_, f64>) -> Option<BlockColumns> {

@@ -11,7 +11,9 @@ use crate::term::{By, Piece};
 use crate::{Model, Term};
 
 fn terms(model: &Model) -> impl Iterator<Item = &Term> {
-    std::iter::once(&model.mean).chain(&model.sigma).flat_map(|formula| &formula.terms)
+    std::iter::once(&model.mean)
+        .chain(model.formulas.iter().map(|(_, formula)| formula))
+        .flat_map(|formula| &formula.terms)
 }
 
 /// The columns that the terms read, each once, and whether each holds levels.
@@ -31,7 +33,12 @@ fn columns_of<'a>(piece: &'a Piece, is_alone: bool, table: &Table) -> Result<Vec
     Ok(match piece {
         Piece::Linear(column) if is_alone => vec![(column, table.is_categorical(column)?)],
         Piece::Linear(column) => vec![(column, table.is_text(column)?)],
-        Piece::Group(column) | Piece::Factor(column) => vec![(column, true)],
+        Piece::Factor(column) => vec![(column, true)],
+        Piece::Interaction(parts) => columns_of_each(parts.iter(), table)?,
+        Piece::Group(group) => {
+            [vec![(&*group.column, true)], columns_of_each(group.effects.terms.iter().flat_map(|term| &term.0), table)?]
+                .concat()
+        }
         Piece::Offset(column) => vec![(column, false)],
         Piece::Limit(limit) => limit.inputs.iter().map(|input| (input.as_str(), false)).collect(),
         Piece::Smooth(smooth) => {
@@ -39,6 +46,10 @@ fn columns_of<'a>(piece: &'a Piece, is_alone: bool, table: &Table) -> Result<Vec
             smooth.inputs.iter().map(|input| (input.as_str(), false)).chain(by).collect()
         }
     })
+}
+
+fn columns_of_each<'a>(pieces: impl Iterator<Item = &'a Piece>, table: &Table) -> Result<Vec<(&'a str, bool)>, Error> {
+    Ok(pieces.map(|piece| columns_of(piece, true, table)).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
 impl By {
@@ -57,7 +68,8 @@ impl Design {
             self.source.numeric_columns().filter_map(|(name, precedent)| table.assumption_warning(name, precedent));
         let mut warnings: Vec<Warning> = assumptions.collect();
         let levels = |column: &str| self.variables[self.variable(column, true)?].levels.as_deref();
-        for piece in terms(model).flat_map(|term| &term.0) {
+        let pieces = terms(model).flat_map(|term| &term.0);
+        for piece in pieces.flat_map(|piece| piece.linear_parts().unwrap_or(std::slice::from_ref(piece))) {
             match piece {
                 Piece::Linear(column) if levels(column).is_some() && table.is_categorical(column)? => {
                     warnings

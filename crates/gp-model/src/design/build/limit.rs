@@ -86,16 +86,20 @@ impl Builder<'_> {
         let components = self.design.components.iter().filter(|component| component.predictor == self.predictor);
         let coefficients = components
             .filter_map(|component| component.kind.as_coefficient())
-            .map(|linear| (linear.parameter, linear.feature));
+            .map(|linear| (linear.parameter, &linear.feature));
         // Without an intercept, the first text column has an indicator for every level.
-        let levels = coefficients.clone().find_map(|(_, feature)| match feature {
+        let levels = coefficients.clone().find_map(|(_, feature)| match *feature {
             Feature::Level { variable, .. } if !has_intercept => Some(variable),
             _ => None,
         });
-        let is_part = |feature: Feature| match feature {
+        let is_part = |feature: &Feature| match *feature {
             Feature::Constant => factors.is_empty(),
             Feature::Level { variable, .. } => factors.is_empty() && levels == Some(variable),
             Feature::Number { variable } => factors == [(variable, 1)],
+            Feature::Product(ref parts) => {
+                let is_factor = |&(variable, power)| power == 1 && parts.contains(&Feature::Number { variable });
+                parts.len() == factors.len() && factors.iter().all(is_factor)
+            }
         };
         let parts: Vec<usize> =
             coefficients.filter(|&(_, feature)| is_part(feature)).map(|(parameter, _)| parameter).collect();

@@ -1,10 +1,13 @@
 //! From a model and a table to a design.
 
 mod builder;
+mod group;
 mod inputs;
 mod lengthscale;
 mod limit;
+mod linear;
 mod predictor;
+mod predictors;
 mod resolve;
 mod response;
 mod smooth;

@@ -2,24 +2,20 @@
 
 use std::collections::HashSet;
 
-use faer::MatRef;
 use gp_base::{Error, Warning};
-use gp_family::internal::{Bernoulli, SIGMA, has_sigma};
+use gp_family::internal::{Bernoulli, SIGMA};
 use gp_family::{Family, Observation};
 use gp_table::Table;
 use gp_table::internal::Vocabulary;
 
-use super::builder::Builder;
 use super::inputs::input_columns;
-use super::response::{check_family, read_observations};
-use super::spread::{bulk, mean_and_spread};
+use super::response::{check_family, settle_family};
 use crate::Model;
 use crate::design::resolved::Design;
+use crate::design::responses::{NO_UPPER_END, ResponseColumns};
 use crate::design::rows::{CompleteRows, Variables, similar_levels_warning};
 use crate::named::Named;
-use crate::parameter::{Meaning, Parameter, Purpose, Treatment};
-use crate::term::Piece;
-use crate::terms::{Component, FamilyParameter};
+use crate::parameter::Purpose;
 use crate::training::Training;
 
 /// Each category has a copy of every term, and the third derivatives of a row grow as the cube of their number.
@@ -75,14 +71,31 @@ impl Design {
         }
         let known_noise = model.known_noise.as_ref().map(|(column, _)| variables.require(column, false)).transpose()?;
         let input_count = variables.count();
+        let columns = ResponseColumns {
+            family,
+            response: &model.response,
+            trials: &model.trials,
+            censored: &model.censored,
+            additions: &model.additions,
+            has_varying_shape: model.formulas.iter().any(|(name, _)| name != SIGMA),
+        };
         let vocabulary = if family.name() == Bernoulli.name() { Vocabulary::Logical } else { Vocabulary::Numbers };
+        if family.settings().grades.is_some() && table.is_text(&model.response)? {
+            return Err(Error::column(&model.response, "holds words, which have no order; give its grades as numbers"));
+        }
         let response = variables.read(&model.response, family.is_categorical(), vocabulary)?;
-        let trials =
-            model.trials.as_ref().map(|column| variables.read(column, false, Vocabulary::Numbers)).transpose()?;
-        let censored =
-            model.censored.as_ref().map(|column| variables.read(column, false, Vocabulary::Censoring)).transpose()?;
+        for column in columns.names().skip(1) {
+            let is_flag = model.censored.as_ref() == Some(column);
+            let index =
+                variables.read(column, false, if is_flag { Vocabulary::Censoring } else { Vocabulary::Numbers })?;
+            if model.additions.upper.as_ref() == Some(column) {
+                variables.fill(index, NO_UPPER_END);
+            }
+        }
         let mut complete = variables.complete_rows()?;
-        let observations = read_observations(model, &complete.values, &complete.rows, response, trials, censored)?;
+        let family = settle_family(model, complete.values.col_as_slice(response))?;
+        let observations = ResponseColumns { family: &*family, ..columns }
+            .read(complete.values.split_at_col(response).1, &complete.rows)?;
         let categories = complete.variables[response].levels.take().unwrap_or_default();
         if family.is_categorical() && !(2..=MAX_CATEGORIES).contains(&categories.len()) {
             let problem = format!("must have from 2 to {MAX_CATEGORIES} categories, but has {}", categories.len());
@@ -100,14 +113,15 @@ impl Design {
         complete.variables.truncate(input_count);
 
         let mut design = Self {
-            family: Named(model.family.clone()),
             is_collapsed: family.is_gaussian()
-                && model.sigma.is_none()
-                && !observations.iter().any(|row| row.is_censored()),
+                && model.formulas.is_empty()
+                && observations.iter().all(|row| !row.is_censored() && row.detail().is_none()),
+            family: Named(family),
             conjugate: model.conjugate,
             response: model.response.clone(),
             trials: model.trials.clone(),
             censored: model.censored.clone(),
+            additions: model.additions.clone(),
             known_noise,
             categories,
             row_count: observations.len(),
@@ -127,74 +141,6 @@ impl Design {
         design.check_neighbours()?;
         design.apply_settings(model)?;
         Ok((design, complete, observations, spread))
-    }
-
-    /// Returns the spread of the data on the scale of the linear predictor.
-    fn add_predictors(
-        &mut self,
-        model: &Model,
-        table: &Table,
-        inputs: MatRef<'_, f64>,
-        rows: &[Observation],
-    ) -> Result<f64, Error> {
-        let family = &*model.family;
-        let offsets: Vec<usize> = (model.mean.terms.iter().flat_map(|term| &term.0))
-            .filter_map(|piece| if let Piece::Offset(column) = piece { self.variable(column, false) } else { None })
-            .collect();
-        let rough =
-            |i: usize| family.rough_predictor(rows[i]) - offsets.iter().map(|&offset| inputs[(i, offset)]).sum::<f64>();
-        let rough: Vec<f64> = (0..rows.len()).map(rough).collect();
-        let (lowest, highest) =
-            family.expects_outliers().then(|| bulk(rough.clone())).flatten().unwrap_or((f64::MIN, f64::MAX));
-        let (centre, spread) = mean_and_spread(rough.iter().map(|value| value.clamp(lowest, highest)));
-        // Without a noise scale the predictor has no units, and 1 is a large change.
-        let observed = if has_sigma(family) { spread } else { spread.max(1.0) };
-        // Constant data have no spread, so their level must stand for it.
-        let spread = [observed, centre.abs()].into_iter().find(|&size| size > 0.0).unwrap_or(1.0);
-
-        let prefixes = match &self.categories[..] {
-            [] => vec![String::new()],
-            [_, others @ ..] => others.iter().map(|category| format!("{category}.")).collect(),
-        };
-        let formulas = prefixes.into_iter().map(|prefix| (&model.mean, prefix, centre, spread));
-        let log_sigma = (0.5 * spread).ln();
-        for (formula, prefix, centre, spread) in
-            formulas.chain(model.sigma.iter().map(|formula| (formula, format!("{SIGMA}."), log_sigma, 1.0)))
-        {
-            let predictor = self.predictors;
-            Builder {
-                design: self,
-                model,
-                table,
-                inputs,
-                predictor,
-                prefix,
-                predictor_scale: spread,
-                kinds: Vec::new(),
-            }
-            .add(formula, centre)?;
-            self.predictors += 1;
-        }
-        self.varying = self.predictors;
-
-        for (name, default) in family.parameters(spread).into_iter().skip(usize::from(model.sigma.is_some())) {
-            let mut parameter = match name {
-                SIGMA => Parameter::new(name.into(), Meaning::Sigma, spread, default),
-                _ => Parameter::new(name.into(), Meaning::Shape, default.typical().unwrap_or(1.0), default),
-            };
-            if self.conjugate.is_some() {
-                (parameter.treatment, parameter.prior) = (Treatment::Conjugate, None);
-            }
-            if matches!(model.known_noise, Some((_, false))) {
-                (parameter.meaning, parameter.treatment, parameter.prior) =
-                    (Meaning::Absent, Treatment::Fixed(0.0), None);
-            }
-            let kind = FamilyParameter { parameter: self.parameters.len() }.into();
-            self.components.push(Component { name: name.into(), predictor: self.predictors, kind });
-            self.parameters.push(parameter);
-            self.predictors += 1;
-        }
-        Ok(observed)
     }
 
     pub fn variable(&self, column: &str, as_levels: bool) -> Option<usize> {

@@ -10,11 +10,14 @@ use super::sphere::check_sphere;
 use super::spread::mean_and_spread;
 use crate::Solver;
 use crate::design::neighbours::MOST_GIVEN;
+use crate::interaction::MOST_CROSSED;
 use crate::named::Named;
 use crate::parameter::{Meaning, Parameter};
 use crate::term::{self, By, Piece};
 use crate::terms::{NeighbourUse, Nonstationary, NonstationaryFactor, Smooth, SmoothFactor, SmoothInput};
 use crate::variable::Variable;
+
+const NO_PRODUCT: &str = "group effects and offsets cannot be multiplied; `by=` gives a curve for each level";
 
 impl Builder<'_> {
     pub fn add_smooth(&mut self, pieces: &[Piece]) -> Result<(), Error> {
@@ -43,12 +46,9 @@ impl Builder<'_> {
                     let problem = format!("levels cannot multiply a curve; `by=factor({column})` gives one for each");
                     return Err(Error::term(&format!("factor({column})"), problem));
                 }
-                Piece::Group(column) | Piece::Offset(column) => {
-                    return Err(Error::term(
-                        column,
-                        "group effects and offsets cannot be multiplied; `by=` gives a curve for each level",
-                    ));
-                }
+                Piece::Group(group) => return Err(Error::term(&group.column, NO_PRODUCT)),
+                Piece::Offset(column) => return Err(Error::term(column, NO_PRODUCT)),
+                Piece::Interaction(_) => return Err(Error::term(&piece.label(), NO_PRODUCT)),
             }
         }
         let Some(name) = named.first().map(|(name, _)| name.clone()) else {
@@ -56,7 +56,7 @@ impl Builder<'_> {
                 smooth.multipliers.iter().map(|&variable| &*self.design.variables[variable].column).collect();
             return Err(Error::term(
                 &columns.join(" * "),
-                "a product needs a smooth factor; add the interaction to the table as a column",
+                format!("at most {MOST_CROSSED} linear terms can be crossed"),
             ));
         };
         let specs = named.iter().map(|(_, spec)| *spec);
