@@ -3,9 +3,9 @@
 use eigenfield::hyper::internal::Problem;
 use eigenfield::mcmc::internal::Target;
 use eigenfield::model::internal::{BackEnd, Purpose};
-use eigenfield::model::{Breakdown, Model};
+use eigenfield::model::{Breakdown, Link, Model, Predictor, Term};
 
-use crate::support::{RESPONSES, gaussian, model, simulated};
+use crate::support::{FURTHER_RESPONSES, RESPONSES, gaussian, model, simulated};
 
 const PREDICTORS: [&str; 6] = [
     "w + gp(x, m=8, c=2) + (1 | g)",
@@ -43,8 +43,12 @@ fn check_every_purpose(label: &str, model: &Model) {
 }
 
 fn check_on_one_back_end(label: &str, model: &Model) {
+    check_purposes(label, model, &[Purpose::Ml, Purpose::Reml, Purpose::Map, Purpose::Sample]);
+}
+
+fn check_purposes(label: &str, model: &Model, purposes: &[Purpose]) {
     let table = simulated(30);
-    for purpose in [Purpose::Ml, Purpose::Reml, Purpose::Map, Purpose::Sample] {
+    for &purpose in purposes {
         let problem = Problem::new(model, (&table).into(), purpose).expect(label).0;
         let start = problem.start(0, 0);
         let moved = |length: usize| {
@@ -160,4 +164,54 @@ fn for_latent_nearest_neighbours() {
     }
     let sigma = ["~ gp(x, z, kernel=matern32, neighbours=3)", "sigma.gp1.sd=half_normal(0.3)"];
     check_on_one_back_end("sigma", &gaussian("y ~ gp(x, solver=exact)", &sigma));
+}
+
+#[test]
+fn for_the_families_on_dual_numbers() {
+    for (family, response) in FURTHER_RESPONSES {
+        for formula in [PREDICTORS[0], PREDICTORS[4]].map(|predictor| format!("{response} ~ {predictor}")) {
+            check_every_purpose(&format!("{family}: {formula}"), &model(family, &formula, &[]));
+        }
+    }
+}
+
+#[test]
+fn for_other_links_and_a_formula_for_any_parameter() {
+    for (family, response) in [("bernoulli", "binary"), ("ordinal", "class")] {
+        for link in [Link::Probit, Link::Cloglog] {
+            check_every_purpose(family, &model(family, &format!("{response} ~ {}", PREDICTORS[0]), &[]).link(link));
+        }
+    }
+    for (family, response, parameter) in [
+        ("gamma", "positive", "shape"),
+        ("negative_binomial", "I(binary * count)", "shape"),
+        ("hurdle_gamma", "I(binary * positive)", "hu"),
+    ] {
+        let model = model(family, &format!("{response} ~ {}", PREDICTORS[0]), &[]);
+        check_every_purpose(family, &model.formula(parameter, Predictor::new().term(Term::linear("z"))));
+    }
+}
+
+#[test]
+fn for_group_slopes_and_the_horseshoe() {
+    for (family, response) in [("gaussian", "y"), ("poisson", "count")] {
+        let with = |terms: &str| model(family, &format!("{response} ~ {terms}"), &[]);
+        check_on_one_back_end("correlated", &with("x * w + (1 + x + z | g)"));
+        check_every_purpose("uncorrelated", &with("gp(x, m=5, c=2) + (z || g)"));
+        check_purposes("horseshoe", &with("w + (1 | g, prior=horseshoe)"), &[Purpose::Sample]);
+    }
+}
+
+#[test]
+fn for_estimated_periods() {
+    let predictors: [(&str, &[&str]); 3] = [
+        ("periodic(x) * gp(z)", &["periodic1.period=lognormal(0.7,1)"]),
+        ("w + gp(x, kernel=cosine, by=g)", &["gp1.period=uniform(1,5)"]),
+        ("gp(x, kernel=oscillator) + gp(z, m=5, c=2)", &[]),
+    ];
+    for (family, response) in [("gaussian", "y"), ("poisson", "count")] {
+        for (terms, priors) in predictors {
+            check_every_purpose(terms, &model(family, &format!("{response} ~ {terms}"), priors));
+        }
+    }
 }

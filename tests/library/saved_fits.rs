@@ -1,7 +1,7 @@
 use std::fs;
 
 use eigenfield::kernels::Kernel;
-use eigenfield::model::Random;
+use eigenfield::model::{Random, register_kernel};
 use eigenfield::prelude::*;
 
 use crate::support::*;
@@ -10,7 +10,7 @@ use crate::support::*;
 fn a_fit_of_every_kind_opens_as_it_was_saved() {
     let (table, folder) = (simulated(20), tempfile::tempdir().unwrap());
     let path = folder.path().join("fit");
-    for (family, response) in RESPONSES {
+    for (family, response) in RESPONSES.into_iter().chain(FURTHER_RESPONSES) {
         let model = model(family, &format!("{response} ~ w + gp(x, solver=exact) + gp(z, m=5, c=2) + (1 | g)"), &[]);
         let point = EmpiricalBayes::new().method(Method::Map).starts(1).optimize(&model, &table).unwrap();
         for fit in [Fit::from(point), Nuts::new().chains(1).warmup(20).draws(10).sample(&model, &table).unwrap().into()]
@@ -57,11 +57,11 @@ fn a_damaged_file_is_refused_with_its_cause() {
 }
 
 #[derive(Debug)]
-struct OwnKernel;
+struct OwnKernel(&'static str);
 
 impl Kernel for OwnKernel {
     fn name(&self) -> &str {
-        "se"
+        self.0
     }
 
     fn profile(&self, values: &mut [f64], slopes: &mut [f64]) {
@@ -75,10 +75,22 @@ impl Kernel for OwnKernel {
 
 #[test]
 fn a_users_kernel_fits_but_is_not_saved_as_another() {
-    let [own, built_in] = [Gp::on(["x", "z"]).kernel(OwnKernel), Gp::on(["x", "z"]).kernel(Matern32)]
+    let [own, built_in] = [Gp::on(["x", "z"]).kernel(OwnKernel("se")), Gp::on(["x", "z"]).kernel(Matern32)]
         .map(|term| optimize(&Model::gaussian("y").term(term), &simulated(20)));
     assert_eq!(own.log_evidence(), built_in.log_evidence());
     let folder = tempfile::tempdir().unwrap();
     assert_refused(Fit::from(own).save(folder.path().join("fit")), &["not built in"]);
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+}
+
+#[test]
+fn a_users_kernel_is_saved_and_named_in_formulas_once_it_is_registered() {
+    assert_refused(register_kernel(OwnKernel("se")), &["another kernel", "`se`"]);
+    register_kernel(OwnKernel("own")).unwrap();
+    let (table, file) = (simulated(20), tempfile::NamedTempFile::new().unwrap());
+    let [own, built_in] = ["own", "matern32"]
+        .map(|kernel| Fit::from(optimize(&gaussian(&format!("y ~ gp(x, z, kernel={kernel})"), &[]), &table)));
+    own.save(&file).unwrap();
+    let opened = Fit::open(&file).unwrap();
+    assert_eq!(opened.predict(&table, Predict::mean()).unwrap(), built_in.predict(&table, Predict::mean()).unwrap());
 }

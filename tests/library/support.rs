@@ -46,6 +46,23 @@ pub const RESPONSES: [(&str, &str); 9] = [
     ("categorical", "class"),
 ];
 
+/// The families and the responses whose derivatives come from dual numbers, as [`RESPONSES`] has them.
+pub const FURTHER_RESPONSES: [(&str, &str); 13] = [
+    ("gamma", "positive | cens(censored)"),
+    ("weibull", "positive | trunc(lb=0.01)"),
+    ("beta", "I(positive / (1 + positive))"),
+    ("beta_binomial", "successes | trials(12)"),
+    ("tweedie", "I(binary * positive)"),
+    ("zero_inflated_poisson", "I(binary * count)"),
+    ("zero_inflated_negative_binomial", "I(binary * count)"),
+    ("hurdle_gamma", "I(binary * positive)"),
+    ("hurdle_lognormal", "I(binary * positive)"),
+    ("ordinal", "class"),
+    ("gaussian", "y | cens(-censored) + weights(s)"),
+    ("lognormal", "positive | cens(2 * censored, 1.5 * positive)"),
+    ("poisson", "I(count + 1) | trunc(lb=1)"),
+];
+
 /// A model from a formula and settings: `name=1.5` fixes, `name=normal(0,1)` is a prior, and `~ …` is for sigma.
 pub fn model(family: &str, formula: &str, settings: &[&str]) -> Model {
     let apply = |model: Model, setting: &&str| match setting.split_once('=') {

@@ -29,6 +29,8 @@ mod neighbours;
 mod objective;
 mod optimum;
 mod peak;
+mod periodogram;
+mod periods;
 mod pilot;
 mod problem;
 mod restart;

@@ -99,8 +99,15 @@ impl Search {
     }
 
     fn run_in_memory(self, problem: Problem) -> Result<Found, Error> {
-        let mut explored = self.explore(problem, Vec::new(), self.starts)?;
-        explored = self.mend(explored)?;
+        let at_periods = problem.period_starts(problem.start(0, self.seed));
+        let mut explored = self.mend(self.explore(problem, at_periods, self.starts)?)?;
+        // Once the other terms are fitted, a cycle that they hid may show.
+        if explored.problem.design.smooths().count() > 1 {
+            let at_periods = explored.problem.period_starts(explored.best.position.clone());
+            if !at_periods.is_empty() {
+                explored.add(at_periods);
+            }
+        }
         for round in 0..MAX_PROBE_ROUNDS {
             let before = explored.best.value;
             explored = self.probe(explored, round == 0)?;

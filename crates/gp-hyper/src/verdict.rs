@@ -105,7 +105,9 @@ pub(crate) fn warnings(found: &Found, method: Method) -> Vec<Warning> {
             warnings.push(Warning::new("flat_limit", message));
         }
     }
-    if let Some(gap) =
+    if let Some(warning) = found.alias_warning() {
+        warnings.push(warning);
+    } else if let Some(gap) =
         found.rivals.first().map(|rival| found.peak.optimum.value - rival.value).filter(|&gap| gap < CLOSE_RIVAL)
     {
         let message = format!(

@@ -132,12 +132,17 @@ fn solver(value: &Value) -> Option<Solver> {
 /// The term with the kernel that the call names, and that kernel's own options.
 fn with_kernel(call: &mut Call<'_, '_>, start: usize) -> Result<Gp, Error> {
     let kernels = known_kernels();
-    let names: Vec<&str> =
-        kernels.iter().map(|kernel| kernel.name()).chain(["brownian", "linear", "polynomial"]).collect();
+    let names: Vec<&str> = kernels
+        .iter()
+        .map(|kernel| kernel.name())
+        .chain(["brownian", "linear", "polynomial", "cosine", "oscillator"])
+        .collect();
     let name = call.choose("kernel", &names, &KERNEL_ALIASES)?.unwrap_or("se");
     let Some(kernel) = kernels.iter().find(|kernel| kernel.name() == name) else {
         return Ok(match name {
             "brownian" => Gp::brownian(&call.inputs),
+            "cosine" => Gp::cosine(&call.inputs),
+            "oscillator" => Gp::oscillator(&call.inputs),
             "linear" => Gp::linear(&call.inputs),
             _ => {
                 let degree = call.take("degree", "a whole number", small_count)?;
@@ -183,11 +188,11 @@ pub(crate) fn gp(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
 
 pub(crate) fn periodic(cursor: &mut Cursor<'_>, start: usize) -> Result<Term, Error> {
     let mut call = Call::read(cursor, start)?;
-    let period = call.take("period", "a number", Value::number)?;
-    let period =
-        period.ok_or_else(|| call.cursor.error_at(start, "a periodic term needs its period, as in `period=365.25`"))?;
-    let periodic =
-        set(Periodic::on(&call.inputs, period), call.take("m", "a whole number", Value::count)?, Periodic::m);
+    let periodic = match call.take("period", "a number", Value::number)? {
+        Some(period) => Periodic::on(&call.inputs, period),
+        None => Periodic::with_unknown_period(&call.inputs),
+    };
+    let periodic = set(periodic, call.take("m", "a whole number", Value::count)?, Periodic::m);
     finish_term!(periodic, call)
 }
 

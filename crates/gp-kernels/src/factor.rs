@@ -4,6 +4,7 @@ use std::sync::Arc;
 use faer::{Mat, MatRef};
 use gp_base::simd::{dot, vectorized};
 
+use crate::cycle::{Cycle, Wave};
 use crate::error::{check_length, check_positive};
 use crate::pairs::Pairs;
 use crate::pins::Pins;
@@ -43,6 +44,7 @@ pub(crate) enum Form {
     /// Its shape is a parameter.
     Shaped(Shaped),
     Spline(Polyharmonic),
+    Cycle(Cycle),
     SameLevel,
     Linear,
     Polynomial {
@@ -147,6 +149,28 @@ impl Factor {
         Self { period: Some(period), ..Self::new(SquaredExponential, lengthscales) }
     }
 
+    /// cos(2πτ/period) on the first input. The period is its parameter.
+    #[doc(hidden)]
+    pub fn cosine(period: f64) -> Self {
+        Self::cycle(Cycle::new(Wave::Cosine, period, 1.0))
+    }
+
+    /// [`Self::periodic`] on the first input, with the period as a parameter before the lengthscale.
+    #[doc(hidden)]
+    pub fn with_free_period(period: f64, lengthscale: f64) -> Self {
+        Self::cycle(Cycle::new(Wave::Periodic, period, lengthscale))
+    }
+
+    /// The damped oscillator on the first input. Its parameters are the undamped period and the quality factor.
+    #[doc(hidden)]
+    pub fn oscillator(period: f64, quality: f64) -> Self {
+        Self::cycle(Cycle::new(Wave::Oscillator, period, quality))
+    }
+
+    fn cycle(cycle: Cycle) -> Self {
+        Self { form: Form::Cycle(cycle), ..Self::same_level() }
+    }
+
     /// Takes its two inputs as longitude and latitude in degrees, and its one lengthscale in kilometres.
     ///
     /// Distance is the chord through the Earth. Unlike the distance along the surface, that makes every kernel positive
@@ -176,6 +200,10 @@ impl Factor {
                     least: kernel.lowest_order(),
                     most: MAX_ORDER,
                 });
+            }
+            Form::Cycle(cycle) => {
+                check_length("inputs of a cycle", 1, self.inputs.len())?;
+                cycle.parameters().iter().try_for_each(|&value| check_positive("a cycle's parameter", value))?;
             }
             _ => self
                 .kernel()
@@ -283,7 +311,7 @@ impl Factor {
     }
 
     /// Writes k for as many pairs as `values` holds, and its slope by the squared distance or the
-    /// inner product that it is a function of.
+    /// inner product that it is a function of. A cycle's slope is by the lag.
     pub(crate) fn evaluate(&self, pairs: Pairs<'_>, values: &mut [f64], slopes: &mut [f64]) {
         let inner_products =
             |out: &mut [f64]| self.sum_over_coordinates(pairs, out, |from, to, rate| from * rate * to * rate);
@@ -292,6 +320,13 @@ impl Factor {
                 self.squared_distances(pairs, values);
                 kernel.profile(values, slopes);
                 self.pins.iter().for_each(|pins| pins.add(pairs, [None; 2], values));
+            }
+            (Form::Cycle(cycle), _) => {
+                let (from, to) = pairs.along(0);
+                for ((value, slope), from) in values.iter_mut().zip(slopes).zip(from) {
+                    let at = cycle.at(from - to);
+                    (*value, *slope) = (at.value, at.slope);
+                }
             }
             (Form::Linear, _) => {
                 inner_products(values);
@@ -340,6 +375,15 @@ impl Factor {
         scratch: &mut [f64],
         gradient: &mut [f64],
     ) {
+        if let Form::Cycle(cycle) = &self.form {
+            let (from, to) = pairs.along(0);
+            for ((weight, slope), from) in weights.iter().zip(&*slopes).zip(from) {
+                gradient[0] -= weight * (from - to) * slope;
+                if cycle.parameters().len() > 1 {
+                    gradient[1] += weight * cycle.at(from - to).by_shape;
+                }
+            }
+        }
         if self.lengthscales.is_empty() {
             return;
         }
@@ -364,24 +408,25 @@ impl Factor {
         }
     }
 
-    /// The number of lengthscales, plus one for an estimated shape.
     pub(crate) fn parameter_count(&self) -> usize {
-        self.lengthscales.len() + usize::from(matches!(self.form, Form::Shaped(_)))
+        self.parameters().count()
     }
 
+    /// The lengthscales, and then an estimated shape or a cycle's parameters.
     pub(crate) fn parameters(&self) -> impl Iterator<Item = f64> {
-        self.lengthscales.iter().copied().chain(if let Form::Shaped(kernel) = self.form {
-            Some(kernel.shape().1)
-        } else {
-            None
-        })
+        let (shape, of_cycle) = match &self.form {
+            Form::Shaped(kernel) => (Some(kernel.shape().1), &[][..]),
+            Form::Cycle(cycle) => (None, cycle.parameters()),
+            _ => (None, &[][..]),
+        };
+        self.lengthscales.iter().chain(of_cycle).copied().chain(shape)
     }
 
     pub(crate) fn parameters_mut(&mut self) -> impl Iterator<Item = &mut f64> {
-        self.lengthscales.iter_mut().chain(if let Form::Shaped(kernel) = &mut self.form {
-            Some(kernel.shape_mut())
-        } else {
-            None
+        self.lengthscales.iter_mut().chain(match &mut self.form {
+            Form::Shaped(kernel) => std::slice::from_mut(kernel.shape_mut()),
+            Form::Cycle(cycle) => cycle.parameters_mut(),
+            _ => &mut [],
         })
     }
 }

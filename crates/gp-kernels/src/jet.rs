@@ -32,7 +32,7 @@ impl Factor {
         let mut slope = [0.0];
         match &self.form {
             _ if !self.inputs.contains(&input) => true,
-            Form::Linear | Form::Polynomial { .. } | Form::Homogeneous { .. } => true,
+            Form::Linear | Form::Polynomial { .. } | Form::Homogeneous { .. } | Form::Cycle(_) => true,
             Form::Spline(kernel) => kernel.order > kernel.lowest_order(),
             _ => self.kernel().is_some_and(|kernel| {
                 kernel.profile(&mut [0.0], &mut slope);
@@ -68,6 +68,11 @@ impl Factor {
 
     /// The jet of the first of `pairs`, by one input of each point. It must be differentiable by them.
     pub(crate) fn jet(&self, pairs: Pairs<'_>, inputs: [Option<usize>; 2]) -> Jet {
+        if let Form::Cycle(cycle) = &self.form {
+            let (from, to) = pairs.along(0);
+            let (at, [u, v]) = (cycle.at(from[0] - to), inputs.map(|input| f64::from(input == Some(self.inputs[0]))));
+            return Jet([at.value, u * at.slope, -v * at.slope, -u * v * at.curvature]);
+        }
         let (mut value, mut slope) = ([0.0], [0.0]);
         self.evaluate(pairs, &mut value, &mut slope);
         // k is a function of s, the squared distance or the inner product. This is the jet of s.

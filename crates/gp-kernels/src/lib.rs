@@ -15,6 +15,7 @@
 
 mod built_in;
 mod covariance;
+mod cycle;
 mod error;
 mod factor;
 mod flat;

@@ -29,7 +29,7 @@ const PREVIEW: usize = 300;
 pub(crate) fn sample(
     nuts: &Nuts,
     problem: Problem,
-    warnings: Vec<Warning>,
+    mut warnings: Vec<Warning>,
     on_progress: OnProgress<'_>,
 ) -> Result<SampledFit, Error> {
     let (nuts, search) = (&mut nuts.clone(), Search { starts: DEFAULT_STARTS, seed: nuts.seed });
@@ -37,7 +37,9 @@ pub(crate) fn sample(
     choice::check(nuts.sampler, &problem)?;
     memory::check(first, &problem)?;
     problem.announce_sampling(first.transitions());
-    let (mut session, mut reruns) = (begin(nuts, first, search.run(problem)?)?, 0);
+    let found = search.run(problem)?;
+    warnings.extend(found.alias_warning());
+    let (mut session, mut reruns) = (begin(nuts, first, found)?, 0);
     let resume = |session: &Session, nuts: &Nuts, revised: Problem| {
         let mut next = begin(nuts, first, search.resume(revised, session.modes[0].centre.clone())?)?;
         next.factorisations += session.factorisations;

@@ -76,7 +76,8 @@ pub mod internal {
     pub use crate::predict::{BasisCheck, Domain, Evaluator, Input, Outline, Pointwise, TermOutline};
     pub use crate::runs::runs_of_equal_rows;
     pub use crate::terms::{
-        Feature, MOST_HARMONICS, Needs, Selection, Smooth, SmoothFactor, SmoothInput, variance_beyond_harmonics,
+        CycleFactor, Feature, MOST_HARMONICS, Needs, Selection, Smooth, SmoothFactor, SmoothInput,
+        variance_beyond_harmonics,
     };
     pub use crate::training::Training;
     pub use crate::transform::Transform;

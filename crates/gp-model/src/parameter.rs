@@ -34,6 +34,8 @@ pub enum Meaning {
     Bounded,
     /// An ordinal threshold. Until it is reported, its value is its distance from the next one towards the middle.
     Gap,
+    /// The period of a strict cycle. Its `scale` is the span of the input.
+    Period,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::group::Group;
 use crate::limit::{Limit, Polynomial, Spline};
-use crate::terms::Nonstationary;
+use crate::terms::{Cycle, Nonstationary};
 
 /// How a smooth term is computed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
@@ -70,6 +70,8 @@ pub(crate) struct Smooth {
     pub estimates_shape: bool,
     /// It takes the kernel's place.
     pub nonstationary: Option<Nonstationary>,
+    /// So does this.
+    pub cycle: Option<Cycle>,
     pub period: Option<f64>,
     pub name: Option<String>,
     pub by: Option<By>,
@@ -118,6 +120,7 @@ impl Smooth {
             kernel: Arc::new(SquaredExponential),
             estimates_shape: false,
             nonstationary: None,
+            cycle: None,
             period,
             name: None,
             by: None,
@@ -133,12 +136,21 @@ impl Smooth {
         }
     }
 
+    /// What a formula calls it.
+    pub fn function(&self) -> &'static str {
+        if self.period.is_some() || self.cycle == Some(Cycle::Periodic) { "periodic" } else { "gp" }
+    }
+
     pub fn has_basis_settings(&self) -> bool {
         self.m.is_some() || self.c.is_some() || self.bounds.is_some()
     }
 
     pub fn can_have_basis(&self) -> bool {
-        self.nonstationary.is_none() && !self.estimates_shape && !self.spherical && has_spectrum(&*self.kernel)
+        self.nonstationary.is_none()
+            && self.cycle.is_none()
+            && !self.estimates_shape
+            && !self.spherical
+            && has_spectrum(&*self.kernel)
     }
 
     pub fn asks_for_neighbours(&self) -> bool {
@@ -168,6 +180,17 @@ impl Gp {
         Self(Smooth { nonstationary: Some(Nonstationary::Polynomial { degree }), ..Smooth::on(inputs, None) })
     }
 
+    /// The kernel cos(2πτ/P) on one column: a sine wave of unknown phase, whose period P is `<term>.period`.
+    pub fn cosine(inputs: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self(Smooth { cycle: Some(Cycle::Cosine), ..Smooth::on(inputs, None) })
+    }
+
+    /// A damped oscillator on one column, driven by noise. `<term>.period` is its period without the damping, and it
+    /// rings for about `<term>.quality` over π periods.
+    pub fn oscillator(inputs: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self(Smooth { cycle: Some(Cycle::Oscillator), ..Smooth::on(inputs, None) })
+    }
+
     /// Makes the kernel's shape a parameter: `<term>.nu` of a [`Matern`](crate::Matern), or `<term>.alpha`
     /// of a [`RationalQuadratic`](crate::RationalQuadratic). The kernel's own value centres its default prior.
     #[must_use]
@@ -183,7 +206,7 @@ impl Gp {
 
     #[doc(hidden)]
     pub fn shared_kernel(self, kernel: Arc<dyn Kernel>) -> Self {
-        Self(Smooth { kernel, nonstationary: None, ..self.0 })
+        Self(Smooth { kernel, nonstationary: None, cycle: None, ..self.0 })
     }
 
     /// Makes the kernel a product of one-dimensional kernels, one for each input.
@@ -233,6 +256,11 @@ impl Periodic {
     /// On these columns, each with this period and its own lengthscale.
     pub fn on(inputs: impl IntoIterator<Item = impl Into<String>>, period: f64) -> Self {
         Self(Smooth::on(inputs, Some(period)))
+    }
+
+    /// On one column, with the period as the parameter `<term>.period`.
+    pub fn with_unknown_period(inputs: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self(Smooth { cycle: Some(Cycle::Periodic), ..Smooth::on(inputs, None) })
     }
 
     /// Uses a basis of the harmonics from 0 to `highest`.

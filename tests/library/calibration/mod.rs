@@ -180,3 +180,25 @@ fn the_automatic_choice_is_calibrated_on_larger_problems() {
     };
     assert_eq!(cases.into_iter().filter(is_wrong).collect::<Vec<_>>(), []);
 }
+
+#[test]
+#[ignore = "takes minutes"]
+fn further_families_slopes_and_periods_are_calibrated() {
+    let families = [
+        "gamma",
+        "weibull",
+        "beta",
+        "beta_binomial",
+        "tweedie",
+        "zero_inflated_poisson",
+        "zero_inflated_negative_binomial",
+        "hurdle_gamma",
+        "hurdle_lognormal",
+        "truncated",
+    ];
+    let terms = [Process::Slopes, Process::Cycle].into_iter().flat_map(|own| [("gaussian", own), ("poisson", own)]);
+    let is_wrong =
+        |&(response, process): &(&str, Process)| calibrate(response, process, Jacobian::Kept, SMALL, 200) <= LEVEL;
+    let cases = families.map(|family| (family, Process::Exact)).into_iter().chain(terms);
+    assert_eq!(cases.filter(is_wrong).collect::<Vec<_>>(), []);
+}

@@ -28,6 +28,10 @@ pub enum Process {
     Sparse,
     /// A large effect for each pair of rows, about which binary responses say little.
     Pairs,
+    /// A line for each level, whose height and slope are correlated.
+    Slopes,
+    /// A sine wave of unknown period.
+    Cycle,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -79,6 +83,11 @@ impl World {
         self.record(name, value, Prior::lognormal(median.ln() - shift, spread))
     }
 
+    fn beta(&mut self, a: f64, b: f64) -> f64 {
+        let first = self.random.gamma(a);
+        first / (first + self.random.gamma(b))
+    }
+
     fn student_t(&mut self, nu: f64) -> f64 {
         self.random.normal() * (0.5 * nu / self.random.gamma(0.5 * nu)).sqrt()
     }
@@ -127,6 +136,22 @@ impl World {
                 let sd = self.positive("pair.sd", 2.5, 0.3);
                 ("(1 | pair)", (0..self.rows / 2).flat_map(|_| [sd * self.random.normal(); 2]).collect())
             }
+            Process::Slopes => {
+                let (height, slope) = (self.positive("g.sd", 0.5, 0.5), self.positive("g.sd.x", 0.5, 0.5));
+                let correlation = 2.0 * self.beta(2.0, 2.0) - 1.0;
+                self.record("g.cor.intercept.x", correlation, Prior::lkj(2.0));
+                let lines = [(); 3].map(|()| {
+                    let (a, b) = (self.random.normal(), self.random.normal());
+                    (height * a, slope * (correlation * a + (1.0 - correlation * correlation).sqrt() * b))
+                });
+                ("(1 + x | g)", x(self.rows).enumerate().map(|(i, x)| lines[i % 3].0 + lines[i % 3].1 * x).collect())
+            }
+            Process::Cycle => {
+                let (sd, period) = (self.positive("gp1.sd", 0.8, 0.5), self.positive("gp1.period", 1.5, 0.2));
+                let (a, b) = (sd * self.random.normal(), sd * self.random.normal());
+                let wave = x(self.rows).map(|x| (TAU * x / period).sin_cos()).map(|(sin, cos)| a * sin + b * cos);
+                ("gp(x, kernel=cosine)", wave.collect())
+            }
             Process::Sum => {
                 let smooth = self.squared_exponential(term, 0.5, 0.7);
                 let periodic =
@@ -169,6 +194,51 @@ impl World {
             }
             "binomial" => (response, "y | trials(n)", each(&mut |eta| self.random.binomial(TRIALS, logistic(eta)))),
             "bernoulli" => (response, "y", each(&mut |eta| self.random.binomial(1.0, logistic(eta)))),
+            "gamma" => {
+                let shape = self.positive("shape", 4.0, 0.5);
+                (response, "y", each(&mut |eta| eta.exp() * self.random.gamma(shape) / shape))
+            }
+            "weibull" => {
+                let shape = self.positive("shape", 2.0, 0.4);
+                let mean = libm::tgamma(1.0 + shape.recip());
+                (response, "y", each(&mut |eta| eta.exp() * (-self.random.uniform().ln()).powf(shape.recip()) / mean))
+            }
+            "beta" | "beta_binomial" => {
+                let phi = self.positive("phi", 60.0, 0.4);
+                let shares: Vec<f64> = each(&mut |eta| self.beta(phi * logistic(eta), phi * logistic(-eta)));
+                match response {
+                    // A share that rounds to 1 is kept just inside.
+                    "beta" => (response, "y", shares.iter().map(|share| share.min(1.0 - f64::EPSILON)).collect()),
+                    _ => (response, "y | trials(n)", shares.iter().map(|&p| self.random.binomial(TRIALS, p)).collect()),
+                }
+            }
+            "tweedie" => {
+                let (phi, power) = (self.positive("phi", 1.0, 0.4), 1.2 + 0.6 * self.random.uniform());
+                self.record("power", power, Prior::uniform(1.2, 1.8));
+                let mut draw = |eta: f64| {
+                    let count = self.random.poisson(((2.0 - power) * eta).exp() / (phi * (2.0 - power)));
+                    let scale = phi * (power - 1.0) * ((power - 1.0) * eta).exp();
+                    if count > 0.0 { scale * self.random.gamma(count * (2.0 - power) / (power - 1.0)) } else { 0.0 }
+                };
+                (response, "y", each(&mut draw))
+            }
+            "zero_inflated_poisson" | "zero_inflated_negative_binomial" | "hurdle_gamma" | "hurdle_lognormal" => {
+                let (name, base) = response
+                    .strip_prefix("hurdle_")
+                    .map_or_else(|| ("zi", &response["zero_inflated_".len()..]), |base| ("hu", base));
+                let (share, y) = (self.beta(2.0, 5.0), self.respond(base, eta).2);
+                self.record(name, share, Prior::beta(2.0, 5.0));
+                (response, "y", y.iter().map(|y| y * f64::from(self.random.uniform() > share)).collect())
+            }
+            "truncated" => {
+                let mut draw = |eta: f64| loop {
+                    let count = self.random.poisson(eta.exp());
+                    if count > 0.0 {
+                        break count;
+                    }
+                };
+                ("poisson", "y | trunc(lb=1)", each(&mut draw))
+            }
             _ => unreachable!("{response} has more than one predictor"),
         }
     }

@@ -20,8 +20,8 @@ pub const KINDS: [(&str, &str); 12] = [
     ("sampled-categorical", "g~x --family categorical --chains 1 --draws 10"),
 ];
 
-/// The kinds that format 2 brought: those on the sparse back end, draws at anchors, and nearest neighbours.
-pub const SPARSE_KINDS: [(&str, &str); 11] = [
+/// The kinds that format 2 brought: the sparse back end, draws at anchors, nearest neighbours, and further models.
+pub const SPARSE_KINDS: [(&str, &str); 19] = [
     ("point-groups", "y~x+(1|id)+(1|g) --method reml"),
     ("point-curves", "y~gp(x,m=5,c=2,by=g)+gp(x,solver=exact,by=id) --method map"),
     ("point-chain", "k~gp(t,kernel=matern32,solver=exact,by=g)+(1|id) --family poisson --method map"),
@@ -33,6 +33,14 @@ pub const SPARSE_KINDS: [(&str, &str); 11] = [
     ("sampled-neighbours", "y~g+gp(t,x,kernel=matern32,solver=vecchia) --chains 1 --draws 10"),
     ("point-latent-map", "k~gp(t,x,kernel=matern12,solver=vecchia)+(1|g) --family poisson --method map"),
     ("sampled-latent-map", "k~gp(t,x,kernel=matern12,solver=vecchia) --family poisson --chains 1 --draws 10"),
+    ("point-slopes", "log(k+1)~scale(x)*g+(1+x|g/id) --method map"),
+    ("point-ordinal", "abs(k-8)~x --family ordinal --link probit --method map"),
+    ("point-truncated", "k|trunc(ub=100)+weights(x+1)~x --family poisson --method map"),
+    ("point-interval", "y|cens(2,y+1)~x --method map"),
+    ("point-cycles", "y~periodic(t)+gp(x,kernel=oscillator) --method map"),
+    ("sampled-slopes", "y~x+(x|g) --chains 1 --draws 10"),
+    ("sampled-horseshoe", "y~x+(1|g,prior=horseshoe) --chains 1 --draws 10"),
+    ("sampled-zeros", "k~x --family zero_inflated_poisson --formula zi=~x --chains 1 --draws 10"),
 ];
 
 /// A fixture's name, and the arguments that fit it.

@@ -201,6 +201,7 @@ impl Design {
             });
             let product = factors
                 .chain(others)
+                .chain(smooth.cycles.iter().map(|cycle| format!("{}({})", cycle.kernel.name(), column(cycle.variable))))
                 .chain(smooth.multipliers.iter().map(|&variable| column(variable).into()))
                 .collect::<Vec<_>>()
                 .join(" * ");

@@ -30,6 +30,7 @@ pub fn guesses(design: &Design, number: usize, seed: u64) -> impl FnMut(usize) -
         let share = match parameter.meaning {
             Meaning::Lengthscale => length * multiples[index],
             Meaning::PeriodicLengthscale => 1.6 * length.sqrt(),
+            Meaning::Period => 0.4 * length,
             Meaning::Sigma => noise,
             _ => 1.0,
         };

@@ -79,7 +79,7 @@ impl Design {
                     Some(by @ By { column, is_factor: false })
                         if !table.holds_labels(column)? && by.has_levels(table)? =>
                     {
-                        let function = if smooth.period.is_some() { "periodic" } else { "gp" };
+                        let function = smooth.function();
                         warnings
                             .extend(levels(column).map(|labels| whole_numbers_warning(column, labels.len(), function)));
                     }

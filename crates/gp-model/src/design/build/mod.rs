@@ -1,6 +1,7 @@
 //! From a model and a table to a design.
 
 mod builder;
+mod cycle;
 mod group;
 mod inputs;
 mod lengthscale;

@@ -26,8 +26,7 @@ impl Builder<'_> {
         for piece in pieces {
             match piece {
                 Piece::Smooth(spec) => {
-                    let kind = if spec.period.is_some() { "periodic" } else { "gp" };
-                    named.push((self.name_term(spec.name.as_deref(), kind), &**spec));
+                    named.push((self.name_term(spec.name.as_deref(), spec.function()), &**spec));
                 }
                 Piece::Limit(limit) => {
                     return Err(Error::term(
@@ -76,7 +75,7 @@ impl Builder<'_> {
             size *= kernel.size(self.inputs, &self.variables_of(spec)?);
         }
         smooth.parameters.push(self.add_sd(&name, size));
-        named.sort_by_key(|(_, spec)| spec.nonstationary.is_some());
+        named.sort_by_key(|(_, spec)| (spec.cycle.is_some(), spec.nonstationary.is_some()));
         for (name, spec) in named {
             self.add_factors(&name, spec, &mut smooth)?;
         }
@@ -128,6 +127,9 @@ impl Builder<'_> {
     fn add_factors(&mut self, name: &str, spec: &term::Smooth, smooth: &mut Smooth) -> Result<(), Error> {
         check_settings(spec).map_err(|problem| Error::term(name, problem))?;
         let variables = self.variables_of(spec)?;
+        if let Some(kernel) = spec.cycle {
+            return self.add_cycle(name, spec, kernel, &variables, smooth);
+        }
         if let Some(kernel) = spec.nonstationary.filter(|_| !spec.spherical) {
             self.add_nonstationary(name, spec, kernel, variables, smooth);
             return Ok(());
@@ -183,6 +185,9 @@ fn combine_solvers(earlier: Solver, spec: &term::Smooth) -> Result<Solver, &'sta
     if spec.spherical && [earlier, spec.solver, implied].contains(&Solver::Hsgp) {
         return Err("there is no basis on a sphere; leave the solver to be chosen");
     }
+    if spec.cycle.is_some() && [earlier, spec.solver, implied].contains(&Solver::Hsgp) {
+        return Err("there is no basis while a period is estimated; leave the solver to be chosen");
+    }
     if !spec.can_have_basis() && [earlier, spec.solver, implied].contains(&Solver::Hsgp) {
         return Err(
             "only the exact solver takes this kernel; a basis needs `se`, or a Matérn kernel whose `nu` is given",
@@ -204,8 +209,10 @@ fn combine_solvers(earlier: Solver, spec: &term::Smooth) -> Result<Solver, &'sta
 fn neighbour_use<'a>(mut specs: impl Iterator<Item = &'a term::Smooth> + Clone) -> Result<NeighbourUse, String> {
     let names_another =
         specs.clone().any(|spec| matches!(spec.solver, Solver::Exact | Solver::Hsgp) || spec.has_basis_settings());
+    // A cycle ties rows together however far apart they are, so near ones cannot stand for the rest.
+    let has_cycle = specs.clone().any(|spec| spec.cycle.is_some());
     match (specs.clone().any(term::Smooth::asks_for_neighbours), specs.find_map(|spec| spec.neighbours)) {
-        (false, _) => Ok(if names_another { NeighbourUse::Never } else { NeighbourUse::Allowed }),
+        (false, _) => Ok(if names_another || has_cycle { NeighbourUse::Never } else { NeighbourUse::Allowed }),
         _ if names_another => {
             Err("`solver=vecchia` and `neighbours` cannot be combined with another solver, `m`, `c` or `box`".into())
         }

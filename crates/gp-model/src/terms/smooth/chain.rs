@@ -28,7 +28,7 @@ impl Smooth {
             [season, matern] | [matern, season] if season.period.is_some() => (matern, Some(season)),
             _ => return None,
         };
-        let is_plain = self.nonstationary.is_empty() && matern.period.is_none() && !matern.estimates_shape;
+        let is_plain = self.has_only_axes() && matern.period.is_none() && !matern.estimates_shape;
         match (Regularity::of(&*matern.kernel)?, &matern.inputs[..], season.map_or(1, |season| season.inputs.len())) {
             (Regularity::Finite(order), [input], 1) if is_plain => {
                 Some(ChainForm { order: order as usize, input, season })

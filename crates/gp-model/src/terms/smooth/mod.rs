@@ -1,6 +1,7 @@
 //! A smooth term: a Gaussian process, computed exactly or on a basis.
 
 mod chain;
+mod cycle;
 mod needs;
 mod nonstationary;
 mod prior;
@@ -10,6 +11,7 @@ mod series;
 mod summand;
 
 pub use chain::{MOST_HARMONICS, variance_beyond_harmonics};
+pub use cycle::{Cycle, CycleFactor};
 pub use needs::Needs;
 pub use nonstationary::{Nonstationary, NonstationaryFactor};
 pub use prior::MAX_EXACT_ROWS;

@@ -58,7 +58,7 @@ impl<'a> PriorProcess<'a> {
     fn basis_for(&self, values: &[f64]) -> Option<Basis> {
         let has_basis = |factor: &SmoothFactor| !factor.estimates_shape && has_spectrum(&*factor.kernel);
         if self.points.nrows() <= FEW_POINTS
-            || !self.smooth.nonstationary.is_empty()
+            || !self.smooth.has_only_axes()
             || !self.smooth.factors.iter().all(has_basis)
         {
             return None;

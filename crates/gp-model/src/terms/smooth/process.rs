@@ -5,6 +5,7 @@ use gp_kernels::{Covariance, Factor, Kernel};
 use gp_latent::Scales;
 use serde::{Deserialize, Serialize};
 
+use super::cycle::CycleFactor;
 use super::nonstationary::NonstationaryFactor;
 use super::scales::SpectralScales;
 use crate::Solver;
@@ -16,11 +17,13 @@ use crate::variable::Variable;
 pub struct Smooth {
     pub factors: Vec<SmoothFactor>,
     pub nonstationary: Vec<NonstationaryFactor>,
+    #[serde(default)]
+    pub cycles: Vec<CycleFactor>,
     /// The variable whose levels each have their own curve.
     pub by: Option<usize>,
     /// The variables that the process multiplies.
     pub multipliers: Vec<usize>,
-    /// The sd, then each factor's lengthscales and estimated shape, the stationary factors first.
+    /// The sd, then the parameters of the `factors`, of the `nonstationary` ones and of the `cycles`.
     pub parameters: Vec<usize>,
     /// What was asked for; `basis` is what is used.
     pub solver: Solver,
@@ -94,8 +97,14 @@ impl Smooth {
         self.axes()
             .map(|(_, input)| input.variable)
             .chain(others)
+            .chain(self.cycles.iter().map(|cycle| cycle.variable))
             .chain(self.by)
             .chain(self.multipliers.iter().copied())
+    }
+
+    /// Whether every factor is one of the stationary `factors`, as a basis or a chain needs.
+    pub fn has_only_axes(&self) -> bool {
+        self.nonstationary.is_empty() && self.cycles.is_empty()
     }
 
     pub fn has_given_count(&self) -> bool {
@@ -144,6 +153,7 @@ impl Smooth {
         });
         let mut factors = stationary
             .chain(self.nonstationary.iter().map(NonstationaryFactor::factor))
+            .chain(self.cycles.iter().map(CycleFactor::factor))
             .chain(self.by.map(|by| Factor::same_level().on(&[by])))
             .chain(self.multipliers.iter().map(|&variable| Factor::linear().on(&[variable])));
         let first = factors.next()?;

@@ -38,7 +38,8 @@ impl Summand for Smooth {
     }
 
     fn parameters(&self) -> Vec<usize> {
-        self.axes().map(|(_, input)| input.lengthscale).chain(self.parameters.iter().copied()).collect()
+        let periods = self.cycles.iter().map(|cycle| cycle.period);
+        self.axes().map(|(_, input)| input.lengthscale).chain(periods).chain(self.parameters.iter().copied()).collect()
     }
 
     fn columns(&self, _: &[Variable], inputs: MatRef<'_, f64>, derivative: Option<usize>) -> Option<Mat<f64>> {
@@ -47,7 +48,7 @@ impl Summand for Smooth {
 
     fn is_well_formed(&self) -> bool {
         let axes = self.axes().count();
-        axes + self.nonstationary.len() > 0
+        (axes > 0 || !self.has_only_axes())
             && !self.parameters.is_empty()
             && self.nonstationary.iter().all(NonstationaryFactor::is_well_formed)
             && self.factors.iter().all(|factor| !factor.inputs.is_empty())
