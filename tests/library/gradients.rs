@@ -215,3 +215,15 @@ fn for_estimated_periods() {
         }
     }
 }
+
+#[test]
+fn for_curves_that_are_unshared_or_add_to_zero() {
+    for (family, response) in [("gaussian", "y"), ("poisson", "count")] {
+        for tie in ["shared=false", "zero_sum=true"] {
+            for options in ["solver=exact", "m=5, c=2", "kernel=matern32, solver=exact"] {
+                let formula = format!("{response} ~ gp(x, by=g, {tie}, {options})");
+                check_every_purpose(&formula, &model(family, &formula, &[]));
+            }
+        }
+    }
+}

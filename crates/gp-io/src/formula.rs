@@ -9,7 +9,7 @@
 use gp_base::text::choices;
 use gp_family::internal::FAMILY_ALIASES;
 use gp_model::internal::known_families;
-use gp_model::{Group, Model, Predictor, Term};
+use gp_model::{Group, Model, Predictor, Table, Term};
 use gp_table::internal::{Expression, quoted};
 
 use crate::response::Response;
@@ -18,6 +18,12 @@ use crate::syntax::Cursor;
 use crate::{Error, smooth};
 
 const FUNCTIONS: [&str; 7] = ["gp", "periodic", "spline", "s", "polynomial", "offset", "factor"];
+
+/// What follows the comma in `(1 | g, …)`.
+enum GroupOption {
+    Horseshoe,
+    Covariance(Table),
+}
 const MAX_TERMS: usize = 2000;
 /// Smooth terms each get a basis and a search of their own, so far fewer of them can be fitted.
 const MAX_CALLS: usize = 200;
@@ -207,11 +213,7 @@ impl Parser<'_, '_> {
             };
         }
         let (is_correlated, columns) = (!self.cursor.eat('|'), self.groups()?);
-        let is_horseshoe = self.cursor.eat(',');
-        if is_horseshoe && !(self.cursor.eat_word("prior") && self.cursor.eat('=') && self.cursor.eat_word("horseshoe"))
-        {
-            return Err(self.cursor.expected("`prior=horseshoe`"));
-        }
+        let option = self.cursor.eat(',').then(|| self.group_option()).transpose()?;
         if self.cursor.is_next('|') {
             return Err(self
                 .cursor
@@ -222,9 +224,27 @@ impl Parser<'_, '_> {
         let of_column = |column: String| {
             let group = Group::on(&column).with_effects(effects.clone());
             let group = if is_correlated { group } else { group.uncorrelated() };
-            Counted::one(if is_horseshoe { group.horseshoe() } else { group }, 0)
+            let group = match &option {
+                Some(GroupOption::Horseshoe) => group.horseshoe(),
+                Some(GroupOption::Covariance(matrix)) => group.covariance(matrix.clone()),
+                None => group,
+            };
+            Counted::one(group, 0)
         };
         Ok(columns.into_iter().flat_map(of_column).collect())
+    }
+
+    fn group_option(&mut self) -> Result<GroupOption, Error> {
+        let cursor = &mut *self.cursor;
+        if cursor.eat_word("cov") && cursor.eat('=') {
+            let (start, path) = (cursor.offset(), cursor.path()?);
+            let matrix = crate::read_csv(path).map_err(|error| cursor.error_at(start, error.to_string()))?;
+            Ok(GroupOption::Covariance(matrix))
+        } else if cursor.eat_word("prior") && cursor.eat('=') && cursor.eat_word("horseshoe") {
+            Ok(GroupOption::Horseshoe)
+        } else {
+            Err(cursor.expected("`prior=horseshoe` or `cov=FILE`"))
+        }
     }
 
     /// The columns that hold the levels. `a:b` crosses two, and `a/b` stands for `a` and `a:b`.

@@ -105,6 +105,11 @@ macro_rules! finish_term {
         term = set(term, call.take("by", "a column, or `factor(column)`", by)?, |term, (column, is_factor)| {
             if is_factor { term.by_factor(&column) } else { term.by(&column) }
         });
+        let is_unshared = call.take("shared", "true or false", Value::truth)?.filter(|&is| !is);
+        let zero_sum = |value: &Value| value.truth().filter(|&is| !(is && is_unshared.is_some()));
+        let is_zero_sum = call.take("zero_sum", "true or false, and false with `shared=false`", zero_sum)?;
+        term = set(term, is_unshared, |term, _| term.unshared());
+        term = set(term, is_zero_sum.filter(|&is| is), |term, _| term.zero_sum());
         term = set(term, call.take("name", "a name", word)?, |term, name| term.name(&name));
         call.finish().map(|()| term.into())
     }};

@@ -12,6 +12,7 @@ pub(crate) fn advice_on_function(name: &str) -> Option<&'static str> {
         "Surv" => "write `time | cens(c)`, where `c` is 1 in the rows that had no event",
         "rate" => "write `offset(log(e))` among the terms",
         "mvbind" => "put the responses in one column, and give each a curve with `by=`",
+        "gr" => "write `(1 | g, cov=FILE)` for a given covariance",
         "mo" => "write `factor(x)`, which is not held to be monotonic",
         "as.numeric" | "as.integer" => "a column of numbers is read as numbers unless it is in `factor(…)`",
         _ => return None,
@@ -35,6 +36,8 @@ pub(crate) fn advice_on_option(key: &str) -> Option<&'static str> {
             "write `periodic(x, period=P)` for \"cc\", `(1 | g)` for \"re\", `gp(x)` for \"gp\", and drop it otherwise"
         }
         "by" => "write `gp(x, by=g)` for a curve in each level",
+        "correlated" => "curves cannot be correlated across levels; `gp(x) + gp(x, by=g)` gives them a common part",
+        "distances" => "a matrix of distances is not taken; give coordinates, or a covariance by `(1 | g, cov=FILE)`",
         "gr" | "scale" | "cmc" => {
             "drop it, as repeated inputs are always merged, and lengthscales are in the inputs' units"
         }

@@ -118,6 +118,17 @@ impl<'a> Cursor<'a> {
         Ok(name)
     }
 
+    /// A file's path. It goes in quotes if it has a space, a comma or a closing bracket.
+    pub fn path(&mut self) -> Result<String, Error> {
+        let rest = self.rest();
+        let length = rest.find(|c: char| c.is_whitespace() || ",)".contains(c)).unwrap_or(rest.len());
+        if length == 0 || rest.starts_with(['`', '"', '\'']) {
+            return self.name("a file");
+        }
+        self.offset += length;
+        Ok(rest[..length].into())
+    }
+
     /// An expression that the `parser` finds here.
     fn expression(&mut self, parser: Parser) -> Result<Value, Error> {
         let rest = self.rest();

@@ -46,6 +46,11 @@ pub(crate) enum Form {
     Spline(Polyharmonic),
     Cycle(Cycle),
     SameLevel,
+    /// The covariance of each pair of so many levels, row by row.
+    BetweenLevels {
+        levels: usize,
+        entries: Arc<[f64]>,
+    },
     Linear,
     Polynomial {
         degree: u32,
@@ -81,6 +86,12 @@ impl Factor {
             frame: None,
             pins: None,
         }
+    }
+
+    /// A given covariance between levels, row by row. The first input holds their codes, from 0.
+    #[doc(hidden)]
+    pub fn between_levels(entries: Arc<[f64]>) -> Self {
+        Self { form: Form::BetweenLevels { levels: entries.len().isqrt(), entries }, ..Self::same_level() }
     }
 
     /// x·x′ on the first input: it makes a summand the coefficient of that input.
@@ -280,7 +291,7 @@ impl Factor {
     pub(crate) fn separating_rates(&self) -> impl Iterator<Item = ((usize, usize, Option<u64>), f64)> {
         const BETWEEN_LEVELS: f64 = 1e8;
         let count = match self.form {
-            Form::Linear | Form::Polynomial { .. } | Form::Homogeneous { .. } => 0,
+            Form::Linear | Form::Polynomial { .. } | Form::Homogeneous { .. } | Form::BetweenLevels { .. } => 0,
             _ => self.coordinates(),
         };
         (0..count).map(|coordinate| {
@@ -327,6 +338,15 @@ impl Factor {
                     let at = cycle.at(from - to);
                     (*value, *slope) = (at.value, at.slope);
                 }
+            }
+            (Form::BetweenLevels { levels, entries }, _) => {
+                let (from, to) = pairs.along(0);
+                let row = entries.chunks(*levels.max(&1)).nth(to as usize).unwrap_or_default();
+                values
+                    .iter_mut()
+                    .zip(from)
+                    .for_each(|(value, &from)| *value = row.get(from as usize).copied().unwrap_or(f64::NAN));
+                slopes.fill(0.0);
             }
             (Form::Linear, _) => {
                 inner_products(values);

@@ -1,5 +1,9 @@
 //! Effects that vary by level, as the modeller states them.
 
+use std::sync::Arc;
+
+use gp_table::Table;
+
 use crate::Predictor;
 use crate::term::{Piece, Term};
 
@@ -12,12 +16,19 @@ pub struct Group {
     pub(crate) effects: Predictor,
     pub(crate) is_correlated: bool,
     pub(crate) is_horseshoe: bool,
+    pub(crate) covariance: Option<Arc<Table>>,
 }
 
 impl Group {
     /// An intercept alone. The `column` may be `a:b`, which has a level for each pair that occurs.
     pub fn on(column: &str) -> Self {
-        Self { column: column.into(), effects: Predictor::new(), is_correlated: true, is_horseshoe: false }
+        Self {
+            column: column.into(),
+            effects: Predictor::new(),
+            is_correlated: true,
+            is_horseshoe: false,
+            covariance: None,
+        }
     }
 
     /// Lets a linear term or an interaction vary too.
@@ -43,6 +54,14 @@ impl Group {
     #[must_use]
     pub fn horseshoe(self) -> Self {
         Self { is_horseshoe: true, ..self }
+    }
+
+    /// Gives the intercepts the covariance `g.sd`² times a `matrix`, such as a phylogeny's: `(1 | g, cov=FILE)` in a formula.
+    ///
+    /// It has a column for each level, under that name. Its rows are in the same order, or are named by a first column.
+    #[must_use]
+    pub fn covariance(self, matrix: Table) -> Self {
+        Self { covariance: Some(Arc::new(matrix)), ..self }
     }
 
     /// With the `effects` of a formula.

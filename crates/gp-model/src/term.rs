@@ -75,6 +75,7 @@ pub(crate) struct Smooth {
     pub period: Option<f64>,
     pub name: Option<String>,
     pub by: Option<By>,
+    pub tie: Option<Tie>,
     pub isotropic: bool,
     pub separable: bool,
     pub spherical: bool,
@@ -91,6 +92,13 @@ pub(crate) struct By {
     pub column: String,
     /// Whether the modeller said that its values are levels.
     pub is_factor: bool,
+}
+
+/// How the curves of `by` stand to each other, unless they are independent with shared hyperparameters.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Tie {
+    Unshared,
+    ZeroSum,
 }
 
 impl Piece {
@@ -124,6 +132,7 @@ impl Smooth {
             period,
             name: None,
             by: None,
+            tie: None,
             isotropic: false,
             separable: false,
             spherical: false,
@@ -292,6 +301,20 @@ macro_rules! smooth_term {
             #[must_use]
             pub fn by_factor(self, column: &str) -> Self {
                 Self(Smooth { by: Some(By { column: column.into(), is_factor: true }), ..self.0 })
+            }
+
+            /// Gives each level of [`Self::by`] its own hyperparameters, such as `gp1.sd.<level>`: `shared=false` in a
+            /// formula. It replaces [`Self::zero_sum`].
+            #[must_use]
+            pub fn unshared(self) -> Self {
+                Self(Smooth { tie: Some(Tie::Unshared), ..self.0 })
+            }
+
+            /// Makes the curves of [`Self::by`] add to zero, so that a common curve beside them is their mean. It
+            /// replaces [`Self::unshared`].
+            #[must_use]
+            pub fn zero_sum(self) -> Self {
+                Self(Smooth { tie: Some(Tie::ZeroSum), ..self.0 })
             }
 
             /// Gives all inputs one lengthscale.

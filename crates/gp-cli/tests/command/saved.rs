@@ -21,7 +21,7 @@ pub const KINDS: [(&str, &str); 12] = [
 ];
 
 /// The kinds that format 2 brought: the sparse back end, draws at anchors, nearest neighbours, and further models.
-pub const SPARSE_KINDS: [(&str, &str); 19] = [
+pub const SPARSE_KINDS: [(&str, &str); 21] = [
     ("point-groups", "y~x+(1|id)+(1|g) --method reml"),
     ("point-curves", "y~gp(x,m=5,c=2,by=g)+gp(x,solver=exact,by=id) --method map"),
     ("point-chain", "k~gp(t,kernel=matern32,solver=exact,by=g)+(1|id) --family poisson --method map"),
@@ -38,6 +38,8 @@ pub const SPARSE_KINDS: [(&str, &str); 19] = [
     ("point-truncated", "k|trunc(ub=100)+weights(x+1)~x --family poisson --method map"),
     ("point-interval", "y|cens(2,y+1)~x --method map"),
     ("point-cycles", "y~periodic(t)+gp(x,kernel=oscillator) --method map"),
+    ("point-tied", "y~gp(x,by=g,shared=false,solver=exact)+gp(t,by=g,zero_sum=true,m=5,c=2) --method map"),
+    ("point-kinship", "y~x+(1|g,cov=kinship.txt) --method map"),
     ("sampled-slopes", "y~x+(x|g) --chains 1 --draws 10"),
     ("sampled-horseshoe", "y~x+(1|g,prior=horseshoe) --chains 1 --draws 10"),
     ("sampled-zeros", "k~x --family zero_inflated_poisson --formula zi=~x --chains 1 --draws 10"),

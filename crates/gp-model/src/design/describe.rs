@@ -202,6 +202,7 @@ impl Design {
             let product = factors
                 .chain(others)
                 .chain(smooth.cycles.iter().map(|cycle| format!("{}({})", cycle.kernel.name(), column(cycle.variable))))
+                .chain(smooth.kinship.as_ref().map(|kinship| format!("given({})", column(kinship.variable))))
                 .chain(smooth.multipliers.iter().map(|&variable| column(variable).into()))
                 .collect::<Vec<_>>()
                 .join(" * ");
@@ -213,7 +214,7 @@ impl Design {
                 error,
             });
             let mut info = TermInfo {
-                name: self.components[index].name.clone(),
+                name: self.process_name(index),
                 kernel: product
                     + &smooth.by.map_or(String::new(), |by| {
                         format!(" by {} ({})", column(by), counted(self.variables[by].level_count(), "level"))

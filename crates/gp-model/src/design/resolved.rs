@@ -173,11 +173,20 @@ impl Design {
 
     /// The smooth terms of a `component`'s predictor that share an input with it, itself included.
     pub fn rivals(&self, component: usize) -> impl Iterator<Item = (usize, &Smooth)> {
-        let Component { kind, predictor, .. } = &self.components[component];
+        let Component { kind, predictor, name } = &self.components[component];
         self.smooths().filter(move |&(index, other)| {
-            self.components[index].predictor == *predictor
+            // The processes of one term reach different levels, or different contrasts of them.
+            (index == component || self.components[index].name != *name)
+                && self.components[index].predictor == *predictor
                 && kind.as_smooth().is_some_and(|smooth| smooth.shares_an_input(other))
         })
+    }
+
+    /// The name of a `component`, with what tells it apart if its term has several processes.
+    pub fn process_name(&self, component: usize) -> String {
+        let Component { name, kind, .. } = &self.components[component];
+        let loading = kind.as_smooth().and_then(|smooth| smooth.loading.as_ref());
+        loading.map_or_else(|| name.clone(), |loading| format!("{name}.{}", loading.label))
     }
 
     /// The size of the Kalman filter's state, if one could serve all the exact terms of a Gaussian model.

@@ -22,6 +22,9 @@ impl Design {
         if self.source.has_scalings() || self.correlated_term().is_some() {
             return refuse_chunks("takes neither `scale`, which needs all the rows first, nor correlated slopes");
         }
+        if self.smooths().any(|(_, smooth)| smooth.loading.is_some()) {
+            return refuse_chunks("takes neither `shared=false` nor `zero_sum=true`");
+        }
         if self.smooths().any(|(_, smooth)| smooth.solver == Solver::Exact) {
             return refuse_chunks("needs every smooth term to have a basis");
         }
@@ -43,10 +46,12 @@ impl Model {
                 let has_state =
                     smooth.inputs.len() == 1 && matches!(Regularity::of(&*smooth.kernel), Some(Regularity::Finite(_)));
                 let is_matrix = smooth.solver == Solver::Exact || smooth.asks_for_neighbours();
-                smooth.can_have_basis() && !is_matrix && (wants_basis || !has_state)
+                smooth.can_have_basis() && smooth.tie.is_none() && !is_matrix && (wants_basis || !has_state)
             }
             Piece::Limit(limit) => matches!(limit.top, crate::limit::Top::Degree { .. }),
-            Piece::Group(group) => group.effects.terms.is_empty() || !group.is_correlated,
+            Piece::Group(group) => {
+                group.covariance.is_none() && (group.effects.terms.is_empty() || !group.is_correlated)
+            }
             _ => true,
         };
         let is_plain = self.formulas.is_empty()

@@ -168,7 +168,7 @@ impl<'a> Outline<'a> {
             ((0..sets).map(|set| self.posterior.values(set)[index].ln()).sum::<f64>() / sets as f64).exp()
         };
         let of_term = |(index, smooth): (usize, &Smooth)| {
-            let plain = Smooth { by: None, multipliers: Vec::new(), ..smooth.clone() };
+            let plain = smooth.bare();
             let values: Vec<f64> =
                 [1.0].into_iter().chain(smooth.parameters[1..].iter().map(|&parameter| typical(parameter))).collect();
             let longest_lags = smooth.axes().map(|(factor, input)| {
@@ -185,7 +185,7 @@ impl<'a> Outline<'a> {
             longest_lags.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
             longest_lags.dedup_by_key(|(input, _)| *input);
             let check = |(input, longest_lag)| {
-                self.check_basis(&design.components[index].name, &plain, &values, input, longest_lag)
+                self.check_basis(&design.process_name(index), &plain, &values, input, longest_lag)
             };
             longest_lags.into_iter().filter_map(check).collect::<Vec<_>>()
         };
@@ -252,11 +252,11 @@ fn outline_terms(posterior: &Posterior) -> Vec<TermOutline> {
             component.variables().into_iter().map(|variable| (variable, None)).collect();
         term.is_smooth |= component.kind.is_curve();
         if let Some(smooth) = component.kind.as_smooth() {
-            (term.by, term.multipliers) = (smooth.by, smooth.multipliers.clone());
+            (term.by, term.multipliers) = (smooth.grouping(), smooth.multipliers.clone());
             if let [factor] = &smooth.factors[..] {
                 (term.is_isotropic, term.is_spherical) = (factor.is_isotropic, factor.is_spherical);
             }
-            inputs.truncate(inputs.len() - smooth.multipliers.len() - usize::from(smooth.by.is_some()));
+            inputs.truncate(inputs.len() - smooth.multipliers.len() - usize::from(term.by.is_some()));
             inputs.iter_mut().zip(smooth.axes()).for_each(|(input, (factor, _))| input.1 = factor.period);
         }
         for input in inputs {

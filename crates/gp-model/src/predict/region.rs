@@ -68,7 +68,7 @@ impl<'a> TrustedRegion<'a> {
     /// Each is the candidate that the earlier ones say least about, as in Cholesky's method with pivoting. They do not
     /// depend on the new rows, so neither does one row's prediction on the others.
     pub fn anchors(&self, posterior: &Posterior, share: f64) -> Result<Mat<f64>, Error> {
-        let bare = Smooth { by: None, multipliers: Vec::new(), ..self.smooth.clone() };
+        let bare = self.smooth.bare();
         let mut process = ExactSum::of(&bare).ok_or(Breakdown::NotFinite)?;
         // The anchors must also serve the draws with short lengthscales.
         let short = |&parameter: &usize| if parameter == bare.sd() { 1.0 } else { posterior.quantile(parameter, 0.1) };

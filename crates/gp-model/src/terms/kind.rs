@@ -18,6 +18,7 @@ use super::summand::Summand;
 ///
 /// The names of the variants and the order of their fields are part of the saved format.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[expect(clippy::large_enum_variant, reason = "a model has at most a few thousand terms")]
 pub enum Kind {
     Coefficient(Coefficient),
     FamilyParameter(FamilyParameter),

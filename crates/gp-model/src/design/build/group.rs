@@ -20,7 +20,10 @@ const LKJ_SHAPE: f64 = 2.0;
 const MOST_HORSESHOE_LEVELS: usize = 1000;
 
 impl Builder<'_> {
-    pub fn add_group(&mut self, Group { column, effects, is_correlated, is_horseshoe }: &Group) -> Result<(), Error> {
+    pub fn add_group(
+        &mut self,
+        Group { column, effects, is_correlated, is_horseshoe, covariance }: &Group,
+    ) -> Result<(), Error> {
         let (variable, refuse) = (self.variable(column, true)?, |problem: &str| Err(Error::term(column, problem)));
         let mut features = Vec::from_iter(effects.intercept.then(|| ("intercept".to_string(), Feature::Constant)));
         let mut has_constant = effects.intercept;
@@ -31,6 +34,10 @@ impl Builder<'_> {
             features.extend(self.features(&term.0[0], effects, &mut has_constant)?);
         }
         match (&features[..], is_horseshoe) {
+            ([(_, Feature::Constant)], false) if let Some(given) = covariance => {
+                return self.add_related_group(column, variable, given);
+            }
+            _ if covariance.is_some() => return refuse("only normal intercepts can have a given covariance"),
             ([(_, Feature::Constant)], true) => return self.add_horseshoe(column, variable),
             ([(_, Feature::Constant)], false) => {
                 let sd = self.add_sd(column, 1.0);

@@ -77,7 +77,7 @@ impl Design {
                 }
                 Piece::Smooth(smooth) => match &smooth.by {
                     Some(by @ By { column, is_factor: false })
-                        if !table.holds_labels(column)? && by.has_levels(table)? =>
+                        if smooth.tie.is_none() && !table.holds_labels(column)? && by.has_levels(table)? =>
                     {
                         let function = smooth.function();
                         warnings

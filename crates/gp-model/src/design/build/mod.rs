@@ -5,6 +5,7 @@ mod cycle;
 mod group;
 mod inputs;
 mod lengthscale;
+mod levels;
 mod limit;
 mod linear;
 mod predictor;

@@ -74,12 +74,16 @@ impl Builder<'_> {
         for (kernel, spec) in named.iter().filter_map(|(_, spec)| Some((spec.nonstationary?, spec))) {
             size *= kernel.size(self.inputs, &self.variables_of(spec)?);
         }
+        let (first, tie) = (self.design.parameters.len(), named.iter().find_map(|(_, spec)| spec.tie));
         smooth.parameters.push(self.add_sd(&name, size));
         named.sort_by_key(|(_, spec)| (spec.cycle.is_some(), spec.nonstationary.is_some()));
         for (name, spec) in named {
             self.add_factors(&name, spec, &mut smooth)?;
         }
-        self.push(&name, smooth);
+        match tie {
+            Some(tie) => return self.add_tied_curves(&name, smooth, tie, first),
+            None => self.push(&name, smooth),
+        }
         Ok(())
     }
 

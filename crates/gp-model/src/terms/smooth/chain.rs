@@ -53,6 +53,7 @@ impl Smooth {
             parameters: std::iter::once(self.sd()).chain(lengthscale).collect(),
             basis: season.and_then(|season| Basis::harmonics(season.period?, self.harmonics?).ok()),
             multipliers: self.multipliers.clone(),
+            loading: self.loading.clone(),
             ..Self::default()
         }
     }

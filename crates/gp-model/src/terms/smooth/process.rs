@@ -6,6 +6,7 @@ use gp_latent::Scales;
 use serde::{Deserialize, Serialize};
 
 use super::cycle::CycleFactor;
+use super::levels::{Kinship, Loading};
 use super::nonstationary::NonstationaryFactor;
 use super::scales::SpectralScales;
 use crate::Solver;
@@ -21,6 +22,10 @@ pub struct Smooth {
     pub cycles: Vec<CycleFactor>,
     /// The variable whose levels each have their own curve.
     pub by: Option<usize>,
+    #[serde(default)]
+    pub loading: Option<Loading>,
+    #[serde(default)]
+    pub kinship: Option<Kinship>,
     /// The variables that the process multiplies.
     pub multipliers: Vec<usize>,
     /// The sd, then the parameters of the `factors`, of the `nonstationary` ones and of the `cycles`.
@@ -98,13 +103,34 @@ impl Smooth {
             .map(|(_, input)| input.variable)
             .chain(others)
             .chain(self.cycles.iter().map(|cycle| cycle.variable))
-            .chain(self.by)
+            .chain(self.kinship.as_ref().map(|kinship| kinship.variable))
+            .chain(self.grouping())
             .chain(self.multipliers.iter().copied())
+    }
+
+    /// The variable whose levels have different curves.
+    pub fn grouping(&self) -> Option<usize> {
+        self.by.or(self.loading.as_ref().map(|loading| loading.variable))
+    }
+
+    /// The same term on parameters that stand `shift` places later.
+    pub fn with_parameters_shifted(&self, shift: usize) -> Self {
+        let mut moved = self.clone();
+        let lengthscales =
+            moved.factors.iter_mut().flat_map(|factor| &mut factor.inputs).map(|input| &mut input.lengthscale);
+        let periods = moved.cycles.iter_mut().map(|cycle| &mut cycle.period);
+        moved.parameters.iter_mut().chain(lengthscales).chain(periods).for_each(|index| *index += shift);
+        moved
+    }
+
+    /// One curve, with no levels and nothing that it multiplies.
+    pub fn bare(&self) -> Self {
+        Self { by: None, loading: None, multipliers: Vec::new(), ..self.clone() }
     }
 
     /// Whether every factor is one of the stationary `factors`, as a basis or a chain needs.
     pub fn has_only_axes(&self) -> bool {
-        self.nonstationary.is_empty() && self.cycles.is_empty()
+        self.nonstationary.is_empty() && self.cycles.is_empty() && self.kinship.is_none()
     }
 
     pub fn has_given_count(&self) -> bool {
@@ -134,7 +160,11 @@ impl Smooth {
     }
 
     pub fn multiplier(&self, inputs: MatRef<'_, f64>, row: usize) -> f64 {
-        self.multipliers.iter().map(|&variable| inputs[(row, variable)]).product()
+        self.multipliers.iter().map(|&variable| inputs[(row, variable)]).product::<f64>() * self.load(inputs, row)
+    }
+
+    fn load(&self, inputs: MatRef<'_, f64>, row: usize) -> f64 {
+        self.loading.as_ref().map_or(1.0, |loading| loading.at(inputs, row))
     }
 
     /// Adds the kernel to a sum, with every parameter at 1.
@@ -154,6 +184,8 @@ impl Smooth {
         let mut factors = stationary
             .chain(self.nonstationary.iter().map(NonstationaryFactor::factor))
             .chain(self.cycles.iter().map(CycleFactor::factor))
+            .chain(self.kinship.as_ref().map(Kinship::factor))
+            .chain(self.loading.as_ref().map(Loading::factor))
             .chain(self.by.map(|by| Factor::same_level().on(&[by])))
             .chain(self.multipliers.iter().map(|&variable| Factor::linear().on(&[variable])));
         let first = factors.next()?;
@@ -204,7 +236,9 @@ impl Smooth {
                 .as_ref()
                 .map_or_else(|| Mat::ones(inputs.nrows(), 1), |basis| basis.tabulate(x.as_ref(), axis));
             let others = self.multipliers.iter().enumerate().filter(|&(k, _)| Some(k) != skipped);
-            let multiplier = |row: usize| others.clone().map(|(_, &variable)| inputs[(row, variable)]).product();
+            let multiplier = |row: usize| {
+                others.clone().map(|(_, &variable)| inputs[(row, variable)]).product::<f64>() * self.load(inputs, row)
+            };
             let multipliers: Vec<f64> = (0..inputs.nrows()).map(multiplier).collect();
             for function in 0..phi.ncols() {
                 let products = phi.col_as_slice(function).iter().zip(&multipliers);

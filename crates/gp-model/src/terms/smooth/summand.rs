@@ -4,6 +4,7 @@ use faer::{Mat, MatRef};
 use gp_latent::{BlockColumns, Scales};
 
 use super::chain::MOST_HARMONICS;
+use super::levels::MOST_LOADED_LEVELS;
 use super::nonstationary::{Nonstationary, NonstationaryFactor};
 use super::prior::PriorProcess;
 use super::process::Smooth;
@@ -50,6 +51,7 @@ impl Summand for Smooth {
         let axes = self.axes().count();
         (axes > 0 || !self.has_only_axes())
             && !self.parameters.is_empty()
+            && self.loading.as_ref().is_none_or(|loading| loading.weights.len() <= MOST_LOADED_LEVELS)
             && self.nonstationary.iter().all(NonstationaryFactor::is_well_formed)
             && self.factors.iter().all(|factor| !factor.inputs.is_empty())
             && self.basis.as_ref().is_none_or(|basis| basis.axes().len() == axes)
@@ -61,7 +63,7 @@ impl Summand for Smooth {
     }
 
     fn is_curve(&self) -> bool {
-        true
+        self.kinship.is_none()
     }
 
     fn has_free_polynomial(&self) -> bool {

@@ -1,0 +1,97 @@
+//! Terms whose levels are not independent and alike.
+
+use faer::{Mat, Side};
+use gp_base::Error;
+use gp_table::Table;
+
+use super::builder::Builder;
+use crate::Solver;
+use crate::parameter::Parameter;
+use crate::term::Tie;
+use crate::terms::{Kinship, Loading, MOST_LOADED_LEVELS, Smooth};
+
+/// A given matrix may be this far from symmetric and positive semi-definite, as a share of its largest variance. That
+/// is what rounding leaves, and the nugget of an exact term covers it.
+const ROUNDING: f64 = 1e-9;
+
+impl Builder<'_> {
+    /// Adds the curves of a `smooth` as one process for each level or contrast. Its parameters are those from the `first`.
+    pub fn add_tied_curves(&mut self, name: &str, mut smooth: Smooth, tie: Tie, first: usize) -> Result<(), Error> {
+        let option = if tie == Tie::Unshared { "shared=false" } else { "zero_sum=true" };
+        let by = smooth
+            .by
+            .take()
+            .ok_or_else(|| Error::term(name, format!("`{option}` needs `by=` with a column of levels")))?;
+        let levels = self.design.variables[by].levels.clone().unwrap_or_default();
+        if !(2..=MOST_LOADED_LEVELS).contains(&levels.len()) {
+            let problem =
+                format!("`{option}` takes from 2 to {MOST_LOADED_LEVELS} levels, but `by` has {}", levels.len());
+            return Err(Error::term(name, problem));
+        }
+        if tie == Tie::ZeroSum {
+            for loading in Loading::contrasts(by, levels.len()) {
+                self.push(name, Smooth { loading: Some(loading), ..smooth.clone() });
+            }
+            return Ok(());
+        }
+        let originals = self.design.parameters.split_off(first);
+        for loading in Loading::indicators(by, &levels) {
+            let shift = self.design.parameters.len() - first;
+            let of_level =
+                |own: &Parameter| Parameter { name: format!("{}.{}", own.name, loading.label), ..own.clone() };
+            self.design.parameters.extend(originals.iter().map(of_level));
+            self.push(name, Smooth { loading: Some(loading), ..smooth.with_parameters_shifted(shift) });
+        }
+        Ok(())
+    }
+
+    /// Adds an effect for each level of a `variable`, whose covariance is a multiple of the `given` one.
+    pub fn add_related_group(&mut self, column: &str, variable: usize, given: &Table) -> Result<(), Error> {
+        let levels = self.design.variables[variable].levels.as_deref().unwrap_or_default();
+        let matrix = among(levels, given)
+            .and_then(check_covariance)
+            .map_err(|problem| Error::term(column, format!("its covariance matrix {problem}")))?;
+        let size = (matrix.diagonal().column_vector().sum() / matrix.nrows() as f64).sqrt();
+        let entries = matrix.col_iter().flat_map(|column| column.iter().copied()).collect();
+        let (kinship, parameters) = (Some(Kinship { variable, entries }), vec![self.add_sd(column, size)]);
+        self.push(column, Smooth { kinship, parameters, solver: Solver::Exact, ..Smooth::default() });
+        Ok(())
+    }
+}
+
+/// The entries of a `table` between some of its `levels`.
+fn among(levels: &[String], table: &Table) -> Result<Mat<f64>, String> {
+    let (names, rows): (Vec<&str>, _) = (table.names().collect(), table.row_count());
+    let labels: Vec<String> = match names.len().checked_sub(rows) {
+        Some(0) => names.iter().map(|&name| name.into()).collect(),
+        Some(1) => (0..rows).filter_map(|row| table.row(row).next().map(String::from)).collect(),
+        _ => {
+            return Err(format!(
+                "must be square under a header of levels, but has {rows} rows and {} columns",
+                names.len()
+            ));
+        }
+    };
+    let row_of = |level: &String| {
+        labels.iter().position(|label| label == level).ok_or_else(|| format!("lacks the level `{level}`"))
+    };
+    let places: Vec<usize> = levels.iter().map(row_of).collect::<Result<_, _>>()?;
+    let mut matrix = Mat::zeros(levels.len(), levels.len());
+    for (j, level) in levels.iter().enumerate() {
+        let column = table.numbers(level).map_err(|error| format!("cannot be read: {error}"))?;
+        matrix.col_as_slice_mut(j).iter_mut().zip(&places).for_each(|(entry, &row)| *entry = column[row]);
+    }
+    Ok(matrix)
+}
+
+fn check_covariance(matrix: Mat<f64>) -> Result<Mat<f64>, String> {
+    let tolerance = ROUNDING * matrix.norm_max();
+    if (&matrix - matrix.transpose()).norm_max() > tolerance {
+        return Err("is not symmetric".into());
+    }
+    let lifted = &matrix + tolerance * Mat::<f64>::identity(matrix.nrows(), matrix.nrows());
+    match lifted.llt(Side::Lower) {
+        Ok(_) => Ok(matrix),
+        Err(_) => Err("is not positive semi-definite; if it was rounded, write it with more digits".into()),
+    }
+}
