@@ -17,6 +17,7 @@ mod built_in;
 mod covariance;
 mod cycle;
 mod error;
+mod evaluation;
 mod factor;
 mod flat;
 mod general_matern;

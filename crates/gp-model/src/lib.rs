@@ -21,6 +21,7 @@ mod correlation;
 #[allow(missing_docs, reason = "exported only through `internal`")]
 mod design;
 mod feasibility;
+mod gp;
 mod group;
 mod interaction;
 mod large;
@@ -47,6 +48,7 @@ mod transform;
 mod variable;
 
 pub use design::{NeighbourInfo, TermInfo};
+pub use gp::{Gp, Periodic};
 pub use gp_base::{Breakdown, Error, Random, Warning};
 pub use gp_family::{Family, Link, Observation, Observations, Prior, check_derivatives};
 pub use gp_kernels::{Kernel, Matern, Matern12, Matern32, Matern52, RationalQuadratic, SquaredExponential};
@@ -58,7 +60,7 @@ pub use model::{Model, Predictor};
 pub use named::{register_family, register_kernel};
 pub use predict::{Curves, Predict, Predicted, Prediction};
 pub use score::Score;
-pub use term::{Gp, Periodic, Solver, Term};
+pub use term::{Solver, Term};
 
 /// Shared with the other eigenfield crates, and not part of the stable API.
 #[doc(hidden)]

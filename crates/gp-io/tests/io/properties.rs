@@ -121,9 +121,11 @@ fn no_text_makes_the_formula_parser_panic_or_point_outside_it() {
         "y | se(s, sigma=true) ~ 0 + x * gp(x, `s`, m=(3,2), box=((-9,9),(-1,1))) + (1 | class)",
         "y ~ periodic(x, period=2, m=2) + spline(x, order=2) + offset(s) - 1",
         "y ~ gp(x, kernel=matern, nu=2, range=(1970-01-01,1970-01-09), by=class) + polynomial(s, degree=1)",
+        "log(abs(y) + 1) | trunc(lb=-9) + weights(s^2) ~ (I(x^2) + scale(s)) * class + (1 + x || class/s) + x:s",
+        "y | cens(2, y + 1) ~ gp(x / pi, kernel=oscillator) + periodic(x, by=class, zero_sum=true)",
         "student_t(3, 0, scale=1e2)",
     ];
-    let text = "( ) (( , = ~ + - * | ` \" ' . : 0 1 9 1e999 -1 é \u{301} 年 \n gp( x true ";
+    let text = "( ) (( , = ~ + - * | ` \" ' . : 0 1 9 1e999 -1 é \u{301} 年 \n gp( x true / ^ || log( I( ";
     let pieces: Vec<Vec<char>> = text.split(' ').map(|piece| piece.chars().collect()).collect();
     let (pieces, table, mut parsed) = (pieces.iter().map(Vec::as_slice).collect::<Vec<_>>(), simulated(8, |_| true), 0);
     for seed in 0..20_000 {
