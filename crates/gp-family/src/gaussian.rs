@@ -8,7 +8,7 @@ use gp_base::simd::vectorized;
 use crate::automatic::{self, LogDensity};
 use crate::dual::Real;
 use crate::family::{Family, SIGMA, Support};
-use crate::location_scale::Residual;
+use crate::location_scale::{Residual, standardised};
 use crate::observations::{Observation, Observations, check_positive};
 use crate::prior::Prior;
 use crate::special::{log_survival, normal_tails};
@@ -25,7 +25,7 @@ pub const Lognormal: Normal<true> = Normal;
 
 impl<const LOG: bool> Normal<LOG> {
     fn standardised<R: Real>(y: f64, predictors: &[R]) -> R {
-        (-predictors[0] + if LOG { y.ln() } else { y }) * (-predictors[1]).exp()
+        standardised(if LOG { y.ln() } else { y }, predictors)
     }
 }
 

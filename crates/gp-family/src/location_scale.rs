@@ -1,5 +1,7 @@
 //! The chain rule for a log likelihood g(z), with z = (y - η)/σ, by the predictors η and log σ.
 
+use crate::dual::Real;
+
 /// A standardised residual z, with the 1/σ that made it.
 #[derive(Clone, Copy)]
 pub(crate) struct Residual {
@@ -46,3 +48,8 @@ impl Residual {
 
 /// Every pair of indices among η and log σ.
 pub(crate) const PAIRS: [(usize, usize); 4] = [(0, 0), (0, 1), (1, 0), (1, 1)];
+
+/// (y - η)/σ, for predictors that start with η and log σ.
+pub(crate) fn standardised<R: Real>(y: f64, predictors: &[R]) -> R {
+    (-predictors[0] + y) * (-predictors[1]).exp()
+}

@@ -11,7 +11,7 @@ use statrs::function::gamma::digamma;
 use crate::automatic::{self, LogDensity};
 use crate::dual::Real;
 use crate::family::{Family, SIGMA, Support};
-use crate::location_scale::{PAIRS, Residual};
+use crate::location_scale::{PAIRS, Residual, standardised};
 use crate::observations::{Observation, Observations};
 use crate::prior::Prior;
 use crate::special::student_tails;
@@ -29,10 +29,6 @@ fn log_normaliser(nu: f64) -> (f64, f64) {
     }
     let (high, low) = (0.5 * (nu + 1.0), 0.5 * nu);
     (lgamma(high) - lgamma(low) - 0.5 * nu.ln(), low * (digamma(high) - digamma(low)) - 0.5)
-}
-
-fn standardised<R: Real>(y: f64, predictors: &[R]) -> R {
-    (-predictors[0] + y) * (-predictors[1]).exp()
 }
 
 impl LogDensity for StudentT {

@@ -20,11 +20,7 @@ impl Coordinates {
         let (mut parameters, matrices, has_jacobian) =
             (design.parameters.clone(), design.correlation_matrices(), purpose == Purpose::Sample);
         for matrix in matrices.iter().filter(|_| has_jacobian) {
-            let partial = design.parameters[matrix.parameters[0]]
-                .prior
-                .into_iter()
-                .flat_map(|prior| matrix.partial_priors(prior));
-            partial.for_each(|(index, prior)| parameters[index].prior = Some(prior));
+            matrix.partial_priors(&design.parameters).for_each(|(index, prior)| parameters[index].prior = Some(prior));
         }
         Self {
             free: free.map(|(index, parameter)| (index, Transform::of(parameter))).collect(),
@@ -69,12 +65,12 @@ impl Coordinates {
     pub fn changes(&self, position: &[f64], step: impl Iterator<Item = f64>) -> Vec<f64> {
         let mut partial = vec![0.0; self.parameters.len()];
         self.derivatives(position).zip(step).for_each(|((index, derivative), step)| partial[index] = derivative * step);
-        let mut changes = partial.clone();
+        let (mut changes, values) = (partial.clone(), self.partial_values(position));
         for (matrix, &index) in
             self.matrices.iter().flat_map(|matrix| matrix.parameters.iter().map(move |index| (matrix, index)))
         {
             let mut gradient: Vec<f64> = (0..partial.len()).map(|other| f64::from(other == index)).collect();
-            matrix.pull_back(&self.partial_values(position), &mut gradient);
+            matrix.pull_back(&values, &mut gradient);
             changes[index] = gp_base::simd::dot(&gradient, &partial);
         }
         changes

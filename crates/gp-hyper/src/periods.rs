@@ -8,7 +8,7 @@ use gp_model::internal::{CycleFactor, Smooth, Treatment};
 use crate::optimum::Optimum;
 use crate::periodogram::{Line, lines};
 use crate::problem::Problem;
-use crate::search::Found;
+use crate::search::{Found, close_rivals};
 
 /// Taking lines from each octave finds a weak cycle beside a strong one, or beside a trend that swamps low frequencies.
 const LINES_IN_AN_OCTAVE: usize = 3;
@@ -16,8 +16,6 @@ const LINES_IN_AN_OCTAVE: usize = 3;
 const MULTIPLES: [f64; 2] = [2.0, 3.0];
 /// How many of the periods that were tried are climbed from.
 const CLIMBS: usize = 4;
-/// An optimum this far below the best still has a twentieth of its likelihood.
-const COMPETING: f64 = 3.0;
 /// A term whose sd is this share of its natural size takes up nothing.
 const SILENT: f64 = 1e-4;
 
@@ -50,10 +48,9 @@ impl Problem {
                 self.coordinates.set(&mut moved, cycle.period, period);
                 evaluate(moved)
             };
-            let at_once = if self.has_large_matrix() { 1 } else { self.footprint().solvers_at_once(0.0) };
             let periods = self.likely_periods(sought, position.clone()).unwrap_or_default();
             let mut tried: Vec<Optimum> =
-                map_in_turn(periods.into_iter(), at_once, try_period).into_iter().flatten().collect();
+                map_in_turn(periods.into_iter(), self.starts_at_once(), try_period).into_iter().flatten().collect();
             tried.sort_by(|a, b| b.value.total_cmp(&a.value));
             if let Some(best) =
                 tried.first().filter(|best| evaluate(position.clone()).is_none_or(|now| best.value > now.value))
@@ -101,9 +98,8 @@ impl Found {
     pub fn alias_warning(&self) -> Option<Warning> {
         let (problem, best) = (&self.problem, &self.peak.optimum);
         let values = problem.coordinates.values(&best.position);
-        let mut competing = self.rivals.iter().filter(|rival| rival.value > best.value - COMPETING);
-        competing.find_map(|rival| {
-            let theirs = problem.coordinates.values(&rival.position);
+        close_rivals(best, &self.rivals).find_map(|rival| {
+            let theirs = problem.coordinates.values(&rival);
             // Two terms may have traded places, so a period is new only if it is half a cycle from all of the best's.
             let is_new = |cycle: &&CycleFactor| {
                 let apart = |own: Sought<'_>| (values[own.cycle.period].recip() - theirs[cycle.period].recip()).abs();

@@ -36,6 +36,11 @@ fn basis_sizes(problem: &Problem) -> impl Iterator<Item = usize> {
 }
 
 impl Problem {
+    /// How many starts are worked on side by side. With a large matrix they take turns.
+    pub(crate) fn starts_at_once(&self) -> usize {
+        if self.has_large_matrix() { 1 } else { self.footprint().solvers_at_once(0.0) }
+    }
+
     pub(crate) fn is_cheap_to_climb(&self) -> bool {
         match self.design.back_end {
             BackEnd::Dense if self.design.filter_size().is_none() => self.weight_count() <= CHEAP_WEIGHTS,

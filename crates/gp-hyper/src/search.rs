@@ -81,7 +81,7 @@ impl Explored {
 }
 
 /// The positions of the `rivals` that are about as good as the `best`.
-fn close_rivals(best: &Optimum, rivals: &[Optimum]) -> impl Iterator<Item = Vec<f64>> {
+pub(crate) fn close_rivals(best: &Optimum, rivals: &[Optimum]) -> impl Iterator<Item = Vec<f64>> {
     rivals.iter().filter(|rival| rival.value > best.value - CLOSE_RIVAL).map(|rival| rival.position.clone())
 }
 
@@ -250,8 +250,7 @@ fn climb_from(problem: &Problem, start: Vec<f64>, known: Option<&Optimum>) -> Re
 
 fn climb_from_each(problem: &Problem, starts: Vec<Vec<f64>>, known: Option<&Optimum>) -> Vec<Result<Optimum, Error>> {
     problem.announce_climbs(starts.len());
-    let at_once = if problem.has_large_matrix() { 1 } else { problem.footprint().solvers_at_once(0.0) };
-    map_in_turn(starts.into_iter(), at_once, |start| climb_from(problem, start, known))
+    map_in_turn(starts.into_iter(), problem.starts_at_once(), |start| climb_from(problem, start, known))
 }
 
 /// Sorts the `optima` from the best down, and drops the repeats.

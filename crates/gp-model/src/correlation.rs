@@ -6,6 +6,8 @@ use faer::Mat;
 use gp_family::Prior;
 use gp_family::internal::Density;
 
+use crate::parameter::Parameter;
+
 /// Each j < i among so many effects, in the order of their parameters.
 pub(crate) fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..size).flat_map(move |j| (j + 1..size).map(move |i| (j, i)))
@@ -54,9 +56,10 @@ impl CorrelationMatrix {
         }
     }
 
-    /// Each parameter, with the prior of its partial correlation if the matrix has this `prior`.
-    pub fn partial_priors(&self, prior: Prior) -> impl Iterator<Item = (usize, Prior)> {
-        self.entries().map(move |((j, _), parameter)| match prior.0 {
+    /// Each of its parameters, with the prior of its partial correlation. They share one prior among `all` the model's.
+    pub fn partial_priors(&self, all: &[Parameter]) -> impl Iterator<Item = (usize, Prior)> {
+        let shared = all[self.parameters[0]].prior;
+        self.entries().zip(shared.into_iter().cycle()).map(move |(((j, _), parameter), prior)| match prior.0 {
             Density::Lkj { eta } => (parameter, Prior::lkj(eta + 0.5 * (self.size - 2 - j) as f64)),
             _ => (parameter, prior),
         })

@@ -137,9 +137,13 @@ impl Smooth {
         }
     }
 
+    pub fn is_periodic(&self) -> bool {
+        self.period.is_some() || self.cycle == Some(Cycle::Periodic)
+    }
+
     /// What a formula calls it.
     pub fn function(&self) -> &'static str {
-        if self.period.is_some() || self.cycle == Some(Cycle::Periodic) { "periodic" } else { "gp" }
+        if self.is_periodic() { "periodic" } else { "gp" }
     }
 
     pub fn has_basis_settings(&self) -> bool {

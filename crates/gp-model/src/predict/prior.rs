@@ -75,9 +75,7 @@ impl Design {
         };
         let mut values: Vec<f64> = self.parameters.iter().map(draw).map(|value| value.unwrap_or(f64::NAN)).collect();
         for matrix in self.correlation_matrices() {
-            for (index, prior) in
-                self.parameters[matrix.parameters[0]].prior.iter().flat_map(|&prior| matrix.partial_priors(prior))
-            {
+            for (index, prior) in matrix.partial_priors(&self.parameters) {
                 values[index] = prior.draw(self.parameters[index].range(), random).unwrap_or(f64::NAN);
             }
             matrix.complete(&mut values);

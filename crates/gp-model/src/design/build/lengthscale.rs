@@ -20,9 +20,11 @@ impl Builder<'_> {
     /// The tail of a lognormal is light enough to keep the posterior mode finite on any data.
     pub fn add_lengthscale(&mut self, name: String, spec: &term::Smooth, range: f64) -> usize {
         let growth = lengthscale_growth(spec.inputs.len());
-        self.add_parameter(match spec.function() {
-            "periodic" => Parameter::new(name, Meaning::PeriodicLengthscale, 1.0, Prior::lognormal(growth.ln(), 0.75)),
-            _ => Parameter::new(name, Meaning::Lengthscale, range, Prior::lognormal((0.25 * growth * range).ln(), 1.0)),
+        self.add_parameter(match spec.is_periodic() {
+            true => Parameter::new(name, Meaning::PeriodicLengthscale, 1.0, Prior::lognormal(growth.ln(), 0.75)),
+            false => {
+                Parameter::new(name, Meaning::Lengthscale, range, Prior::lognormal((0.25 * growth * range).ln(), 1.0))
+            }
         })
     }
 }
