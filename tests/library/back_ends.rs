@@ -135,6 +135,23 @@ fn gaussian_variants_and_their_scores_agree() {
 }
 
 #[test]
+fn long_curves_by_level_beside_a_shared_one_agree_whether_or_not_they_are_cut() {
+    let (mut random, times) = (Random::new(4, 0), (0..400).map(|row| f64::from(row / 4)));
+    let rows = Table::new().column("t", times).text_column("g", (0..400).map(|row| format!("g{}", row % 4)));
+    let rows = rows.column("y", (0..400).map(|row| (f64::from(row) / 30.0).sin() + 0.3 * random.normal()));
+    let new = Table::new().column("t", [49.5, 50.5, 12.2, 104.0]).text_column("g", ["g0", "g1", "g2", "g3"]);
+    // The last lengthscale is so long beside the gaps that a cut would lose every digit.
+    for (kernel, lengthscale) in [("matern12", 20.0), ("matern32", 20.0), ("matern52", 6.0), ("matern52", 3000.0)] {
+        let formula = format!("y ~ gp(t, kernel=matern32, solver=exact) + gp(t, kernel={kernel}, solver=exact, by=g)");
+        let model = gaussian(&formula, &["gp1.sd=1", "gp1.lengthscale=9", "gp2.sd=0.4", "sigma=0.3"]);
+        let [dense, sparse] = [BackEnd::Dense, BackEnd::Sparse]
+            .map(|back_end| optimize(&model.clone().fix("gp2.lengthscale", lengthscale).back_end(back_end), &rows));
+        assert_close(sparse.log_evidence(), dense.log_evidence(), 1e-7);
+        assert_close(distance(&latent(&sparse, &new), &latent(&dense, &new)), 0.0, 1e-7);
+    }
+}
+
+#[test]
 fn a_formula_for_sigma_agrees() {
     let model = gaussian("y ~ gp(x, m=6, c=2, by=g) + (1 | h)", &["~ (1 | g) + gp(z, m=4, c=2)"]);
     let fits = fixed_pair(&model, &table(3), Method::Reml, 3);

@@ -26,6 +26,7 @@ mod samplers;
 mod sampling;
 mod saved_fits;
 mod scale_sweep;
+mod short_cuts;
 mod sparse_models;
 mod support;
 mod sweep;

@@ -13,7 +13,7 @@ fn rising(x: f64, n: usize) -> f64 {
     (0..n).map(|k| x + k as f64).product()
 }
 
-fn factorial(n: usize) -> f64 {
+pub(crate) fn factorial(n: usize) -> f64 {
     rising(1.0, n)
 }
 

@@ -38,7 +38,7 @@ pub mod internal {
     pub use crate::axis::Axis;
     pub use crate::error::MAX_FUNCTIONS;
     pub use crate::ranking::{Demand, Ranking};
-    pub use crate::sines::{SineColumns, Sums};
+    pub use crate::sines::{SineColumns, SineSeries, Sums};
     pub use crate::spectrum::Shape;
     pub use crate::width::WallTolerance;
 }

@@ -18,11 +18,15 @@ const REGISTERS: usize = 4;
 /// Rows are padded to a multiple of this, which suits every register width.
 const BLOCK: usize = REGISTERS * LANES;
 
+/// Scattered rows are worked on so many at a time.
+const GATHERED_ROWS: usize = 8 * BLOCK;
+
 /// Scratch for sums over rows, which grows on first use.
 #[derive(Debug, Clone, Default)]
 pub struct Sums {
     lanes: Vec<f64>,
     totals: Vec<f64>,
+    gathered: Vec<f64>,
 }
 
 /// The first sines on an interval, at fixed rows.
@@ -32,6 +36,37 @@ pub struct SineColumns {
     twice_cos: Arc<Vec<f64>>,
     /// φ_1 = sin θ/√L.
     first: Vec<f64>,
+}
+
+/// Such sines with each row scaled, as those of one level of `by` are, or those that multiply one harmonic.
+#[derive(Debug, Clone)]
+pub struct SineSeries {
+    sines: SineColumns,
+    /// If most rows are zero, the others. The sines are then at those alone.
+    rows: Option<Vec<usize>>,
+}
+
+impl SineSeries {
+    /// out += Φ weights.
+    pub fn add_product(&self, weights: &[f64], out: &mut [f64]) {
+        let Some(rows) = &self.rows else { return self.sines.add_product(weights, out) };
+        for (first_row, rows) in (0..).step_by(GATHERED_ROWS).zip(rows.chunks(GATHERED_ROWS)) {
+            let mut products = [0.0; GATHERED_ROWS];
+            let out_of_run = &mut products[..rows.len().next_multiple_of(BLOCK)];
+            instructions().dispatch(Clenshaw { columns: &self.sines, first_row, weights, out: out_of_run });
+            rows.iter().zip(products).for_each(|(&row, product)| out[row] += product);
+        }
+    }
+
+    /// out = Φᵀ values.
+    pub fn project(&self, values: &[f64], sums: &mut Sums, out: &mut [f64]) {
+        let Some(rows) = &self.rows else { return self.sines.project(values, sums, out) };
+        let mut gathered = std::mem::take(&mut sums.gathered);
+        gathered.clear();
+        gathered.extend(rows.iter().map(|&row| values[row]));
+        self.sines.project(&gathered, sums, out);
+        sums.gathered = gathered;
+    }
 }
 
 impl SineColumns {
@@ -44,11 +79,18 @@ impl SineColumns {
         Self { half_width, twice_cos: Arc::new(twice_cos), first }
     }
 
-    /// These sines with each row scaled, so that the first column is `first`. Only [`Self::gram`] ignores the scaling.
-    pub fn starting_from(&self, first: &[f64]) -> Self {
-        let mut first = first.to_vec();
-        first.resize(self.first.len(), 0.0);
-        Self { half_width: self.half_width, twice_cos: self.twice_cos.clone(), first }
+    /// These sines with each row scaled, so that the first column is `first`.
+    pub fn starting_from(&self, first: &[f64]) -> SineSeries {
+        let rows: Vec<usize> = (0..first.len()).filter(|&row| first[row] != 0.0).collect();
+        let rows = (2 * rows.len() <= first.len()).then_some(rows);
+        let padded = |all: &[f64]| {
+            let mut kept =
+                rows.as_ref().map_or_else(|| all.to_vec(), |rows| rows.iter().map(|&row| all[row]).collect());
+            kept.resize(kept.len().next_multiple_of(BLOCK), 0.0);
+            kept
+        };
+        let twice_cos = if rows.is_some() { Arc::new(padded(&self.twice_cos)) } else { self.twice_cos.clone() };
+        SineSeries { sines: Self { half_width: self.half_width, twice_cos, first: padded(first) }, rows }
     }
 
     /// The first `count` sines at the first so many `rows`.
@@ -154,7 +196,7 @@ impl WithSimd for Moments<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { columns, of_cosines, values, count, sums: Sums { lanes, totals } } = self;
+        let Self { columns, of_cosines, values, count, sums: Sums { lanes, totals, .. } } = self;
         lanes.clear();
         lanes.resize(count.next_multiple_of(2) * S::F64_LANES, 0.0);
         let sums = S::as_mut_simd_f64s(lanes).0;
@@ -197,7 +239,7 @@ mod tests {
 
     #[test]
     fn recurrences_match_a_stored_basis() {
-        for (n, m) in [(1, 1), (32, 7), (75, 300)] {
+        for (n, m) in [(1, 1), (32, 7), (75, 300), (900, 5)] {
             let x: Vec<f64> = (0..n).map(|i| (i as f64 * 0.618).fract()).collect();
             let phi = Mat::from_fn(n, m, |i, j| {
                 ((j + 1) as f64 * std::f64::consts::PI * (x[i] + 0.1) / 1.4).sin() / 0.7_f64.sqrt()
@@ -217,6 +259,16 @@ mod tests {
             assert!(
                 (ColRef::from_slice(&projection) - phi.transpose() * ColRef::from_slice(&values)).norm_max() < 1e-10
             );
+
+            for period in [1, 3] {
+                let scaled = Mat::from_fn(n, m, |i, j| f64::from(i % period == 0) * (1.0 + x[i]) * phi[(i, j)]);
+                let (series, mut product) = (columns.starting_from(scaled.col_as_slice(0)), vec![0.0; n]);
+                series.add_product(&weights, &mut product);
+                series.project(&values, &mut sums, &mut projection);
+                assert!((ColRef::from_slice(&product) - &scaled * ColRef::from_slice(&weights)).norm_max() < 1e-9);
+                let expected = scaled.transpose() * ColRef::from_slice(&values);
+                assert!((ColRef::from_slice(&projection) - expected).norm_max() < 1e-9);
+            }
 
             let mut gram = Mat::zeros(m, m);
             columns.gram(&values, &mut sums, gram.as_mut());

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use dyn_clone::DynClone;
 use faer::Mat;
-use gp_hsgp::internal::SineColumns;
+use gp_hsgp::internal::{SineColumns, SineSeries};
 
 use crate::process::NeighbourPrior;
 use crate::sparsity::Sparsity;
@@ -66,7 +66,7 @@ pub enum BlockColumns {
         matrix: Mat<f64>,
         /// The same columns again if they are series of sines end to end, each with its length. A recurrence is
         /// faster than reading them.
-        series: Vec<(usize, SineColumns)>,
+        series: Vec<(usize, SineSeries)>,
     },
     /// The first so many sines of one input, which are never stored.
     Sines(usize, SineColumns),

@@ -52,17 +52,17 @@ impl LocalColumns {
         (0..self.firsts.len()).map(|row| self.row(row))
     }
 
-    /// Adds Φ `weights` to `out`, for the rows from the `first` on.
-    pub(crate) fn add_product(&self, first: usize, weights: &[f64], out: &mut [f64]) {
+    /// Adds `scale` Φ `weights` to `out`, for the rows from the `first` on.
+    pub(crate) fn add_product(&self, first: usize, scale: f64, weights: &[f64], out: &mut [f64]) {
         if self.is_single {
             let entries = self.firsts[first..].iter().zip(&self.values[first..]);
-            return out.iter_mut().zip(entries).for_each(|(out, (&j, value))| *out += value * weights[j]);
+            return out.iter_mut().zip(entries).for_each(|(out, (&j, value))| *out += scale * value * weights[j]);
         }
         vectorized(
             #[inline(always)]
             || {
                 for (out, (j, values)) in out.iter_mut().zip((first..).map(|row| self.row(row))) {
-                    *out += dot(values, &weights[j..][..values.len()]);
+                    *out += scale * dot(values, &weights[j..][..values.len()]);
                 }
             },
         );
@@ -91,11 +91,14 @@ impl LocalColumns {
 
     /// out += scale · Φ weights.
     pub fn multiply_add(&self, mut out: MatMut<'_, f64>, scale: f64, weights: MatRef<'_, f64>) {
-        for column in 0..out.ncols() {
-            for (row, (first, values)) in self.rows().enumerate() {
-                let product = values.iter().zip(first..).map(|(value, j)| value * weights[(j, column)]);
-                out[(row, column)] += scale * product.sum::<f64>();
+        if let (Some(out), Some(weights)) = (out.as_mut().try_as_col_major_mut(), weights.try_as_col_major()) {
+            for (out, weights) in out.col_iter_mut().zip(weights.col_iter()) {
+                self.add_product(0, scale, weights.as_slice(), out.as_slice_mut());
             }
+        } else {
+            let mut copy = out.to_owned();
+            self.multiply_add(copy.as_mut(), scale, weights.to_owned().as_ref());
+            out.copy_from(copy);
         }
     }
 }

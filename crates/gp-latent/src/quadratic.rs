@@ -1,11 +1,13 @@
 //! A log likelihood that is quadratic in the weights.
 
+use std::sync::OnceLock;
+
 use faer::{Mat, MatRef};
 use gp_base::linalg::{Part, column, column_mut, multiply, multiply_parts, squared_norm};
 use gp_base::simd::{dot, vectorized};
 use serde::{Deserialize, Serialize};
 
-use crate::sparse::mirror_lower;
+use crate::sparse::{RowMatrices, mirror_lower};
 
 /// gradientᵀδ - δᵀHδ/2 up to a constant, where δ = w - anchor.
 #[derive(Debug, Clone)]
@@ -32,6 +34,8 @@ pub(crate) struct SparseCurvature {
     pub node_gradient: Vec<f64>,
     pub dense_gradient: Vec<f64>,
     pub rows: RowLikelihood,
+    /// A root of each row's curvature, once a draw has needed them.
+    pub roots: OnceLock<RowMatrices>,
 }
 
 /// A quadratic log likelihood by its derivatives in each row's predictors.
@@ -57,14 +61,15 @@ impl Quadratic {
 
     /// For dense weights alone: becomes the log likelihood of some `residuals` at its anchor, which have unit noise.
     pub(crate) fn set_least_squares(&mut self, columns: MatRef<'_, f64>, residuals: &[f64]) {
-        multiply_parts(
-            (self.curvature.as_mut(), Part::Lower),
-            (columns.transpose(), Part::Full),
-            (columns, Part::Full),
-        );
-        mirror_lower(&mut self.curvature);
+        self.set_curvature(columns.transpose(), columns);
         multiply(column_mut(&mut self.gradient), columns.transpose(), column(residuals));
         self.squares = squared_norm(residuals);
+    }
+
+    /// H = ab, which must be symmetric.
+    pub(crate) fn set_curvature(&mut self, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+        multiply_parts((self.curvature.as_mut(), Part::Lower), (a, Part::Full), (b, Part::Full));
+        mirror_lower(&mut self.curvature);
     }
 
     /// For dense weights alone: writes δ and the gradient at `weights`, and returns the value there.

@@ -53,6 +53,9 @@ pub struct Chain {
     pub grouping: Option<usize>,
     /// Each site's level and input, in rising order.
     pub sites: Vec<(usize, f64)>,
+    /// The narrowest gap across which the prior's precision may be formed, which is infinite if there is none. The
+    /// elimination can cut a chain only at such a gap.
+    pub narrowest_cut: f64,
 }
 
 impl Chain {

@@ -107,8 +107,14 @@ impl Case {
     fn new(seed: u64, has_chain: bool) -> Self {
         let mut random = Random::new(seed, 0);
         let sites = (0..14).map(|site| (site / 5, site as f64)).collect();
-        let chain =
-            Chain { order: 1 + seed as usize % 3, copies: 1 + seed as usize % 2, axis: 0, grouping: Some(0), sites };
+        let chain = Chain {
+            order: 1 + seed as usize % 3,
+            copies: 1 + seed as usize % 2,
+            axis: 0,
+            grouping: Some(0),
+            sites,
+            narrowest_cut: f64::INFINITY,
+        };
         let mut all_units = vec![
             Units::Matrices { starts: vec![0, 1, 5, 11] },
             Units::Levels { count: 9, width: 1 },

@@ -20,7 +20,7 @@ use crate::training::Training;
 const LARGE_MATRIX: usize = 1000;
 
 /// Below so many nanoseconds for a gradient, a search is quick enough with the true curvature, which takes differences.
-const DEAR_GRADIENT: f64 = 1e6;
+const DEAR_GRADIENT: f64 = 5e5;
 
 /// What the solvers of one model share. It is plain data, which threads read and never change.
 pub struct Compiled {
@@ -93,7 +93,8 @@ impl Compiled {
             })
         });
         let exact = exact.transpose()?;
-        Ok(GaussianData::new(&self.engine, rows, design.anchor(self.latent_count()), exact))
+        let data = GaussianData::new(&self.engine, rows, design.anchor(self.latent_count()), exact);
+        Ok(if self.purpose == Purpose::Sample { data.with_skeleton() } else { data })
     }
 
     /// The likelihood, for the solvers of a model that is not collapsed.

@@ -168,6 +168,12 @@ impl Analysis {
         )
     }
 
+    /// If every supernode is one column: where each starts in the factor's storage, and the row of each stored value.
+    pub(super) fn columns(&self) -> Option<(&[u32], &[u32])> {
+        let SymbolicCholeskyRaw::Simplicial(factor) = self.symbolic.raw() else { return None };
+        Some((factor.col_ptr(), factor.row_idx()))
+    }
+
     pub(super) fn supernode_count(&self) -> usize {
         match self.symbolic.raw() {
             SymbolicCholeskyRaw::Simplicial(_) => self.size(),

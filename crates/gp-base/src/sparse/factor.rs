@@ -66,11 +66,28 @@ impl<'a> Factor<'a> {
     pub fn solve_panel<const N: usize>(&mut self, x: &mut [[f64; N]]) {
         vectorized(
             #[inline(always)]
-            || {
-                self.forward(self.analysis.supernodes(), x);
-                self.backward(x);
+            || match self.analysis.columns() {
+                Some(columns) => self.solve_by_columns(columns, x),
+                None => {
+                    self.forward(self.analysis.supernodes(), x);
+                    self.backward(x);
+                }
             },
         );
+    }
+
+    /// The same where the columns are so short that finding each supernode would take as long as using it.
+    #[inline(always)]
+    fn solve_by_columns<const N: usize>(&self, (starts, rows): (&[u32], &[u32]), x: &mut [[f64; N]]) {
+        let values = &self.values[..rows.len()];
+        for (j, ends) in starts.windows(2).enumerate() {
+            let column = ends[0] as usize..ends[1] as usize;
+            eliminate_column(j, &rows[column.clone()][1..], &values[column], x);
+        }
+        for (j, ends) in starts.windows(2).enumerate().rev() {
+            let below = ends[0] as usize + 1..ends[1] as usize;
+            substitute_column(j, &rows[below.clone()], &values[below], x);
+        }
     }
 
     /// XᵀA⁻¹X for `N` columns, which are zero but for the sum of some `rows`, each with its number.
@@ -112,11 +129,7 @@ impl<'a> Factor<'a> {
         for node in supernodes {
             let values = &self.values[node.offset..node.column(node.width)];
             if node.width == 1 {
-                let solved = x[node.first];
-                for (&row, &entry) in node.below.iter().zip(&values[1..]) {
-                    subtract(&mut x[row as usize], entry, &solved);
-                }
-                divide(&mut x[node.first], values[0]);
+                eliminate_column(node.first, node.below, values, x);
                 continue;
             }
             let is_dense = node.width * node.below.len() >= DENSE_ENTRIES;
@@ -151,11 +164,7 @@ impl<'a> Factor<'a> {
         for node in self.analysis.supernodes().rev() {
             let values = &self.values[node.offset..node.column(node.width)];
             if node.width == 1 {
-                let mut solved = x[node.first];
-                for (&row, &entry) in node.below.iter().zip(&values[1..]) {
-                    subtract(&mut solved, entry, &x[row as usize]);
-                }
-                x[node.first] = solved;
+                substitute_column(node.first, node.below, &values[1..], x);
                 continue;
             }
             let is_dense = node.width * node.below.len() >= DENSE_ENTRIES;
@@ -184,6 +193,27 @@ impl<'a> Factor<'a> {
     }
 }
 
+/// The forward step for column `j`, whose `values` are its pivot and then its entries in the rows `below`.
+#[inline(always)]
+fn eliminate_column<const N: usize>(j: usize, below: &[u32], values: &[f64], x: &mut [[f64; N]]) {
+    let solved = x[j];
+    for (&row, &entry) in below.iter().zip(&values[1..]) {
+        subtract(&mut x[row as usize], entry, &solved);
+    }
+    divide(&mut x[j], values[0]);
+}
+
+/// The backward step for column `j`, which has these `entries` in the rows `below`. The nearest row was solved last, so
+/// it is taken last, and the others need not wait for it.
+#[inline(always)]
+fn substitute_column<const N: usize>(j: usize, below: &[u32], entries: &[f64], x: &mut [[f64; N]]) {
+    let mut solved = x[j];
+    for (&row, &entry) in below.iter().zip(entries).rev() {
+        subtract(&mut solved, entry, &x[row as usize]);
+    }
+    x[j] = solved;
+}
+
 fn block_below<'a>(node: Supernode<'_>, values: &'a [f64]) -> MatRef<'a, f64> {
     MatRef::from_column_major_slice(values, node.height(), node.width).subrows(node.width, node.below.len())
 }
@@ -203,6 +233,6 @@ fn divide<const N: usize>(row: &mut [f64; N], pivot: f64) {
 #[inline(always)]
 fn subtract<const N: usize>(from: &mut [f64; N], scale: f64, row: &[f64; N]) {
     for lane in 0..N {
-        from[lane] -= scale * row[lane];
+        from[lane] = (-scale).mul_add(row[lane], from[lane]);
     }
 }

@@ -7,6 +7,7 @@ mod analysis;
 mod factor;
 mod inverse;
 mod ordering;
+mod panel;
 #[cfg(test)]
 mod tests;
 
@@ -14,3 +15,4 @@ pub use analysis::{Analysis, TooLarge};
 pub use factor::Factor;
 pub use inverse::SelectedInverse;
 pub use ordering::{EliminationTree, Graph};
+pub use panel::Panel;

@@ -14,6 +14,7 @@ use gp_base::linalg::solve_lower;
 use gp_kernels::internal::Radial;
 
 use super::expansion::{Expansion, Monomial, distinct};
+use crate::limit_kernel::factorial;
 
 /// The sd of the remainder at the data may be this many times that of the noise. A factor of ten loses two digits of
 /// the variance, and allows fewer knots.
@@ -50,10 +51,6 @@ struct Interior {
     added: Col<f64>,
     /// The features of the gap that holds the point.
     within: Col<f64>,
-}
-
-fn factorial(count: usize) -> f64 {
-    (1..=count).map(|k| k as f64).product()
 }
 
 /// ∫ τ^power e^-τ dτ from 0 to `end`, by a series of positive terms.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
 use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower};
-use gp_hsgp::internal::{SineColumns, Sums};
+use gp_hsgp::internal::{SineColumns, SineSeries, Sums};
 
 use crate::block::{BlockColumns, Shape};
 use crate::prior::PlacedColumns;
@@ -25,7 +25,7 @@ struct Block {
     weights: Range<usize>,
     storage: Storage,
     /// A stored block again, if it is series of sines end to end: a recurrence is faster than reading it.
-    series: Vec<(Range<usize>, SineColumns)>,
+    series: Vec<(Range<usize>, SineSeries)>,
 }
 
 /// A vector over predictors holds all rows of the first predictor, then all of the next.

@@ -220,6 +220,14 @@ impl WeightPosterior {
         packed.iter().zip(&self.active).for_each(|(packed, &j)| u[j] = *packed);
     }
 
+    /// z ← L⁻ᵀz, with an entry for every weight. Standard normal z become a draw of u less its mode.
+    pub fn spread(&mut self, z: &mut [f64]) {
+        let packed = &mut self.scratch[..self.active.len()];
+        packed.iter_mut().zip(&self.active).for_each(|(packed, &j)| *packed = z[j]);
+        self.factor.back(packed);
+        packed.iter().zip(&self.active).for_each(|(packed, &j)| z[j] = *packed);
+    }
+
     /// The number of active weights that are integrated.
     pub fn integrated(&self) -> usize {
         self.integrated

@@ -9,6 +9,7 @@ use gp_kernels::Covariance;
 
 use super::gaussian_data::{ExactTerms, GaussianData};
 use super::noise::{Fitted, Noise, Precision};
+use super::skeleton::Skeleton;
 use crate::back_end::{BackEnd, INFORMATION_STEP, Informed};
 use crate::dense::DenseBackEnd;
 use crate::quadratic::Quadratic;
@@ -16,8 +17,9 @@ use crate::quadratic::Quadratic;
 pub(super) struct ExactNoise<'a> {
     data: &'a GaussianData,
     terms: &'a ExactTerms,
-    /// Φ.
+    /// Φ. If it has a skeleton, only that is whitened.
     columns: &'a Mat<f64>,
+    skeleton: Option<&'a Skeleton>,
     back_end: DenseBackEnd<'a>,
     covariance: Covariance,
     variance: f64,
@@ -43,11 +45,13 @@ impl<'a> ExactNoise<'a> {
         back_end: DenseBackEnd<'a>,
         workload: Workload,
     ) -> Self {
-        let (rows, size) = columns.shape();
+        let skeleton = data.skeleton.as_ref();
+        let (rows, size) = skeleton.map_or(columns, |skeleton| &skeleton.columns).shape();
         Self {
             data,
             terms,
             columns,
+            skeleton,
             back_end,
             covariance: terms.covariance.clone(),
             variance: 1.0,
@@ -57,7 +61,7 @@ impl<'a> ExactNoise<'a> {
             likelihood: data.unit.clone(),
             rounding_error: 0.0,
             is_finished: false,
-            shift: vec![0.0; size],
+            shift: vec![0.0; columns.ncols()],
             integrated: Mat::zeros(rows, size),
             by_covariance: vec![0.0; terms.parameters.len()],
             by_noise: vec![0.0; rows],
@@ -69,15 +73,16 @@ impl<'a> ExactNoise<'a> {
         self.covariance.set_parameters(self.terms.parameters.iter().map(|&parameter| values[parameter]));
         let noise = |row| self.data.rows.noise_variance(row, self.variance);
         self.whitener.factor(&self.covariance, &self.terms.points, noise)?;
-        self.whitened.copy_from(self.columns);
+        self.whitened.copy_from(self.skeleton.map_or(self.columns, |skeleton| &skeleton.columns));
         // The last column, which is that of log σ, is zero.
-        self.whitener.whiten(self.whitened.subcols_mut(0, self.columns.ncols() - 1));
+        self.whitener.whiten(self.whitened.subcols_mut(0, self.integrated.ncols() - 1));
         self.alpha.copy_from_slice(&self.data.residuals);
         self.whitener.whiten(column_mut(&mut self.alpha));
         self.rounding_error = self.whitener.error();
         if let Some(stable) = self.whitener.stable() {
             for (j, factors) in &self.terms.polynomials {
-                self.whitened.col_mut(*j).copy_from(stable.whiten_monomial(factors));
+                let place = self.skeleton.map_or(*j, |skeleton| skeleton.place_of(*j));
+                self.whitened.col_mut(place).copy_from(stable.whiten_monomial(factors));
             }
             // Smooth residuals are far smaller once whitened, and that cancellation adds its own error.
             let (largest, norm) =
@@ -86,7 +91,10 @@ impl<'a> ExactNoise<'a> {
                 self.rounding_error += f64::EPSILON * ((largest / norm).ln() - stable.log_least()).exp();
             }
         }
-        self.likelihood.set_least_squares(self.whitened.as_ref(), &self.alpha);
+        match self.skeleton {
+            Some(skeleton) => skeleton.set_least_squares(self.whitened.as_ref(), &self.alpha, &mut self.likelihood),
+            None => self.likelihood.set_least_squares(self.whitened.as_ref(), &self.alpha),
+        }
         Ok(())
     }
 
@@ -97,7 +105,9 @@ impl<'a> ExactNoise<'a> {
         }
         self.back_end.mode(&mut self.shift);
         self.shift.iter_mut().zip(&self.likelihood.anchor).for_each(|(shift, anchor)| *shift -= anchor);
-        multiply_add(column_mut(&mut self.alpha), -1.0, self.whitened.as_ref(), column(&self.shift));
+        let gathered = self.skeleton.map(|skeleton| skeleton.gather(column(&self.shift)));
+        let shift = gathered.as_ref().map_or(column(&self.shift), Mat::as_ref);
+        multiply_add(column_mut(&mut self.alpha), -1.0, self.whitened.as_ref(), shift);
         self.whitener.finish_solve(column_mut(&mut self.alpha));
     }
 
@@ -140,10 +150,12 @@ impl<'a> ExactNoise<'a> {
     /// Writes the evidence's gradient by the covariance's parameters, and twice that by each row's noise variance.
     fn differentiate_covariance(&mut self, fit_weight: f64) {
         let root = self.back_end.covariance_root();
+        let gathered = self.skeleton.map(|skeleton| skeleton.gather_root(root));
+        let root = gathered.as_ref().map_or(root, Mat::as_ref);
         let rank = root.ncols();
         let mut integrated = self.integrated.as_mut().subcols_mut(0, rank);
         multiply(integrated.rb_mut(), self.whitened.as_ref(), root);
-        let explained = integrated.squared_norm_l2();
+        let explained = self.whitener.stable().map_or(0.0, |_| integrated.squared_norm_l2());
         self.whitener.finish_solve(integrated.rb_mut());
 
         if let Some(stable) = self.whitener.stable() {
@@ -176,8 +188,10 @@ impl<'a> ExactNoise<'a> {
         }
     }
 
+    /// A root of the covariance of the whitened columns' weights.
     fn root_with_profiled(&mut self) -> Mat<f64> {
-        self.back_end.posterior.root_with_profiled(&self.back_end.priors.current)
+        let root = self.back_end.posterior.root_with_profiled(&self.back_end.priors.current);
+        self.skeleton.map(|skeleton| skeleton.gather(root.as_ref())).unwrap_or(root)
     }
 }
 

@@ -7,6 +7,7 @@ use gp_exact::internal::{Conditioning, NoiseScale};
 use gp_kernels::Covariance;
 use gp_kernels::internal::Points;
 
+use super::skeleton::Skeleton;
 use crate::engine::Engine;
 use crate::quadratic::Quadratic;
 
@@ -68,6 +69,7 @@ pub struct GaussianData {
     pub(super) residuals: Vec<f64>,
     /// The exact terms, with Φ.
     pub(super) exact: Option<(ExactTerms, Mat<f64>)>,
+    pub(super) skeleton: Option<Skeleton>,
 }
 
 impl GaussianData {
@@ -86,7 +88,18 @@ impl GaussianData {
             back_end.expand(&weighted, &rows.counts, &mut unit);
             unit.squares = residuals.iter().zip(&weighted).map(|(a, b)| a * b).sum();
         }
-        Self { rows, unit, residuals, exact }
+        Self { rows, unit, residuals, exact, skeleton: None }
+    }
+
+    /// Lets exact terms whiten only as many of Φ's columns as span the rest. That takes as long as a few gradients, and
+    /// may cost the evidence its last digits, so it suits a sampler.
+    #[must_use]
+    pub fn with_skeleton(self) -> Self {
+        let find = |(terms, columns): &(ExactTerms, Mat<f64>)| {
+            let required = terms.polynomials.iter().map(|&(j, _)| j).chain([columns.ncols() - 1]);
+            Skeleton::new(columns.as_ref(), &required.collect::<Vec<_>>())
+        };
+        Self { skeleton: self.exact.as_ref().filter(|(terms, _)| terms.conditioning.is_none()).and_then(find), ..self }
     }
 
     /// Takes the likelihood at σ = 1 from a summary of a `total` of rows, for the dense back end. What is said of

@@ -6,6 +6,7 @@
 use std::f64::consts::TAU;
 
 use gp_base::Breakdown;
+use gp_base::simd::dot;
 use gp_family::internal::has_sigma;
 
 use super::evidence::{Conditional, EvidenceSolver, Response};
@@ -26,8 +27,9 @@ const MAX_HALVINGS: usize = 40;
 const NEAR: f64 = 1e-4;
 const SETTLED: f64 = 1e-9;
 
-/// A sampler's search and its emulator stop before a step below this. The evidence is then within about 1e-4.
-const ROUGHLY_SETTLED: f64 = 1e-6;
+/// A sampler's search and its emulator stop before a step below this. They add that step's effect on the evidence to
+/// first order, which leaves an error of about this size.
+const ROUGHLY_SETTLED: f64 = 2e-5;
 
 /// A flat weight that still moves by this share of its natural size is on its way to infinity.
 const DRIFTING: f64 = 1e-3;
@@ -240,7 +242,7 @@ impl<'a> LaplaceSolver<'a> {
             if is_concave && (is_settled || (self.is_rough && decrement < ROUGHLY_SETTLED && drift < DRIFTING)) {
                 self.is_warm = true;
                 let log_determinant = self.back_end.log_determinant() - self.back_end.flat_count() as f64 * TAU.ln();
-                return Ok(objective + self.response.log_constant - 0.5 * log_determinant);
+                return Ok(objective + self.response.log_constant + 0.5 * (decrement - log_determinant));
             }
             // Rounding sets a floor under the decrement, which shows as a failure to shrink.
             let has_stalled = decrement < NEAR && decrement > 0.5 * last_decrement;
@@ -250,6 +252,15 @@ impl<'a> LaplaceSolver<'a> {
                 self.step(if decrement < NEAR { f64::NEG_INFINITY } else { objective - 1e-13 * objective.abs() })?;
         }
         Err(Breakdown::NoMode)
+    }
+
+    /// What the Newton step that was not taken would add to -log det P/2, whose gradient is in `by_eta`. With thousands
+    /// of weights that is many times the step's length in sds.
+    fn change_of_determinant(&mut self) -> f64 {
+        let ends = self.target.weights.iter().zip(&self.current.weights);
+        self.trial.weights.iter_mut().zip(ends).for_each(|(step, (to, from))| *step = to - from);
+        self.back_end.multiply(&self.trial.weights, &mut self.eta);
+        dot(&self.by_eta, &self.eta)
     }
 
     /// The squared length of the Newton step in posterior sds, and the largest step of a flat weight, which under
@@ -285,7 +296,7 @@ impl EvidenceSolver for LaplaceSolver<'_> {
             }
         });
         self.back_end.pull_back(&self.likelihood, 1.0, Some(&self.by_eta), gradient);
-        Ok(log_evidence)
+        Ok(log_evidence + if self.is_rough { self.change_of_determinant() } else { 0.0 })
     }
 
     fn condition(&mut self, values: &[f64]) -> Result<Conditional, Breakdown> {

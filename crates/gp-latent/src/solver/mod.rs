@@ -14,6 +14,7 @@ mod noise;
 mod non_centred;
 mod perturbed;
 mod residuals;
+mod skeleton;
 mod whitened;
 
 pub use evidence::{Conditional, EvidenceSolver, Response};

@@ -116,6 +116,7 @@ impl BackEnd for SparseBackEnd<'_> {
         let (engine, sparse) = (self.engine, &mut likelihood.sparse);
         gradient.clone_into(&mut sparse.rows.gradient);
         curvature.clone_into(&mut sparse.rows.curvature);
+        sparse.roots.take();
         engine.training.project(gradient, &mut sparse.node_gradient, &mut sparse.dense_gradient);
         for (gradient, &node) in
             likelihood.gradient.iter_mut().zip(&engine.nodes.state).filter(|(_, node)| **node != NONE)
@@ -124,7 +125,7 @@ impl BackEnd for SparseBackEnd<'_> {
         }
         engine.dense_weights.iter().zip(&sparse.dense_gradient).for_each(|(&j, value)| likelihood.gradient[j] = *value);
         let parts = (&mut sparse.entries[..], &mut sparse.coupling[..], &mut likelihood.curvature);
-        engine.training.gram(curvature, &engine.place_among_touched, parts, &mut self.scratch.panel);
+        engine.training.gram(curvature, &engine.place_among_touched, parts, &mut self.scratch.weighted);
 
         // The nodes' prior is centred at zero, so the gradient is carried there from their anchor.
         self.gather(&likelihood.anchor);
@@ -208,13 +209,7 @@ impl BackEnd for SparseBackEnd<'_> {
     }
 
     fn draw(&mut self, likelihood: &Quadratic, scale: f64, random: &mut Random, weights: &mut [f64]) {
-        let shape = self.shape();
-        let normals: Vec<f64> = (0..shape.varying * shape.rows).map(|_| random.normal()).collect();
-        let mut row_noise = vec![0.0; shape.length()];
-        let roots = RowMatrices::new(shape, &likelihood.sparse.rows.curvature).roots();
-        roots.multiply_add(&mut row_noise, scale * self.precision.sqrt(), false, &normals);
-        let prior_noise = self.prior_noise(scale, random);
-        self.perturb(likelihood, &row_noise, &prior_noise, weights);
+        self.draw_in_two_steps(likelihood, scale, random, weights);
     }
 
     fn draw_dense(&mut self, _: &Quadratic, scale: f64, random: &mut Random, weights: &mut [f64]) {

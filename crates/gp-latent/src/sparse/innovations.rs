@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use faer::Mat;
-use gp_base::simd::dot;
+use gp_base::simd::{dot, vectorized};
 
 use super::prior_entries::{semidefinite_cholesky, solve_and_transpose};
 use super::row_columns::{add_scaled, short_dot};
@@ -91,9 +91,18 @@ impl Innovations {
     /// Writes the block's states `x` for this `noise`.
     pub fn forward(&self, noise: &[f64], x: &mut [f64]) {
         match self.order {
-            Some(1) => self.along_chain::<1>(noise, x),
-            Some(2) => self.along_chain::<2>(noise, x),
-            Some(3) => self.along_chain::<3>(noise, x),
+            Some(1) => vectorized(
+                #[inline(always)]
+                || self.along_chain::<1>(noise, x),
+            ),
+            Some(2) => vectorized(
+                #[inline(always)]
+                || self.along_chain::<2>(noise, x),
+            ),
+            Some(3) => vectorized(
+                #[inline(always)]
+                || self.along_chain::<3>(noise, x),
+            ),
             None if self.copies == 1 => {
                 for (class, weights) in units(&self.classes, &self.runs) {
                     let (root, x) = (&self.matrices[class.offset..], &mut x[weights.clone()]);
@@ -143,6 +152,7 @@ impl Innovations {
     }
 
     /// A class's R and T, by columns. T is zero at the start of a chain.
+    #[inline(always)]
     fn matrices_of<const N: usize>(&self, class: &Class) -> [[[f64; N]; N]; 2] {
         let entry = |j: usize, i: usize| self.matrices[class.offset + j * N + i];
         let root = from_fn(|j| from_fn(|i| if i >= j { entry(j, i) } else { 0.0 }));
@@ -150,6 +160,7 @@ impl Innovations {
     }
 
     /// The state and a run's matrices stay in registers, so a unit takes only as long as it must wait for the last.
+    #[inline(always)]
     fn along_chain<const N: usize>(&self, noise: &[f64], x: &mut [f64]) {
         let copies = self.copies;
         for copy in 0..copies {
@@ -157,9 +168,8 @@ impl Innovations {
             for &(class, length) in &self.runs {
                 let [root, transition] = self.matrices_of::<N>(&self.classes[class]);
                 for _ in 0..length {
-                    let (innovation, carried) =
-                        (times(&root, from_fn(|j| noise[first + j * copies])), times(&transition, state));
-                    state = from_fn(|i| innovation[i] + carried[i]);
+                    let innovation = add_product([0.0; N], &root, from_fn(|j| noise[first + j * copies]));
+                    state = add_product(innovation, &transition, state);
                     (0..N).for_each(|i| x[first + i * copies] = state[i]);
                     first += N * copies;
                 }
@@ -232,10 +242,15 @@ fn units<'a>(classes: &'a [Class], runs: &[(usize, usize)]) -> impl Iterator<Ite
     each.scan(0, |next, class| Some((class, std::mem::replace(next, *next + class.size)..*next)))
 }
 
-/// A matrix, which is given by its `columns`, times `x`.
+/// `sum` plus a matrix, which is given by its `columns`, times `x`. Call it inside [`vectorized`].
 #[inline(always)]
-fn times<const N: usize>(columns: &[[f64; N]; N], x: [f64; N]) -> [f64; N] {
-    from_fn(|i| (1..N).fold(columns[0][i] * x[0], |sum, j| sum + columns[j][i] * x[j]))
+fn add_product<const N: usize>(mut sum: [f64; N], columns: &[[f64; N]; N], x: [f64; N]) -> [f64; N] {
+    for (column, x) in columns.iter().zip(x) {
+        for (sum, entry) in sum.iter_mut().zip(column) {
+            *sum = entry.mul_add(x, *sum);
+        }
+    }
+    sum
 }
 
 /// The reverse-mode rule for a Cholesky factor R: the gradient by the covariance is R⁻ᵀSR⁻¹/2, for the symmetric S whose

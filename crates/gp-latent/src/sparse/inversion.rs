@@ -77,7 +77,7 @@ impl SparseBackEnd<'_> {
     fn add_panel<const N: usize>(&mut self, root: MatRef<'_, f64>, columns: Range<usize>, rows: &mut RowOutput<'_>) {
         self.solve_touched::<N>(root.ncols(), columns.clone());
         let (engine, root) = (self.engine, root.subcols(columns.start, columns.len()));
-        let panel = self.scratch.panel.as_chunks_mut::<N>().0;
+        let panel = self.scratch.panel.rows::<N>();
         let entries = self.inverse.iter_mut().zip(engine.prior_entries());
         vectorized(
             #[inline(always)]

@@ -15,7 +15,8 @@
 //!
 //! for the likelihood's curvature H. Then |det K| = det D · det(H + BᵀD⁻¹B), and the corner of K⁻¹ is the posterior
 //! covariance. If a chain is eliminated in the order of its input, multipliers before states, the pivots are the
-//! Kalman filter's predicted covariances and filtered precisions. So the factor is as stable as that filter.
+//! Kalman filter's predicted covariances and filtered precisions. So the factor is as stable as that filter. Only at
+//! a gap that is wide enough may the `ordering` depart from that.
 //!
 //! A block of nearest neighbours has a sparse precision, which joins H as it is.
 

@@ -8,6 +8,7 @@ use gp_base::linalg::Singular;
 
 use super::engine::SparseEngine;
 use super::innovations::Innovations;
+use super::row_columns::RowColumns;
 use crate::block::Shape;
 use crate::dense::{PriorGradient, WeightPosterior};
 use crate::prior::{BlockPriors, WeightPrior};
@@ -19,8 +20,7 @@ pub(crate) struct NonCentred<'a> {
     innovations: Vec<Innovations>,
     /// Each independent local weight, with its h.
     independent: Vec<(usize, f64)>,
-    /// Each touched node, with its weight.
-    touched: Vec<(usize, usize)>,
+    columns: RowColumns,
     precision: f64,
     dense_prior: WeightPrior,
     dense_likelihood: Quadratic,
@@ -30,7 +30,6 @@ pub(crate) struct NonCentred<'a> {
     unscaled: Vec<f64>,
     by_unscaled: Vec<f64>,
     by_log_scale: Vec<f64>,
-    on_nodes: Vec<f64>,
     /// For the dense weights: z, the weights or the gradient by them, and the gradient by z.
     on_dense: [Vec<f64>; 3],
 }
@@ -59,7 +58,7 @@ impl SparseEngine {
             priors: self.priors.clone(),
             innovations: self.priors.correlated.iter().map(Innovations::new).collect(),
             independent: independent.map(|j| (j, curvatures[j].max(0.0))).collect(),
-            touched: self.touched.iter().map(|&node| (node as usize, weight_of(node))).collect(),
+            columns: self.training.over_weights(&self.nodes.weight),
             precision: 1.0,
             dense_prior: WeightPrior { roles, ..WeightPrior::standard(size) },
             dense_likelihood: Quadratic {
@@ -73,7 +72,6 @@ impl SparseEngine {
             unscaled,
             by_unscaled,
             by_log_scale,
-            on_nodes: vec![0.0; self.nodes.count()],
             on_dense: [(); 3].map(|()| vec![0.0; size]),
         }
     }
@@ -86,7 +84,7 @@ impl NonCentred<'_> {
 
     /// The number of local weights that some row reads.
     pub fn local_weights(&self) -> usize {
-        self.touched.len()
+        self.engine.touched.len()
     }
 
     /// About how many multiplications a change of the parameters takes.
@@ -130,14 +128,13 @@ impl NonCentred<'_> {
             .zip(&self.unscaled)
             .zip(&self.priors.current.scale)
             .for_each(|((w, x), scale)| *w = scale * x);
-        self.touched.iter().for_each(|&(node, j)| self.on_nodes[node] = weights[j]);
 
         let ([dense_z, dense_weights, _], places) = (&mut self.on_dense, &self.engine.dense_weights);
         dense_z.iter_mut().zip(places).for_each(|(own, &j)| *own = z[j]);
         twice_log_prior -= self.dense.transform(&self.dense_prior, dense_z, dense_weights)
             + self.dense.log_determinant(&self.dense_prior);
         places.iter().zip(&*dense_weights).for_each(|(&j, weight)| weights[j] = *weight);
-        self.engine.training.multiply(&self.on_nodes, dense_weights, predictors);
+        self.columns.multiply(weights, dense_weights, predictors);
         0.5 * twice_log_prior
     }
 
@@ -145,17 +142,16 @@ impl NonCentred<'_> {
     /// parameters and that `by_z`, and returns that by the logarithm of the precision.
     pub fn pull_back(&mut self, z: &[f64], by_predictors: &[f64], gradient: &mut [f64], by_z: &mut [f64]) -> f64 {
         let [dense_z, by_dense, by_dense_z] = &mut self.on_dense;
-        self.engine.training.project(by_predictors, &mut self.on_nodes, by_dense);
+        self.columns.project(by_predictors, &mut self.by_unscaled, by_dense);
         self.dense.invert();
         let mut by_log_precision =
             self.dense.whitened_gradient(&self.dense_prior, dense_z, by_dense, by_dense_z, &mut self.by_dense_prior);
 
-        self.by_unscaled.fill(0.0);
-        self.touched
-            .iter()
-            .for_each(|&(node, j)| self.by_unscaled[j] = self.priors.current.scale[j] * self.on_nodes[node]);
-        let by_weights = self.by_unscaled.iter().zip(&self.unscaled);
-        self.by_log_scale.iter_mut().zip(by_weights).for_each(|(by_log_scale, (by_x, x))| *by_log_scale = by_x * x);
+        let weights = self.by_unscaled.iter_mut().zip(&self.unscaled).zip(&self.priors.current.scale);
+        for (by_log_scale, ((by_x, x), scale)) in self.by_log_scale.iter_mut().zip(weights) {
+            *by_x *= scale;
+            *by_log_scale = *by_x * x;
+        }
         for (k, &j) in self.engine.dense_weights.iter().enumerate() {
             (by_z[j], self.by_log_scale[j]) = (by_dense_z[k], self.by_dense_prior.log_scale[k]);
         }

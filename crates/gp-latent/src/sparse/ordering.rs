@@ -2,8 +2,13 @@
 //!
 //! Without chains, this is the approximate minimum degree order. A chain is stable only in the order of its input, so
 //! with chains a few orders that respect this are compared by their cost.
+//!
+//! That order is dear where the chains of many levels meet a shared term: each site is filled with all the shared sites
+//! before it, and a level costs the cube of its length. Nested dissection (George, 1973) makes that the square. It cuts
+//! a chain in the middle and eliminates both halves first, so it is used only where the gaps allow a cut.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use gp_base::sparse::{EliminationTree, Graph};
 
@@ -11,6 +16,12 @@ use crate::sparsity::{Chain, Sparsity, Units};
 
 /// No more orders than this are compared. Only a model with five or more sparse terms has so many.
 const MOST_CANDIDATES: usize = 40;
+
+/// A run of so few sites is not worth cutting.
+const LONGEST_UNCUT: usize = 7;
+
+/// Cuts cost a few digits, so they must save this factor in the operations.
+const WORTH_OF_DIGITS: f64 = 3.0;
 
 /// The size of one sparse factorisation.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -84,7 +95,7 @@ impl<'a> UnitGraph<'a> {
         (block, vertex as usize - self.starts[block])
     }
 
-    fn vertices(&self, block: usize) -> std::ops::Range<u32> {
+    fn vertices(&self, block: usize) -> Range<u32> {
         self.starts[block] as u32..self.starts[block + 1] as u32
     }
 
@@ -99,14 +110,31 @@ impl<'a> UnitGraph<'a> {
             0 | 1 if !self.has_links => (0..self.graph.size() as u32).collect(),
             _ => self.graph.minimum_degree_order(),
         };
+        let cheapest = |all_sweeps: &[Vec<Vec<u32>>]| {
+            let candidates = all_sweeps.iter().flat_map(|sweeps| {
+                let waits = rising_sequences(free.len(), sweeps.len()).into_iter().take(MOST_CANDIDATES / 2);
+                waits.map(|waits| self.interleave(sweeps, free.iter().copied().zip(waits), &by_degree))
+            });
+            let costed = candidates.map(|order| self.evaluate(&order));
+            costed.min_by(|a, b| a.1.operations.total_cmp(&b.1.operations)).unwrap_or_default()
+        };
         let mut sweeps = vec![self.sweeps(true), self.sweeps(false)];
         sweeps.dedup();
-        let candidates = sweeps.iter().flat_map(|sweeps| {
-            let waits = rising_sequences(free.len(), sweeps.len()).into_iter().take(MOST_CANDIDATES / 2);
-            waits.map(|waits| self.interleave(sweeps, free.iter().copied().zip(waits), &by_degree))
-        });
-        let costed = candidates.map(|order| self.evaluate(&order));
-        costed.min_by(|a, b| a.1.operations.total_cmp(&b.1.operations)).unwrap_or_default()
+        let (whole, dissected) = (cheapest(&sweeps), sweeps[0].iter().map(|sweep| self.dissected(sweep)).collect());
+        let cut = (dissected != sweeps[0]).then(|| cheapest(&[dissected]));
+        cut.filter(|cut| WORTH_OF_DIGITS * cut.1.operations < whole.1.operations).unwrap_or(whole)
+    }
+
+    /// The same `sweep` by nested dissection, if it is that of a single chain with levels.
+    fn dissected(&self, sweep: &[u32]) -> Vec<u32> {
+        let block = self.unit(sweep[0]).0;
+        let is_alone = |chain: &&Chain| chain.grouping.is_some() && chain.sites.len() == sweep.len();
+        let Some(chain) = self.chain(block).filter(is_alone) else { return sweep.to_vec() };
+        let mut sites = Vec::with_capacity(sweep.len());
+        for level in chain.sites.chunk_by(|a, b| a.0 == b.0) {
+            dissect(chain, sites.len()..sites.len() + level.len(), &mut sites);
+        }
+        sites.into_iter().map(|site| (self.starts[block] + site) as u32).collect()
     }
 
     /// The chains' vertices, in passes along one input each. A pass takes one level after another if it is `by_level`,
@@ -187,6 +215,20 @@ impl<'a> UnitGraph<'a> {
     }
 }
 
+/// Appends a run of a `chain`'s `sites` to an `order`: those on either side of one near its middle, and then that one.
+fn dissect(chain: &Chain, sites: Range<usize>, order: &mut Vec<usize>) {
+    let (middle, quarter) = (sites.start.midpoint(sites.end), sites.len() / 4);
+    let may_cut = |&site: &usize| sites.len() > LONGEST_UNCUT && chain.gap(site + 1) >= chain.narrowest_cut;
+    match (middle - quarter..middle + quarter).filter(may_cut).min_by_key(|site| site.abs_diff(middle)) {
+        Some(cut) => {
+            dissect(chain, sites.start..cut, order);
+            dissect(chain, cut + 1..sites.end, order);
+            order.push(cut);
+        }
+        None => order.extend(sites),
+    }
+}
+
 /// All sequences of this `length` that never fall, of numbers from 0 to `most`.
 fn rising_sequences(length: usize, most: usize) -> Vec<Vec<usize>> {
     (0..length).fold(vec![Vec::new()], |shorter, _| {
@@ -195,4 +237,26 @@ fn rising_sequences(length: usize, most: usize) -> Vec<Vec<usize>> {
         };
         shorter.into_iter().flat_map(extend).take(MOST_CANDIDATES).collect()
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The operations for twenty levels of so many `sites`, which all meet one shared chain.
+    fn operations(sites: usize, narrowest_cut: f64) -> f64 {
+        let chain = |levels: usize| {
+            let all = (0..levels * sites).map(|site| (site / sites, (site % sites) as f64)).collect();
+            let grouping = (levels > 1).then_some(1);
+            let units = Units::Chain(Chain { order: 2, copies: 1, axis: 0, grouping, sites: all, narrowest_cut });
+            Sparsity { units, first_of_row: (0..20 * sites).map(|row| 2 * (row % (levels * sites))).collect() }
+        };
+        elimination_cost(&[&chain(1), &chain(20)]).operations
+    }
+
+    #[test]
+    fn chains_are_cut_only_where_their_gaps_allow() {
+        assert!(operations(100, 0.5) < operations(100, 1.5) / WORTH_OF_DIGITS);
+        assert_eq!(operations(100, 1.5), operations(100, f64::INFINITY));
+    }
 }

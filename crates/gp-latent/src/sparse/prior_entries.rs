@@ -170,6 +170,9 @@ impl Correlated {
 
     /// If these are covariance matrices: writes each weight's prior variance at its multiplier, and the least curvature
     /// that it may have at its state. Its `values` start at `next`.
+    ///
+    /// Just after a cut in a chain, a multiplier's pivot is the innovation's variance alone. What is later subtracted is
+    /// as large as its reciprocal, so it too is set beside the prior variance, which is 1.
     pub(super) fn write_pivot_sizes(
         &self,
         (values, next): (&[f64], &mut usize),
@@ -178,6 +181,9 @@ impl Correlated {
     ) {
         let are_matrices = matches!(*self.units, Units::Matrices { .. });
         self.for_each_unit(next, |unit, start| {
+            if unit.is_linked && state[unit.first - 1] > multiplier[unit.first] {
+                sizes[multiplier[unit.first] as usize] = 1.0;
+            }
             let diagonal = (0..unit.size)
                 .filter(|_| are_matrices)
                 .map(|j| (unit.first + j, -values[start + j * unit.size - j * j.saturating_sub(1) / 2]));
@@ -243,11 +249,11 @@ impl Correlated {
             unrolled!((unit.size, unit.copies), (size, copies) => for copy in 0..copies {
                 // Each entry is overwritten only once the others no longer need it.
                 for step in 0..size {
-                    let (i, at) = (if is_transposed { step } else { size - 1 - step }, |k: usize| k * copies + copy);
-                    x[at(i)] = match is_transposed {
-                        true => (i..size).map(|k| root[i * size + k] * x[at(k)]).sum(),
-                        false => (0..=i).map(|k| root[k * size + i] * x[at(k)]).sum(),
-                    };
+                    let (i, mut sum) = (if is_transposed { step } else { size - 1 - step }, 0.0);
+                    for k in if is_transposed { i..size } else { 0..i + 1 } {
+                        sum += root[i.min(k) * size + i.max(k)] * x[k * copies + copy];
+                    }
+                    x[i * copies + copy] = sum;
                 }
             });
         }

@@ -47,6 +47,16 @@ impl RowColumns {
         Self { pairs, ..self }
     }
 
+    /// The same columns for products alone, with each node in the place of its `weight`.
+    pub fn over_weights(&self, weight: &[u32]) -> Self {
+        let mut local = self.local.clone();
+        local
+            .iter_mut()
+            .flat_map(|(_, columns)| &mut columns.firsts)
+            .for_each(|first| *first = weight[*first] as usize);
+        Self::new(self.shape, self.dense.clone(), self.spans.clone(), local)
+    }
+
     /// Each node that one `predictor` reads in a `row`, with its multiplier.
     pub fn nodes_of(&self, predictor: usize, row: usize) -> impl Iterator<Item = (usize, f64)> {
         self.local_of(predictor)
@@ -77,18 +87,25 @@ impl RowColumns {
             for_each(out.chunks_mut(TASK_ROWS).enumerate(), |(task, out)| {
                 let columns = self.dense_of(predictor).subcols(task * TASK_ROWS, out.len());
                 multiply(column_mut(out), columns.transpose(), column(&dense[self.spans[predictor].clone()]));
-                self.local_of(predictor).for_each(|columns| columns.add_product(task * TASK_ROWS, nodes, out));
+                self.local_of(predictor).for_each(|columns| columns.add_product(task * TASK_ROWS, 1.0, nodes, out));
             });
         }
     }
 
     /// Writes Φᵀ values for the `nodes` and for the `dense` weights.
     pub fn project(&self, values: &[f64], nodes: &mut [f64], dense: &mut [f64]) {
-        nodes.fill(0.0);
+        self.project_on_nodes(values, nodes);
         dense.fill(0.0);
         for (predictor, values) in values.chunks(self.shape.rows).enumerate() {
             multiply(column_mut(&mut dense[self.spans[predictor].clone()]), self.dense_of(predictor), column(values));
-            self.local_of(predictor).for_each(|columns| columns.add_projection(values, nodes));
+        }
+    }
+
+    /// The same for the `nodes` alone.
+    pub fn project_on_nodes(&self, values: &[f64], nodes: &mut [f64]) {
+        nodes.fill(0.0);
+        for (predictor, columns) in &self.local {
+            columns.add_projection(&values[self.shape.rows_of(*predictor)], nodes);
         }
     }
 

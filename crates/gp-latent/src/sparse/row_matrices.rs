@@ -6,6 +6,7 @@ use super::prior_entries::semidefinite_cholesky;
 use crate::block::Shape;
 
 /// The matrices among the varying predictors. Entries are stored as the likelihood's curvature is.
+#[derive(Debug, Clone)]
 pub(crate) struct RowMatrices {
     shape: Shape,
     pub(super) values: Vec<f64>,

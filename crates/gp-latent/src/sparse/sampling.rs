@@ -3,8 +3,12 @@
 //! Add noise of covariance W to the likelihood's gradient in the rows, and noise of the prior's own covariance to the
 //! prior's equations. The mode of that perturbed problem is then an exact draw from the posterior.
 
+use gp_base::Random;
+
 use super::inversion::Through;
-use super::workspace::SparseBackEnd;
+use super::row_matrices::RowMatrices;
+use super::workspace::{Scratch, SparseBackEnd};
+use crate::back_end::BackEnd;
 use crate::quadratic::Quadratic;
 
 impl SparseBackEnd<'_> {
@@ -44,15 +48,57 @@ impl SparseBackEnd<'_> {
     /// noise for each weight.
     pub fn perturb(&mut self, likelihood: &Quadratic, row_noise: &[f64], prior_noise: &[f64], weights: &mut [f64]) {
         weights.copy_from_slice(prior_noise);
-        self.multiply_by_roots(false, weights);
+        let mut drawn = self.place_prior_noise(weights);
+        self.solve(likelihood, row_noise, &mut drawn);
+        self.finish_draw(drawn, weights);
+    }
+
+    /// Writes a draw of the `weights` with its spread multiplied by `scale`. The dense weights come from their own
+    /// factor, and only the nodes are perturbed, given those. That spares a solve and a pass over the dense columns.
+    pub(super) fn draw_in_two_steps(
+        &mut self,
+        likelihood: &Quadratic,
+        scale: f64,
+        random: &mut Random,
+        weights: &mut [f64],
+    ) {
+        let (engine, shape) = (self.engine, self.shape());
+        weights.fill_with(|| scale * random.normal());
+        let mut drawn = self.place_prior_noise(weights);
+        let (nodes, dense) = drawn.split_at_mut(engine.nodes.count());
+        self.dense.spread(dense);
+        let changes = self.scratch.dense.iter_mut().zip(&*dense).zip(&self.dense_prior.scale);
+        changes.for_each(|((change, u), scale)| *change = scale * u);
+
+        let Scratch { rows: row_noise, weighted: normals, nodes: projected, .. } = &mut self.scratch;
+        normals.resize(shape.varying * shape.rows, 0.0);
+        normals.fill_with(|| random.normal());
+        row_noise.clear();
+        row_noise.resize(shape.length(), 0.0);
+        let rows = &likelihood.sparse.rows;
+        let roots = likelihood.sparse.roots.get_or_init(|| RowMatrices::new(shape, &rows.curvature).roots());
+        roots.multiply_add(row_noise, scale * self.precision.sqrt(), false, normals);
+        engine.training.project_on_nodes(row_noise, projected);
+        nodes.iter_mut().zip(&*projected).zip(&self.scales).for_each(|((x, noise), scale)| *x += scale * noise);
+        self.substitute(likelihood, nodes);
+        self.finish_draw(drawn, weights);
+    }
+
+    /// The right-hand side in standard coordinates that comes of each weight's standard normal `noise`, which is spoilt.
+    fn place_prior_noise(&mut self, noise: &mut [f64]) -> Vec<f64> {
+        self.multiply_by_roots(false, noise);
         let mut drawn = std::mem::take(&mut self.drawn);
         drawn.clear();
         drawn.resize(self.mode.len(), 0.0);
-        self.for_each_noise(|j, place| drawn[place] = weights[j]);
-        self.solve(likelihood, row_noise, &mut drawn);
-        drawn.iter_mut().zip(&self.mode).for_each(|(drawn, mode)| *drawn += mode);
-        self.write_weights(&drawn, weights);
-        self.drawn = drawn;
+        self.for_each_noise(|j, place| drawn[place] = noise[j]);
+        drawn
+    }
+
+    /// Adds the mode to a `departure` from it, and writes the `weights` there.
+    fn finish_draw(&mut self, mut departure: Vec<f64>, weights: &mut [f64]) {
+        departure.iter_mut().zip(&self.mode).for_each(|(drawn, mode)| *drawn += mode);
+        self.write_weights(&departure, weights);
+        self.drawn = departure;
     }
 
     /// Solves for the adjoint of an objective that has this gradient `by_predictors`.
@@ -81,7 +127,7 @@ impl SparseBackEnd<'_> {
     }
 
     /// Standard normal noise times `scale` for each weight that has any.
-    pub(super) fn prior_noise(&self, scale: f64, random: &mut gp_base::Random) -> Vec<f64> {
+    pub(super) fn prior_noise(&self, scale: f64, random: &mut Random) -> Vec<f64> {
         let roles = self.priors.current.roles.iter();
         roles.map(|role| if role.is_normal() { scale * random.normal() } else { 0.0 }).collect()
     }

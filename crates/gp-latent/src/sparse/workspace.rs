@@ -7,21 +7,17 @@ use std::ops::Range;
 
 use faer::MatRef;
 use gp_base::linalg::{Singular, column, column_mut, multiply, multiply_add, multiply_add_lower};
-use gp_base::simd::vectorized;
-use gp_base::sparse::{Factor, SelectedInverse};
+use gp_base::sparse::{Factor, Panel, SelectedInverse};
 
 use super::engine::SparseEngine;
 use super::prior_entries::UnitScratch;
-use super::row_columns::{mirror_lower, short_dot};
+use super::row_columns::mirror_lower;
 use crate::dense::{LOST_PIVOT, PriorGradient, WeightPosterior};
 use crate::prior::{BlockPriors, WeightPrior};
 use crate::quadratic::Quadratic;
 
 /// So many columns fill the vector registers.
 pub(super) const WIDEST_PANEL: usize = 16;
-
-/// A solve takes at least as long as a product with so many dense columns.
-const KEPT_COLUMNS: usize = 24;
 
 /// Calls a method that is generic in a panel's width, on panels that cover so many columns. It passes each panel's
 /// columns. A narrow panel is padded to the next power of two.
@@ -63,9 +59,6 @@ pub(crate) struct SparseBackEnd<'a> {
     pub(super) reduced: Quadratic,
     pub(super) dense: WeightPosterior,
     pub(super) by_dense_prior: PriorGradient,
-    /// K⁻¹S [G b] · precision at every node, in panels, if it is small enough to keep. It then spares each solve with P
-    /// one of its two solves with K.
-    solved: Vec<f64>,
     /// In standard coordinates: the mode, the latest draw, and P⁻¹ times the gradient by the weights.
     pub(super) mode: Vec<f64>,
     pub(super) drawn: Vec<f64>,
@@ -84,7 +77,8 @@ pub(super) struct Scratch {
     pub dense: Vec<f64>,
     pub dense_gradient: Vec<f64>,
     pub touched: Vec<f64>,
-    pub panel: Vec<f64>,
+    pub panel: Panel,
+    pub weighted: Vec<f64>,
     pub rows: Vec<f64>,
     pub weights: [Vec<f64>; 2],
     pub root: Option<faer::Mat<f64>>,
@@ -111,7 +105,6 @@ impl SparseEngine {
             reduced: Quadratic::zeros(size),
             dense: WeightPosterior::new(size, 0),
             by_dense_prior: PriorGradient::new(size, 0),
-            solved: Vec::new(),
             mode: vec![0.0; nodes + size],
             drawn: Vec::new(),
             adjoint: Vec::new(),
@@ -120,12 +113,6 @@ impl SparseEngine {
             is_inverted: false,
             scratch: Scratch { nodes: vec![0.0; nodes], dense, dense_gradient, ..Scratch::default() },
         }
-    }
-
-    /// Whether multiplying by K⁻¹SG takes less time than a solve, which waits for each node in turn.
-    fn keeps_solved(&self) -> bool {
-        let nodes = self.nodes.count();
-        self.dense_weights.len() * nodes <= KEPT_COLUMNS * nodes + 4 * self.analysis.factor_length()
     }
 
     /// Gᵀ, with a column for each touched node.
@@ -198,8 +185,7 @@ impl SparseBackEnd<'_> {
             row[..size].iter_mut().zip(&likelihood.sparse.coupling[k * size..]).for_each(|(to, from)| *to = *from);
             row[size] = likelihood.sparse.node_gradient[node as usize];
         }
-        self.solved.clear();
-        in_panels!(size + 1, columns => self.solve_and_keep(size + 1, columns));
+        in_panels!(size + 1, columns => self.solve_in_place(size + 1, columns));
         let solved = MatRef::from_row_major_slice(&self.scratch.touched, engine.touched.len(), size + 1);
         multiply_add_lower(self.reduced.curvature.as_mut(), -self.precision, coupling, solved.subcols(0, size));
         mirror_lower(&mut self.reduced.curvature);
@@ -215,24 +201,17 @@ impl SparseBackEnd<'_> {
         dense.copy_from_slice(&self.dense.mode_by_weight);
         self.dense.mode(&self.dense_prior, &mut self.scratch.dense);
         self.scratch.dense.iter_mut().zip(&self.reduced.anchor).for_each(|(shift, anchor)| *shift -= anchor);
-        if self.engine.keeps_solved() {
-            nodes.fill(0.0);
-            self.subtract_solved(-1.0, nodes);
-        } else {
-            for ((node, gradient), scale) in nodes.iter_mut().zip(&likelihood.sparse.node_gradient).zip(&self.scales) {
-                *node = self.precision * scale * gradient;
-            }
-            self.substitute(likelihood, nodes);
+        for ((node, gradient), scale) in nodes.iter_mut().zip(&likelihood.sparse.node_gradient).zip(&self.scales) {
+            *node = self.precision * scale * gradient;
         }
+        self.substitute(likelihood, nodes);
         self.mode = mode;
     }
 
     /// Writes K⁻¹S · precision · X to the scratch panel. X is some `columns` of the matrix that the scratch holds at the
     /// touched nodes, in rows of this `length`.
     pub(super) fn solve_touched<const N: usize>(&mut self, length: usize, columns: Range<usize>) {
-        self.scratch.panel.clear();
-        self.scratch.panel.resize(N * self.engine.nodes.count(), 0.0);
-        let panel = self.scratch.panel.as_chunks_mut::<N>().0;
+        let panel = self.scratch.panel.reset::<N>(self.engine.nodes.count());
         for (row, &node) in self.scratch.touched.chunks(length).zip(&self.engine.touched) {
             let scale = self.precision * self.scales[node as usize];
             panel[node as usize].iter_mut().zip(&row[columns.clone()]).for_each(|(to, from)| *to = scale * from);
@@ -243,40 +222,14 @@ impl SparseBackEnd<'_> {
     /// X ← S K⁻¹S · precision · X, for the same X.
     pub(super) fn solve_in_place<const N: usize>(&mut self, length: usize, columns: Range<usize>) {
         self.solve_touched::<N>(length, columns.clone());
-        let panel = self.scratch.panel.as_chunks::<N>().0;
+        let panel = self.scratch.panel.rows::<N>();
         for (row, &node) in self.scratch.touched.chunks_mut(length).zip(&self.engine.touched) {
             let scale = self.scales[node as usize];
             row[columns.clone()].iter_mut().zip(&panel[node as usize]).for_each(|(to, from)| *to = scale * from);
         }
     }
 
-    /// The same, and it keeps the panel if it is to.
-    fn solve_and_keep<const N: usize>(&mut self, length: usize, columns: Range<usize>) {
-        self.solve_in_place::<N>(length, columns);
-        if self.engine.keeps_solved() {
-            self.solved.extend_from_slice(&self.scratch.panel);
-        }
-    }
-
-    /// Subtracts K⁻¹S (Gδ + `of_gradient` b) · precision from the `nodes`, for the change δ of the dense weights that is
-    /// in the scratch.
-    fn subtract_solved(&self, of_gradient: f64, nodes: &mut [f64]) {
-        let count = self.scratch.dense.len();
-        in_panels!(count + 1, columns => self.subtract_panel(columns, of_gradient, nodes));
-    }
-
-    fn subtract_panel<const N: usize>(&self, columns: Range<usize>, of_gradient: f64, nodes: &mut [f64]) {
-        let multiplier = |column: usize| self.scratch.dense.get(column).copied().unwrap_or(of_gradient);
-        let multipliers: [f64; N] =
-            std::array::from_fn(|lane| if lane < columns.len() { multiplier(columns.start + lane) } else { 0.0 });
-        let panel = self.solved[columns.start * nodes.len()..].as_chunks::<N>().0;
-        vectorized(
-            #[inline(always)]
-            || nodes.iter_mut().zip(panel).for_each(|(node, row)| *node -= short_dot(row, &multipliers)),
-        );
-    }
-
-    /// Subtracts GᵀS K⁻¹ `nodes` from the scratch gradient of the dense weights, and leaves K⁻¹ `nodes` in the scratch.
+    /// Subtracts GᵀS K⁻¹ `nodes` from the scratch gradient of the dense weights.
     fn eliminate(&mut self, likelihood: &Quadratic, nodes: &[f64]) {
         let Scratch { nodes: solved, touched, dense_gradient, .. } = &mut self.scratch;
         solved.copy_from_slice(nodes);
@@ -287,7 +240,7 @@ impl SparseBackEnd<'_> {
     }
 
     /// nodes ← K⁻¹(nodes - SG δ), for the change δ of the dense weights that is in the scratch.
-    fn substitute(&mut self, likelihood: &Quadratic, nodes: &mut [f64]) {
+    pub(super) fn substitute(&mut self, likelihood: &Quadratic, nodes: &mut [f64]) {
         let Scratch { touched, dense, .. } = &mut self.scratch;
         touched.resize(self.engine.touched.len(), 0.0);
         multiply(column_mut(touched), self.engine.coupling(likelihood).transpose(), column(dense));
@@ -311,12 +264,7 @@ impl SparseBackEnd<'_> {
         self.dense.solve(&self.dense_prior, &self.scratch.dense_gradient, dense);
         let changes = self.scratch.dense.iter_mut().zip(&*dense).zip(&self.dense_prior.scale);
         changes.for_each(|((change, u), scale)| *change = scale * u);
-        if self.engine.keeps_solved() {
-            nodes.copy_from_slice(&self.scratch.nodes);
-            self.subtract_solved(0.0, nodes);
-        } else {
-            self.substitute(likelihood, nodes);
-        }
+        self.substitute(likelihood, nodes);
     }
 
     /// Writes the `weights` at a point in `standard` coordinates.

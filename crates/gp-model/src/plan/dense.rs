@@ -44,7 +44,7 @@ pub(super) fn cost(
     let laplace = 1.5 * of_weights + 4.0 * (gram + 25.0 * n) + n * m * (1.0 + 0.08 * columns);
     let nanoseconds = of_weights
         + match state {
-            Some(state) => n * (30.0 + 10.0 * (state * state) as f64 + m * (8.0 * state as f64 + 0.1 * m)),
+            Some(state) => n * (30.0 + 10.0 * (state * state) as f64 + m * (6.0 * state as f64 + 0.06 * m)),
             None if let Some(k) = neighbours => n * (k * (200.0 + 12.0 * k) + m * (10.0 * k + 0.2 * m)),
             None if has_exact_noise => n * n * (10.0 + 0.04 * n + 0.2 * m),
             None if design.is_collapsed && design.known_noise.is_some() => 3.0 * gram,

@@ -58,8 +58,7 @@ pub(super) fn cost(
     // The factor's entries bound the matrix's own, which have their nodes and their places beside their values.
     let (columns, coupling) = (bytes(rows, dense + structure.row_width + 4), bytes(structure.touched, dense));
     let of_rows = bytes(rows, design.predictors * (20 + 3 * design.predictors));
-    let solved = 8.0 * f64::min((p + 1.0) * nodes, 24.0 * nodes + 4.0 * entries);
-    let each_solver = 40.0 * entries + 240.0 * nodes + solved + coupling + of_rows + 8.0 * bytes(dense, dense);
+    let each_solver = 40.0 * entries + 240.0 * nodes + coupling + of_rows + 8.0 * bytes(dense, dense);
     let shared = 2.1 * columns + coupling + 40.0 * entries + 40.0 * nodes;
     Ok((nanoseconds, Footprint { shared, each_solver, remedy: "use a smaller `m`, fewer levels or fewer rows" }))
 }

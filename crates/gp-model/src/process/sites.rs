@@ -8,7 +8,7 @@ use gp_latent::{Chain, Sparsity, Units};
 use crate::back_end::BackEnd;
 use crate::design::{Design, ExactSum};
 use crate::runs::runs_of_equal_rows;
-use crate::terms::Smooth;
+use crate::terms::{ChainForm, Smooth};
 
 /// Some exact terms of one predictor, at the distinct training values of their inputs.
 pub(crate) struct Process {
@@ -89,6 +89,20 @@ fn members(design: &Design, arrangement: Arrangement) -> Vec<Members<'_>> {
     all
 }
 
+/// The narrowest gap at which a Matérn chain may be cut, if its prior bounds its lengthscale ℓ.
+///
+/// The precision across a gap is about (ℓ/gap)²ᵛ times the prior's, and a cut loses that factor in accuracy. The back end
+/// measures the loss, so a fit that goes far beyond its prior is warned of rounding.
+fn narrowest_cut(design: &Design, smooth: &Smooth, form: &ChainForm<'_>) -> Option<f64> {
+    // This leaves six digits at a lengthscale two sds above the default prior's median.
+    const LARGEST_LOSS: f64 = 1e10;
+    const LONGEST_OVER_TYPICAL: f64 = 8.0;
+    let [lengthscale] = form.parameters[..] else { return None };
+    let parameter = Some(&design.parameters[lengthscale]).filter(|_| smooth.coregion.is_none())?;
+    let longest = parameter.fixed().or_else(|| Some(LONGEST_OVER_TYPICAL * parameter.prior?.typical()?))?;
+    Some(longest / LARGEST_LOSS.powf(((2 * form.process.order() - 1) as f64).recip()))
+}
+
 impl Process {
     /// Those that a `design` has in this `arrangement`, at the training `inputs`.
     pub fn find(design: &Design, arrangement: Arrangement, inputs: MatRef<'_, f64>) -> Vec<Self> {
@@ -107,6 +121,7 @@ impl Process {
                     axis: form.variable,
                     grouping: by,
                     sites: site_rows.iter().map(|row| (level(row), inputs[(*row, form.variable)])).collect(),
+                    narrowest_cut: narrowest_cut(design, smooth, &form).unwrap_or(f64::INFINITY),
                 }),
                 None if has_neighbours => Units::Levels { count: site_rows.len(), width: 1 },
                 None => {

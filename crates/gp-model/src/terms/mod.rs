@@ -32,6 +32,7 @@ pub use monomials::{MAX_ORDER, Monomials};
 pub use offset::Offset;
 pub use scales::{SharedSd, unit_scales};
 pub use slopes::Slopes;
+pub(crate) use smooth::ChainForm;
 pub use smooth::{
     Cycle, CycleFactor, DistanceFactor, Kinship, Loading, MAX_EXACT_ROWS, MOST_HARMONICS, MOST_LOADED_LEVELS, Needs,
     NeighbourUse, Nonstationary, NonstationaryFactor, Smooth, SmoothFactor, SmoothInput, variance_beyond_harmonics,

@@ -11,7 +11,7 @@ mod scales;
 mod series;
 mod summand;
 
-pub use chain::{MOST_HARMONICS, variance_beyond_harmonics};
+pub use chain::{ChainForm, MOST_HARMONICS, variance_beyond_harmonics};
 pub use cycle::{Cycle, CycleFactor};
 pub use levels::{DistanceFactor, Kinship, Loading, MOST_LOADED_LEVELS};
 pub use needs::Needs;
