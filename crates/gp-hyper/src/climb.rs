@@ -34,16 +34,24 @@ impl Cache<'_, '_> {
     }
 }
 
-struct Cost<'a, 'b, 'c>(&'a RefCell<Cache<'b, 'c>>);
+/// Minus the objective, as a function of a step from the `origin` in units of these `scales`. L-BFGS takes about half as
+/// many steps when the curvatures are alike.
+struct Cost<'a, 'b, 'c> {
+    cache: &'a RefCell<Cache<'b, 'c>>,
+    origin: &'a [f64],
+    scales: &'a [f64],
+}
 
 impl Cost<'_, '_, '_> {
-    fn read<T>(&self, position: &[f64], part: impl Fn(&Optimum) -> T) -> Result<T, Breakdown> {
-        let Cache { objective, last, best, .. } = &mut *self.0.borrow_mut();
+    fn read<T>(&self, step: &[f64], part: impl Fn(&Optimum) -> T) -> Result<T, Breakdown> {
+        let Cache { objective, last, best, .. } = &mut *self.cache.borrow_mut();
+        let position: Vec<f64> =
+            self.origin.iter().zip(self.scales).zip(step).map(|((x, scale), step)| x + scale * step).collect();
         if best.position == position {
             return Ok(part(best));
         }
         if last.position != position {
-            *last = Optimum::at(objective, position.to_vec())?;
+            *last = Optimum::at(objective, position)?;
             if last.value > best.value {
                 *best = last.clone();
             }
@@ -56,8 +64,8 @@ impl CostFunction for Cost<'_, '_, '_> {
     type Param = Vec<f64>;
     type Output = f64;
 
-    fn cost(&self, position: &Vec<f64>) -> Result<f64, argmin::core::Error> {
-        Ok(self.read(position, |point| -point.value).unwrap_or(f64::INFINITY))
+    fn cost(&self, step: &Vec<f64>) -> Result<f64, argmin::core::Error> {
+        Ok(self.read(step, |point| -point.value).unwrap_or(f64::INFINITY))
     }
 }
 
@@ -65,11 +73,13 @@ impl Gradient for Cost<'_, '_, '_> {
     type Param = Vec<f64>;
     type Gradient = Vec<f64>;
 
-    fn gradient(&self, position: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
-        if self.0.borrow().has_arrived() {
+    fn gradient(&self, step: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
+        if self.cache.borrow().has_arrived() {
             return Err(argmin::core::Error::msg("the top of this hill is known"));
         }
-        Ok(self.read(position, |point| point.gradient.iter().map(|entry| -entry).collect())?)
+        Ok(self.read(step, |point| {
+            point.gradient.iter().zip(self.scales).map(|(entry, scale)| -scale * entry).collect()
+        })?)
     }
 }
 
@@ -91,15 +101,16 @@ pub(crate) fn climb_unless_known(
         Ok(top) => return top,
         Err(reached) => reached,
     };
+    let scales = objective.problem.step_scales();
     let cache = RefCell::new(Cache { objective, last: start.clone(), best: start, known });
     for _ in 0..MAX_RESTARTS {
         let from = cache.borrow().best.clone();
         let run = |solver: LBFGS<CappedWolfe, Vec<f64>, Vec<f64>, f64>| {
-            Executor::new(Cost(&cache), solver)
-                .configure(|state| state.param(from.position).max_iters(MAX_ITERATIONS))
+            Executor::new(Cost { cache: &cache, origin: &from.position, scales: &scales }, solver)
+                .configure(|state| state.param(vec![0.0; scales.len()]).max_iters(MAX_ITERATIONS))
                 .run()
         };
-        let outcome = LBFGS::new(CappedWolfe::default(), MEMORY).with_tolerance_cost(tolerance).and_then(run);
+        let outcome = LBFGS::new(CappedWolfe::new(scales.clone()), MEMORY).with_tolerance_cost(tolerance).and_then(run);
         let has_converged = outcome.is_ok_and(|outcome| {
             outcome.state.termination_status == TerminationStatus::Terminated(TerminationReason::SolverConverged)
         });

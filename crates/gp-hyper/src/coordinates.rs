@@ -41,6 +41,11 @@ impl Coordinates {
         self.free.iter().map(|&(index, _)| &self.parameters[index])
     }
 
+    /// The place of each one's parameter among all.
+    pub(crate) fn indices(&self) -> impl Iterator<Item = usize> {
+        self.free.iter().map(|&(index, _)| index)
+    }
+
     /// Writes every value. One that is neither free nor fixed gets 1, for the solver to replace.
     pub fn write_values(&self, position: &[f64], values: &mut [f64]) {
         for (value, parameter) in values.iter_mut().zip(&self.parameters) {

@@ -35,6 +35,7 @@ mod pilot;
 mod problem;
 mod restart;
 mod search;
+mod secants;
 mod solution;
 mod stream;
 mod subset;

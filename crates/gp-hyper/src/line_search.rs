@@ -15,9 +15,17 @@ const SUFFICIENT_FLATTENING: f64 = 0.9;
 
 type Iterate = IterState<Vec<f64>, Vec<f64>, (), (), (), f64>;
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 pub(crate) struct CappedWolfe {
+    /// How far each coordinate moves for a unit of the search's own.
+    scales: Vec<f64>,
     direction: Vec<f64>,
+}
+
+impl CappedWolfe {
+    pub fn new(scales: Vec<f64>) -> Self {
+        Self { scales, direction: Vec::new() }
+    }
 }
 
 impl LineSearch<Vec<f64>, f64> for CappedWolfe {
@@ -44,7 +52,8 @@ where
         if derivative.is_nan() || derivative >= 0.0 {
             return Err(Error::msg("the direction does not descend"));
         }
-        let longest = LONGEST_STEP / self.direction.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
+        let moves = self.direction.iter().zip(&self.scales).map(|(entry, scale)| (scale * entry).abs());
+        let longest = LONGEST_STEP / moves.fold(0.0, f64::max);
         let (mut short, mut long, mut step, mut accepted) = (0.0, f64::INFINITY, longest.min(1.0), None);
         for _ in 0..MAX_TRIALS {
             let trial: Vec<f64> = origin.scaled_add(&step, &self.direction);

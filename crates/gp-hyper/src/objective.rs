@@ -10,7 +10,7 @@ use crate::problem::Problem;
 
 /// The log evidence plus the log prior that the purpose uses, or else a criterion.
 pub struct Objective<'a> {
-    problem: &'a Problem,
+    pub(crate) problem: &'a Problem,
     maximised: Maximised<'a>,
     values: Vec<f64>,
     by_parameter: Vec<f64>,

@@ -1,11 +1,19 @@
 //! An optimum with its curvature, which tells whether it is one and how sharp it is.
 
+use std::ops::Range;
+
 use faer::{Col, ColRef, Mat, Side};
+use gp_base::threads::map_in_turn;
+use gp_model::internal::Purpose;
 
 use crate::objective::Objective;
 use crate::optimum::Optimum;
+use crate::secants::Secants;
 
-/// The step of the central differences that give the Hessian. It is long, so that rounding in a gradient does not show.
+/// Above so many nanoseconds for a gradient, a second solver is worth its making.
+const DEAR_GRADIENT: f64 = 1e6;
+
+/// The step of the differences that give the Hessian. It is long, so that rounding in a gradient does not show.
 const DIFFERENCE: f64 = 1e-3;
 const MAX_SCORING_ROUNDS: usize = 25;
 const MAX_FOLLOWING_ROUNDS: usize = 6;
@@ -32,30 +40,53 @@ fn decompose(symmetric: &Mat<f64>) -> Option<(Col<f64>, Mat<f64>)> {
         .map(|eigen| (eigen.S().column_vector().to_owned(), eigen.U().to_owned()))
 }
 
+/// Some `columns` of minus the Hessian at a `position`, if the `objective` has a value at each point that they need.
+fn differences(
+    objective: &mut Objective<'_>,
+    position: &[f64],
+    columns: Range<usize>,
+    is_central: bool,
+) -> Option<Vec<Col<f64>>> {
+    let mut gradient_at = |k: usize, step: f64| {
+        let mut moved = position.to_vec();
+        moved[k] += step;
+        Some(Col::from_iter(Optimum::at(objective, moved).ok()?.gradient))
+    };
+    let here = if is_central || columns.is_empty() { None } else { Some(gradient_at(0, 0.0)?) };
+    let column = |k: usize| match &here {
+        Some(here) => Some((here - gradient_at(k, DIFFERENCE)?) / DIFFERENCE),
+        None => Some((gradient_at(k, DIFFERENCE)? - gradient_at(k, -DIFFERENCE)?) / (-2.0 * DIFFERENCE)),
+    };
+    columns.map(column).collect()
+}
+
 impl Peak {
-    /// Takes the curvature at `optimum`: the solver's own estimate, or else central differences of the gradient.
+    /// Takes the curvature at `optimum`: the solver's own estimate, or else differences of the gradient.
     pub fn at(objective: &mut Objective<'_>, optimum: Optimum) -> Self {
-        let size = optimum.position.len();
-        if let Some(information) = optimum.information.as_ref().filter(|_| size > 0) {
+        let (size, problem) = (optimum.position.len(), objective.problem);
+        if size == 0 {
+            return Self { optimum, curvature: Some((Col::zeros(0), Mat::new())) };
+        }
+        if let Some(information) = &optimum.information {
             return Self { curvature: decompose(information), optimum };
         }
-        let mut hessian = Mat::zeros(size, size);
-        let mut fill = |k: usize| {
-            let [up, down] = [DIFFERENCE, -DIFFERENCE].map(|step| {
-                let mut position = optimum.position.clone();
-                position[k] += step;
-                Optimum::at(objective, position).ok()
-            });
-            hessian.col_mut(k).copy_from(
-                (ColRef::from_slice(&down?.gradient) - ColRef::from_slice(&up?.gradient)) / (4.0 * DIFFERENCE),
-            );
-            Some(())
+        let columns = if problem.plan.evidence_nanoseconds < DEAR_GRADIENT {
+            differences(objective, &optimum.position, 0..size, true)
+        } else {
+            // A sampler needs only the rough shape. Each half has a solver of its own, whatever the number of threads.
+            let is_central = problem.purpose != Purpose::Sample;
+            let of_half = |(half, given): (Range<usize>, Option<&mut Objective<'_>>)| match given {
+                Some(objective) => differences(objective, &optimum.position, half, is_central),
+                None => differences(&mut problem.objective().ok()?, &optimum.position, half, is_central),
+            };
+            let halves = [(size / 2..size, Some(objective)), (0..size / 2, None)];
+            map_in_turn(halves.into_iter(), problem.starts_at_once(), of_half)
+                .into_iter()
+                .rev()
+                .try_fold(Vec::new(), |all, half| Some([all, half?].concat()))
         };
-        let curvature = (0..size).try_for_each(&mut fill).and_then(|()| match size {
-            0 => Some((Col::zeros(0), Mat::new())),
-            _ => decompose(&(&hessian + hessian.transpose())),
-        });
-        Self { optimum, curvature }
+        let symmetric = |columns: Vec<Col<f64>>| Mat::from_fn(size, size, |i, j| columns[j][i].midpoint(columns[i][j]));
+        Self { curvature: columns.map(symmetric).as_ref().and_then(decompose), optimum }
     }
 
     /// Newton's method on the solver's own estimate of the curvature, until it would gain less than `tolerance` or
@@ -66,18 +97,21 @@ impl Peak {
         tolerance: f64,
         known: Option<&Optimum>,
     ) -> Result<Optimum, Optimum> {
+        let mut secants = Secants::default();
         for _ in 0..MAX_SCORING_ROUNDS {
             if let Some(known) = known.filter(|known| optimum.leads_to(known)) {
                 return Ok(known.clone());
             }
-            if optimum.information.is_none() {
-                break;
-            }
-            let peak = Self::at(objective, optimum);
+            let Some(information) = &optimum.information else { break };
+            let peak = Self { curvature: decompose(&secants.correct(information.clone())), optimum };
             if peak.has_curvature() && peak.remaining_gain() <= tolerance {
                 return Ok(peak.optimum);
             }
-            optimum = peak.newton_step().and_then(|step| peak.improve(objective, &step)).ok_or(peak.optimum)?;
+            match peak.newton_step().and_then(|step| peak.improve(objective, &step)) {
+                Some(better) => optimum = better,
+                None => return Err(peak.optimum),
+            }
+            secants.add(&peak.optimum, &optimum);
         }
         Err(optimum)
     }

@@ -147,6 +147,12 @@ impl Problem {
         })
     }
 
+    /// How far each coordinate should move, beside a lengthscale's logarithm, if the objective is to change about as much.
+    pub(crate) fn step_scales(&self) -> Vec<f64> {
+        let counts = self.design.informants();
+        self.coordinates.indices().map(|index| counts[index].sqrt().recip()).collect()
+    }
+
     /// The `number`th place to start a search.
     pub fn start(&self, number: usize, seed: u64) -> Vec<f64> {
         self.coordinates.position(guesses(&self.design, number, seed))

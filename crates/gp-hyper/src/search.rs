@@ -29,6 +29,9 @@ const CLEAR_GAIN: f64 = 1.0;
 /// An optimum this far below the best may still hold a twentieth of the posterior.
 const CLOSE_RIVAL: f64 = 3.0;
 
+/// Above so many nanoseconds for a gradient, a search is long enough for a quarter of it to be worth saving.
+const WORTH_WAITING: f64 = 2e6;
+
 /// A basis is chosen with a margin, which covers a move of the optimum by this much.
 const WITHIN_MARGIN: f64 = 0.02;
 
@@ -273,9 +276,21 @@ fn climb_from(problem: &Problem, start: Vec<f64>, known: Option<&Optimum>) -> Re
     Ok(climb_unless_known(&mut objective, start, ROUGH, known))
 }
 
-fn climb_from_each(problem: &Problem, starts: Vec<Vec<f64>>, known: Option<&Optimum>) -> Vec<Result<Optimum, Error>> {
+/// Where gradients are dear, the first two climbs go ahead, so that the others can stop once they are on the same hill.
+fn climb_from_each(
+    problem: &Problem,
+    mut starts: Vec<Vec<f64>>,
+    known: Option<&Optimum>,
+) -> Vec<Result<Optimum, Error>> {
     problem.announce_climbs(starts.len());
-    map_in_turn(starts.into_iter(), problem.starts_at_once(), |start| climb_from(problem, start, known))
+    let climb = |starts: Vec<Vec<f64>>, known: Option<&Optimum>| {
+        map_in_turn(starts.into_iter(), problem.starts_at_once(), |start| climb_from(problem, start, known))
+    };
+    let has_scouts = known.is_none() && problem.plan.evidence_nanoseconds > WORTH_WAITING;
+    let later = starts.split_off(starts.len().min(if has_scouts { 2 } else { usize::MAX }));
+    let mut outcomes = climb(starts, known);
+    outcomes.extend(climb(later, outcomes.iter().flatten().max_by(|a, b| a.value.total_cmp(&b.value))));
+    outcomes
 }
 
 /// Sorts the `optima` from the best down, and drops the repeats.

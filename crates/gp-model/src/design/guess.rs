@@ -5,6 +5,7 @@ use gp_base::Random;
 use super::build::lengthscale_growth;
 use super::resolved::Design;
 use crate::parameter::Meaning;
+use crate::terms::Kind;
 
 /// The fixed starts, each a lengthscale as a share of its input's range and a noise as a share of the data's spread.
 const LADDER: [(f64, f64); 4] = [(0.25, 0.4), (0.05, 0.15), (0.012, 0.1), (1.0, 0.6)];
@@ -54,4 +55,25 @@ fn multiples(design: &Design, step: f64) -> Vec<f64> {
         }
     }
     multiples
+}
+
+impl Design {
+    /// For each parameter, about how many times as many things inform it as inform a lengthscale. The curvature of the
+    /// evidence is in proportion.
+    pub fn informants(&self) -> Vec<f64> {
+        // Some tens of a curve's features inform its sd and its lengthscale.
+        const FEATURES: f64 = 50.0;
+        // A row says about this much less of a family's shape than of its scale.
+        const SHAPE_SHARE: f64 = 0.1;
+        let (mut counts, rows) = (vec![0.0; self.parameters.len()], self.row_count as f64);
+        for component in &self.components {
+            match &component.kind {
+                Kind::Group(group) => counts[group.sd] = self.variables[group.variable].level_count() as f64,
+                Kind::FamilyParameter(own) => counts[own.parameter] = SHAPE_SHARE * rows,
+                _ => {}
+            }
+        }
+        self.sigma().into_iter().for_each(|sigma| counts[sigma] = rows);
+        counts.into_iter().map(|count| f64::max(count / FEATURES, 1.0)).collect()
+    }
 }
