@@ -82,6 +82,8 @@ pub(crate) struct AlternatingChain<'a> {
     turns: Turns,
     /// That of the latest proposal.
     acceptance: f64,
+    /// That of z, without the prior of θ.
+    latest: Transition,
     factorisations: u64,
 }
 
@@ -118,6 +120,7 @@ impl<'a> AlternatingChain<'a> {
             skipped: schedule.warmup.saturating_sub((SHORTEST_WARMUP / tuning.acceptance.powi(3)) as usize),
             turns: Turns::new(schedule),
             acceptance: 1.0,
+            latest: Transition::default(),
             factorisations: 1,
         })
     }
@@ -163,11 +166,19 @@ impl Chain for AlternatingChain<'_> {
             self.skipped -= 1;
             return Ok(Transition::default());
         }
-        if self.turns.next(is_warming_up) {
+        let proposes = self.turns.next(is_warming_up) && !self.current.position.is_empty();
+        if proposes {
             let reach = self.walk.reach(self.tuning.acceptance, &mut self.random);
             self.acceptance = probability(self.move_hyperparameters(reach).1);
         }
-        let (transition, log_prior) = (self.move_weights(is_warming_up), self.current.log_prior);
+        // If the next transition is to move only z, this one need not.
+        self.latest = if proposes && !is_warming_up && self.turns.are_spaced() {
+            let (log_density, before) = (self.current.point.log_density, self.latest);
+            Transition { log_density, energy: before.energy + before.log_density - log_density, gradients: 1, ..before }
+        } else {
+            self.move_weights(is_warming_up)
+        };
+        let (transition, log_prior) = (self.latest, self.current.log_prior);
         let (log_density, energy) = (transition.log_density + log_prior, transition.energy - log_prior);
         Ok(Transition { log_density, energy, acceptance: self.acceptance, ..transition })
     }

@@ -6,7 +6,7 @@
 
 use std::ops::ControlFlow;
 
-use gp_base::threads::{map, map_in_turn};
+use gp_base::threads::{for_each, map, map_in_turn};
 use gp_base::{Error, Random};
 use gp_hyper::internal::Problem;
 
@@ -24,19 +24,22 @@ pub(crate) const ANCHORS: usize = 128;
 /// So many cells share a solver.
 const CELLS_IN_A_SHARE: usize = 8;
 
-/// Steps on the emulator cost little beside the anchors. So there are more of them between two draws, up to the last of
-/// these numbers, until this share of the draws is effective.
-const STEPS_PER_DRAW: [usize; 3] = [1, 3, 9];
+/// Steps on the emulator cost little beside the anchors. So their number between two draws is doubled, up to the first
+/// of these, until this share of the draws is effective.
+const MOST_STEPS_PER_DRAW: usize = 8;
 const EFFECTIVE_SHARE: f64 = 0.25;
 
 /// With exact terms, each set of weights costs a pass over the rows, both to draw and to predict from. So only one draw
 /// in so many has one.
 const STRIDE_WITH_EXACT_TERMS: usize = 4;
 
-/// Where a factorisation takes more nanoseconds than this and every prediction repeats it, only one in a *family* of so
-/// many neighbouring anchors has sets. The hyperparameters are then a small part of a prediction's uncertainty.
-const DEAR_PREDICTION: f64 = 2e7;
-const FAMILY: usize = 4;
+/// Where a factorisation takes more than so many nanoseconds and every prediction repeats it, only one in a *family* of
+/// so many neighbouring anchors has sets. The dearer it is, the more rows there are, and the smaller is the hyperparameters'
+/// part in a prediction's uncertainty.
+const FAMILIES: [(f64, usize); 2] = [(1e9, 16), (2e7, 4)];
+
+/// Such a prediction also passes over the rows for each set, so there are no more of them than this.
+const MOST_SETS_OF_FAMILIES: usize = 480;
 
 /// What is drawn at one anchor.
 struct Cell {
@@ -59,23 +62,17 @@ pub(crate) fn sample(
     (schedule, seed): (Schedule, u64),
     tick: impl Fn(bool) -> ControlFlow<()> + Sync,
 ) -> Result<Option<(Draws, f64)>, Error> {
-    let (mut positions, mut transitions): (Vec<Vec<f64>>, Vec<Transition>) = Default::default();
-    for steps in STEPS_PER_DRAW {
-        let schedule = Schedule { thinning: steps * schedule.thinning, ..schedule };
-        let chains = map(0..schedule.chains, |number| walk(emulator, schedule, Random::new(seed, number as u64)));
-        (positions, transitions) = chains.into_iter().flatten().unzip();
-        if have_mixed(&positions, schedule.chains) {
-            break;
-        }
-    }
+    let (positions, transitions) = walk_until_mixed(emulator, schedule, seed);
     let mut random = Random::new(seed, schedule.chains as u64);
-    let family_size =
-        if problem.design.needs_matrix() && problem.plan.nanoseconds > DEAR_PREDICTION { FAMILY } else { 1 };
+    let is_dear =
+        |&(nanoseconds, _): &(f64, usize)| problem.design.needs_matrix() && problem.plan.nanoseconds > nanoseconds;
+    let family_size = FAMILIES.into_iter().find(is_dear).map_or(1, |(_, size)| size);
     let cells = arrange(halve((0..positions.len()).collect(), &positions, ANCHORS), family_size, &mut random);
 
     let least_stride = if problem.design.has_exact_terms() { STRIDE_WITH_EXACT_TERMS } else { 1 };
     let sets = positions.len() / schedule.stride(problem.weight_count()).max(least_stride);
-    let sets_each = (sets / (ANCHORS / family_size)).clamp(1, positions.len() / ANCHORS / family_size.isqrt());
+    let sets = if family_size > 1 { sets.min(MOST_SETS_OF_FAMILIES) } else { sets };
+    let sets_each = (sets / (ANCHORS / family_size)).clamp(1, positions.len() / ANCHORS);
     let of_share = |(share, cells): (usize, &[(usize, Vec<usize>)])| {
         let mut factored = Factored::new(problem, emulator.mode())?;
         let (mut random, mut done) = (Random::new(seed, (schedule.chains + 1 + share) as u64), Vec::new());
@@ -107,19 +104,38 @@ pub(crate) fn sample(
     Ok(Some((gather(problem, cells, sets_each, (&positions, &transitions))?, error)))
 }
 
-/// One chain's draws from the emulator.
-fn walk(emulator: &Emulator, schedule: Schedule, mut random: Random) -> Vec<(Vec<f64>, Transition)> {
-    let (mut walk, mut position) = (emulator.walk(), emulator.mode().to_vec());
+/// The draws of all the chains on the emulator, end to end.
+fn walk_until_mixed(emulator: &Emulator, schedule: Schedule, seed: u64) -> (Vec<Vec<f64>>, Vec<Transition>) {
+    let mut chains: Vec<(Vec<Draw>, Random)> =
+        (0..schedule.chains).map(|number| (Vec::new(), Random::new(seed, number as u64))).collect();
+    let mut steps = 1;
+    loop {
+        let schedule = Schedule { thinning: steps * schedule.thinning, ..schedule };
+        for_each(chains.iter_mut(), |(draws, random)| walk_on(emulator, schedule, draws, random));
+        let (positions, transitions): (Vec<_>, _) = chains.iter().flat_map(|(draws, _)| draws).cloned().unzip();
+        if steps == MOST_STEPS_PER_DRAW || have_mixed(&positions, schedule.chains) {
+            return (positions, transitions);
+        }
+        steps *= 2;
+    }
+}
+
+type Draw = (Vec<f64>, Transition);
+
+/// Drops every second one of a chain's `draws`, and goes on until it has enough.
+fn walk_on(emulator: &Emulator, schedule: Schedule, draws: &mut Vec<Draw>, random: &mut Random) {
+    let (mut walk, mut position) = (emulator.walk(), draws.last().map_or(emulator.mode(), |last| &last.0).to_vec());
     let mut advance = |steps: usize| {
         let each = (0..steps).map(|_| {
-            let reach = walk.reach(1.0, &mut random);
-            walk.step(&mut position, reach, &mut random)
+            let reach = walk.reach(1.0, random);
+            walk.step(&mut position, reach, random)
         });
         let transition = each.fold(Transition::default(), |earlier, latest| latest.after(earlier));
         (position.clone(), transition)
     };
-    advance(schedule.warmup);
-    (0..schedule.draws).map(|_| advance(schedule.thinning)).collect()
+    advance(if draws.is_empty() { schedule.warmup } else { 0 });
+    *draws = draws.as_chunks().0.iter().map(|[dropped, kept]| (kept.0.clone(), kept.1.after(dropped.1))).collect();
+    draws.resize_with(schedule.draws, || advance(schedule.thinning));
 }
 
 fn have_mixed(positions: &[Vec<f64>], chains: usize) -> bool {

@@ -43,7 +43,8 @@ pub(crate) struct Schedule {
     pub draws: usize,
     /// The transitions from one draw to the next.
     pub thinning: usize,
-    /// The transitions from one proposal of the hyperparameters to the next. The others move only the weights.
+    /// The transitions from one proposal of the hyperparameters to the next. The others move only the weights, or
+    /// follow a long trajectory further.
     pub spacing: usize,
 }
 
@@ -79,6 +80,11 @@ pub(crate) struct Turns {
 impl Turns {
     pub fn new(schedule: Schedule) -> Self {
         Self { spacing: schedule.spacing, taken: 0 }
+    }
+
+    /// Whether some do not.
+    pub fn are_spaced(&self) -> bool {
+        self.spacing > 1
     }
 
     /// Whether the next one does, as all of the warm-up's do.

@@ -35,6 +35,9 @@ const ANCHORED_DRAWS: RangeInclusive<usize> = 4 * ANCHORS..=40_000;
 /// The error that training aims for. It is measured before a round's points are added, which cut it to about a third.
 const TOLERANCE: f64 = 0.5;
 
+/// A chain that takes thousands of factorisations repays a few dozen more that make its proposals better.
+const PROPOSAL_TOLERANCE: f64 = 0.2;
+
 /// About the share of its proposals that an exact emulated chain then accepts.
 const EMULATED_ACCEPTANCE: f64 = 0.8;
 
@@ -62,6 +65,9 @@ const LEAST_STEP_SIZE: f64 = 0.04;
 const AFFORDABLE_GRADIENT: f64 = 1.5e5;
 const GOOD_ACCEPTANCE: f64 = 0.7;
 
+/// A long trajectory is worth about a third of an effective draw, so this leaves a sixth of the draws effective.
+const DRAWS_OF_A_TRAJECTORY: usize = 2;
+
 /// A sampler that is ready to run.
 pub(crate) enum Prepared {
     Joint,
@@ -85,8 +91,8 @@ pub(crate) enum Usage {
 }
 
 impl Prepared {
-    /// Also returns the factorisations that the preparation took.
-    pub fn new(nuts: &Nuts, target: &mut Target, modes: &[Frame]) -> Result<(Self, u64), Error> {
+    /// Makes a first emulator, if one is wanted and can be had. Also returns the factorisations that this took.
+    pub fn explore(nuts: &Nuts, target: &Target, modes: &[Frame]) -> Result<(Self, u64), Error> {
         let (problem, is_auto) = (target.problem(), nuts.sampler == Sampler::Auto);
         let is_quick = problem.design.is_collapsed && problem.plan.nanoseconds < CHEAP_GRADIENT;
         if nuts.sampler == Sampler::Joint || (is_auto && (is_quick || modes[0].dimension() > MOST_DIMENSIONS)) {
@@ -95,25 +101,36 @@ impl Prepared {
         problem.announce_emulator();
         let mut training = Training::begin(&*marginal_of(target), modes.to_vec(), nuts.seed)?;
         let (emulator, evaluations) = (training.refine(&*marginal_of(target), TOLERANCE)?, training.evaluations);
-        let Some(emulator) = emulator.filter(|_| !is_auto || training.error < USELESS_ERROR) else {
-            return Ok((Self::Joint, evaluations));
-        };
-        let emulating = |emulator, training, usage| Self::Emulating(Box::new(Emulation { emulator, training, usage }));
-        if suits_anchors(problem, nuts.chains * nuts.draws) && is_sound(&training) {
-            return Ok((emulating(emulator, training, Usage::Anchored), evaluations));
+        let emulator = emulator.filter(|_| !is_auto || training.error < USELESS_ERROR);
+        let emulating = |emulator| Self::Emulating(Box::new(Emulation { emulator, training, usage: Usage::Exact }));
+        Ok((emulator.map_or(Self::Joint, emulating), evaluations))
+    }
+
+    /// Decides how any emulator is to be used, or gives it up. Returns the factorisations that this took.
+    pub fn settle(&mut self, nuts: &Nuts, target: &mut Target) -> Result<u64, Error> {
+        let Self::Emulating(emulation) = self else { return Ok(0) };
+        let (Emulation { emulator, training, usage }, problem) = (&mut **emulation, target.problem());
+        if suits_anchors(problem, nuts.chains * nuts.draws) && is_sound(training) {
+            *usage = Usage::Anchored;
+            return Ok(0);
         }
-        let mut emulator = emulator.for_proposals();
+        let (before, is_rough) = (training.evaluations, training.error > PROPOSAL_TOLERANCE);
+        let repays = is_rough && problem.plan.nanoseconds > NOTABLE_GRADIENT;
+        emulator.replace(if repays { training.refine(&*marginal_of(target), PROPOSAL_TOLERANCE)? } else { None }, true);
+        let evaluations = training.evaluations - before;
         if problem.design.is_collapsed {
-            return Ok((emulating(emulator, training, Usage::Exact), evaluations));
+            return Ok(evaluations);
         }
         let (tuning, factorisations) =
-            trial::try_out(target, &mut emulator, nuts.target_accept.unwrap_or(USUAL_ACCEPTANCE), nuts.seed)?;
+            trial::try_out(target, emulator, nuts.target_accept.unwrap_or(USUAL_ACCEPTANCE), nuts.seed)?;
+        *usage = Usage::Alternating(tuning);
         let is_misled = tuning.acceptance < FAIR_ACCEPTANCE || emulator.shift() > LARGE_SHIFT;
         let least = if problem.plan.nanoseconds < AFFORDABLE_GRADIENT { GOOD_ACCEPTANCE } else { LEAST_ACCEPTANCE };
         let is_poor = tuning.acceptance < least || tuning.step_size < LEAST_STEP_SIZE;
-        let is_joint = is_auto && ((is_misled && target.try_non_centred()) || is_poor);
-        let prepared = if is_joint { Self::Joint } else { emulating(emulator, training, Usage::Alternating(tuning)) };
-        Ok((prepared, evaluations + factorisations))
+        if nuts.sampler == Sampler::Auto && ((is_misled && target.try_non_centred()) || is_poor) {
+            *self = Self::Joint;
+        }
+        Ok(evaluations + factorisations)
     }
 
     pub fn emulation(&self) -> Option<&Emulation> {
@@ -144,8 +161,10 @@ impl Prepared {
     }
 
     /// The thinning and the spacing of proposals that should leave about a quarter of the draws effective.
-    pub fn pace(&self, problem: &Problem) -> (usize, usize) {
+    pub fn pace(&self, target: &Target) -> (usize, usize) {
+        let problem = target.problem();
         let acceptance = match self.emulation().map(|emulation| emulation.usage) {
+            None if target.is_non_centred() => return (1, DRAWS_OF_A_TRAJECTORY),
             None | Some(Usage::Anchored) => return (1, 1),
             Some(Usage::Exact) => EMULATED_ACCEPTANCE,
             Some(Usage::Alternating(tuning)) => tuning.acceptance,

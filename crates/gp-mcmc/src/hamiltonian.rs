@@ -8,6 +8,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use gp_base::Random;
 use gp_base::linalg::squared_norm;
+use gp_base::simd::vectorized;
 
 use crate::transition::Transition;
 
@@ -35,18 +36,27 @@ impl Point {
     pub fn zeros(dimension: usize) -> Self {
         Self { position: vec![0.0; dimension], log_density: 0.0, gradient: vec![0.0; dimension] }
     }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.position.copy_from_slice(&other.position);
+        self.gradient.copy_from_slice(&other.gradient);
+        self.log_density = other.log_density;
+    }
 }
 
 pub(crate) struct Hamiltonian {
     pub step_size: f64,
     times_tuned: f64,
+    /// The far end of the trajectory, its momentum there, and the energy with which it set out.
     trial: Point,
     momentum: Vec<f64>,
+    energy: f64,
 }
 
 impl Hamiltonian {
     pub fn new(dimension: usize, step_size: f64) -> Self {
-        Self { step_size, times_tuned: 0.0, trial: Point::zeros(dimension), momentum: vec![0.0; dimension] }
+        let (trial, momentum) = (Point::zeros(dimension), vec![0.0; dimension]);
+        Self { step_size, times_tuned: 0.0, trial, momentum, energy: 0.0 }
     }
 
     /// Moves the `point` through about this `angle`, or leaves it. The `density` gives its logarithm at a position and
@@ -55,37 +65,61 @@ impl Hamiltonian {
         &mut self,
         point: &mut Point,
         angle: f64,
-        mut density: impl FnMut(&[f64], &mut [f64]) -> f64,
+        density: impl FnMut(&[f64], &mut [f64]) -> f64,
         random: &mut Random,
     ) -> Transition {
         // A random angle avoids resonance, and a random step lets some trajectories into a narrow tail.
         let angle = angle * (0.8 + 0.4 * random.uniform());
         let steps = (angle / (self.step_size * (0.6 + 0.8 * random.uniform()))).ceil().max(1.0);
-        let step_size = angle / steps;
-        let (sin, cos) = step_size.sin_cos();
-
-        let (trial, momentum) = (&mut self.trial, &mut self.momentum);
-        momentum.fill_with(|| random.normal());
-        trial.position.copy_from_slice(&point.position);
-        trial.gradient.copy_from_slice(&point.gradient);
-        let start = 0.5 * squared_norm(momentum) - point.log_density;
-        let (mut end, mut gradients) = (start, 0);
-        while gradients < steps as u64 && end - start < DIVERGENT_ERROR {
-            kick(momentum, 0.5 * step_size, trial);
-            for (x, p) in trial.position.iter_mut().zip(&mut *momentum) {
-                (*x, *p) = (cos * *x + sin * *p, cos * *p - sin * *x);
-            }
-            trial.log_density = density(&trial.position, &mut trial.gradient);
-            kick(momentum, 0.5 * step_size, trial);
-            (end, gradients) = (0.5 * squared_norm(momentum) - trial.log_density, gradients + 1);
-        }
-        let acceptance = probability(start - end);
-        let is_accepted = random.uniform() < acceptance;
+        self.set_out(point, random);
+        let (transition, is_accepted) = self.follow(point, (steps as u64, angle / steps), density, random);
         if is_accepted {
-            std::mem::swap(point, trial);
+            std::mem::swap(point, &mut self.trial);
         }
-        let energy = if is_accepted { end } else { start };
-        Transition { log_density: point.log_density, energy, step_size, acceptance, gradients, ..Transition::default() }
+        // A refused trajectory costs these samplers only a transition, as their other moves reach every tail.
+        Transition { is_divergent: false, ..transition }
+    }
+
+    /// Begins a trajectory at a `point`, with a new momentum.
+    pub fn set_out(&mut self, point: &Point, random: &mut Random) {
+        self.momentum.fill_with(|| random.normal());
+        self.trial.copy_from(point);
+        self.energy = 0.5 * squared_norm(&self.momentum) - point.log_density;
+    }
+
+    /// Follows the trajectory for so many more `steps` of some size, and says whether Metropolis's rule accepts its
+    /// [`Self::end`] in place of its `origin`.
+    pub fn follow(
+        &mut self,
+        origin: &Point,
+        (steps, step_size): (u64, f64),
+        mut density: impl FnMut(&[f64], &mut [f64]) -> f64,
+        random: &mut Random,
+    ) -> (Transition, bool) {
+        let (trial, momentum, mut gradients) = (&mut self.trial, &mut self.momentum, 0);
+        let turn = step_size.sin_cos();
+        // The half kicks that end one step and begin the next are given as one.
+        while gradients < steps && -trial.log_density - self.energy < DIVERGENT_ERROR {
+            let share = if gradients == 0 { 0.5 } else { 1.0 };
+            kick_and_turn(momentum, trial, share * step_size, turn);
+            trial.log_density = density(&trial.position, &mut trial.gradient);
+            gradients += 1;
+        }
+        kick_and_turn(momentum, trial, 0.5 * step_size, (0.0, 1.0));
+        let end = 0.5 * squared_norm(momentum) - trial.log_density;
+        let acceptance = probability(self.energy - end);
+        let is_accepted = random.uniform() < acceptance;
+        let (log_density, energy) =
+            if is_accepted { (trial.log_density, end) } else { (origin.log_density, self.energy) };
+        let is_divergent = end.is_nan() || end - self.energy >= DIVERGENT_ERROR;
+        let transition =
+            Transition { log_density, energy, step_size, acceptance, gradients, is_divergent, ..Transition::default() };
+        (transition, is_accepted)
+    }
+
+    /// Where the trajectory has got to.
+    pub fn end(&self) -> &Point {
+        &self.trial
     }
 
     /// Moves the step size towards the one that gives the `target` acceptance, by the rule of Robbins and Monro.
@@ -96,9 +130,18 @@ impl Hamiltonian {
     }
 }
 
-/// Follows the gradient of the density over the standard normal one, for some `time`.
-fn kick(momentum: &mut [f64], time: f64, at: &Point) {
-    momentum.iter_mut().zip(&at.position).zip(&at.gradient).for_each(|((p, x), gradient)| *p += time * (gradient + x));
+/// Follows the gradient of the density over the standard normal one for some `time`, and then turns the position and the
+/// momentum through the angle that has this sine and cosine.
+fn kick_and_turn(momentum: &mut [f64], at: &mut Point, time: f64, (sin, cos): (f64, f64)) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for ((p, x), gradient) in momentum.iter_mut().zip(&mut at.position).zip(&at.gradient) {
+                let kicked = *p + time * (gradient + *x);
+                (*x, *p) = (cos * *x + sin * kicked, cos * kicked - sin * *x);
+            }
+        },
+    );
 }
 
 /// The probability with which Metropolis's rule accepts a proposal. One without a finite density is refused.

@@ -3,9 +3,7 @@
 use std::collections::HashMap;
 
 use gp_base::{Breakdown, Error, Random};
-use nuts_rs::{
-    Chain as _, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, KineticEnergyKind, LogpError, Settings,
-};
+use nuts_rs::{Chain as _, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings};
 use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
 
@@ -141,10 +139,6 @@ fn begin<'a>(
         ..Default::default()
     };
     settings.adapt_options.step_size_settings.target_accept = acceptance;
-    if target.is_non_centred() {
-        // Thousands of coordinates are then close to standard normal, and this integrator follows those exactly.
-        settings.trajectory_kind = KineticEnergyKind::ExactNormal;
-    }
     let density = target.density()?;
     let dimension = density.dimension();
     let framed = Framed { density, frame, position: vec![0.0; dimension], gradient: vec![0.0; dimension] };

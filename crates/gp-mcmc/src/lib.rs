@@ -28,6 +28,7 @@ mod frame;
 mod hamiltonian;
 mod joint;
 mod log_density;
+mod long;
 mod loo;
 mod memory;
 mod nuts;

@@ -24,7 +24,12 @@ const MOST_THINNING: usize = 10;
 const POOR_LENGTH: f64 = 3.0;
 
 /// So many draws of an emulator show the range of each lengthscale well enough to check the bases before sampling.
-const PREVIEW: usize = 300;
+const PREVIEW: usize = 400;
+
+/// The bases must serve the middle of the lowest and of the highest of so many parts of a lengthscale's draws. A preview
+/// looks further out, as it is far cheaper to enlarge a basis then than to run the chains again.
+const PARTS: usize = 10;
+const PARTS_OF_PREVIEW: usize = 20;
 
 pub(crate) fn sample(
     nuts: &Nuts,
@@ -49,10 +54,12 @@ pub(crate) fn sample(
         session = resume(&session, nuts, revised)?;
     }
     loop {
+        session.settle(nuts)?;
         let (outcome, summaries, schedule) = run_long_enough(nuts, &mut session, first, on_progress)?;
         let Outcome { chains, draws, emulator_error, .. } = outcome;
         let (problem, mode, count) = (session.target.problem(), &session.modes[0].centre, draws.count());
-        let (review, is_complete) = (review(&session, &draws.positions, count)?, count == nuts.chains * nuts.draws);
+        let (review, is_complete) =
+            (review(&session, &draws.positions, count, PARTS)?, count == nuts.chains * nuts.draws);
         if is_complete
             && reruns < MAX_RERUNS
             && let Some(revised) = review.revise(Stage::Grow)?
@@ -82,7 +89,7 @@ fn run_long_enough(
     on_progress: OnProgress<'_>,
 ) -> Result<(Outcome, Vec<ParameterSummary>, Schedule), Error> {
     if nuts.may_thin {
-        let (thinning, spacing) = session.prepared.pace(session.target.problem());
+        let (thinning, spacing) = session.prepared.pace(&session.target);
         schedule = Schedule { thinning: thinning.min(MOST_THINNING), spacing, ..schedule };
     }
     loop {
@@ -120,13 +127,15 @@ fn preview(nuts: &Nuts, session: &Session) -> Result<Option<Problem>, Error> {
         // This stream of the seed lies far from those of the chains and of the trial.
         session.prepared.preview(PREVIEW, &mut Random::new(nuts.seed, u64::MAX / 2))
     });
-    positions.flatten().map_or(Ok(None), |positions| review(session, &positions, PREVIEW)?.revise(Stage::Grow))
+    positions
+        .flatten()
+        .map_or(Ok(None), |positions| review(session, &positions, PREVIEW, PARTS_OF_PREVIEW)?.revise(Stage::Grow))
 }
 
 /// Sets the bases beside the bulk of so many `positions`.
-fn review<'a>(session: &'a Session, positions: &[f64], count: usize) -> Result<Review<'a>, Error> {
+fn review<'a>(session: &'a Session, positions: &[f64], count: usize, parts: usize) -> Result<Review<'a>, Error> {
     let problem = session.target.problem();
-    let (centre, others) = bulk(problem, positions, count);
+    let (centre, others) = bulk(problem, positions, count, parts);
     problem.review(&centre, &others).or_else(|_| problem.review(&session.modes[0].centre, &others))
 }
 
@@ -141,17 +150,17 @@ fn begin(nuts: &Nuts, schedule: Schedule, found: Found) -> Result<Session, Error
     Session::new(nuts, found)
 }
 
-/// The median position, and the median positions of the lowest and the highest tenth of each lengthscale.
-fn bulk(problem: &Problem, positions: &[f64], count: usize) -> (Vec<f64>, Vec<Vec<f64>>) {
+/// The median position, and the median positions of the lowest and the highest of so many `parts` of each lengthscale.
+fn bulk(problem: &Problem, positions: &[f64], count: usize, parts: usize) -> (Vec<f64>, Vec<Vec<f64>>) {
     let dimension = positions.len() / count;
     let median = |draws: &[usize]| {
         let along = |k: usize| sorted(&draws.iter().map(|draw| positions[draw * dimension + k]).collect::<Vec<_>>());
         (0..dimension).map(|k| quantile(&along(k), 0.5)).collect::<Vec<_>>()
     };
-    let (mut order, tenth, mut tails) = ((0..count).collect::<Vec<_>>(), count.div_ceil(10), Vec::new());
+    let (mut order, part, mut tails) = ((0..count).collect::<Vec<_>>(), count.div_ceil(parts), Vec::new());
     for (k, _) in problem.coordinates().enumerate().filter(|(_, coordinate)| coordinate.is_lengthscale) {
         order.sort_unstable_by(|a, b| positions[a * dimension + k].total_cmp(&positions[b * dimension + k]));
-        tails.extend([median(&order[..tenth]), median(&order[count - tenth..])]);
+        tails.extend([median(&order[..part]), median(&order[count - part..])]);
     }
     (median(&order), tails)
 }

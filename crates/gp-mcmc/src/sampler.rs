@@ -11,7 +11,8 @@ pub enum Sampler {
     /// Whichever of the others suits the model. The choice depends on counts of operations, and never on a clock.
     #[default]
     Auto,
-    /// NUTS on all the unknowns that cannot be integrated out. It factors the model at every leapfrog step.
+    /// NUTS on all the unknowns that cannot be integrated out. It factors the model at every leapfrog step. Where
+    /// `Auto` finds coordinates that need no factorisation, it takes longer trajectories than NUTS would.
     Joint,
     /// For a Gaussian response: a chain on an emulator of the hyperparameters' posterior. It is exact unless the model
     /// is dear to factor, and then [`SampledFit::emulator_error`](crate::SampledFit::emulator_error) is measured.

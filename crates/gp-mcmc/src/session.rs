@@ -16,6 +16,7 @@ use crate::emulated::EmulatedChain;
 use crate::frame::Frame;
 use crate::hamiltonian::USUAL_ACCEPTANCE;
 use crate::joint::JointChain;
+use crate::long::LongChain;
 use crate::nuts::{Nuts, Progress};
 use crate::target::Target;
 use crate::{anchored, memory};
@@ -102,11 +103,17 @@ impl Session {
         };
         let frame = |peak: &Peak| Frame::new(peak.optimum.position.clone(), peak.root(WIDEST_SD));
         let modes: Vec<Frame> = having(NEGLIGIBLE_MASS).map(frame).collect();
-        let mut target = Target::new(problem, &modes[0].centre)?;
-        let (prepared, factorisations) = Prepared::new(nuts, &mut target, &modes)?;
+        let target = Target::new(problem, &modes[0].centre)?;
+        let (prepared, factorisations) = Prepared::explore(nuts, &target, &modes)?;
         // Up to half the chains start at other modes.
         let rivals = having(RIVAL_MASS).count().min(1 + nuts.chains / 2);
         Ok(Self { target, modes, rivals, prepared, factorisations, earlier: Vec::new(), lengthenings: 0 })
+    }
+
+    /// Chooses the sampler and tunes it, which is worth doing only on the bases that the chains will have.
+    pub fn settle(&mut self, nuts: &Nuts) -> Result<(), Error> {
+        self.factorisations += self.prepared.settle(nuts, &mut self.target)?;
+        Ok(())
     }
 
     /// Runs the chains, again and with more care if they show that this is needed.
@@ -140,9 +147,7 @@ impl Session {
             }
             let chains = self.run_chains(nuts, schedule, &ticker)?;
             if !ticker.must_retry.into_inner() || ticker.is_stopped.into_inner() {
-                if !self.target.is_non_centred() {
-                    self.factorisations += chains.iter().map(|ended| ended.factorisations).sum::<u64>();
-                }
+                self.factorisations += chains.iter().map(|ended| ended.factorisations).sum::<u64>();
                 return join(chains);
             }
             nuts.target_accept = Some(CAREFUL_ACCEPTANCE);
@@ -203,7 +208,10 @@ impl Session {
             None => {
                 let frame = &self.modes[if index < self.rivals { index } else { 0 }];
                 let acceptance = nuts.target_accept.unwrap_or(USUAL_ACCEPTANCE);
-                Box::new(JointChain::new((schedule, acceptance), target, frame, start)?)
+                match target.is_non_centred() {
+                    true => Box::new(LongChain::new((schedule, acceptance), target, frame, start)?),
+                    false => Box::new(JointChain::new((schedule, acceptance), target, frame, start)?),
+                }
             }
             Some(Emulation { emulator, usage: Usage::Exact | Usage::Anchored, .. }) => {
                 Box::new(EmulatedChain::new(target.problem(), emulator, schedule, start)?)

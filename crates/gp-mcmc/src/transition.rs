@@ -41,7 +41,7 @@ impl Transition {
         self.gradients
     }
 
-    /// The number of times that the trajectory was doubled, which only the joint sampler does.
+    /// The number of times that the trajectory was doubled, which only NUTS does.
     pub fn depth(&self) -> u64 {
         self.depth
     }

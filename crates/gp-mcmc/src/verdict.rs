@@ -20,7 +20,11 @@ pub(crate) fn warnings(nuts: &Nuts, parameters: &[ParameterSummary], transitions
     let (total, divergent, cut_short) =
         (transitions.len(), count(Transition::is_divergent), count(|transition| transition.is_at_max_depth));
     if divergent > 0 {
-        let raise = if nuts.target_accept < Some(0.99) { "raise the target acceptance to 0.99, or " } else { "" };
+        let raise = if nuts.target_accept < Some(0.99) {
+            "raise the target acceptance (`--target-accept`) to 0.99, or "
+        } else {
+            ""
+        };
         let message = format!(
             "{} of {total} diverged, so part of the posterior may be missed; {raise}tighten the priors on sds and \
              lengthscales",

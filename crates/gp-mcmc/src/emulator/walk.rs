@@ -86,22 +86,15 @@ impl Emulator {
         Self { surrogate, ..self }
     }
 
-    /// The same with heavier tails, as a proposal needs: a chain is held wherever the true density is far above the
-    /// proposed one. This power widens the log weights by an sd of about 0.25 in any number of dimensions.
-    pub fn for_proposals(self) -> Self {
-        Self { power: self.power_of_proposals(), ..self }
-    }
-
-    fn power_of_proposals(&self) -> f64 {
-        1.0 - 0.35 / (self.tilt.len().max(1) as f64).sqrt()
-    }
-
     /// Becomes a `better` one if there is one, but keeps its tilt.
+    ///
+    /// If it `is_for_proposals` it needs heavier tails, as a chain is held wherever the true density is far above the
+    /// proposed one. This power widens the log weights by an sd of about 0.25 in any number of dimensions.
     pub fn replace(&mut self, better: Option<Self>, is_for_proposals: bool) {
         if let Some(better) = better {
             *self = Self { tilt: std::mem::take(&mut self.tilt), ..better };
         }
-        self.power = if is_for_proposals { self.power_of_proposals() } else { 1.0 };
+        self.power = if is_for_proposals { 1.0 - 0.35 / (self.tilt.len().max(1) as f64).sqrt() } else { 1.0 };
     }
 
     /// The frame of its mean and its covariance.

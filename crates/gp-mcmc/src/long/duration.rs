@@ -1,0 +1,50 @@
+//! How long a trajectory must last for the slowest parameter to forget where it began.
+//!
+//! Under a normal density a parameter swings as a sine does, through an angle that grows in proportion to the time. After
+//! a quarter turn it is independent of its start. Measured from the centre, the mean of a trajectory's two ends is its
+//! middle times the cosine of half that angle, whatever the momentum was. So a few trajectories show the angle.
+
+use crate::hamiltonian::QUARTER_TURN;
+
+/// A parameter also has quick, small swings, which make it seem to turn further than its slow one does.
+const AIM: f64 = 1.2 * QUARTER_TURN;
+
+/// A regression on fewer trajectories says next to nothing.
+const FEWEST_TRAJECTORIES: usize = 5;
+
+/// The least and the most by which one window multiplies the duration.
+const STRETCHES: (f64, f64) = (0.7, 2.5);
+
+/// The parameters at the start of a trajectory, in its middle and at its end.
+pub(super) type Swing = [Vec<f64>; 3];
+
+/// What to multiply the duration by that gave these `swings`.
+pub(super) fn stretch(swings: &[Swing]) -> f64 {
+    let parameters = swings.get(FEWEST_TRAJECTORIES - 1).map_or(0, |swing| swing[0].len());
+    let slowest = (0..parameters).filter_map(|k| angle(swings, k)).reduce(f64::min);
+    slowest.map_or(1.0, |angle| (AIM / angle).clamp(STRETCHES.0, STRETCHES.1))
+}
+
+/// The angle through which parameter `k` turned, unless it never moved.
+fn angle(swings: &[Swing], k: usize) -> Option<f64> {
+    let origin = swings[0][1][k];
+    let pairs = swings.iter().map(|[start, middle, end]| (middle[k] - origin, start[k].midpoint(end[k]) - origin));
+    let centre = pairs.clone().map(|(middle, _)| middle).sum::<f64>() / swings.len() as f64;
+    let (squares, products) = pairs.fold((0.0, 0.0), |(squares, products), (middle, of_ends)| {
+        (squares + (middle - centre).powi(2), products + (middle - centre) * of_ends)
+    });
+    (squares > 0.0).then(|| 2.0 * f64::clamp(products / squares, -1.0, 1.0).acos())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_slowest_sine_is_stretched_to_the_aim() {
+        let at = |phase: f64, time: f64| vec![3.0 + (phase + 0.8 * time).sin(), (phase + 2.0 * time).sin(), 0.1];
+        let swings: Vec<Swing> = (0..6).map(|phase| [0.0, 0.5, 1.0].map(|time| at(phase.into(), time))).collect();
+        assert!((0.8 * stretch(&swings) - AIM).abs() < 1e-10);
+        assert_eq!(stretch(&swings[..4]), 1.0);
+    }
+}
