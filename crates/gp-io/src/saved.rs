@@ -98,7 +98,7 @@ fn read_header(bytes: &[u8]) -> Result<Digest, String> {
     })?;
     let (version, rest) = rest.split_first_chunk().ok_or(CUT_OFF)?;
     match u32::from_le_bytes(*version) {
-        // Format 2 only adds fields, and their defaults are what format 1 meant.
+        // Format 2 adds fields, whose defaults are what format 1 meant, and may pack the weights as bytes.
         1..=FORMAT_VERSION => {}
         0 => return Err("the file is damaged: it has no format version".into()),
         newer => {

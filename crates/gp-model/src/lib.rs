@@ -29,6 +29,7 @@ mod limit;
 mod model;
 mod named;
 mod nugget;
+mod packed;
 #[allow(missing_docs, reason = "exported only through `internal`")]
 mod parameter;
 mod plan;

@@ -24,6 +24,7 @@ pub struct Posterior {
     /// Every parameter, for one draw after another.
     values: Vec<f64>,
     /// Every weight, for one column after another.
+    #[serde(with = "crate::packed")]
     weights: Vec<f64>,
     /// On the sparse back end, unless the fit is draws of independent weights alone. Format 1 never has it.
     #[serde(default)]

@@ -1,5 +1,3 @@
-use std::ops::Range;
-
 /// Given a set of values and its weights, a predictor is normal. Only exact terms, continued terms and
 /// unseen levels give it any variance.
 pub struct Evaluated {
@@ -31,24 +29,27 @@ impl Evaluated {
         (self.means[row], self.variances[row] + self.means(row).skip(1).map(|entry| entry * entry).sum::<f64>())
     }
 
-    /// Some neighbouring `rows`. They are copied together, as they share their lines of the cache.
-    pub(super) fn split(&self, rows: Range<usize>) -> impl Iterator<Item = EvaluatedRow> {
-        let transposed = |values: &[f64]| {
-            let mut by_row = vec![vec![0.0; values.len() / self.rows]; rows.len()];
-            for (column, values) in values.chunks(self.rows).enumerate() {
-                by_row.iter_mut().zip(&values[rows.clone()]).for_each(|(row, value)| row[column] = *value);
-            }
-            by_row
-        };
-        let variances = match self.is_certain {
-            true => vec![vec![0.0; self.variances.len() / self.rows]; rows.len()],
-            false => transposed(&self.variances),
-        };
-        transposed(&self.means).into_iter().zip(variances).map(|(means, variances)| EvaluatedRow { means, variances })
+    /// Copies some neighbouring rows from the `first` on to those of a `tile`. They are copied together, as they share
+    /// their lines of the cache.
+    pub(super) fn copy_rows(&self, first: usize, tile: &mut [&mut EvaluatedRow]) {
+        for row in tile.iter_mut() {
+            row.means.resize(self.means.len() / self.rows, 0.0);
+            row.variances.resize(self.variances.len() / self.rows, 0.0);
+        }
+        for (column, means) in self.means.chunks(self.rows).enumerate() {
+            tile.iter_mut().zip(&means[first..]).for_each(|(row, mean)| row.means[column] = *mean);
+        }
+        if self.is_certain {
+            return tile.iter_mut().for_each(|row| row.variances.fill(0.0));
+        }
+        for (set, variances) in self.variances.chunks(self.rows).enumerate() {
+            tile.iter_mut().zip(&variances[first..]).for_each(|(row, variance)| row.variances[set] = *variance);
+        }
     }
 }
 
 /// The same for one row, whose numbers are neighbours in memory.
+#[derive(Clone, Default)]
 pub(super) struct EvaluatedRow {
     pub means: Vec<f64>,
     pub variances: Vec<f64>,

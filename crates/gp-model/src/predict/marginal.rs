@@ -8,6 +8,7 @@ use gp_exact::internal::band_multiple;
 use gp_table::Table;
 
 use super::centred::equal_weights;
+use super::evaluated::EvaluatedRow;
 use super::inputs::NewRows;
 use super::prediction::{Predicted, Prediction};
 use super::predictors::Evaluator;
@@ -18,8 +19,9 @@ use crate::posterior::Posterior;
 /// The draws behind a band or a centred curve. They leave an error of about 1% in an sd.
 const JOINT_DRAWS: usize = 4000;
 
-/// The rows that one line of the cache holds.
+/// The rows that one line of the cache holds, and those that a thread takes at a time.
 const TILE_ROWS: usize = 8;
+const RUN_ROWS: usize = 12 * TILE_ROWS;
 
 /// Where a prediction is only a product with the draws' weights, each thread takes so many rows, and multiplies few
 /// enough of them at a time that the product stays in its cache.
@@ -78,16 +80,23 @@ impl Posterior {
             }
             for (first, rows) in (share.start..).step_by(at_once).zip(new.rows[share].chunks(at_once)) {
                 let evaluated = evaluator.evaluate(new.inputs.subrows(first, rows.len()))?;
-                let summarise = |(tile, rows): (usize, &[usize])| {
-                    let (start, mut values) = (tile * TILE_ROWS, Vec::new());
-                    let mut tiles: Vec<_> = evaluated.iter().map(|one| one.split(start..start + rows.len())).collect();
-                    for (&row, &observing) in rows.iter().zip(&new.observing[first + start..]) {
-                        let predictors: Vec<_> = tiles.iter_mut().filter_map(Iterator::next).collect();
-                        values.extend(digest.summarise(&predictors, row, observing));
+                let summarise = |(run, rows): (usize, &[usize])| {
+                    // The memory for a tile is kept, as the allocator would hand it back to the system each time.
+                    let (mut tile, mut values) =
+                        (vec![vec![EvaluatedRow::default(); evaluated.len()]; TILE_ROWS], Vec::new());
+                    for (start, rows) in (run * RUN_ROWS..).step_by(TILE_ROWS).zip(rows.chunks(TILE_ROWS)) {
+                        for (k, predictor) in evaluated.iter().enumerate() {
+                            predictor.copy_rows(start, &mut tile.iter_mut().map(|row| &mut row[k]).collect::<Vec<_>>());
+                        }
+                        for ((&row, &observing), predictors) in
+                            rows.iter().zip(&new.observing[first + start..]).zip(&tile)
+                        {
+                            values.extend(digest.summarise(predictors, row, observing));
+                        }
                     }
                     values
                 };
-                values.extend(map(rows.chunks(TILE_ROWS).enumerate(), summarise).concat());
+                values.extend(map(rows.chunks(RUN_ROWS).enumerate(), summarise).concat());
             }
             Ok::<_, Error>(values)
         };
