@@ -248,3 +248,17 @@ fn data_without_noise_are_not_sampled_at_a_singular_matrix() {
     assert_refused(Nuts::new().sample(&gaussian("y ~ gp(x)", &[]), &table), &["next to no noise", "fix sigma"]);
     assert_mixes(&sample(&gaussian("y ~ gp(x)", &["sigma=1e-4"]), &table));
 }
+
+#[test]
+fn a_search_that_ends_where_a_mode_vanishes_still_leads_to_draws() {
+    // A zero may or may not be an extra one, so each gives the latent values two modes. One such table in thirty has
+    // the best Laplace approximation just where two of them merge.
+    let model = model("zero_inflated_poisson", "k ~ w + gp(x, solver=exact) + gp(z, m=5, c=2) + (1 | g)", &[]);
+    for seed in 0..100 {
+        let (table, mut random) = (simulated(20), eigenfield::model::Random::new(seed, 0));
+        let count = |mean: f64| random.binomial(1.0, 0.7) * random.poisson(3.0 * mean);
+        let counts: Vec<f64> = table.numbers("positive").unwrap().into_iter().map(count).collect();
+        let fit = Nuts::new().chains(1).warmup(20).draws(10).sample(&model, &table.column("k", counts));
+        assert!(fit.is_ok(), "seed {seed}: {}", fit.unwrap_err());
+    }
+}

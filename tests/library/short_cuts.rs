@@ -17,7 +17,7 @@ fn the_skeleton_of_a_wide_basis_gives_the_evidence_and_its_gradient() {
     let mut random = Random::new(0, 0);
     let table = series(300, |t| (std::f64::consts::TAU * t).sin() + 0.1 * t + 0.2 * random.normal());
     let model =
-        gaussian("y ~ gp(t, m=30, c=20) * periodic(t, period=1, m=4) + gp(t, kernel=matern32, solver=exact)", &[]);
+        gaussian("y ~ 0 + gp(t, m=30, c=20) * periodic(t, period=1, m=4) + gp(t, kernel=matern32, solver=exact)", &[]);
     let [(short, by_short), (long, by_long)] = [Purpose::Sample, Purpose::Map].map(|purpose| {
         let model = model.clone().back_end(eigenfield::model::internal::BackEnd::Dense);
         let problem = Problem::new(&model, (&table).into(), purpose).unwrap().0;

@@ -22,6 +22,12 @@ const MAX_NEWTON_STEPS: usize = 200;
 /// A step that is halved so often moves nothing but the last digits.
 const MAX_HALVINGS: usize = 40;
 
+/// So many doublings take the shortest step that rounding allows to about a posterior sd.
+const MAX_DOUBLINGS: usize = 24;
+
+/// A step shows the level direction only once the steep ones have settled, which takes a few rounds.
+const ROUNDS_BETWEEN_STRIDES: usize = 8;
+
 /// Squared lengths of a Newton step, in posterior sds. Below the first the method converges quadratically, and needs no
 /// line search. After a step below the second, the error is at the level of rounding.
 const NEAR: f64 = 1e-4;
@@ -217,6 +223,29 @@ impl<'a> LaplaceSolver<'a> {
         Err(Breakdown::NotFinite)
     }
 
+    /// Doubles the step that has just reached this `objective`, for as long as that gains more.
+    ///
+    /// Where a mode has only just vanished, the objective is all but level and not concave, and steps on a concave
+    /// stand-in would creep for thousands of rounds. A search is drawn to such places, as the evidence has a spike there.
+    fn stride_on(&mut self, mut objective: f64) -> f64 {
+        let origin = self.trial.clone();
+        for _ in 0..MAX_DOUBLINGS {
+            let beyond =
+                |here: &[f64], origin: &[f64]| here.iter().zip(origin).map(|(x, from)| 2.0 * x - from).collect();
+            let Point { weights, standard } = &self.current;
+            self.trial =
+                Point { weights: beyond(weights, &origin.weights), standard: beyond(standard, &origin.standard) };
+            let further = self.evaluate_trial();
+            if further <= objective {
+                break;
+            }
+            objective = further;
+            std::mem::swap(&mut self.current, &mut self.trial);
+        }
+        self.trial.clone_from(&self.current);
+        self.evaluate_trial()
+    }
+
     /// Newton's method. Returns the log evidence, and leaves the posterior factored at the mode.
     fn find_mode(&mut self, values: &[f64]) -> Result<f64, Breakdown> {
         self.back_end.set_parameters(values)?;
@@ -231,7 +260,7 @@ impl<'a> LaplaceSolver<'a> {
         let mut objective = self.step(at_prior_mean)?;
 
         let (mut last_decrement, mut is_settled) = (f64::INFINITY, false);
-        for _ in 0..MAX_NEWTON_STEPS {
+        for round in 0..MAX_NEWTON_STEPS {
             self.expand(false);
             let is_concave = self.aim().is_ok();
             if !is_concave {
@@ -250,6 +279,9 @@ impl<'a> LaplaceSolver<'a> {
             last_decrement = if is_concave { decrement } else { f64::INFINITY };
             objective =
                 self.step(if decrement < NEAR { f64::NEG_INFINITY } else { objective - 1e-13 * objective.abs() })?;
+            if !is_concave && decrement < NEAR && round % ROUNDS_BETWEEN_STRIDES == 0 {
+                objective = self.stride_on(objective);
+            }
         }
         Err(Breakdown::NoMode)
     }

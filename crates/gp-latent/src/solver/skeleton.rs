@@ -90,7 +90,8 @@ mod tests {
         let all = sines(10.0);
         let skeleton = Skeleton::new(all.as_ref(), &[7, 199]).unwrap();
         assert!(skeleton.kept.len() < 50 && skeleton.kept.ends_with(&[7, 199]));
-        assert!((&skeleton.columns * &skeleton.mixing - &all).norm_max() < 1e-8);
+        let errors = &skeleton.columns * &skeleton.mixing - &all;
+        assert!((0..all.ncols()).all(|j| errors.col(j).norm_l2() < TOLERANCE * all.col(j).norm_l2()));
 
         let root = Mat::from_fn(200, 120, |i, j| ((i * j) as f64).cos());
         let [whole, gathered] = [&all * &root, &skeleton.columns * skeleton.gather_root(root.as_ref())];

@@ -243,15 +243,15 @@ fn rising_sequences(length: usize, most: usize) -> Vec<Vec<usize>> {
 mod tests {
     use super::*;
 
-    /// The operations for twenty levels of so many `sites`, which all meet one shared chain.
+    /// The operations for fifty levels of so many `sites`, which all meet one shared chain.
     fn operations(sites: usize, narrowest_cut: f64) -> f64 {
         let chain = |levels: usize| {
             let all = (0..levels * sites).map(|site| (site / sites, (site % sites) as f64)).collect();
             let grouping = (levels > 1).then_some(1);
             let units = Units::Chain(Chain { order: 2, copies: 1, axis: 0, grouping, sites: all, narrowest_cut });
-            Sparsity { units, first_of_row: (0..20 * sites).map(|row| 2 * (row % (levels * sites))).collect() }
+            Sparsity { units, first_of_row: (0..50 * sites).map(|row| 2 * (row % (levels * sites))).collect() }
         };
-        elimination_cost(&[&chain(1), &chain(20)]).operations
+        elimination_cost(&[&chain(1), &chain(50)]).operations
     }
 
     #[test]
