@@ -33,10 +33,13 @@ const EFFECTIVE_SHARE: f64 = 0.25;
 /// in so many has one.
 const STRIDE_WITH_EXACT_TERMS: usize = 4;
 
-/// Where a factorisation takes more than so many nanoseconds and every prediction repeats it, only one in a *family* of
-/// so many neighbouring anchors has sets. The dearer it is, the more rows there are, and the smaller is the hyperparameters'
-/// part in a prediction's uncertainty.
-const FAMILIES: [(f64, usize); 2] = [(1e9, 16), (2e7, 4)];
+/// Where every prediction repeats a factorisation of more nanoseconds than the first of these, only one in a *family* of
+/// so many neighbouring anchors has sets. The hyperparameters are then a small part of a prediction's uncertainty.
+const FAMILY: (f64, usize) = (2e7, 4);
+
+/// With so many rows that it is dearer still, eight anchors serve for up to so many hyperparameters.
+const LARGE_FAMILY: (f64, usize) = (3e8, 16);
+const FEW_HYPERPARAMETERS: usize = 6;
 
 /// Such a prediction also passes over the rows for each set, so there are no more of them than this.
 const MOST_SETS_OF_FAMILIES: usize = 480;
@@ -64,9 +67,7 @@ pub(crate) fn sample(
 ) -> Result<Option<(Draws, f64)>, Error> {
     let (positions, transitions) = walk_until_mixed(emulator, schedule, seed);
     let mut random = Random::new(seed, schedule.chains as u64);
-    let is_dear =
-        |&(nanoseconds, _): &(f64, usize)| problem.design.needs_matrix() && problem.plan.nanoseconds > nanoseconds;
-    let family_size = FAMILIES.into_iter().find(is_dear).map_or(1, |(_, size)| size);
+    let family_size = family_size(problem);
     let cells = arrange(halve((0..positions.len()).collect(), &positions, ANCHORS), family_size, &mut random);
 
     let least_stride = if problem.design.has_exact_terms() { STRIDE_WITH_EXACT_TERMS } else { 1 };
@@ -102,6 +103,15 @@ pub(crate) fn sample(
     }
     let error = mean_and_variance(&cells.iter().map(|cell| cell.log_weight).collect::<Vec<_>>()).1.sqrt();
     Ok(Some((gather(problem, cells, sets_each, (&positions, &transitions))?, error)))
+}
+
+fn family_size(problem: &Problem) -> usize {
+    // A prediction's neighbours may be all the rows, and their kernel matrix then costs far more than the evidence.
+    let neighbours = problem.design.neighbours.as_ref().map_or(0.0, |own| own.for_prediction as f64);
+    let nanoseconds = problem.plan.nanoseconds.max(0.04 * neighbours.powi(3));
+    let large = (problem.coordinates.dimension() <= FEW_HYPERPARAMETERS).then_some(LARGE_FAMILY);
+    let is_dear = |&(least, _): &(f64, usize)| problem.design.needs_matrix() && nanoseconds > least;
+    large.into_iter().chain([FAMILY]).find(is_dear).map_or(1, |(_, size)| size)
 }
 
 /// The draws of all the chains on the emulator, end to end.

@@ -1,6 +1,7 @@
 //! The numerical factor, and solves with it.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SparseColMatRef;
@@ -13,6 +14,9 @@ use crate::simd::vectorized;
 /// A supernode with at least so many entries below its diagonal block is applied by a dense product. A smaller one
 /// would not repay the call.
 const DENSE_ENTRIES: usize = 256;
+
+/// Within a diagonal block, so many columns at a time are applied to the later ones by such a product.
+const STRIP: usize = 16;
 
 /// A = LDLᵀ without pivoting, in memory that is reused. A need not be definite, if its order of rows is a stable one.
 pub struct Factor<'a> {
@@ -133,13 +137,20 @@ impl<'a> Factor<'a> {
                 continue;
             }
             let is_dense = node.width * node.below.len() >= DENSE_ENTRIES;
-            for (k, column) in values.chunks(node.height()).enumerate() {
-                let solved = x[node.first + k];
-                for (row, &entry) in x[node.first + k + 1..].iter_mut().zip(&column[k + 1..node.width]) {
-                    subtract(row, entry, &solved);
+            for strip in strips(node) {
+                for (k, column) in strip.clone().zip(values.chunks(node.height()).skip(strip.start)) {
+                    let solved = x[node.first + k];
+                    for (row, &entry) in x[node.first + k + 1..].iter_mut().zip(&column[k + 1..strip.end]) {
+                        subtract(row, entry, &solved);
+                    }
+                    for (&row, &entry) in node.below.iter().zip(&column[node.width..]).take_while(|_| !is_dense) {
+                        subtract(&mut x[row as usize], entry, &solved);
+                    }
                 }
-                for (&row, &entry) in node.below.iter().zip(&column[node.width..]).take_while(|_| !is_dense) {
-                    subtract(&mut x[row as usize], entry, &solved);
+                if strip.end < node.width {
+                    let (solved, later) = x[node.first..][strip.start..node.width].split_at_mut(strip.len());
+                    let block = block_under(strip, node, values);
+                    multiply_add(transposed(later), -1.0, transposed(solved).as_ref(), block.transpose());
                 }
             }
             if is_dense {
@@ -179,15 +190,22 @@ impl<'a> Factor<'a> {
                     block_below(node, values),
                 );
             }
-            for (k, column) in values.chunks(node.height()).enumerate().rev() {
-                let mut solved = x[node.first + k];
-                for (row, &entry) in x[node.first + k + 1..].iter().zip(&column[k + 1..node.width]) {
-                    subtract(&mut solved, entry, row);
+            for strip in strips(node).rev() {
+                if strip.end < node.width {
+                    let (own, known) = x[node.first..][strip.start..node.width].split_at_mut(strip.len());
+                    let block = block_under(strip.clone(), node, values);
+                    multiply_add(transposed(own), -1.0, transposed(known).as_ref(), block);
                 }
-                for (&row, &entry) in node.below.iter().zip(&column[node.width..]).take_while(|_| !is_dense) {
-                    subtract(&mut solved, entry, &x[row as usize]);
+                for k in strip.clone().rev() {
+                    let (column, mut solved) = (&values[k * node.height()..][..node.height()], x[node.first + k]);
+                    for (row, &entry) in x[node.first + k + 1..].iter().zip(&column[k + 1..strip.end]) {
+                        subtract(&mut solved, entry, row);
+                    }
+                    for (&row, &entry) in node.below.iter().zip(&column[node.width..]).take_while(|_| !is_dense) {
+                        subtract(&mut solved, entry, &x[row as usize]);
+                    }
+                    x[node.first + k] = solved;
                 }
-                x[node.first + k] = solved;
             }
         }
     }
@@ -212,6 +230,18 @@ fn substitute_column<const N: usize>(j: usize, below: &[u32], entries: &[f64], x
         subtract(&mut solved, entry, &x[row as usize]);
     }
     x[j] = solved;
+}
+
+/// A supernode's columns, in runs whose own triangles are solved entry by entry.
+#[inline(always)]
+fn strips(node: Supernode<'_>) -> impl DoubleEndedIterator<Item = Range<usize>> {
+    (0..node.width).step_by(STRIP).map(move |first| first..node.width.min(first + STRIP))
+}
+
+/// The rows of a supernode's diagonal block that lie under one `strip`.
+fn block_under<'a>(strip: Range<usize>, node: Supernode<'_>, values: &'a [f64]) -> MatRef<'a, f64> {
+    let whole = MatRef::from_column_major_slice(values, node.height(), node.width);
+    whole.submatrix(strip.end, strip.start, node.width - strip.end, strip.len())
 }
 
 fn block_below<'a>(node: Supernode<'_>, values: &'a [f64]) -> MatRef<'a, f64> {

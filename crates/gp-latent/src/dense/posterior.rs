@@ -20,6 +20,9 @@ const NEGLIGIBLE: f64 = 1e-16;
 /// A pivot below this share of its diagonal entry is mostly rounding error, which a search would mistake for a gain.
 pub(crate) const LOST_PIVOT: f64 = 1e-14;
 
+/// Up to this size, a product with the root takes no longer than looking for zeros in it would save.
+const SMALL_ROOT: usize = 64;
+
 /// The posterior of the weights, in memory that is reused from call to call.
 ///
 /// Vectors in u hold only the active weights: the integrated ones first, then the profiled ones.
@@ -163,16 +166,8 @@ impl WeightPosterior {
         if correlated > 0 {
             let [scaled, panel] = &mut self.panels;
             write(0..correlated, true, scaled);
-            let (root, shape) = (&self.root, [count, correlated, correlated]);
-            Product {
-                out: (panel, Part::Full),
-                a: (scaled, Part::Full),
-                b: (&root.upper, Part::Upper),
-                transposes: false,
-                shape,
-                subtracts: false,
-            }
-            .run();
+            let root = &self.root;
+            multiply_by_root(scaled, root, count, &mut self.scratch[..correlated], panel);
             let shape = [correlated; 3];
             Product {
                 out: (matrix, Part::Lower),
@@ -319,4 +314,32 @@ impl WeightPosterior {
         let mut root = Mat::zeros(prior.size(), self.integrated);
         faer::concat![[self.covariance_root(&mut root), self.profiled_root(prior)]]
     }
+}
+
+/// out = HR, for the first so many `rows` of the columns of the `curvature` H that belong to correlated weights.
+/// `diagonal` is scratch.
+fn multiply_by_root(curvature: &Mat<f64>, root: &Root, rows: usize, diagonal: &mut [f64], out: &mut Mat<f64>) {
+    let size = root.size;
+    // One process has no curvature between its sites, as each row sees only one. That spares most of the product.
+    let is_diagonal =
+        |j: usize| curvature.col_as_slice(j)[j + 1..size].iter().fold(true, |all, &entry| all & (entry == 0.0));
+    if size <= SMALL_ROOT || !(0..size).all(is_diagonal) {
+        let (a, b) = ((curvature, Part::Full), (&root.upper, Part::Upper));
+        return Product {
+            out: (out, Part::Full),
+            a,
+            b,
+            transposes: false,
+            shape: [rows, size, size],
+            subtracts: false,
+        }
+        .run();
+    }
+    diagonal.iter_mut().enumerate().for_each(|(j, own)| *own = curvature[(j, j)]);
+    for j in 0..size {
+        let products = root.upper.col_as_slice(j).iter().zip(&*diagonal).map(|(entry, own)| entry * own);
+        out.col_as_slice_mut(j).iter_mut().zip(products).for_each(|(out, product)| *out = product);
+    }
+    let others = curvature.submatrix(size, 0, rows - size, size);
+    multiply(out.submatrix_mut(size, 0, rows - size, size), others, root.upper.submatrix(0, 0, size, size));
 }
