@@ -4,7 +4,7 @@
 //! differ mostly outside the data, and at the rows they are nearly dependent. Correlated noise needs a pass over the
 //! rows for each column at each factorisation, so there it pays to pass only the skeleton.
 
-use faer::{Mat, MatRef};
+use faer::{ColRef, Mat, MatRef};
 use gp_base::linalg::{column, column_mut, multiply, solve_lower_transposed};
 
 use crate::quadratic::Quadratic;
@@ -34,7 +34,16 @@ impl Skeleton {
         // Pivoting is slow, so it is done on the small triangle that has the same relations among its columns.
         let pivoted = units.qr().thin_R().col_piv_qr();
         let (triangle, order) = (pivoted.thin_R(), pivoted.P().arrays().0);
-        let rank = (0..triangle.nrows()).take_while(|&k| triangle[(k, k)].abs() > TOLERANCE).count();
+        // The pivots are chosen by running norms, which lose their digits near the tolerance. So what each column leaves
+        // below a row is measured.
+        let needed = |column: ColRef<'_, f64>| {
+            let left = column.iter().rev().scan(0.0, |squares, entry| {
+                *squares += entry * entry;
+                Some(*squares)
+            });
+            column.nrows() - left.take_while(|&squares| squares < TOLERANCE * TOLERANCE).count()
+        };
+        let rank = triangle.col_iter().map(needed).max()?;
         ((rank as f64) < LARGEST_SHARE * others.len() as f64).then_some(())?;
 
         let mut shares = triangle.subrows(0, rank).to_owned();
@@ -89,9 +98,10 @@ mod tests {
     fn a_wide_box_has_a_small_skeleton_that_gives_every_column() {
         let all = sines(10.0);
         let skeleton = Skeleton::new(all.as_ref(), &[7, 199]).unwrap();
-        assert!(skeleton.kept.len() < 50 && skeleton.kept.ends_with(&[7, 199]));
+        assert!(skeleton.kept.len() < 50 && skeleton.kept.ends_with(&[7, 199]), "{:?}", skeleton.kept);
         let errors = &skeleton.columns * &skeleton.mixing - &all;
-        assert!((0..all.ncols()).all(|j| errors.col(j).norm_l2() < TOLERANCE * all.col(j).norm_l2()));
+        let worst = (0..all.ncols()).map(|j| errors.col(j).norm_l2() / all.col(j).norm_l2()).fold(0.0, f64::max);
+        assert!(worst < TOLERANCE, "{worst:e}");
 
         let root = Mat::from_fn(200, 120, |i, j| ((i * j) as f64).cos());
         let [whole, gathered] = [&all * &root, &skeleton.columns * skeleton.gather_root(root.as_ref())];

@@ -4,10 +4,15 @@
 //! a quarter turn it is independent of its start. Measured from the centre, the mean of a trajectory's two ends is its
 //! middle times the cosine of half that angle, whatever the momentum was. So a few trajectories show the angle.
 
+use crate::diagnostics::mean_and_variance;
 use crate::hamiltonian::QUARTER_TURN;
 
 /// A parameter also has quick, small swings, which make it seem to turn further than its slow one does.
 const AIM: f64 = 1.2 * QUARTER_TURN;
+
+/// A parameter that only creeps shows a window so little of its spread that its quick swings hide the slow one. Its
+/// jumps are then shorter than this, by the measure of [`jump`].
+const FREE_JUMP: f64 = 0.7;
 
 /// A regression on fewer trajectories says next to nothing.
 const FEWEST_TRAJECTORIES: usize = 5;
@@ -21,8 +26,15 @@ pub(super) type Swing = [Vec<f64>; 3];
 /// What to multiply the duration by that gave these `swings`.
 pub(super) fn stretch(swings: &[Swing]) -> f64 {
     let parameters = swings.get(FEWEST_TRAJECTORIES - 1).map_or(0, |swing| swing[0].len());
-    let slowest = (0..parameters).filter_map(|k| angle(swings, k)).reduce(f64::min);
-    slowest.map_or(1.0, |angle| (AIM / angle).clamp(STRETCHES.0, STRETCHES.1))
+    let of_parameter = |k: usize| Some((AIM / angle(swings, k)?).max(FREE_JUMP / jump(swings, k)));
+    (0..parameters).filter_map(of_parameter).reduce(f64::max).map_or(1.0, |most| most.clamp(STRETCHES.0, STRETCHES.1))
+}
+
+/// The mean square of parameter `k`'s jumps, over that between independent draws.
+fn jump(swings: &[Swing], k: usize) -> f64 {
+    let ends: Vec<f64> = swings.iter().map(|[.., end]| end[k]).collect();
+    let squares: f64 = swings.iter().map(|[start, _, end]| (end[k] - start[k]).powi(2)).sum();
+    squares / swings.len() as f64 / (2.0 * mean_and_variance(&ends).1)
 }
 
 /// The angle through which parameter `k` turned, unless it never moved.
@@ -42,9 +54,9 @@ mod tests {
 
     #[test]
     fn the_slowest_sine_is_stretched_to_the_aim() {
-        let at = |phase: f64, time: f64| vec![3.0 + (phase + 0.8 * time).sin(), (phase + 2.0 * time).sin(), 0.1];
+        let at = |phase: f64, time: f64| vec![3.0 + (phase + 1.6 * time).sin(), (phase + 2.5 * time).sin(), 0.1];
         let swings: Vec<Swing> = (0..6).map(|phase| [0.0, 0.5, 1.0].map(|time| at(phase.into(), time))).collect();
-        assert!((0.8 * stretch(&swings) - AIM).abs() < 1e-10);
+        assert!((1.6 * stretch(&swings) - AIM).abs() < 1e-10);
         assert_eq!(stretch(&swings[..4]), 1.0);
     }
 }

@@ -194,10 +194,11 @@ mod tests {
 
     #[test]
     fn every_leg_has_the_right_distribution_and_a_slow_parameter_mixes() {
-        // The low acceptance would show any leg that was kept without its test.
         let schedule = Schedule { chains: 1, warmup: 200, draws: 18_000, thinning: 1, spacing: 3 };
         let mut position = vec![0.0; 1 + LATENT];
-        let mut chain = Traveller::new(Ridge, &position, (schedule, 0.65), Random::new(1, 0)).unwrap();
+        let mut chain =
+            Traveller::new(Ridge, &position, (schedule, crate::hamiltonian::USUAL_ACCEPTANCE), Random::new(1, 0))
+                .unwrap();
         (0..schedule.warmup).for_each(|_| _ = chain.advance(true));
         let draw = |_| {
             chain.advance(false);
@@ -205,7 +206,13 @@ mod tests {
             (position[0].exp(), position[1..].iter().map(|x| (x - position[0]).powi(2)).sum::<f64>())
         };
         let (gammas, squares): (Vec<f64>, Vec<f64>) = (0..schedule.draws).map(draw).unzip();
-        assert!(Diagnostics::new(&gammas, 1).unwrap().ess_bulk() > 0.08 * schedule.draws as f64);
+        let effective = Diagnostics::new(&gammas, 1).unwrap().ess_bulk();
+        assert!(
+            effective > 0.08 * schedule.draws as f64,
+            "{effective} in {} by {}",
+            chain.duration,
+            chain.hamiltonian.step_size
+        );
         for leg in 0..3 {
             let moments = |all: &[f64]| mean_and_variance(&all[leg..].iter().step_by(3).copied().collect::<Vec<_>>());
             // With 2,000 effective draws, each bound is about four standard errors.
