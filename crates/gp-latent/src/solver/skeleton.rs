@@ -4,8 +4,9 @@
 //! differ mostly outside the data, and at the rows they are nearly dependent. Correlated noise needs a pass over the
 //! rows for each column at each factorisation, so there it pays to pass only the skeleton.
 
-use faer::{ColRef, Mat, MatRef};
+use faer::{Mat, MatRef};
 use gp_base::linalg::{column, column_mut, multiply, solve_lower_transposed};
+use gp_base::simd::{dot, vectorized};
 
 use crate::quadratic::Quadratic;
 
@@ -32,26 +33,17 @@ impl Skeleton {
         let lengths: Vec<f64> = others.iter().map(|&j| all.col(j).norm_l2().max(f64::MIN_POSITIVE)).collect();
         let units = Mat::from_fn(all.nrows(), others.len(), |i, k| all[(i, others[k])] / lengths[k]);
         // Pivoting is slow, so it is done on the small triangle that has the same relations among its columns.
-        let pivoted = units.qr().thin_R().col_piv_qr();
-        let (triangle, order) = (pivoted.thin_R(), pivoted.P().arrays().0);
-        // The pivots are chosen by running norms, which lose their digits near the tolerance. So what each column leaves
-        // below a row is measured.
-        let needed = |column: ColRef<'_, f64>| {
-            let left = column.iter().rev().scan(0.0, |squares, entry| {
-                *squares += entry * entry;
-                Some(*squares)
-            });
-            column.nrows() - left.take_while(|&squares| squares < TOLERANCE * TOLERANCE).count()
-        };
-        let rank = triangle.col_iter().map(needed).max()?;
-        ((rank as f64) < LARGEST_SHARE * others.len() as f64).then_some(())?;
+        let most = (LARGEST_SHARE * others.len() as f64) as usize;
+        let (pivots, mut shares) = choose_pivots(units.qr().thin_R().to_owned(), most)?;
+        let lower = Mat::from_fn(pivots.len(), pivots.len(), |i, j| shares[(j, pivots[i])]);
+        solve_lower_transposed(lower.as_ref(), shares.as_mut());
 
-        let mut shares = triangle.subrows(0, rank).to_owned();
-        solve_lower_transposed(triangle.submatrix(0, 0, rank, rank).transpose(), shares.as_mut());
-        let kept: Vec<usize> = order[..rank].iter().map(|&k| others[k]).chain(required.iter().copied()).collect();
+        let kept: Vec<usize> = pivots.iter().map(|&k| others[k]).chain(required.iter().copied()).collect();
         let mut mixing = Mat::zeros(kept.len(), all.ncols());
-        for (place, &k) in order.iter().enumerate().skip(rank) {
-            (0..rank).for_each(|i| mixing[(i, others[k])] = shares[(i, place)] * lengths[k] / lengths[order[i]]);
+        for k in (0..others.len()).filter(|k| !pivots.contains(k)) {
+            for (i, &pivot) in pivots.iter().enumerate() {
+                mixing[(i, others[k])] = shares[(i, k)] * lengths[k] / lengths[pivot];
+            }
         }
         kept.iter().enumerate().for_each(|(i, &j)| mixing[(i, j)] = 1.0);
         Some(Self { columns: Mat::from_fn(all.nrows(), kept.len(), |i, k| all[(i, kept[k])]), mixing, kept })
@@ -83,6 +75,37 @@ impl Skeleton {
         multiply(column_mut(&mut likelihood.gradient), self.mixing.transpose(), column(&own.gradient));
         likelihood.squares = own.squares;
     }
+}
+
+/// The modified method of Gram and Schmidt, which takes the longest column that is `left` until all are within the
+/// tolerance. Returns those columns and the rows of R, unless there would be more than `most`.
+///
+/// faer's pivoted QR keeps running norms, which lose all their digits before this tolerance is reached.
+fn choose_pivots(mut left: Mat<f64>, most: usize) -> Option<(Vec<usize>, Mat<f64>)> {
+    let (mut pivots, mut rows) = (Vec::new(), Vec::new());
+    let mut squares: Vec<f64> = left.col_iter().map(|column| column.squared_norm_l2()).collect();
+    while let Some(pivot) = (0..squares.len()).max_by(|&a, &b| squares[a].total_cmp(&squares[b])) {
+        if squares[pivot] < TOLERANCE * TOLERANCE {
+            break;
+        }
+        (pivots.len() < most).then_some(())?;
+        let direction: Vec<f64> = left.col(pivot).iter().map(|entry| entry / squares[pivot].sqrt()).collect();
+        pivots.push(pivot);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (k, square) in squares.iter_mut().enumerate() {
+                    let column = left.col_as_slice_mut(k);
+                    let along = dot(&direction, column);
+                    column.iter_mut().zip(&direction).for_each(|(entry, unit)| *entry -= along * unit);
+                    *square = dot(column, column);
+                    rows.push(along);
+                }
+            },
+        );
+    }
+    let rows = MatRef::from_row_major_slice(&rows, pivots.len(), left.ncols()).to_owned();
+    Some((pivots, rows))
 }
 
 #[cfg(test)]
