@@ -86,6 +86,20 @@ fn a_large_rough_surface_gets_neighbours_unasked_and_keeps_its_promise() {
     assert!(distance(alone.values(), &latent(&fit, &new)[11..12]) < 1e-9);
 }
 
+/// From 1,000 sites on the factor is incomplete. Slopes that are correlated keep it exact, and at an sd of next to nothing
+/// they change nothing else.
+#[test]
+fn an_incomplete_factor_gives_the_fit_of_an_exact_one() {
+    let (table, new) = (counted(1200), transect());
+    let formula = "y ~ w + gp(x, z, kernel=matern32, neighbours=20)";
+    let incomplete = optimize(&poisson(&format!("{formula} + (1 | g)"), "", &["g.sd=0.3"]), &table);
+    let settings = ["g.sd=0.3", "g.sd.w=1e-6", "g.cor.intercept.w=0"];
+    let exact = optimize(&poisson(&format!("{formula} + (1 + w | g)"), "", &settings), &table);
+    let error = (incomplete.log_evidence() - exact.log_evidence()).abs();
+    assert!(1e-6 < error && error < 0.2, "{error}");
+    assert!(distance(&latent(&incomplete, &new), &latent(&exact, &new)) < 0.02);
+}
+
 #[test]
 fn a_curve_beside_a_map_gives_up_its_chain() {
     let table = counted(800);

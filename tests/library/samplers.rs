@@ -203,6 +203,6 @@ fn chains_that_mix_slowly_run_on_unless_the_draws_were_given() {
     let (model, table) = (model("bernoulli", "y ~ 0 + (1 | g)", &["g.sd=half_normal(3)"]), pairs(150));
     let nuts = Nuts::new().sampler(Sampler::Alternating);
     let [given, default] = [nuts.clone().draws(1000), nuts].map(|nuts| nuts.sample(&model, &table).unwrap());
-    assert_eq!((given.thinning(), default.draws_per_chain()), (1, 1000));
-    assert!(default.thinning() > 1 && default.warnings().is_empty(), "{}", default.summary());
+    assert_eq!((given.thinning(), default.draws_per_chain()), (1.0, 1000));
+    assert!(default.thinning() > 1.0 && default.warnings().is_empty(), "{}", default.summary());
 }

@@ -2,13 +2,13 @@ use faer::{Mat, MatMut, MatRef};
 
 use crate::dense::{Cholesky, Singular, invert_lower, log_determinant, solve_lower, solve_lower_transposed};
 use crate::simd::{LANES, dot, vectorized};
-use crate::tiles::{SMALL, factor_and_invert, padded};
+use crate::tiles::{self, SMALL, padded};
 
 /// A = LLᵀ and X = L⁻ᵀ, for matrices up to one size, in padded memory that is reused.
 pub struct Factorisation {
     /// The lower triangle of A, which becomes L.
     pub matrix: Mat<f64>,
-    /// A large one is made only when it is asked for.
+    /// It is made only when it is asked for.
     inverse: Mat<f64>,
     is_inverted: bool,
     size: usize,
@@ -24,9 +24,9 @@ impl Factorisation {
 
     /// Factors the first `size` rows and columns.
     pub fn factor(&mut self, size: usize) -> Result<(), Singular> {
-        (self.size, self.is_inverted) = (size, size <= SMALL);
-        if self.is_inverted {
-            factor_and_invert(&mut self.matrix, &mut self.inverse, size)
+        (self.size, self.is_inverted) = (size, false);
+        if size <= SMALL {
+            tiles::factor(&mut self.matrix, size)
         } else {
             self.cholesky.factor(self.matrix.submatrix_mut(0, 0, size, size))
         }
@@ -42,22 +42,27 @@ impl Factorisation {
         log_determinant(self.matrix.submatrix(0, 0, size, size))
     }
 
-    /// Computes X, unless that came with L.
+    /// Computes X, unless it has already.
     pub fn invert(&mut self) {
-        if !std::mem::replace(&mut self.is_inverted, true) {
-            if self.inverse.ncols() < self.matrix.ncols() {
-                self.inverse = Mat::zeros(self.matrix.nrows(), self.matrix.ncols());
-            }
-            let size = self.size;
-            invert_lower(
-                self.inverse.submatrix_mut(0, 0, size, size).transpose_mut(),
-                self.matrix.submatrix(0, 0, size, size),
-            );
+        let size = self.size;
+        if std::mem::replace(&mut self.is_inverted, true) {
+            return;
         }
+        if size <= SMALL {
+            return tiles::invert(&self.matrix, &mut self.inverse, size);
+        }
+        if self.inverse.ncols() < self.matrix.ncols() {
+            self.inverse = Mat::zeros(self.matrix.nrows(), self.matrix.ncols());
+        }
+        invert_lower(
+            self.inverse.submatrix_mut(0, 0, size, size).transpose_mut(),
+            self.matrix.submatrix(0, 0, size, size),
+        );
     }
 
     /// X, padded and zero below its diagonal, after [`Self::invert`].
     pub fn inverse(&self) -> &Mat<f64> {
+        debug_assert!(self.is_inverted);
         &self.inverse
     }
 
@@ -98,22 +103,23 @@ impl Factorisation {
         vectorized(
             #[inline(always)]
             || {
-                if self.size > SMALL {
-                    for k in (0..x.len()).rev() {
-                        let column = &self.matrix.col_as_slice(k)[..x.len()];
-                        x[k] = (x[k] - dot(&column[k + 1..], &x[k + 1..])) / column[k];
-                    }
-                    return;
-                }
-                for first in (0..x.len()).step_by(LANES) {
+                // The sums over a block's later rows do not wait for each other, and only its own triangle is in sequence.
+                for first in (0..x.len()).step_by(LANES).rev() {
+                    let count = LANES.min(x.len() - first);
+                    let (own, solved) = x[first..].split_at_mut(count);
                     let mut block = [0.0; LANES];
-                    for (k, value) in x.iter().enumerate().skip(first) {
-                        let column = &self.inverse.col_as_slice(k)[first..][..LANES];
-                        for lane in 0..LANES {
-                            block[lane] += column[lane] * value;
-                        }
+                    for (k, own) in own.iter().enumerate() {
+                        block[k] =
+                            own - dot(&self.matrix.col_as_slice(first + k)[first + LANES..][..solved.len()], solved);
                     }
-                    x[first..].iter_mut().zip(block).for_each(|(x, value)| *x = value);
+                    for k in (0..own.len()).rev() {
+                        let column = &self.matrix.col_as_slice(first + k)[first..][..own.len()];
+                        let mut left = block[k];
+                        for later in (k + 1..own.len()).rev() {
+                            left -= column[later] * own[later];
+                        }
+                        own[k] = left * column[k].recip();
+                    }
                 }
             },
         );
@@ -139,9 +145,7 @@ impl Factorisation {
         whole.matrix.submatrix_mut(0, 0, old, old).copy_from_triangular_lower(self.lower());
         whole.matrix.submatrix_mut(old, 0, corner.size, old).copy_from(below);
         whole.matrix.submatrix_mut(old, old, corner.size, corner.size).copy_from_triangular_lower(corner.lower());
-        if total <= SMALL {
-            whole.invert();
-        }
+        tiles::complete_last_block(&mut whole.matrix, total);
         whole
     }
 }

@@ -120,6 +120,16 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
+/// Σ aᵢbᵢ, added up in four strands that fit one vector register.
+#[inline(always)]
+pub fn short_dot<const N: usize>(a: &[f64; N], b: &[f64; N]) -> f64 {
+    let mut sums = [0.0; 4];
+    for lane in 0..N {
+        sums[lane % 4] += a[lane] * b[lane];
+    }
+    if N == 1 { sums[0] } else { (sums[0] + sums[2]) + (sums[1] + sums[3]) }
+}
+
 /// Σ aᵢ. Call it inside [`vectorized`].
 #[inline(always)]
 pub fn sum(values: &[f64]) -> f64 {

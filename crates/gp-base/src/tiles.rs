@@ -107,22 +107,34 @@ macro_rules! for_each_tile {
     }};
 }
 
-/// Replaces the lower triangle of A by L, and writes L⁻ᵀ to `inverse`. Entries of `matrix` just above the diagonal are
-/// spoilt.
-///
-/// The column operations that turn A into L turn the identity into L⁻ᵀ, so one sweep does both.
-pub(crate) fn factor_and_invert(matrix: &mut Mat<f64>, inverse: &mut Mat<f64>, size: usize) -> Result<(), Singular> {
-    // The rows and the columns that fill the last block are the identity's. Further rows of a register are never read.
+/// Gives a matrix of this `size` the identity's rows, up to a whole tile. Further rows of a register are never read.
+pub(crate) fn complete_last_block(matrix: &mut Mat<f64>, size: usize) {
     for row in size..size.next_multiple_of(WIDTH) {
         for column in 0..=row {
             matrix[(row, column)] = f64::from(row == column);
         }
     }
-    instructions().dispatch(Sweep { matrix, inverse, size: size.next_multiple_of(WIDTH) })
+}
+
+/// Replaces the lower triangle of A by L. Entries just above the diagonal are spoilt.
+pub(crate) fn factor(matrix: &mut Mat<f64>, size: usize) -> Result<(), Singular> {
+    complete_last_block(matrix, size);
+    instructions().dispatch(Sweep { matrix, size: size.next_multiple_of(WIDTH) })
+}
+
+/// Writes L⁻ᵀ to `inverse`, for the `lower` factor that [`factor`] has left.
+pub(crate) fn invert(lower: &Mat<f64>, inverse: &mut Mat<f64>, size: usize) {
+    instructions().dispatch(Inversion { lower, inverse, size: size.next_multiple_of(WIDTH) });
 }
 
 struct Sweep<'a> {
     matrix: &'a mut Mat<f64>,
+    size: usize,
+}
+
+/// The column operations that turn A into L turn the identity into L⁻ᵀ.
+struct Inversion<'a> {
+    lower: &'a Mat<f64>,
     inverse: &'a mut Mat<f64>,
     size: usize,
 }
@@ -170,6 +182,26 @@ impl WithSimd for Sweep<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        for j in (0..self.size).step_by(WIDTH) {
+            for_each_tile!(S, j..self.size, |row, HEIGHT| {
+                let taken = accumulate::<S, HEIGHT, true>(simd, (self.matrix, row), (self.matrix, j), 0..j);
+                store::<S, HEIGHT>(take_from(simd, columns(self.matrix, row, j), taken), self.matrix, row, j)
+            });
+            let corner = self.corner(j)?;
+            for_each_tile!(S, j..self.size, |row, HEIGHT| {
+                let left = take_from(simd, columns(self.matrix, row, j), [[simd.splat_f64s(0.0); HEIGHT]; WIDTH]);
+                store::<S, HEIGHT>(divide(simd, left, &corner), self.matrix, row, j)
+            });
+        }
+        Ok(())
+    }
+}
+
+impl WithSimd for Inversion<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
         /// A run of the identity's column, for any place of its 1.
         static UNIT: [f64; 8 * LANES] = {
             let mut unit = [0.0; 8 * LANES];
@@ -177,23 +209,19 @@ impl WithSimd for Sweep<'_> {
             unit
         };
         for j in (0..self.size).step_by(WIDTH) {
-            for_each_tile!(S, j..self.size, |row, HEIGHT| {
-                let taken = accumulate::<S, HEIGHT, true>(simd, (self.matrix, row), (self.matrix, j), 0..j);
-                store::<S, HEIGHT>(take_from(simd, columns(self.matrix, row, j), taken), self.matrix, row, j)
-            });
-            let corner = self.corner(j)?;
+            let (block, mut corner) = (columns(self.lower, j, j), [[0.0; WIDTH]; WIDTH]);
+            for c in 0..WIDTH {
+                for r in c..WIDTH {
+                    corner[r][c] = if r == c { block[c][r].recip() } else { block[c][r] };
+                }
+            }
             for_each_tile!(S, 0..j + WIDTH, |row, HEIGHT| {
-                let taken = accumulate::<S, HEIGHT, true>(simd, (self.inverse, row), (self.matrix, j), row..j);
+                let taken = accumulate::<S, HEIGHT, true>(simd, (self.inverse, row), (self.lower, j), row..j);
                 let first = (4 * LANES + row).saturating_sub(j).max(WIDTH);
                 let unit = [&UNIT[first..], &UNIT[first - 1..], &UNIT[first - 2..], &UNIT[first - 3..]];
                 store::<S, HEIGHT>(divide(simd, take_from(simd, unit, taken), &corner), self.inverse, row, j)
             });
-            for_each_tile!(S, j..self.size, |row, HEIGHT| {
-                let left = take_from(simd, columns(self.matrix, row, j), [[simd.splat_f64s(0.0); HEIGHT]; WIDTH]);
-                store::<S, HEIGHT>(divide(simd, left, &corner), self.matrix, row, j)
-            });
         }
-        Ok(())
     }
 }
 

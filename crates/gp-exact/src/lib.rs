@@ -57,7 +57,9 @@ pub mod internal {
     pub use crate::noise::{Evidence, NoiseScale};
     pub use crate::stable::{Monomial, Stable, Targets};
     pub use crate::state_space::{Messages, Query, StateSpace, Variances};
-    pub use crate::vecchia::{Change, Conditioning, Kriging, Neighbourhoods, Pattern, PrecisionAdjoint, Vecchia};
+    pub use crate::vecchia::{
+        Change, Conditioning, Kriging, Neighbourhoods, Pattern, PrecisionAdjoint, RootLayout, Sensitivity, Vecchia,
+    };
     pub use crate::whitener::{Factored, Whitener};
     pub use crate::workload::Workload;
 }

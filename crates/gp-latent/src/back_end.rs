@@ -69,6 +69,16 @@ pub trait BackEnd: Send {
     /// The mode in the back end's own coordinates, which are zero at the prior mean and affine in the weights.
     fn standard_mode(&self) -> &[f64];
 
+    /// Writes the mode that there would be if the likelihood's gradient were larger by `by_predictors`, both in those
+    /// `standard` coordinates and as `weights`. The shift need have only four digits.
+    fn shifted_mode(
+        &mut self,
+        likelihood: &Quadratic,
+        by_predictors: &[f64],
+        standard: &mut [f64],
+        weights: &mut [f64],
+    );
+
     /// aᵀQb for two vectors in those coordinates, over the weights that have this `role`.
     fn prior_product(&self, a: &[f64], b: &[f64], role: Role) -> f64;
 

@@ -24,8 +24,8 @@ pub use prior::WeightPrior;
 pub use process::{CoupledChains, KernelMatrices, LEAST_VARIANCE, MarkovChain, NUGGET, NeighbourPrior};
 pub use quadratic::{Quadratic, RowLikelihood};
 pub use solver::{
-    Conditional, EvidenceSolver, ExactTerms, Frozen, GaussianData, GaussianRows, GaussianSolver, JointSolver,
-    LaplaceSolver, Residuals, Response,
+    Conditional, ConditionalSolver, EvidenceSolver, ExactTerms, Frozen, GaussianData, GaussianRows, GaussianSolver,
+    JointSolver, LaplaceSolver, Residuals, Response,
 };
 pub use sparse::{
     EliminationCost, Refactored, RowMoments, SparseEngine, Targets, elimination_cost, semidefinite_cholesky,

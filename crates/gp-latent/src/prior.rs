@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use gp_exact::internal::RootLayout;
+
 use crate::block::{Block, BlockColumns, Correlation, Role, Scales, Transitions};
 use crate::process::NeighbourPrior;
 use crate::sparsity::Units;
@@ -101,6 +103,11 @@ impl BlockPriors {
         }
         let flat_count = current.roles.iter().filter(|&&role| role == Role::Flat).count();
         (Self { scales: all_scales, correlated, neighboured, current, flat_count }, placed)
+    }
+
+    /// That of any block of nearest neighbours whose factor is to be incomplete.
+    pub fn root_layout(&self) -> Option<&RootLayout> {
+        self.neighboured.iter().find_map(|block| block.prior.root_layout())
     }
 
     /// The weights that are not pinned to a value.

@@ -16,7 +16,7 @@ const BACK_ENDS: [(&str, Arrange, bool); 2] = [
 
 type Arrange = fn(Shape, Vec<Block>) -> Result<Engine, Error>;
 
-const ROWS: usize = 40;
+const ROWS: usize = 80;
 const SHAPE: Shape = Shape { rows: ROWS, predictors: 1, varying: 1 };
 
 /// The blocks have four sds among them, and the last parameter sets the correlations.
@@ -121,6 +121,10 @@ impl Case {
             Units::Levels { count: 4, width: 3 },
         ];
         all_units.extend(has_chain.then_some(Units::Chain(chain)));
+        // With no correlated block, the sparse back end draws in another way. Wide levels have their own products too.
+        if seed == 6 {
+            all_units = vec![Units::Levels { count: 11, width: 1 }, Units::Levels { count: 2, width: 12 }];
+        }
         let of_units = |units: Units| {
             let first = |row: usize| match units {
                 Units::Matrices { .. } => row % units.weight_count(),
@@ -238,7 +242,7 @@ fn log_determinant(matrix: &Mat<f64>) -> f64 {
 /// Gives `check` each back end, factored, on each of several cases.
 fn for_each_case(check: impl Fn(&str, &Case, &mut dyn BackEnd, &Quadratic)) {
     for ((name, arrange, has_chain), seed) in
-        BACK_ENDS.into_iter().flat_map(|entry| (0..6).map(move |seed| (entry, seed)))
+        BACK_ENDS.into_iter().flat_map(|entry| (0..7).map(move |seed| (entry, seed)))
     {
         let case = Case::new(seed, has_chain);
         let engine = arrange(SHAPE, case.blocks()).unwrap();
@@ -272,6 +276,10 @@ fn the_posterior_is_that_of_the_whole_matrices() {
         );
         back_end.mode(&mut mode);
         assert_close(label, &mode, expected.mode.iter(), 1e-8);
+        let (mut standard, (columns, _)) = (back_end.standard_mode().to_vec(), case.matrices(&case.values));
+        back_end.shifted_mode(likelihood, &case.by_predictors, &mut standard, &mut mode);
+        let shift = &expected.covariance * columns.transpose() * faer::ColRef::from_slice(&case.by_predictors);
+        assert_close(label, &mode, (&expected.mode + shift).iter(), 1e-8);
         back_end.row_covariances(likelihood, false, &mut variances);
         assert_close(label, &variances, expected.row_variances.iter(), 1e-8);
     });

@@ -6,7 +6,7 @@
 //! at fixed θ, which takes only solves.
 
 use gp_base::{Breakdown, Error, Random};
-use gp_latent::JointSolver;
+use gp_latent::ConditionalSolver;
 
 use crate::chain::{Chain, Schedule, Start, Turns};
 use crate::emulator::{Emulator, Reach, Walk};
@@ -29,7 +29,7 @@ pub(crate) struct Tuning {
 
 /// The model factored at one θ, and a z.
 struct State<'a> {
-    solver: Box<dyn JointSolver + 'a>,
+    solver: Box<dyn ConditionalSolver + 'a>,
     position: Vec<f64>,
     values: Vec<f64>,
     /// The log prior of θ, and the emulator's log density.
@@ -42,7 +42,7 @@ struct State<'a> {
 
 impl<'a> State<'a> {
     fn new(target: &'a Target, position: &[f64]) -> Result<Self, Error> {
-        let solver = target.joint_solver().ok_or(Breakdown::NotFinite)?;
+        let solver = target.conditional_solver().ok_or(Breakdown::NotFinite)?;
         let (point, values) = (Point::zeros(solver.dimension()), target.problem().coordinates.values(position));
         Ok(Self {
             solver,

@@ -24,8 +24,8 @@ pub(crate) const ANCHORS: usize = 128;
 /// So many cells share a solver.
 const CELLS_IN_A_SHARE: usize = 8;
 
-/// Steps on the emulator cost little beside the anchors. So their number between two draws is doubled, up to the first
-/// of these, until this share of the draws is effective.
+/// Steps on the emulator cost little beside the anchors. So their number between two draws is doubled, up to
+/// `MOST_STEPS_PER_DRAW`, until `EFFECTIVE_SHARE` of the draws are effective.
 const MOST_STEPS_PER_DRAW: usize = 8;
 const EFFECTIVE_SHARE: f64 = 0.25;
 
@@ -120,8 +120,7 @@ fn walk_until_mixed(emulator: &Emulator, schedule: Schedule, seed: u64) -> (Vec<
         (0..schedule.chains).map(|number| (Vec::new(), Random::new(seed, number as u64))).collect();
     let mut steps = 1;
     loop {
-        let schedule = Schedule { thinning: steps * schedule.thinning, ..schedule };
-        for_each(chains.iter_mut(), |(draws, random)| walk_on(emulator, schedule, draws, random));
+        for_each(chains.iter_mut(), |(draws, random)| walk_on(emulator, (schedule, steps), draws, random));
         let (positions, transitions): (Vec<_>, _) = chains.iter().flat_map(|(draws, _)| draws).cloned().unzip();
         if steps == MOST_STEPS_PER_DRAW || have_mixed(&positions, schedule.chains) {
             return (positions, transitions);
@@ -132,8 +131,8 @@ fn walk_until_mixed(emulator: &Emulator, schedule: Schedule, seed: u64) -> (Vec<
 
 type Draw = (Vec<f64>, Transition);
 
-/// Drops every second one of a chain's `draws`, and goes on until it has enough.
-fn walk_on(emulator: &Emulator, schedule: Schedule, draws: &mut Vec<Draw>, random: &mut Random) {
+/// Drops every second one of a chain's `draws`, and goes on with so many `steps` between them until it has enough.
+fn walk_on(emulator: &Emulator, (schedule, steps): (Schedule, usize), draws: &mut Vec<Draw>, random: &mut Random) {
     let (mut walk, mut position) = (emulator.walk(), draws.last().map_or(emulator.mode(), |last| &last.0).to_vec());
     let mut advance = |steps: usize| {
         let each = (0..steps).map(|_| {
@@ -145,7 +144,7 @@ fn walk_on(emulator: &Emulator, schedule: Schedule, draws: &mut Vec<Draw>, rando
     };
     advance(if draws.is_empty() { schedule.warmup } else { 0 });
     *draws = draws.as_chunks().0.iter().map(|[dropped, kept]| (kept.0.clone(), kept.1.after(dropped.1))).collect();
-    draws.resize_with(schedule.draws, || advance(schedule.thinning));
+    draws.resize_with(schedule.draws, || advance(steps));
 }
 
 fn have_mixed(positions: &[Vec<f64>], chains: usize) -> bool {

@@ -41,8 +41,8 @@ pub(crate) struct Schedule {
     pub chains: usize,
     pub warmup: usize,
     pub draws: usize,
-    /// The transitions from one draw to the next.
-    pub thinning: usize,
+    /// The transitions from one draw to the next, on average. It is at least 1.
+    pub thinning: f64,
     /// The transitions from one proposal of the hyperparameters to the next. The others move only the weights, or
     /// follow a long trajectory further.
     pub spacing: usize,
@@ -61,7 +61,12 @@ pub(crate) struct Start<'a> {
 impl Schedule {
     /// Those of all the chains, warm-up included.
     pub fn transitions(self) -> usize {
-        self.chains * (self.warmup + self.thinning * self.draws)
+        self.chains * (self.warmup + self.transitions_for(self.draws))
+    }
+
+    /// Those that one chain makes after its warm-up until it has so many `draws`.
+    pub fn transitions_for(self, draws: usize) -> usize {
+        (self.thinning * draws as f64).round() as usize
     }
 
     /// One draw in so many keeps its weights, if there are so many `weights`.
@@ -103,21 +108,25 @@ pub(crate) fn record(
     tick: impl Fn(bool) -> ControlFlow<()>,
 ) -> Result<Draws, Error> {
     let (mut values, mut weights) = (vec![0.0; problem.parameter_count()], vec![0.0; problem.weight_count()]);
-    let (mut transition, stride) = (Transition::default(), schedule.stride(weights.len()));
+    let stride = schedule.stride(weights.len());
     draws.reserve_weights(weights.len() * (schedule.draws.div_ceil(stride) - draws.set_count()))?;
-    for iteration in 0..schedule.warmup + schedule.thinning * (schedule.draws - draws.count()) {
-        let (latest, since_warmup) =
-            (chain.advance(iteration < schedule.warmup)?, iteration.checked_sub(schedule.warmup));
-        if let Some(count) = since_warmup {
-            transition = if count % schedule.thinning == 0 { latest } else { latest.after(transition) };
+    for _ in 0..schedule.warmup {
+        chain.advance(true)?;
+        if tick(false).is_break() {
+            return Ok(draws);
         }
-        if since_warmup.is_some_and(|count| (count + 1) % schedule.thinning == 0) {
+    }
+    let mut transition = Transition::default();
+    for done in schedule.transitions_for(draws.count()) + 1..=schedule.transitions_for(schedule.draws) {
+        let latest = chain.advance(false)?;
+        transition = latest.after(transition);
+        if done == schedule.transitions_for(draws.count() + 1) {
             let is_whole = draws.count().is_multiple_of(stride);
             chain.complete(is_whole, &mut values, &mut weights)?;
             let position = &chain.position()[..problem.coordinates.dimension()];
-            draws.push(position, &values, transition, is_whole.then_some(&weights));
+            draws.push(position, &values, std::mem::take(&mut transition), is_whole.then_some(&weights));
         }
-        if tick(since_warmup.is_some() && latest.is_divergent).is_break() {
+        if tick(latest.is_divergent).is_break() {
             break;
         }
     }

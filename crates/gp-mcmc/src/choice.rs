@@ -56,12 +56,15 @@ const USELESS_ERROR: f64 = 1.0;
 const FAIR_ACCEPTANCE: f64 = 0.4;
 const LARGE_SHIFT: f64 = 0.7;
 
+/// With fewer than this, even the longest run would have too few effective draws.
+const HOPELESS_ACCEPTANCE: f64 = 0.25;
+
 /// The alternating sampler is no better than the joint one if it accepts less than this, or its steps are shorter.
 const LEAST_ACCEPTANCE: f64 = 0.1;
 const LEAST_STEP_SIZE: f64 = 0.04;
 
 /// Below so many nanoseconds for a gradient, the joint sampler takes only a few seconds and mixes more surely. The
-/// alternating one must then accept this much.
+/// alternating one must then accept this much. Otherwise, with less, it is worth improving its coordinates.
 const AFFORDABLE_GRADIENT: f64 = 1.5e5;
 const GOOD_ACCEPTANCE: f64 = 0.7;
 
@@ -78,6 +81,9 @@ pub(crate) enum Prepared {
 pub(crate) struct Emulation {
     pub emulator: Emulator,
     training: Training,
+    /// Whether those points are of the model on earlier bases. Even a small difference between two close points would
+    /// spoil an interpolant, so no others may join them.
+    is_inherited: bool,
     pub usage: Usage,
 }
 
@@ -102,22 +108,40 @@ impl Prepared {
         let mut training = Training::begin(&*marginal_of(target), modes.to_vec(), nuts.seed)?;
         let (emulator, evaluations) = (training.refine(&*marginal_of(target), TOLERANCE)?, training.evaluations);
         let emulator = emulator.filter(|_| !is_auto || training.error < USELESS_ERROR);
-        let emulating = |emulator| Self::Emulating(Box::new(Emulation { emulator, training, usage: Usage::Exact }));
+        let emulating = |emulator| {
+            Self::Emulating(Box::new(Emulation { emulator, training, is_inherited: false, usage: Usage::Exact }))
+        };
         Ok((emulator.map_or(Self::Joint, emulating), evaluations))
+    }
+
+    /// Trains any emulator for as long as its use repays. Returns the factorisations that this took.
+    fn sharpen(&mut self, nuts: &Nuts, target: &Target) -> Result<u64, Error> {
+        let Self::Emulating(emulation) = self else { return Ok(0) };
+        let (Emulation { emulator, training, is_inherited, usage }, problem) = (&mut **emulation, target.problem());
+        let (before, is_anchored) =
+            (training.evaluations, suits_anchors(problem, nuts.chains * nuts.draws) && is_sound(training));
+        let is_rough = !is_anchored && !*is_inherited && training.error > PROPOSAL_TOLERANCE;
+        let repays = is_rough && problem.plan.nanoseconds > NOTABLE_GRADIENT;
+        let better = if repays { training.refine(&*marginal_of(target), PROPOSAL_TOLERANCE)? } else { None };
+        emulator.replace(better, !is_anchored);
+        *usage = if is_anchored { Usage::Anchored } else { Usage::Exact };
+        Ok(training.evaluations - before)
+    }
+
+    /// Finishes any emulator on this `target`, so that it can serve one on other bases. Returns the factorisations.
+    pub fn bequeath(&mut self, nuts: &Nuts, target: &Target) -> Result<u64, Error> {
+        let factorisations = self.sharpen(nuts, target)?;
+        if let Self::Emulating(emulation) = self {
+            emulation.is_inherited = true;
+        }
+        Ok(factorisations)
     }
 
     /// Decides how any emulator is to be used, or gives it up. Returns the factorisations that this took.
     pub fn settle(&mut self, nuts: &Nuts, target: &mut Target) -> Result<u64, Error> {
+        let (evaluations, problem) = (self.sharpen(nuts, target)?, target.problem());
         let Self::Emulating(emulation) = self else { return Ok(0) };
-        let (Emulation { emulator, training, usage }, problem) = (&mut **emulation, target.problem());
-        if suits_anchors(problem, nuts.chains * nuts.draws) && is_sound(training) {
-            *usage = Usage::Anchored;
-            return Ok(0);
-        }
-        let (before, is_rough) = (training.evaluations, training.error > PROPOSAL_TOLERANCE);
-        let repays = is_rough && problem.plan.nanoseconds > NOTABLE_GRADIENT;
-        emulator.replace(if repays { training.refine(&*marginal_of(target), PROPOSAL_TOLERANCE)? } else { None }, true);
-        let evaluations = training.evaluations - before;
+        let Emulation { emulator, usage, .. } = &mut **emulation;
         if problem.design.is_collapsed {
             return Ok(evaluations);
         }
@@ -127,8 +151,11 @@ impl Prepared {
         let is_misled = tuning.acceptance < FAIR_ACCEPTANCE || emulator.shift() > LARGE_SHIFT;
         let least = if problem.plan.nanoseconds < AFFORDABLE_GRADIENT { GOOD_ACCEPTANCE } else { LEAST_ACCEPTANCE };
         let is_poor = tuning.acceptance < least || tuning.step_size < LEAST_STEP_SIZE;
-        if nuts.sampler == Sampler::Auto && ((is_misled && target.try_non_centred()) || is_poor) {
+        let is_hopeless = tuning.acceptance < HOPELESS_ACCEPTANCE;
+        if nuts.sampler == Sampler::Auto && ((is_misled && target.try_non_centred(is_hopeless)) || is_poor) {
             *self = Self::Joint;
+        } else if tuning.acceptance < GOOD_ACCEPTANCE {
+            target.average_likelihood()?;
         }
         Ok(evaluations + factorisations)
     }
@@ -141,8 +168,11 @@ impl Prepared {
     /// improved, the chain becomes exact. Returns the factorisations that this took.
     pub fn mend(&mut self, target: &Target, positions: Vec<Vec<f64>>) -> Result<u64, Error> {
         let Self::Emulating(emulation) = self else { return Ok(0) };
-        let (Emulation { emulator, training, usage }, marginal) = (&mut **emulation, marginal_of(target));
+        let (Emulation { emulator, training, is_inherited, usage }, marginal) = (&mut **emulation, marginal_of(target));
         let before = training.evaluations;
+        if std::mem::take(is_inherited) {
+            training.begin_again(&*marginal)?;
+        }
         training.doubt(&*marginal, positions)?;
         let better = training.refine(&*marginal, 0.5 * TOLERANCE)?;
         if matches!(usage, Usage::Anchored) && !(better.is_some() && is_sound(training)) {
@@ -161,11 +191,11 @@ impl Prepared {
     }
 
     /// The thinning and the spacing of proposals that should leave about a quarter of the draws effective.
-    pub fn pace(&self, target: &Target) -> (usize, usize) {
+    pub fn pace(&self, target: &Target) -> (f64, usize) {
         let problem = target.problem();
         let acceptance = match self.emulation().map(|emulation| emulation.usage) {
-            None if target.is_non_centred() => return (1, DRAWS_OF_A_TRAJECTORY),
-            None | Some(Usage::Anchored) => return (1, 1),
+            None if target.is_non_centred() => return (1.0, DRAWS_OF_A_TRAJECTORY),
+            None | Some(Usage::Anchored) => return (1.0, 1),
             Some(Usage::Exact) => EMULATED_ACCEPTANCE,
             Some(Usage::Alternating(tuning)) => tuning.acceptance,
         };
@@ -177,7 +207,7 @@ impl Prepared {
             _ => 0.6,
         };
         let has_draws_to_spare = efficiency > enough && problem.plan.nanoseconds > NOTABLE_GRADIENT;
-        ((0.4 / efficiency).round().max(1.0) as usize, if has_draws_to_spare { 2 } else { 1 })
+        ((0.4 / efficiency).max(1.0), if has_draws_to_spare { 2 } else { 1 })
     }
 
     /// So many positions, end to end, that are spread about as the posterior is. Only an emulator can give any.
@@ -186,7 +216,12 @@ impl Prepared {
     }
 }
 
-/// Whether the joint sampler would end within about ten seconds.
+/// Whether the joint sampler would end within a few seconds.
+pub(crate) fn joint_is_quick(problem: &Problem) -> bool {
+    problem.plan.nanoseconds < NOTABLE_GRADIENT
+}
+
+/// Whether it would end within about half a minute.
 pub(crate) fn affords_joint(problem: &Problem) -> bool {
     problem.plan.nanoseconds < DEAR_GRADIENT
 }

@@ -75,11 +75,18 @@ impl Draws {
         stays.into_iter().take(many).map(|stay| stay[0].to_vec()).collect()
     }
 
-    /// One in every `factor` of the draws of one `chain`, in which one in every `stride` began a set. That then holds
-    /// again, and the draws that are dropped leave their work and their faults to those that are kept.
-    pub fn thinned(&self, chain: Range<usize>, factor: usize, stride: usize) -> Self {
+    /// About one in every `factor` of the draws of one `chain`, in which one in every `stride` began a set. That then
+    /// holds again, and the draws that are dropped leave their work and their faults to those that are kept.
+    pub fn thinned(&self, chain: Range<usize>, factor: f64, stride: usize) -> Self {
+        // Each new set begins where an old one did, and its other draws are spread from there to the next.
+        let start_of_set = |set: usize| stride * (factor * set as f64).round() as usize;
+        let source = |kept: usize| {
+            let [start, end] = [0, 1].map(|next| start_of_set(kept / stride + next));
+            chain.end.min(chain.start + start + kept % stride * (end - start) / stride)
+        };
         let (mut thinned, sets) = (Self::default(), self.set_count());
-        for (draw, run) in chain.clone().step_by(factor).zip(self.transitions[chain].chunks(factor)) {
+        for run in (0..).map(|kept| source(kept)..source(kept + 1)).take_while(|run| !run.is_empty()) {
+            let (draw, run) = (run.start, &self.transitions[run]);
             let [position, values] =
                 [&self.positions, &self.values].map(|all| parts(all, self.count(), draw..draw + 1));
             let transition = run[1..].iter().fold(run[0], |kept, &dropped| kept.after(dropped));
@@ -102,10 +109,15 @@ mod tests {
             let number = [f64::from(draw)];
             draws.push(&number, &number, transition, (draw % 2 == 0).then_some(&number));
         }
-        let thinned = draws.thinned(10..20, 3, 2);
+        let thinned = draws.thinned(10..20, 3.0, 2);
         assert_eq!(thinned.values, [100.0, 103.0, 106.0, 109.0]);
         assert_eq!((thinned.set_of_draw, thinned.set_weights), (vec![0, 0, 1, 1], vec![100.0, 106.0]));
         let work: Vec<_> = thinned.transitions.iter().map(|kept| (kept.gradients, kept.is_divergent)).collect();
         assert_eq!(work, [(3, false), (3, true), (3, false), (1, false)]);
+
+        let thinned = draws.thinned(10..20, 1.4, 2);
+        assert_eq!(thinned.values, [100.0, 101.0, 102.0, 104.0, 106.0, 107.0, 108.0]);
+        assert_eq!(thinned.set_weights, [100.0, 102.0, 106.0, 108.0]);
+        assert_eq!(thinned.transitions.iter().map(|kept| kept.gradients).sum::<u64>(), 10);
     }
 }

@@ -31,7 +31,7 @@ pub struct SampledFit {
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Effort {
     pub sampler: Sampler,
-    pub thinning: usize,
+    pub thinning: f64,
     pub factorisations: u64,
     pub emulator_error: Option<f64>,
 }
@@ -90,9 +90,9 @@ impl SampledFit {
         self.effort.map_or(Sampler::Joint, |effort| effort.sampler)
     }
 
-    /// The transitions that a chain made from one draw to the next.
-    pub fn thinning(&self) -> usize {
-        self.effort.map_or(1, |effort| effort.thinning)
+    /// The transitions that a chain made from one draw to the next, on average.
+    pub fn thinning(&self) -> f64 {
+        self.effort.map_or(1.0, |effort| effort.thinning)
     }
 
     /// At how many values of the hyperparameters the sampler factored the model, warm-up included. A fit that was saved
@@ -241,7 +241,7 @@ impl SampledFit {
     fn write_effort(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(Effort { sampler, thinning, factorisations, emulator_error }) = self.effort {
             write!(f, "sampler: {sampler}, with {}", counted(factorisations as usize, "factorisation"))?;
-            if thinning > 1 {
+            if thinning > 1.0 {
                 write!(f, ", keeping one transition in {thinning}")?;
             }
             if let Some(error) = emulator_error {

@@ -135,7 +135,7 @@ fn begin<'a>(
 ) -> Result<Nuts<'a>, Error> {
     let mut settings = DiagNutsSettings {
         num_tune: schedule.warmup as u64,
-        num_draws: (schedule.thinning * schedule.draws) as u64,
+        num_draws: schedule.transitions_for(schedule.draws) as u64,
         ..Default::default()
     };
     settings.adapt_options.step_size_settings.target_accept = acceptance;

@@ -18,9 +18,14 @@ use crate::{choice, memory, verdict};
 const MAX_RERUNS: usize = 2;
 
 /// The chains run at most so many times as long as their draws need.
-const MOST_THINNING: usize = 10;
+const MOST_THINNING: f64 = 10.0;
 
-/// Chains that need so many times the usual length are held in places that only NUTS explores well.
+/// The least and the most by which one decision multiplies their length. Less would hardly change the diagnostics. A
+/// larger shortfall often comes of one long stay in a tail, whose harm falls as the square of the length.
+const LENGTHENINGS: (f64, f64) = (1.4, 2.5);
+
+/// Chains that need so many times the usual length are held in places that NUTS explores better. Unless NUTS is quick,
+/// running on is still the shorter way.
 const POOR_LENGTH: f64 = 3.0;
 
 /// So many draws of an emulator show the range of each lengthscale well enough to check the bases before sampling.
@@ -38,23 +43,33 @@ pub(crate) fn sample(
     on_progress: OnProgress<'_>,
 ) -> Result<SampledFit, Error> {
     let (nuts, search) = (&mut nuts.clone(), Search { starts: DEFAULT_STARTS, seed: nuts.seed });
-    let first = Schedule { chains: nuts.chains, warmup: nuts.warmup, draws: nuts.draws, thinning: 1, spacing: 1 };
+    let first = Schedule { chains: nuts.chains, warmup: nuts.warmup, draws: nuts.draws, thinning: 1.0, spacing: 1 };
     choice::check(nuts.sampler, &problem)?;
     memory::check(first, &problem)?;
     problem.announce_sampling(first.transitions());
     let found = search.run(problem)?;
     warnings.extend(found.alias_warning());
-    let (mut session, mut reruns) = (begin(nuts, first, found)?, 0);
     let resume = |session: &Session, nuts: &Nuts, revised: Problem| {
         let mut next = begin(nuts, first, search.resume(revised, session.modes[0].centre.clone())?)?;
         next.factorisations += session.factorisations;
         Ok::<_, Error>(next)
     };
-    if let Some(revised) = preview(nuts, &session)? {
-        session = resume(&session, nuts, revised)?;
-    }
+    let previewed = |mut session: Session, nuts: &Nuts| match preview(nuts, first, &mut session)? {
+        Some(revised) => resume(&session, nuts, revised),
+        None => Ok(session),
+    };
+    let (mut session, mut reruns) = (previewed(begin(nuts, first, found)?, nuts)?, 0);
+    let mut has_left_matrices = false;
     loop {
         session.settle(nuts)?;
+        // Non-centred chains take so many gradients that even a small kernel matrix would be most of their work.
+        if session.target.is_non_centred()
+            && !std::mem::replace(&mut has_left_matrices, true)
+            && let Some(revised) = session.target.problem().review(&session.modes[0].centre, &[])?.replace_matrices()?
+        {
+            session = previewed(resume(&session, nuts, revised)?, nuts)?;
+            continue;
+        }
         let (outcome, summaries, schedule) = run_long_enough(nuts, &mut session, first, on_progress)?;
         let Outcome { chains, draws, emulator_error, .. } = outcome;
         let (problem, mode, count) = (session.target.problem(), &session.modes[0].centre, draws.count());
@@ -90,7 +105,7 @@ fn run_long_enough(
 ) -> Result<(Outcome, Vec<ParameterSummary>, Schedule), Error> {
     if nuts.may_thin {
         let (thinning, spacing) = session.prepared.pace(&session.target);
-        schedule = Schedule { thinning: thinning.min(MOST_THINNING), spacing, ..schedule };
+        schedule = Schedule { thinning: in_tenths(thinning).min(MOST_THINNING), spacing, ..schedule };
     }
     loop {
         let outcome = session.run(nuts, schedule, on_progress)?;
@@ -98,38 +113,49 @@ fn run_long_enough(
         let summaries = ParameterSummary::of_each(design, (&outcome.draws.values, count), outcome.chains)?;
         let is_complete = count == nuts.chains * nuts.draws;
         let shortfall = verdict::shortfall(nuts, &summaries).filter(|_| nuts.may_thin);
-        let is_poor = match nuts.may_thin {
-            true => shortfall.is_some_and(|shortfall| shortfall * schedule.thinning as f64 > POOR_LENGTH),
-            false => verdict::is_inefficient(&summaries, count),
-        };
-        if is_complete && is_poor && nuts.sampler == Sampler::Auto && session.give_way() {
-            schedule = Schedule { thinning: 1, spacing: 1, ..schedule };
-            continue;
-        }
-        let Some(shortfall) = shortfall.filter(|_| is_complete) else { return Ok((outcome, summaries, schedule)) };
         // One long stay in a tail can make a chain with an emulator look far worse than it will go on to be.
         let (affordable, doubt) = (MOST_THINNING / schedule.thinning, if session.is_joint() { 1.0 } else { 4.0 });
-        if affordable < 2 || shortfall > doubt * affordable as f64 {
-            return Ok((outcome, summaries, schedule));
+        let is_in_vain = |shortfall: f64| schedule.thinning >= MOST_THINNING || shortfall > doubt * affordable;
+        let is_poor = match shortfall {
+            Some(shortfall) if choice::joint_is_quick(session.target.problem()) => {
+                shortfall * schedule.thinning > POOR_LENGTH
+            }
+            Some(shortfall) => is_in_vain(shortfall),
+            None => !nuts.may_thin && verdict::is_inefficient(&summaries, count),
+        };
+        if is_complete && is_poor && nuts.sampler == Sampler::Auto && session.give_way() {
+            schedule = Schedule { thinning: 1.0, spacing: 1, ..schedule };
+            continue;
         }
-        // At the least ESS that is allowed, chance alone often takes R-hat over its limit. So the aim is half as much again.
-        // If that would leave no room to double the chains later, they take all the room there is.
-        let factor =
-            Some((1.5 * shortfall).ceil() as usize).filter(|factor| 2 * factor <= affordable).unwrap_or(affordable);
-        session.lengthen(outcome, schedule, factor)?;
-        schedule.thinning *= factor;
+        let Some(shortfall) = shortfall.filter(|&shortfall| is_complete && !is_in_vain(shortfall)) else {
+            return Ok((outcome, summaries, schedule));
+        };
+        // At the least ESS that is allowed, chance alone often takes R-hat over its limit. So the aim is higher.
+        let factor = (LENGTHENINGS.0 * shortfall).min(LENGTHENINGS.1);
+        let thinning = in_tenths(factor * schedule.thinning).min(MOST_THINNING);
+        session.lengthen(outcome, schedule, thinning / schedule.thinning)?;
+        schedule.thinning = thinning;
     }
 }
 
-/// The model on larger bases, if the emulator already shows that the draws would ask for them.
-fn preview(nuts: &Nuts, session: &Session) -> Result<Option<Problem>, Error> {
-    let positions = session.target.problem().is_automatic().then(|| {
-        // This stream of the seed lies far from those of the chains and of the trial.
-        session.prepared.preview(PREVIEW, &mut Random::new(nuts.seed, u64::MAX / 2))
-    });
-    positions
-        .flatten()
-        .map_or(Ok(None), |positions| review(session, &positions, PREVIEW, PARTS_OF_PREVIEW)?.revise(Stage::Grow))
+/// A thinning is shown to the modeller, so it is a round number.
+fn in_tenths(thinning: f64) -> f64 {
+    (10.0 * thinning).round() / 10.0
+}
+
+/// Enlarges the bases if the emulator already shows that the draws would ask for that. If the emulator cannot be kept,
+/// this returns the model to begin again with.
+fn preview(nuts: &Nuts, schedule: Schedule, session: &mut Session) -> Result<Option<Problem>, Error> {
+    let problem = session.target.problem();
+    // This stream of the seed lies far from those of the chains and of the trial.
+    let draw = || session.prepared.preview(PREVIEW, &mut Random::new(nuts.seed, u64::MAX / 2));
+    let Some(positions) = problem.is_automatic().then(draw).flatten() else { return Ok(None) };
+    let Some(revised) = review(session, &positions, PREVIEW, PARTS_OF_PREVIEW)?.revise(Stage::Grow)? else {
+        return Ok(None);
+    };
+    let (centre, tails) = bulk(problem, &positions, PREVIEW, PARTS_OF_PREVIEW);
+    memory::check(schedule, &revised)?;
+    session.carry_over(nuts, revised, &[vec![centre], tails].concat())
 }
 
 /// Sets the bases beside the bulk of so many `positions`.

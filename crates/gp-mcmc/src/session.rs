@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use gp_base::Error;
 use gp_base::threads::map_in_turn;
-use gp_hyper::internal::{Found, Peak};
+use gp_hyper::internal::{Found, Peak, Problem};
 
 use crate::alternating::AlternatingChain;
 use crate::chain::{Chain, Schedule, Start, record};
@@ -13,6 +13,7 @@ use crate::choice::{self, Emulation, LARGEST_ANCHORED_ERROR, Prepared, Usage};
 use crate::diagnostics::FEWEST_DRAWS;
 use crate::draws::Draws;
 use crate::emulated::EmulatedChain;
+use crate::emulator::largest_difference;
 use crate::frame::Frame;
 use crate::hamiltonian::USUAL_ACCEPTANCE;
 use crate::joint::JointChain;
@@ -32,6 +33,9 @@ const RIVAL_MASS: f64 = 0.1;
 
 /// The joint sampler's target acceptance after a divergence, unless the modeller gave one.
 const CAREFUL_ACCEPTANCE: f64 = 0.97;
+
+/// A change in the log density of this size is about an emulator's usual error in the tails.
+const SAME_DENSITY: f64 = 0.3;
 
 /// A sound chain seldom repeats one position for so many draws. The emulator is shown up to so many where one did.
 const LONG_STAY: usize = 16;
@@ -110,6 +114,28 @@ impl Session {
         Ok(Self { target, modes, rivals, prepared, factorisations, earlier: Vec::new(), lengthenings: 0 })
     }
 
+    /// Moves to a `revised` model with the emulator that it has, if the two models have nearly the same density at some
+    /// `positions` across the posterior. Otherwise that model is handed back.
+    pub fn carry_over(
+        &mut self,
+        nuts: &Nuts,
+        revised: Problem,
+        positions: &[Vec<f64>],
+    ) -> Result<Option<Problem>, Error> {
+        let neighbours = |problem: &Problem| problem.design.neighbours.as_ref().map(|own| own.count);
+        // Under convex rows, the density that is emulated depends on the number of weights.
+        if self.target.has_convex_rows() || neighbours(&revised) != neighbours(self.target.problem()) {
+            return Ok(Some(revised));
+        }
+        self.factorisations += 2 * positions.len() as u64;
+        if largest_difference([self.target.problem(), &revised], positions)? > SAME_DENSITY {
+            return Ok(Some(revised));
+        }
+        self.factorisations += self.prepared.bequeath(nuts, &self.target)?;
+        self.target = Target::new(revised, &self.modes[0].centre)?;
+        Ok(None)
+    }
+
     /// Chooses the sampler and tunes it, which is worth doing only on the bases that the chains will have.
     pub fn settle(&mut self, nuts: &Nuts) -> Result<(), Error> {
         self.factorisations += self.prepared.settle(nuts, &mut self.target)?;
@@ -120,7 +146,7 @@ impl Session {
     pub fn run(&mut self, nuts: &mut Nuts, schedule: Schedule, on_progress: OnProgress<'_>) -> Result<Outcome, Error> {
         loop {
             let is_joint = self.is_joint();
-            let kept: usize = self.earlier.iter().map(|(draws, _)| schedule.thinning * draws.count()).sum();
+            let kept: usize = self.earlier.iter().map(|(draws, _)| schedule.transitions_for(draws.count())).sum();
             let ticker =
                 Ticker::new(on_progress, schedule.transitions() - kept, is_joint && nuts.target_accept.is_none());
             if let Some(Emulation { emulator, usage: Usage::Anchored, .. }) = self.prepared.emulation() {
@@ -169,7 +195,7 @@ impl Session {
 
     /// Thins the draws of a complete `outcome` by a `factor`, for the next run to add to. Any emulator is first shown
     /// where the chains were held, as that is mostly where it is far too low.
-    pub fn lengthen(&mut self, outcome: Outcome, schedule: Schedule, factor: usize) -> Result<(), Error> {
+    pub fn lengthen(&mut self, outcome: Outcome, schedule: Schedule, factor: f64) -> Result<(), Error> {
         let stays = outcome.draws.longest_stays(LONG_STAY, MOST_STAYS);
         if !stays.is_empty() {
             self.factorisations += self.prepared.mend(&self.target, stays)?;

@@ -2,7 +2,7 @@
 
 use gp_base::{Breakdown, Error, Random};
 use gp_hyper::internal::{Problem, if_finite};
-use gp_latent::{EvidenceSolver, Frozen, GaussianSolver, JointSolver};
+use gp_latent::{ConditionalSolver, EvidenceSolver, Frozen, GaussianSolver, JointSolver};
 
 /// A position holds the model's coordinates, then any whitened weights. A Gaussian response has
 /// none, as its weights are integrated out and drawn afterwards.
@@ -43,9 +43,16 @@ impl Target {
         }
     }
 
-    /// Changes to coordinates that need no factorisation, if the model has any, and says whether it did.
-    pub fn try_non_centred(&mut self) -> bool {
-        self.likelihood.as_mut().is_some_and(|frozen| frozen.try_non_centred(&self.problem.engine))
+    /// Whitens by a quadratic that follows the likelihood beyond the mode. That does not change the posterior either.
+    pub(crate) fn average_likelihood(&mut self) -> Result<(), Error> {
+        let Self { problem, likelihood } = self;
+        Ok(likelihood.iter_mut().try_for_each(|frozen| frozen.average(&problem.engine, problem.response()))?)
+    }
+
+    /// Changes to coordinates that need no factorisation, if the model has any that are cheap or there is
+    /// `no_other_way`, and says whether it did.
+    pub fn try_non_centred(&mut self, no_other_way: bool) -> bool {
+        self.likelihood.as_mut().is_some_and(|frozen| frozen.try_non_centred(&self.problem.engine, no_other_way))
     }
 
     pub(crate) fn is_non_centred(&self) -> bool {
@@ -62,17 +69,17 @@ impl Target {
         &self.problem
     }
 
-    /// The joint density of the parameters and the whitened weights, unless the weights are integrated out.
-    pub(crate) fn joint_solver(&self) -> Option<Box<dyn JointSolver + '_>> {
-        Some(self.likelihood.as_ref()?.solver(&self.problem.engine, self.problem.response()))
+    /// The density of the whitened weights at given parameters, unless the weights are integrated out.
+    pub(crate) fn conditional_solver(&self) -> Option<Box<dyn ConditionalSolver + '_>> {
+        Some(self.likelihood.as_ref()?.conditional_solver(&self.problem.engine, self.problem.response()))
     }
 
     /// A workspace for one thread.
     pub fn density(&self) -> Result<Density<'_>, Error> {
         let problem = &self.problem;
-        let solver = match self.joint_solver() {
+        let solver = match &self.likelihood {
             None => Solver::Collapsed(Box::new(problem.gaussian_solver(false)?)),
-            Some(solver) => Solver::Joint(solver),
+            Some(frozen) => Solver::Joint(frozen.solver(&problem.engine, problem.response())),
         };
         let [values, by_parameter] = [(); 2].map(|()| vec![0.0; problem.parameter_count()]);
         Ok(Density { problem, solver, values, by_parameter })

@@ -65,7 +65,7 @@ fn run(
     tuning: Tuning,
     start: Start<'_>,
 ) -> Result<(Vec<Proposal>, f64, u64), Error> {
-    let schedule = Schedule { chains: 1, warmup: 0, draws: PROPOSALS, thinning: 1, spacing: 1 };
+    let schedule = Schedule { chains: 1, warmup: 0, draws: PROPOSALS, thinning: 1.0, spacing: 1 };
     let mut chain = AlternatingChain::new(target, emulator, (tuning, schedule), start)?;
     let propose = |_| {
         chain.move_weights(true);

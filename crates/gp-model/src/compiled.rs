@@ -16,8 +16,8 @@ use crate::plan::{Footprint, Plan};
 use crate::process::Process;
 use crate::training::Training;
 
-/// With more points than this, one gradient costs as much as a whole search on a few hundred of the rows.
-const LARGE_MATRIX: usize = 1000;
+/// With more points than this, one gradient costs as much as a whole climb on a few hundred of the rows.
+const LARGE_MATRIX: usize = 600;
 
 /// Below so many nanoseconds for a gradient, a search is quick enough with the true curvature, which takes differences.
 const DEAR_GRADIENT: f64 = 5e5;

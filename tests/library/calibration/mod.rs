@@ -174,6 +174,9 @@ fn the_automatic_choice_is_calibrated_on_larger_problems() {
         ("bernoulli", Process::Sparse, 150),
         ("student_t", Process::Sparse, 150),
         ("bernoulli", Process::Pairs, 600),
+        ("poisson", Process::SparsePairs, 150),
+        ("poisson", Process::Map, 80),
+        ("bernoulli", Process::Map, 80),
     ];
     let is_wrong = |&(response, process, rows): &(&str, Process, usize)| {
         calibrate(response, process, Jacobian::Kept, Run { rows, sampler: Sampler::Auto, thinning: 20 }, 200) <= LEVEL

@@ -36,6 +36,10 @@ pub enum Process {
     Sparse,
     /// A large effect for each pair of rows, about which binary responses say little.
     Pairs,
+    /// The same with small effects, on the sparse back end.
+    SparsePairs,
+    /// A rough surface by nearest neighbours, beside group effects. The truth is still the exact GP.
+    Map,
     /// A line for each level, whose height and slope are correlated.
     Slopes,
     /// A sine wave of unknown period.
@@ -87,6 +91,11 @@ struct World {
 
 fn x(rows: usize) -> impl Iterator<Item = f64> {
     (0..rows).map(move |row| 2.0 * row as f64 / (rows - 1) as f64 - 1.0)
+}
+
+/// A second input, which the golden ratio scatters evenly.
+fn across(row: usize) -> f64 {
+    2.0 * (0.618_034 * row as f64).fract() - 1.0
 }
 
 fn matern32(lag: f64, lengthscale: f64) -> f64 {
@@ -196,8 +205,16 @@ impl World {
                 let sum = curves.iter().enumerate().map(|(i, curve)| curve + effects[i % 3]);
                 ("gp(x, kernel=matern32, solver=exact, by=g) + (1 | g)", sum.collect())
             }
-            Process::Pairs => {
-                let sd = self.positive("pair.sd", 2.5, 0.3);
+            Process::Map => {
+                let (sd, lengthscale) = (self.positive("gp1.sd", 0.8, 0.5), self.positive("gp1.lengthscale", 0.6, 0.4));
+                let surface = self.normal(sd, |i, j| matern32(lag(i, j).hypot(across(i) - across(j)), lengthscale));
+                let sd = self.positive("g.sd", 0.3, 0.7);
+                let effects = [(); 3].map(|()| sd * self.random.normal());
+                let sum = surface.iter().enumerate().map(|(i, height)| height + effects[i % 3]);
+                ("gp(x, z, kernel=matern32, iso=true, neighbours=10) + (1 | g)", sum.collect())
+            }
+            Process::Pairs | Process::SparsePairs => {
+                let sd = self.positive("pair.sd", if process == Process::Pairs { 2.5 } else { 0.5 }, 0.3);
                 ("(1 | pair)", (0..self.rows / 2).flat_map(|_| [sd * self.random.normal(); 2]).collect())
             }
             Process::Slopes => {
@@ -468,7 +485,9 @@ impl Replication {
         let given = world.parameters.iter().filter(|(.., prior)| *prior != Prior::flat());
         let model = given.fold(model, |model, (name, _, prior)| model.prior(name, *prior));
         let model = match process {
-            Process::Sparse | Process::OscillatorChain | Process::CorrelatedChain => model.back_end(BackEnd::Sparse),
+            Process::Sparse | Process::SparsePairs | Process::OscillatorChain | Process::CorrelatedChain => {
+                model.back_end(BackEnd::Sparse)
+            }
             Process::Kinship => model.term(Group::on("g").covariance(level_table(KINSHIP))),
             Process::Distances => model.term(Gp::on(["g"]).distances(level_table(DISTANCES))),
             Process::Derivative | Process::DerivativeBasis => model.derivative("d", "x"),
@@ -481,6 +500,7 @@ impl Replication {
         };
         let table = Table::new()
             .column("x", x(rows))
+            .column("z", (0..rows).map(across))
             .column("n", vec![TRIALS; rows])
             .text_column("g", (0..rows).map(|row| LEVELS[row % 3]))
             .column("pair", (0..rows).map(|row| (row / 2) as f64))

@@ -66,31 +66,42 @@ impl<'a> Factor<'a> {
         self.solve_panel::<1>(x.as_chunks_mut().0);
     }
 
+    /// x ← D⁻¹L⁻¹x, which is the first half of a solve.
+    pub fn solve_forward(&mut self, x: &mut [f64]) {
+        vectorized(
+            #[inline(always)]
+            || self.whole_forward::<1>(x.as_chunks_mut().0),
+        );
+    }
+
+    /// x ← L⁻ᵀx, which is the second half.
+    pub fn solve_backward(&mut self, x: &mut [f64]) {
+        vectorized(
+            #[inline(always)]
+            || self.backward::<1>(x.as_chunks_mut().0),
+        );
+    }
+
     /// X ← A⁻¹X for `N` columns, which are stored by rows so that one vector instruction serves several.
     pub fn solve_panel<const N: usize>(&mut self, x: &mut [[f64; N]]) {
         vectorized(
             #[inline(always)]
-            || match self.analysis.columns() {
-                Some(columns) => self.solve_by_columns(columns, x),
-                None => {
-                    self.forward(self.analysis.supernodes(), x);
-                    self.backward(x);
-                }
+            || {
+                self.whole_forward(x);
+                self.backward(x);
             },
         );
     }
 
-    /// The same where the columns are so short that finding each supernode would take as long as using it.
+    /// X ← D⁻¹L⁻¹X.
     #[inline(always)]
-    fn solve_by_columns<const N: usize>(&self, (starts, rows): (&[u32], &[u32]), x: &mut [[f64; N]]) {
+    fn whole_forward<const N: usize>(&mut self, x: &mut [[f64; N]]) {
+        // Columns may be so short that finding each supernode would take as long as using it.
+        let Some((starts, rows)) = self.analysis.columns() else { return self.forward(self.analysis.supernodes(), x) };
         let values = &self.values[..rows.len()];
         for (j, ends) in starts.windows(2).enumerate() {
             let column = ends[0] as usize..ends[1] as usize;
             eliminate_column(j, &rows[column.clone()][1..], &values[column], x);
-        }
-        for (j, ends) in starts.windows(2).enumerate().rev() {
-            let below = ends[0] as usize + 1..ends[1] as usize;
-            substitute_column(j, &rows[below.clone()], &values[below], x);
         }
     }
 
@@ -172,6 +183,14 @@ impl<'a> Factor<'a> {
     /// X ← L⁻ᵀX.
     #[inline(always)]
     fn backward<const N: usize>(&mut self, x: &mut [[f64; N]]) {
+        if let Some((starts, rows)) = self.analysis.columns() {
+            let values = &self.values[..rows.len()];
+            for (j, ends) in starts.windows(2).enumerate().rev() {
+                let below = ends[0] as usize + 1..ends[1] as usize;
+                substitute_column(j, &rows[below.clone()], &values[below], x);
+            }
+            return;
+        }
         for node in self.analysis.supernodes().rev() {
             let values = &self.values[node.offset..node.column(node.width)];
             if node.width == 1 {

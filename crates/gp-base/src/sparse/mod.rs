@@ -1,18 +1,25 @@
 //! LDLᵀ factorisation of a sparse symmetric matrix, with solves and a selected inverse.
 //!
 //! faer analyses the pattern and computes the factor. It has no selected inverse, and its solves are slow for the few
-//! short columns that are usual here, so those work directly on its storage.
+//! short columns that are usual here, so those work directly on its storage. Nor has it an incomplete factor.
 
 mod analysis;
 mod factor;
+mod incomplete;
+#[cfg(test)]
+mod incomplete_tests;
 mod inverse;
 mod ordering;
 mod panel;
+mod root;
+mod rows;
 #[cfg(test)]
 mod tests;
 
 pub use analysis::{Analysis, TooLarge};
 pub use factor::Factor;
+pub use incomplete::{Care, IncompleteFactor};
 pub use inverse::SelectedInverse;
 pub use ordering::{EliminationTree, Graph};
 pub use panel::Panel;
+pub use root::RootPattern;

@@ -3,7 +3,7 @@
 use crate::simd::LANES;
 
 /// Rows of a few columns each, which start at the edge of a cache line. A vector that straddled two lines could not be
-/// handed from one row's store to the next row's load, and a solve would take twice as long.
+/// handed from one row's store to the next row's load.
 #[derive(Debug, Default)]
 pub struct Panel {
     memory: Vec<f64>,

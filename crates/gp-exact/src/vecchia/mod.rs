@@ -12,6 +12,7 @@ mod kriging;
 mod neighbourhoods;
 mod ordering;
 mod precision;
+mod root;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -21,4 +22,5 @@ pub use factor::Vecchia;
 pub use gradient::Change;
 pub use kriging::Kriging;
 pub use neighbourhoods::Neighbourhoods;
-pub use precision::{Pattern, PrecisionAdjoint};
+pub use precision::{Pattern, PrecisionAdjoint, Sensitivity};
+pub use root::RootLayout;

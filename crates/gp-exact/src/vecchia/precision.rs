@@ -9,6 +9,7 @@ use gp_kernels::internal::Points;
 
 use super::blocks::Conditioning;
 use super::factor::Vecchia;
+use super::root::RootLayout;
 
 /// Where the lower triangle of WᵀW is not zero.
 #[derive(Debug)]
@@ -59,12 +60,19 @@ impl Pattern {
 /// The derivative of an objective by the approximation, which is log det W - tr(G WᵀW)/2 + aᵀWᵀε.
 #[derive(Clone, Copy)]
 pub struct PrecisionAdjoint<'a> {
-    /// Where G is known.
-    pub pattern: &'a Pattern,
-    /// The symmetric G at those entries.
-    pub entries: &'a [f64],
+    /// What is known of G.
+    pub sensitivity: Sensitivity<'a>,
     /// a and ε, with an entry for each point, unless they are zero.
     pub perturbation: Option<[&'a [f64]; 2]>,
+}
+
+/// Enough of a symmetric G to differentiate tr(G WᵀW).
+#[derive(Clone, Copy)]
+pub enum Sensitivity<'a> {
+    /// G at the entries of WᵀW.
+    Precision(&'a Pattern, &'a [f64]),
+    /// GWᵀ at the entries of Wᵀ.
+    Root(&'a RootLayout, &'a [f64]),
 }
 
 impl Vecchia {
@@ -88,7 +96,7 @@ impl Vecchia {
         &self,
         covariance: &Covariance,
         observed: (&Points, &[f64]),
-        PrecisionAdjoint { pattern, entries, perturbation }: PrecisionAdjoint<'_>,
+        PrecisionAdjoint { sensitivity, perturbation }: PrecisionAdjoint<'_>,
         rates: &[f64],
     ) -> Result<Vec<f64>, Singular> {
         let pull = |index: usize,
@@ -96,13 +104,23 @@ impl Vecchia {
                     [local, _]: &mut [Mat<f64>; 2],
                     mut out: MatMut<'_, f64>| {
             let (block, size) = (&self.conditioning.blocks[index], of_members.nrows());
-            local.resize_with(size, size, |_, _| 0.0);
-            pattern.for_each_column(index, size, |j, places| {
-                for (i, &at) in (j..).zip(places) {
-                    (local[(i, j)], local[(j, i)]) = (entries[at as usize], entries[at as usize]);
+            match sensitivity {
+                Sensitivity::Precision(pattern, entries) => {
+                    local.resize_with(size, size, |_, _| 0.0);
+                    pattern.for_each_column(index, size, |j, places| {
+                        for (i, &at) in (j..).zip(places) {
+                            (local[(i, j)], local[(j, i)]) = (entries[at as usize], entries[at as usize]);
+                        }
+                    });
+                    multiply(out.as_mut(), local.as_ref(), of_members);
                 }
-            });
-            multiply(out.as_mut(), local.as_ref(), of_members);
+                Sensitivity::Root(layout, entries) => {
+                    out.fill(0.0);
+                    for (k, &member) in block.members.iter().enumerate() {
+                        layout.entries_of(block.points[member]).for_each(|(at, place)| out[(place, k)] = entries[at]);
+                    }
+                }
+            }
             let Some([adjoint, noise]) = perturbation else { return };
             for (column, &member) in out.col_iter_mut().zip(&block.members) {
                 let noise = noise[block.points[member] as usize];

@@ -50,6 +50,24 @@ impl Review<'_> {
         has_changed.then(|| self.problem.redesigned(design)).transpose()
     }
 
+    /// The model with a basis for each term that was given a kernel matrix unasked, if a small one serves any.
+    pub fn replace_matrices(&self) -> Result<Option<Problem>, Error> {
+        let (mut design, mut has_changed) = (self.problem.design.clone(), false);
+        for (index, needs) in &self.needs {
+            let Needs { smooth, .. } = needs;
+            if smooth.basis.is_none() && smooth.as_chain().is_none() && smooth.is_wholly_automatic() {
+                let name = &self.problem.design.components[*index].name;
+                let basis = needs.choose(None, TRIAL_FUNCTIONS).map_err(|error| Error::term(name, error))?;
+                if basis.size() < TRIAL_FUNCTIONS {
+                    design.set_basis(*index, Some(basis));
+                    design.smooth_mut(*index).into_iter().for_each(|term| term.solver = Solver::Hsgp);
+                    has_changed = true;
+                }
+            }
+        }
+        has_changed.then(|| self.problem.redesigned(design)).transpose()
+    }
+
     /// The `design` with a term on nearest neighbours, if no basis serves it and other exact terms are in the way. They
     /// may rule neighbours out, or tie all the sites together. They are then put on bases.
     fn make_room(&self, design: &Design, index: usize, needs: &Needs<'_>) -> Result<Option<Design>, Error> {

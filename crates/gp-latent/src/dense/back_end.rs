@@ -11,8 +11,9 @@ use crate::prior::{BlockPriors, WeightPrior};
 use crate::quadratic::Quadratic;
 use crate::sparsity::Units;
 
-/// Columns of the covariance root that pass through Φ at once.
-const PANEL: usize = 16;
+/// The fewest and the most columns of the covariance root that pass through Φ at once. Each pass reads all of Φ, so it
+/// takes an eighth as many columns as Φ has.
+const PANELS: (usize, usize) = (16, 96);
 
 /// What the dense back ends of one model share.
 pub struct DenseEngine {
@@ -94,6 +95,22 @@ pub(crate) struct DenseBackEnd<'a> {
 }
 
 impl DenseBackEnd<'_> {
+    /// As [`BackEnd::set_parameters`], but a gradient by the parameters may follow only `for_gradient`.
+    pub fn set_prior(&mut self, values: &[f64], for_gradient: bool) -> Result<(), Breakdown> {
+        self.priors.set(values);
+        for block in &mut self.priors.correlated {
+            for unit in 0..block.units.count() {
+                // The Cholesky factor of the matrix in reverse order, reversed again, is an upper triangular root.
+                let weights = block.units.weights(unit);
+                block.transitions.write(unit, &mut [], &mut self.prior_factor.matrix);
+                reverse(&mut self.prior_factor.matrix, weights.len());
+                self.prior_factor.factor(weights.len())?;
+                self.posterior.root.set_block(block.first_weight + weights.start, &mut self.prior_factor, for_gradient);
+            }
+        }
+        Ok(())
+    }
+
     /// out = Φᵀ values.
     pub fn project(&mut self, values: &[f64], out: &mut [f64]) {
         self.engine.columns.project(values, &mut self.scratch, out);
@@ -127,8 +144,9 @@ impl DenseBackEnd<'_> {
     /// Adds each row's covariances that come from the first `rank` columns of the stored root.
     fn add_row_covariances(&mut self, rank: usize, covariances: &mut [f64]) {
         let (shape, size, [weights, images]) = (self.engine.shape, self.root.nrows(), &mut self.panels);
-        for first in (0..rank).step_by(PANEL) {
-            let count = PANEL.min(rank - first);
+        let panel = (size / 8).next_multiple_of(8).clamp(PANELS.0, PANELS.1);
+        for first in (0..rank).step_by(panel) {
+            let count = panel.min(rank - first);
             weights.clear();
             (first..first + count).for_each(|k| weights.extend(self.root.col_as_slice(k)));
             images.resize(count * shape.length(), 0.0);
@@ -168,18 +186,7 @@ impl BackEnd for DenseBackEnd<'_> {
     }
 
     fn set_parameters(&mut self, values: &[f64]) -> Result<(), Breakdown> {
-        self.priors.set(values);
-        for block in &mut self.priors.correlated {
-            for unit in 0..block.units.count() {
-                // The Cholesky factor of the matrix in reverse order, reversed again, is an upper triangular root.
-                let weights = block.units.weights(unit);
-                block.transitions.write(unit, &mut [], &mut self.prior_factor.matrix);
-                reverse(&mut self.prior_factor.matrix, weights.len());
-                self.prior_factor.factor(weights.len())?;
-                self.posterior.root.set_block(block.first_weight + weights.start, &mut self.prior_factor);
-            }
-        }
-        Ok(())
+        self.set_prior(values, true)
     }
 
     fn multiply(&mut self, weights: &[f64], predictors: &mut [f64]) {
@@ -210,6 +217,11 @@ impl BackEnd for DenseBackEnd<'_> {
 
     fn standard_mode(&self) -> &[f64] {
         &self.posterior.mode_by_weight
+    }
+
+    fn shifted_mode(&mut self, _: &Quadratic, by_predictors: &[f64], standard: &mut [f64], weights: &mut [f64]) {
+        self.engine.columns.project(by_predictors, &mut self.scratch, &mut self.vectors[0]);
+        self.posterior.shifted_mode(&self.priors.current, &self.vectors[0], standard, weights);
     }
 
     fn prior_product(&self, a: &[f64], b: &[f64], role: Role) -> f64 {

@@ -102,7 +102,12 @@ impl Columns {
                 let weights = MatRef::from_column_major_slice(weights, self.size, count)
                     .subrows(block.weights.start, block.weights.len());
                 let out = MatMut::from_column_major_slice_mut(out, length, count).subrows_mut(first_row, self.rows);
-                multiply_add(out, 1.0, matrix.as_ref(), weights);
+                // The columns of a triangular root end in zeros.
+                let used = weights
+                    .row_iter()
+                    .rposition(|row| row.iter().any(|&weight| weight != 0.0))
+                    .map_or(0, |last| last + 1);
+                multiply_add(out, 1.0, matrix.subcols(0, used), weights.subrows(0, used));
                 continue;
             }
             for (weights, out) in weights.chunks(self.size).zip(out.chunks_mut(length)) {

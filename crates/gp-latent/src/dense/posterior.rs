@@ -205,22 +205,41 @@ impl WeightPosterior {
         self.root.add_product(prior, &self.active, &self.active_mode, weights);
     }
 
+    /// Writes u = û + A⁻¹Cᵀ gradient with an entry for every weight, and the `weights` there.
+    pub fn shifted_mode(&mut self, prior: &WeightPrior, gradient: &[f64], u: &mut [f64], weights: &mut [f64]) {
+        let packed = &mut self.scratch[..self.active.len()];
+        self.root.project(prior, &self.active, gradient, packed);
+        self.factor.forward(packed);
+        self.factor.back(packed);
+        packed.iter_mut().zip(&self.active_mode).for_each(|(shift, mode)| *shift += mode);
+        u.fill(0.0);
+        packed.iter().zip(&self.active).for_each(|(packed, &j)| u[j] = *packed);
+        weights.copy_from_slice(&prior.mean);
+        self.root.add_product(prior, &self.active, packed, weights);
+    }
+
     /// u ← A⁻¹(u + Cᵀ gradient), with an entry for every weight. No weight may be correlated.
     pub fn solve(&mut self, prior: &WeightPrior, gradient: &[f64], u: &mut [f64]) {
         u.iter_mut().zip(gradient).zip(&prior.scale).for_each(|((u, gradient), scale)| *u += scale * gradient);
-        let packed = &mut self.scratch[..self.active.len()];
-        packed.iter_mut().zip(&self.active).for_each(|(packed, &j)| *packed = u[j]);
-        self.factor.forward(packed);
-        self.factor.back(packed);
-        packed.iter().zip(&self.active).for_each(|(packed, &j)| u[j] = *packed);
+        self.pull_back_spread(u);
+        self.spread(u);
     }
 
     /// z ← L⁻ᵀz, with an entry for every weight. Standard normal z become a draw of u less its mode.
     pub fn spread(&mut self, z: &mut [f64]) {
+        self.solve_among_active(z, Factorisation::back);
+    }
+
+    /// The transpose of that.
+    pub fn pull_back_spread(&mut self, gradient: &mut [f64]) {
+        self.solve_among_active(gradient, Factorisation::forward);
+    }
+
+    fn solve_among_active(&mut self, x: &mut [f64], solve: fn(&Factorisation, &mut [f64])) {
         let packed = &mut self.scratch[..self.active.len()];
-        packed.iter_mut().zip(&self.active).for_each(|(packed, &j)| *packed = z[j]);
-        self.factor.back(packed);
-        packed.iter().zip(&self.active).for_each(|(packed, &j)| z[j] = *packed);
+        packed.iter_mut().zip(&self.active).for_each(|(packed, &j)| *packed = x[j]);
+        solve(&self.factor, packed);
+        packed.iter().zip(&self.active).for_each(|(packed, &j)| x[j] = *packed);
     }
 
     /// The number of active weights that are integrated.

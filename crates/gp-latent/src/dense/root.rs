@@ -23,9 +23,9 @@ impl Root {
         Self { size, upper, transposed, inverse_transposed }
     }
 
-    /// Sets the block from the weight `first` on, given a factorisation of its covariance in reverse order.
-    pub fn set_block(&mut self, first: usize, reversed: &mut Factorisation) {
-        reversed.invert();
+    /// Sets the block from the weight `first` on, given a factorisation of its covariance in reverse order. Only a
+    /// gradient by the parameters needs it `with_inverse`.
+    pub fn set_block(&mut self, first: usize, reversed: &mut Factorisation, with_inverse: bool) {
         let count = reversed.lower().nrows();
         let reverse = |to: &mut [f64], from: &[f64]| {
             vectorized(
@@ -38,10 +38,11 @@ impl Root {
                 &mut self.upper.col_as_slice_mut(j)[first..],
                 &reversed.matrix.col_as_slice(mirrored)[mirrored..count],
             );
-            reverse(
-                &mut self.inverse_transposed.col_as_slice_mut(j)[j..],
-                &reversed.inverse().col_as_slice(mirrored)[..=mirrored],
-            );
+            if with_inverse {
+                reversed.invert();
+                let column = &reversed.inverse().col_as_slice(mirrored)[..=mirrored];
+                reverse(&mut self.inverse_transposed.col_as_slice_mut(j)[j..], column);
+            }
         }
         for j in first..first + count {
             let row = self.upper.row(j).subcols(j, first + count - j);
@@ -51,26 +52,29 @@ impl Root {
 
     /// weights += Cu, where `standard` holds u for the `active` weights.
     pub(super) fn add_product(&self, prior: &WeightPrior, active: &[usize], standard: &[f64], weights: &mut [f64]) {
-        for (&j, &u) in active.iter().zip(standard) {
-            if j < self.size {
-                weights
-                    .iter_mut()
-                    .zip(&self.upper.col_as_slice(j)[..=j])
-                    .for_each(|(weight, entry)| *weight += u * entry);
-            } else {
-                weights[j] += prior.scale[j] * u;
-            }
-        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for (j, &u) in standard[..self.size].iter().enumerate() {
+                    for (weight, entry) in weights.iter_mut().zip(&self.upper.col_as_slice(j)[..=j]) {
+                        *weight += u * entry;
+                    }
+                }
+            },
+        );
+        active.iter().zip(standard).skip(self.size).for_each(|(&j, u)| weights[j] += prior.scale[j] * u);
     }
 
     /// out = Cᵀ gradient, for the `active` weights.
     pub(super) fn project(&self, prior: &WeightPrior, active: &[usize], gradient: &[f64], out: &mut [f64]) {
-        for (&j, out) in active.iter().zip(out) {
-            *out = if j < self.size {
-                dot(&self.upper.col_as_slice(j)[..=j], &gradient[..=j])
-            } else {
-                prior.scale[j] * gradient[j]
-            };
-        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for (j, out) in out[..self.size].iter_mut().enumerate() {
+                    *out = dot(&self.upper.col_as_slice(j)[..=j], &gradient[..=j]);
+                }
+            },
+        );
+        active.iter().zip(out).skip(self.size).for_each(|(&j, out)| *out = prior.scale[j] * gradient[j]);
     }
 }

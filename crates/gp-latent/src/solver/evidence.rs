@@ -21,6 +21,13 @@ pub struct Response<'a> {
     pub sigma: Option<usize>,
 }
 
+impl Response<'_> {
+    /// The whole log likelihood at these `predictors`. Writes its `gradient`.
+    pub(super) fn log_likelihood(self, predictors: &[f64], gradient: &mut [f64]) -> f64 {
+        self.family.log_likelihood(self.observations, predictors, gradient) + self.log_constant
+    }
+}
+
 /// The evidence as a function of the `values` of all parameters.
 pub trait EvidenceSolver: Send {
     /// The log evidence, plus the log prior of any profiled coefficients. Writes its `gradient` by each free

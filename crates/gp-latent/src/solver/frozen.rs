@@ -3,10 +3,11 @@
 use gp_base::Breakdown;
 
 use super::evidence::Response;
-use super::joint::{Expansion, JointSolver};
+use super::joint::{ConditionalSolver, Expansion, JointSolver};
 use super::laplace::LaplaceSolver;
 use super::non_centred::NonCentredSolver;
 use super::perturbed::PerturbedSolver;
+use super::sparse_whitened::SparseWhitenedSolver;
 use super::whitened::{WhitenedSolver, weak_weights};
 use crate::engine::Engine;
 
@@ -30,9 +31,16 @@ const MOST_ROWS_PER_WEIGHT: f64 = 20.0;
 impl Frozen {
     /// Expands the likelihood around the mode of the weights at these `values` of the parameters.
     pub fn new(engine: &Engine, response: Response<'_>, values: &[f64]) -> Result<Self, Breakdown> {
-        let (likelihood, is_concave) = LaplaceSolver::new(engine, response).freeze(values)?;
-        let sigma = response.sigma.map(|sigma| (sigma, values[sigma]));
-        Ok(Self { expansion: Expansion { likelihood, sigma }, is_concave, weak: Vec::new(), is_non_centred: false })
+        let (likelihood, is_concave) = LaplaceSolver::new(engine, response).freeze(values, false)?;
+        let expansion = Expansion { likelihood, values: values.to_vec(), sigma: response.sigma };
+        Ok(Self { expansion, is_concave, weak: Vec::new(), is_non_centred: false })
+    }
+
+    /// Fits the quadratic to the likelihood over the weights' whole posterior. That suits many skewed rows, but serves a
+    /// wide posterior of the parameters less well than the expansion at the mode does.
+    pub fn average(&mut self, engine: &Engine, response: Response<'_>) -> Result<(), Breakdown> {
+        self.expansion.likelihood = LaplaceSolver::new(engine, response).freeze(&self.expansion.values, true)?.0;
+        Ok(())
     }
 
     /// Finds the weights that the data hardly see at any of the `probes`, which are values of the parameters.
@@ -42,16 +50,17 @@ impl Frozen {
         }
     }
 
-    /// Changes to coordinates that need no sparse factorisation, if the model has any that are cheap, and says whether
-    /// it did. They suit a model whose rows say little about each local weight.
-    pub fn try_non_centred(&mut self, engine: &Engine) -> bool {
+    /// Changes to coordinates that need no sparse factorisation, if the model has any that are cheap or there is
+    /// `no_other_way`, and says whether it did. They suit a model whose rows say little about each local weight.
+    pub fn try_non_centred(&mut self, engine: &Engine, no_other_way: bool) -> bool {
         if let Engine::Sparse(engine) = engine
             && engine.has_non_centred()
         {
             let map = engine.non_centred(&self.expansion.likelihood);
             self.is_non_centred = {
                 let rows = map.shape().rows as f64;
-                map.operations() < OPERATIONS_PER_ROW * rows && rows < MOST_ROWS_PER_WEIGHT * map.local_weights() as f64
+                (no_other_way || map.operations() < OPERATIONS_PER_ROW * rows)
+                    && rows < MOST_ROWS_PER_WEIGHT * map.local_weights() as f64
             };
         }
         self.is_non_centred
@@ -62,7 +71,21 @@ impl Frozen {
         self.is_non_centred
     }
 
-    /// A workspace for one thread.
+    /// A workspace for one thread that needs no gradient by the parameters.
+    pub fn conditional_solver<'a>(
+        &'a self,
+        engine: &'a Engine,
+        response: Response<'a>,
+    ) -> Box<dyn ConditionalSolver + 'a> {
+        match engine {
+            Engine::Sparse(engine) if engine.can_whiten() => {
+                Box::new(SparseWhitenedSolver::new(engine, response, &self.expansion))
+            }
+            _ => self.solver(engine, response),
+        }
+    }
+
+    /// One that gives that gradient too.
     pub fn solver<'a>(&'a self, engine: &'a Engine, response: Response<'a>) -> Box<dyn JointSolver + 'a> {
         match engine {
             Engine::Dense(engine) => {

@@ -9,7 +9,7 @@ use crate::quadratic::Quadratic;
 ///
 /// The likelihood is replaced by a frozen quadratic only to choose those coordinates. The density uses the true
 /// likelihood, so the posterior is exact.
-pub trait JointSolver: Send {
+pub trait ConditionalSolver: Send {
     /// The length of z.
     fn dimension(&self) -> usize;
 
@@ -22,10 +22,13 @@ pub trait JointSolver: Send {
     /// The weights at the last z that any method was given.
     fn weights(&self) -> &[f64];
 
-    /// The same as [`Self::log_density`] with the gradient `by_z` alone, which takes only solves.
+    /// log p(y, z | parameters) up to a constant. Writes its gradient `by_z`, which takes only solves.
     fn conditional_density(&mut self, z: &[f64], by_z: &mut [f64]) -> f64;
+}
 
-    /// log p(y, z | parameters) up to a constant. Writes its `gradient` by the parameters, and that `by_z`.
+/// A solver that can also differentiate through its factorisation.
+pub trait JointSolver: ConditionalSolver {
+    /// The same density at these `values` of the parameters. Writes its `gradient` by those, and that `by_z`.
     fn log_density(
         &mut self,
         values: &[f64],
@@ -38,17 +41,18 @@ pub trait JointSolver: Send {
 /// The expansion of the log likelihood at central values of the parameters.
 pub(super) struct Expansion {
     pub likelihood: Quadratic,
-    /// The noise scale and its central value. The expansion is rescaled as that moves.
-    pub sigma: Option<(usize, f64)>,
+    pub values: Vec<f64>,
+    /// The noise scale. The expansion is rescaled as that moves.
+    pub sigma: Option<usize>,
 }
 
 impl Expansion {
     pub fn precision(&self, values: &[f64]) -> f64 {
-        self.sigma.map_or(1.0, |(sigma, central)| (central / values[sigma]).powi(2))
+        self.sigma.map_or(1.0, |sigma| (self.values[sigma] / values[sigma]).powi(2))
     }
 
     /// Adds to the `gradient` what follows from that by the log of the precision.
     pub fn pull_back(&self, by_log_precision: f64, gradient: &mut [f64]) {
-        self.sigma.into_iter().for_each(|(sigma, _)| gradient[sigma] -= 2.0 * by_log_precision);
+        self.sigma.into_iter().for_each(|sigma| gradient[sigma] -= 2.0 * by_log_precision);
     }
 }

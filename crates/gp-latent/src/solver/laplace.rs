@@ -9,12 +9,13 @@ use gp_base::Breakdown;
 use gp_base::simd::dot;
 use gp_family::internal::has_sigma;
 
+use super::averaged::Averaging;
 use super::evidence::{Conditional, EvidenceSolver, Response};
 use super::laplace_error::{RowAtMode, SAMPLED_ROWS};
 use crate::back_end::BackEnd;
 use crate::block::{Role, Shape};
 use crate::engine::Engine;
-use crate::quadratic::Quadratic;
+use crate::quadratic::{Quadratic, RowLikelihood};
 
 /// Newton's method takes about ten steps. Far more mean that the mode is at infinity.
 const MAX_NEWTON_STEPS: usize = 200;
@@ -37,6 +38,12 @@ const SETTLED: f64 = 1e-9;
 /// first order, which leaves an error of about this size.
 const ROUGHLY_SETTLED: f64 = 2e-5;
 
+/// A new factor is worth its cost once a step on the old one gains more than this share of what the last did.
+const SLOW_CHORDS: f64 = 0.5;
+
+/// So many steps on one factor cost more than several new factors would.
+const MOST_CHORDS: usize = 30;
+
 /// A flat weight that still moves by this share of its natural size is on its way to infinity.
 const DRIFTING: f64 = 1e-3;
 
@@ -54,6 +61,9 @@ pub struct LaplaceSolver<'a> {
     back_end: Box<dyn BackEnd + 'a>,
     /// The expansion at the last mode, from which the next search starts if it `is_warm`.
     likelihood: Quadratic,
+    /// The same in the rows, and the predictors at its anchor.
+    expanded: RowLikelihood,
+    at_anchor: Vec<f64>,
     is_warm: bool,
     is_rough: bool,
     current: Point,
@@ -78,6 +88,8 @@ impl<'a> LaplaceSolver<'a> {
             shape,
             likelihood: back_end.new_likelihood(),
             back_end,
+            expanded: RowLikelihood::default(),
+            at_anchor: Vec::new(),
             is_warm: false,
             is_rough: false,
             current: point.clone(),
@@ -113,13 +125,17 @@ impl<'a> LaplaceSolver<'a> {
         Some(rows_per_sampled * corrections.sum::<f64>())
     }
 
-    /// A concave expansion of the likelihood at its mode, in the varying predictors alone, and whether the likelihood
-    /// itself is concave there in the first predictor.
-    pub(super) fn freeze(mut self, values: &[f64]) -> Result<(Quadratic, bool), Breakdown> {
+    /// A concave quadratic in the varying predictors that stands in for the likelihood at its mode, or that
+    /// `is_averaged` over the posterior. Also returns whether the likelihood is concave in the first predictor there.
+    pub(super) fn freeze(mut self, values: &[f64], is_averaged: bool) -> Result<(Quadratic, bool), Breakdown> {
         self.find_mode(values)?;
         let is_concave = self.pairs[..self.shape.rows].iter().all(|&curvature| curvature >= 0.0);
         self.by_eta[self.shape.varying * self.shape.rows..].fill(0.0);
         self.expand(true);
+        if is_averaged && self.shape.varying == 1 {
+            let (back_end, likelihood) = (&mut *self.back_end, &mut self.likelihood);
+            Averaging { back_end, response: self.response, likelihood, anchor: &self.eta }.improve(self.expanded);
+        }
         Ok((self.likelihood, is_concave))
     }
 
@@ -168,6 +184,14 @@ impl<'a> LaplaceSolver<'a> {
     fn expand(&mut self, concave: bool) {
         self.find_curvature(concave);
         self.likelihood.anchor.copy_from_slice(&self.current.weights);
+        self.at_anchor.clone_from(&self.eta);
+        self.complete_expansion();
+    }
+
+    /// Gives the expansion the latest gradient and curvature in the rows.
+    fn complete_expansion(&mut self) {
+        self.expanded.gradient.clone_from(&self.by_eta);
+        self.expanded.curvature.clone_from(&self.pairs);
         self.back_end.expand(&self.by_eta, &self.pairs, &mut self.likelihood);
     }
 
@@ -177,7 +201,7 @@ impl<'a> LaplaceSolver<'a> {
         let (Response { family, observations, spread, .. }, shape) = (self.response, self.shape);
         self.likelihood.anchor.copy_from_slice(&self.back_end.prior().mean);
         self.back_end.multiply(&self.likelihood.anchor, &mut self.eta);
-        let at_mean = self.eta.clone();
+        self.at_anchor.clone_from(&self.eta);
         for (predictor, eta) in self.eta.chunks_mut(shape.rows).enumerate().take(shape.varying) {
             let is_sigma = predictor == 1 && has_sigma(family);
             for (eta, row) in eta.iter_mut().zip(observations.iter()) {
@@ -192,9 +216,10 @@ impl<'a> LaplaceSolver<'a> {
         self.find_curvature(true);
         for (pair, curvature) in self.pairs.chunks(shape.rows).enumerate() {
             let (a, b) = (pair / shape.predictors * shape.rows, pair % shape.predictors * shape.rows);
-            (0..shape.rows).for_each(|i| self.by_eta[a + i] += curvature[i] * (self.eta[b + i] - at_mean[b + i]));
+            (0..shape.rows)
+                .for_each(|i| self.by_eta[a + i] += curvature[i] * (self.eta[b + i] - self.at_anchor[b + i]));
         }
-        self.back_end.expand(&self.by_eta, &self.pairs, &mut self.likelihood);
+        self.complete_expansion();
     }
 
     /// Solves the current expansion, and aims at its mode.
@@ -221,6 +246,37 @@ impl<'a> LaplaceSolver<'a> {
             both.for_each(|(trial, current)| *trial = trial.midpoint(*current));
         }
         Err(Breakdown::NotFinite)
+    }
+
+    /// Steps on from the current point, which has this `objective`, with the factor that is at hand. This is the chord
+    /// method. It converges only linearly, but a step takes a solve where one of Newton's takes a factorisation.
+    fn follow_chords(&mut self, mut objective: f64) -> f64 {
+        let (shape, mut last_gain) = (self.shape, f64::INFINITY);
+        let enough = if self.is_rough { ROUGHLY_SETTLED } else { SETTLED };
+        for _ in 0..MOST_CHORDS {
+            // This leaves the gradient that the expansion lacks.
+            self.by_eta.iter_mut().zip(&self.expanded.gradient).for_each(|(by_eta, at_anchor)| *by_eta -= at_anchor);
+            self.eta.iter_mut().zip(&self.at_anchor).for_each(|(eta, at_anchor)| *eta -= at_anchor);
+            for (a, b) in (0..shape.varying).flat_map(|a| (0..shape.predictors).map(move |b| (a, b))) {
+                let products =
+                    self.expanded.curvature[shape.rows_of_pair(a, b)].iter().zip(&self.eta[shape.rows_of(b)]);
+                self.by_eta[shape.rows_of(a)].iter_mut().zip(products).for_each(|(sum, (h, shift))| *sum += h * shift);
+            }
+            let Point { weights, standard } = &mut self.trial;
+            self.back_end.shifted_mode(&self.likelihood, &self.by_eta, standard, weights);
+            let gain = self.evaluate_trial() - objective;
+            if gain.is_nan() || gain <= 0.0 {
+                self.trial.clone_from(&self.current);
+                return self.evaluate_trial();
+            }
+            std::mem::swap(&mut self.current, &mut self.trial);
+            objective += gain;
+            if gain < enough || gain > SLOW_CHORDS * last_gain {
+                break;
+            }
+            last_gain = gain;
+        }
+        objective
     }
 
     /// Doubles the step that has just reached this `objective`, for as long as that gains more.
@@ -258,6 +314,7 @@ impl<'a> LaplaceSolver<'a> {
         let at_prior_mean = self.evaluate_trial();
         std::mem::swap(&mut self.current, &mut self.trial);
         let mut objective = self.step(at_prior_mean)?;
+        objective = self.follow_chords(objective);
 
         let (mut last_decrement, mut is_settled) = (f64::INFINITY, false);
         for round in 0..MAX_NEWTON_STEPS {
@@ -281,6 +338,8 @@ impl<'a> LaplaceSolver<'a> {
                 self.step(if decrement < NEAR { f64::NEG_INFINITY } else { objective - 1e-13 * objective.abs() })?;
             if !is_concave && decrement < NEAR && round % ROUNDS_BETWEEN_STRIDES == 0 {
                 objective = self.stride_on(objective);
+            } else if decrement >= NEAR {
+                objective = self.follow_chords(objective);
             }
         }
         Err(Breakdown::NoMode)

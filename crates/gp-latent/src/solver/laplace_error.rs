@@ -8,9 +8,12 @@ use gp_family::{Family, Observation, Observations};
 /// A scattered sample of so many rows gives a sum over all of them to within a few percent.
 pub(super) const SAMPLED_ROWS: usize = 5000;
 
-/// The trapezoid rule runs over four posterior sds on each side, in steps of half an sd.
-const STEPS: i32 = 8;
-const STEP: f64 = 0.5;
+/// Points of a standard normal with their weights: the trapezoid rule over four sds on each side, in steps of half an sd.
+pub(super) fn normal_rule() -> impl Iterator<Item = (f64, f64)> {
+    let points = (-8..=8).map(|step| 0.5 * f64::from(step)).map(|z| (z, (-0.5 * z * z).exp()));
+    let total: f64 = points.clone().map(|(_, density)| density).sum();
+    points.map(move |(z, density)| (z, density / total))
+}
 
 /// One row at the mode.
 pub(super) struct RowAtMode {
@@ -27,16 +30,15 @@ impl RowAtMode {
         let row: Observations = std::iter::once(self.observation).collect();
         let (mode, mut gradient) = (self.predictors[0], self.predictors.clone());
         let at_mode = family.log_likelihood(&row, &self.predictors, &mut gradient);
-        let (slope, mut sum, mut total_weight) = (gradient[0], 0.0, 0.0);
-        for z in (-STEPS..=STEPS).map(|step| f64::from(step) * STEP) {
+        let (slope, mut sum) = (gradient[0], 0.0);
+        for (z, weight) in normal_rule() {
             let change = z * self.variance.max(0.0).sqrt();
             self.predictors[0] = mode + change;
             let quadratic = at_mode + change * (slope - 0.5 * self.curvature * change);
             let excess = family.log_likelihood(&row, &self.predictors, &mut gradient) - quadratic;
             // A likelihood that overflows out there has no mass there.
-            sum += if excess.is_finite() { (excess - 0.5 * z * z).exp() } else { 0.0 };
-            total_weight += (-0.5 * z * z).exp();
+            sum += if excess.is_finite() { weight * excess.exp() } else { 0.0 };
         }
-        (sum / total_weight).ln()
+        sum.ln()
     }
 }

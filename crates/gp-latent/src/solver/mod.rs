@@ -1,5 +1,6 @@
 //! The evidence of the parameters, and their joint density with the weights, on any back end.
 
+mod averaged;
 mod evidence;
 mod exact_noise;
 mod frozen;
@@ -15,12 +16,13 @@ mod non_centred;
 mod perturbed;
 mod residuals;
 mod skeleton;
+mod sparse_whitened;
 mod whitened;
 
 pub use evidence::{Conditional, EvidenceSolver, Response};
 pub use frozen::Frozen;
 pub use gaussian::GaussianSolver;
 pub use gaussian_data::{ExactTerms, GaussianData, GaussianRows};
-pub use joint::JointSolver;
+pub use joint::{ConditionalSolver, JointSolver};
 pub use laplace::LaplaceSolver;
 pub use residuals::Residuals;

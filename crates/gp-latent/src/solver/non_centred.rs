@@ -3,7 +3,7 @@
 use gp_base::Breakdown;
 
 use super::evidence::Response;
-use super::joint::{Expansion, JointSolver};
+use super::joint::{ConditionalSolver, Expansion, JointSolver};
 use crate::sparse::NonCentred;
 
 pub(super) struct NonCentredSolver<'a> {
@@ -38,7 +38,7 @@ impl<'a> NonCentredSolver<'a> {
     }
 }
 
-impl JointSolver for NonCentredSolver<'_> {
+impl ConditionalSolver for NonCentredSolver<'_> {
     fn dimension(&self) -> usize {
         self.random.iter().map(|run| run.len()).sum()
     }
@@ -59,16 +59,17 @@ impl JointSolver for NonCentredSolver<'_> {
     /// The gradient by the parameters costs next to nothing here, so it is found too.
     fn conditional_density(&mut self, z: &[f64], mut by_z: &mut [f64]) -> f64 {
         let log_prior = self.transform(z);
-        let log_likelihood =
-            self.response.family.log_likelihood(self.response.observations, &self.eta, &mut self.by_eta);
+        let log_likelihood = self.response.log_likelihood(&self.eta, &mut self.by_eta);
         let by_log_precision = self.map.pull_back(&self.z, &self.by_eta, &mut self.by_parameter, &mut self.by_z);
         self.expansion.pull_back(by_log_precision, &mut self.by_parameter);
         for run in &self.random {
             by_z.split_off_mut(..run.len()).unwrap_or_default().copy_from_slice(&self.by_z[run.clone()]);
         }
-        log_likelihood + self.response.log_constant + log_prior
+        log_likelihood + log_prior
     }
+}
 
+impl JointSolver for NonCentredSolver<'_> {
     fn log_density(
         &mut self,
         values: &[f64],

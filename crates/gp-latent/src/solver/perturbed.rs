@@ -8,7 +8,7 @@ use gp_base::Breakdown;
 use gp_base::linalg::squared_norm;
 
 use super::evidence::Response;
-use super::joint::{Expansion, JointSolver};
+use super::joint::{ConditionalSolver, Expansion, JointSolver};
 use crate::back_end::BackEnd;
 use crate::block::Role;
 use crate::sparse::{RowMatrices, SparseBackEnd};
@@ -89,7 +89,7 @@ impl<'a> PerturbedSolver<'a> {
     }
 }
 
-impl JointSolver for PerturbedSolver<'_> {
+impl ConditionalSolver for PerturbedSolver<'_> {
     fn dimension(&self) -> usize {
         let shape = self.back_end.shape();
         self.noisy.len() + shape.varying * shape.rows
@@ -119,8 +119,7 @@ impl JointSolver for PerturbedSolver<'_> {
     fn conditional_density(&mut self, z: &[f64], by_z: &mut [f64]) -> f64 {
         self.transform(z);
         self.back_end.multiply(&self.weights, &mut self.eta);
-        let log_likelihood =
-            self.response.family.log_likelihood(self.response.observations, &self.eta, &mut self.by_eta);
+        let log_likelihood = self.response.log_likelihood(&self.eta, &mut self.by_eta);
         self.at_draw = self.frozen.evaluate(self.precision, &mut self.eta);
         self.by_eta.iter_mut().zip(&self.frozen.gradient).for_each(|(by_eta, frozen)| *by_eta -= frozen);
         self.back_end.pull_back_noise(&self.frozen.expansion.likelihood, &mut self.by_eta, &mut self.by_prior_noise);
@@ -129,9 +128,11 @@ impl JointSolver for PerturbedSolver<'_> {
         let (of_weights, of_rows) = by_z.split_at_mut(self.noisy.len());
         of_weights.iter_mut().zip(&self.noisy).for_each(|(by_z, &j)| *by_z += self.by_prior_noise[j]);
         self.frozen.roots.multiply_add(of_rows, self.precision.sqrt(), true, &self.by_eta);
-        self.log_evidence + log_likelihood + self.response.log_constant - self.at_draw - 0.5 * squared_norm(z)
+        self.log_evidence + log_likelihood - self.at_draw - 0.5 * squared_norm(z)
     }
+}
 
+impl JointSolver for PerturbedSolver<'_> {
     fn log_density(
         &mut self,
         values: &[f64],
@@ -141,7 +142,7 @@ impl JointSolver for PerturbedSolver<'_> {
     ) -> Result<f64, Breakdown> {
         self.factor(values)?;
         let (log_density, expansion) = (self.conditional_density(z, by_z), self.frozen.expansion);
-        let degrees_of_freedom = self.back_end.pull_back_draw(&expansion.likelihood, &self.prior_noise, gradient);
+        let degrees_of_freedom = self.back_end.pull_back_draw(&self.prior_noise, gradient);
 
         // The precision scales the frozen gradient in the rows, and its root scales their noise.
         let by_row_noise = &self.by_eta;

@@ -6,7 +6,7 @@
 use gp_base::Breakdown;
 
 use super::evidence::Response;
-use super::joint::{Expansion, JointSolver};
+use super::joint::{ConditionalSolver, Expansion, JointSolver};
 use crate::back_end::BackEnd;
 use crate::block::Role;
 use crate::dense::DenseBackEnd;
@@ -82,6 +82,14 @@ impl<'a> WhitenedSolver<'a> {
         }
     }
 
+    /// Factors the model, perhaps `for_gradient` by the parameters.
+    fn prepare(&mut self, values: &[f64], for_gradient: bool) -> Result<(), Breakdown> {
+        self.back_end.set_prior(values, for_gradient)?;
+        self.back_end.factor(&self.expansion.likelihood, self.expansion.precision(values))?;
+        self.log_determinant = self.back_end.log_determinant();
+        Ok(())
+    }
+
     /// Finds the weights, and returns ‖u‖².
     fn transform(&mut self, z: &[f64]) -> f64 {
         self.random.iter().zip(z).for_each(|(&j, &z)| self.z[j] = z);
@@ -92,23 +100,19 @@ impl<'a> WhitenedSolver<'a> {
     fn evaluate(&mut self, z: &[f64]) -> f64 {
         let penalty = self.transform(z);
         self.back_end.multiply(&self.weights, &mut self.eta);
-        let log_likelihood =
-            self.response.family.log_likelihood(self.response.observations, &self.eta, &mut self.by_eta);
+        let log_likelihood = self.response.log_likelihood(&self.eta, &mut self.by_eta);
         self.back_end.project(&self.by_eta, &mut self.by_weight);
-        log_likelihood + self.response.log_constant - 0.5 * (penalty + self.log_determinant)
+        log_likelihood - 0.5 * (penalty + self.log_determinant)
     }
 }
 
-impl JointSolver for WhitenedSolver<'_> {
+impl ConditionalSolver for WhitenedSolver<'_> {
     fn dimension(&self) -> usize {
         self.random.len()
     }
 
     fn factor(&mut self, values: &[f64]) -> Result<(), Breakdown> {
-        self.back_end.set_parameters(values)?;
-        self.back_end.factor(&self.expansion.likelihood, self.expansion.precision(values))?;
-        self.log_determinant = self.back_end.log_determinant();
-        Ok(())
+        self.prepare(values, false)
     }
 
     fn place(&mut self, z: &[f64]) {
@@ -125,7 +129,9 @@ impl JointSolver for WhitenedSolver<'_> {
         by_z.iter_mut().zip(&self.random).for_each(|(by_z, &j)| *by_z = self.by_z[j]);
         log_density
     }
+}
 
+impl JointSolver for WhitenedSolver<'_> {
     fn log_density(
         &mut self,
         values: &[f64],
@@ -133,7 +139,7 @@ impl JointSolver for WhitenedSolver<'_> {
         gradient: &mut [f64],
         by_z: &mut [f64],
     ) -> Result<f64, Breakdown> {
-        self.factor(values)?;
+        self.prepare(values, true)?;
         let log_density = self.evaluate(z);
         let DenseBackEnd { priors, posterior, by_prior, .. } = &mut self.back_end;
         posterior.invert();

@@ -1,4 +1,5 @@
 use gp_base::linalg::{Singular, column, column_mut, multiply_add};
+use gp_base::sparse::Care;
 use gp_base::{Breakdown, Random};
 
 use super::engine::NONE;
@@ -144,7 +145,7 @@ impl BackEnd for SparseBackEnd<'_> {
 
     fn factor(&mut self, likelihood: &Quadratic, precision: f64) -> Result<(), Singular> {
         (self.precision, self.is_inverted) = (precision, false);
-        self.factor_nodes(likelihood)?;
+        self.factor_nodes(likelihood, Care::Full)?;
         self.factor_dense(likelihood)
     }
 
@@ -158,6 +159,19 @@ impl BackEnd for SparseBackEnd<'_> {
 
     fn standard_mode(&self) -> &[f64] {
         &self.mode
+    }
+
+    fn shifted_mode(
+        &mut self,
+        likelihood: &Quadratic,
+        by_predictors: &[f64],
+        standard: &mut [f64],
+        weights: &mut [f64],
+    ) {
+        standard.fill(0.0);
+        self.solve(likelihood, by_predictors, standard, Care::Rough);
+        standard.iter_mut().zip(&self.mode).for_each(|(shift, mode)| *shift += mode);
+        self.write_weights(standard, weights);
     }
 
     fn prior_product(&self, a: &[f64], b: &[f64], role: Role) -> f64 {
@@ -182,8 +196,8 @@ impl BackEnd for SparseBackEnd<'_> {
         rows.map(|((gradient, weight), shift)| weight * (gradient / weight - shift).powi(2)).sum()
     }
 
-    fn row_covariances(&mut self, likelihood: &Quadratic, with_profiled: bool, covariances: &mut [f64]) {
-        self.invert(likelihood, with_profiled, Some((&self.engine.training, covariances)));
+    fn row_covariances(&mut self, _: &Quadratic, with_profiled: bool, covariances: &mut [f64]) {
+        self.invert(with_profiled, Some((&self.engine.training, covariances)));
     }
 
     fn pull_back(
@@ -195,7 +209,7 @@ impl BackEnd for SparseBackEnd<'_> {
     ) -> f64 {
         by_predictors.iter().for_each(|by_predictors| self.solve_adjoint(likelihood, by_predictors));
         let through = if by_predictors.is_some() { Through::Mode } else { Through::Nothing };
-        self.write_gradient(likelihood, fit_weight, through, gradient)
+        self.write_gradient(fit_weight, through, gradient)
     }
 
     fn average_information(
@@ -209,7 +223,10 @@ impl BackEnd for SparseBackEnd<'_> {
     }
 
     fn draw(&mut self, likelihood: &Quadratic, scale: f64, random: &mut Random, weights: &mut [f64]) {
-        self.draw_in_two_steps(likelihood, scale, random, weights);
+        match self.engine.can_whiten() {
+            true => self.transform(std::iter::repeat_with(|| scale * random.normal()), weights),
+            false => self.draw_in_two_steps(likelihood, scale, random, weights),
+        }
     }
 
     fn draw_dense(&mut self, _: &Quadratic, scale: f64, random: &mut Random, weights: &mut [f64]) {

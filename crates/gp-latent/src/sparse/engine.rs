@@ -1,11 +1,13 @@
 //! What the sparse back ends of one model share: the numbering of the nodes, the pattern and its analysis.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use faer::Mat;
 use gp_base::Error;
 use gp_base::sparse::Analysis;
 
+use super::node_factor::Elimination;
 use super::ordering::elimination_order;
 use super::row_columns::RowColumns;
 use crate::block::{Block, BlockColumns, Shape};
@@ -46,7 +48,7 @@ pub struct SparseEngine {
     pub(super) independent: usize,
     pub(super) neighboured: Range<usize>,
     pub(super) likelihood: Range<usize>,
-    pub(super) analysis: Analysis,
+    pub(super) elimination: Elimination,
 }
 
 /// The rows of the sparse matrix, in the order of their elimination.
@@ -67,7 +69,11 @@ impl Nodes {
             .iter()
             .map(|own| (blocks.partition_point(|block| block.0 < own.weights.start), own.prior.entries()));
         let (patterns, mut weight) = (blocks.iter().map(|block| block.1).collect::<Vec<_>>(), Vec::new());
-        for (block, unit) in elimination_order(&patterns, &links.collect::<Vec<_>>()) {
+        let order = match priors.root_layout() {
+            Some(layout) => layout.points.iter().map(|&site| (0, site as usize)).collect(),
+            None => elimination_order(&patterns, &links.collect::<Vec<_>>()),
+        };
+        for (block, unit) in order {
             let (first_weight, Sparsity { units, .. }) = blocks[block];
             let mut number = |nodes: &mut [u32]| {
                 for j in units.weights(unit).map(|j| first_weight + j) {
@@ -115,7 +121,10 @@ impl SparseEngine {
     /// The entries that the `targets` need of the inverse join the pattern, so that the selected inverse has them.
     /// With nearest neighbours, they are left to solves.
     pub(super) fn with_targets(shape: Shape, blocks: Vec<Block>, targets: Option<Targets>) -> Result<Self, Error> {
-        let (priors, placed) = BlockPriors::split(blocks);
+        let (priors, mut placed) = BlockPriors::split(blocks);
+        if priors.root_layout().is_some() {
+            placed = leave_only_sites(&priors, placed, shape.rows)?;
+        }
         let patterns = placed.iter().filter_map(|block| match &block.columns {
             BlockColumns::Local { sparsity, .. } => Some((block.weights.start, sparsity)),
             _ => None,
@@ -163,10 +172,21 @@ impl SparseEngine {
             for (first_weight, columns) in parts {
                 dense.subrows_mut(place_of(first_weight), columns.ncols()).copy_from(columns.transpose());
             }
-            let local = local.into_iter().map(|(predictor, columns)| (predictor, nodes.renumber(columns))).collect();
-            let columns = RowColumns::new(Shape { rows, ..shape }, dense, spans, local);
+            let mut on_nodes = Vec::new();
+            for (predictor, columns) in local {
+                let is_dense =
+                    |(first, values): (usize, &[f64])| !values.is_empty() && nodes.state.get(first) == Some(&NONE);
+                if !columns.rows().any(is_dense) {
+                    on_nodes.push((predictor, nodes.renumber(columns)));
+                    continue;
+                }
+                for (row, (first, values)) in columns.rows().enumerate() {
+                    values.iter().zip(place_of(first)..).for_each(|(value, place)| dense[(place, row)] += value);
+                }
+            }
+            let columns = RowColumns::new(Shape { rows, ..shape }, dense, spans, on_nodes);
             // A target reads dozens of scattered neighbours, and so many new entries would fill the factor.
-            if neighboured.is_empty() { columns.paired(&mut of_rows) } else { columns }
+            if priors.neighboured.is_empty() { columns.paired(&mut of_rows) } else { columns }
         });
         entries.append(&mut of_rows);
 
@@ -176,9 +196,13 @@ impl SparseEngine {
             (0..nodes.count() as u32).filter(|&node| place_among_touched[node as usize] == 0).collect();
         touched.iter().zip(0..).for_each(|(&node, place)| place_among_touched[node as usize] = place);
         let is_multiplier = (0..).zip(&nodes.weight).map(|(node, &j)| nodes.multiplier[j as usize] == node).collect();
-        let analysis = Analysis::new(nodes.count(), &entries).map_err(|_| Error::TooLarge {
+        let too_large = |_| Error::TooLarge {
             problem: "its terms cross in too many ways for their sparse factor to be held".into(),
-        })?;
+        };
+        let elimination = match priors.root_layout() {
+            Some(layout) => Elimination::Incomplete(Arc::clone(&layout.pattern)),
+            None => Elimination::Exact(Analysis::new(nodes.count(), &entries).map_err(too_large)?.into()),
+        };
         Ok(Self {
             priors,
             training,
@@ -192,7 +216,7 @@ impl SparseEngine {
             independent,
             neighboured,
             likelihood,
-            analysis,
+            elimination,
         })
     }
 
@@ -200,4 +224,21 @@ impl SparseEngine {
     pub(super) fn prior_entries(&self) -> &[[u32; 2]] {
         &self.entries[..self.likelihood.start]
     }
+}
+
+/// Stores the columns of every block over so many `rows` but those of the nearest neighbours. An incomplete factor has
+/// no room for other nodes, which would tie distant sites together.
+fn leave_only_sites(
+    priors: &BlockPriors,
+    placed: Vec<PlacedColumns>,
+    rows: usize,
+) -> Result<Vec<PlacedColumns>, Error> {
+    let ([sites], []) = (&priors.neighboured[..], &priors.correlated[..]) else {
+        return Err(Error::Request { problem: "an incomplete factor takes only one block with a correlation".into() });
+    };
+    let store = |block: PlacedColumns| match block.weights == sites.weights {
+        true => block,
+        false => PlacedColumns { columns: BlockColumns::stored(Columns::store(rows, block.columns)), ..block },
+    };
+    Ok(placed.into_iter().map(store).collect())
 }

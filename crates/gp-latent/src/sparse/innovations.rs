@@ -5,10 +5,10 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use faer::Mat;
-use gp_base::simd::{dot, vectorized};
+use gp_base::simd::{dot, short_dot, vectorized};
 
 use super::prior_entries::{semidefinite_cholesky, solve_and_transpose};
-use super::row_columns::{add_scaled, short_dot};
+use super::row_columns::add_scaled;
 use crate::prior::Correlated;
 use crate::sparsity::Units;
 

@@ -3,20 +3,13 @@
 //! Let RRᵀ be the covariance of the dense weights and U = -K⁻¹SGR. Then the nodes have covariance K⁻¹ + UUᵀ, and R
 //! stacked on U is a root of what the dense weights' uncertainty brings to all. U is made a panel at a time.
 
-use std::ops::Range;
-
 use faer::{Mat, MatMut, MatRef};
-use gp_base::linalg::multiply_add;
-use gp_base::simd::vectorized;
+use gp_base::simd::{short_dot, vectorized};
 
 use super::prior_entries::Perturbation;
-use super::row_columns::{RowColumns, short_dot};
+use super::row_columns::RowColumns;
 use super::workspace::{SparseBackEnd, WIDEST_PANEL, in_panels};
 use crate::block::Role;
-use crate::quadratic::Quadratic;
-
-/// Columns of R that one product takes. More would waste work on its empty triangle.
-const PRODUCT_COLUMNS: usize = 4 * WIDEST_PANEL;
 
 /// Some rows, and where their covariances go.
 pub(super) type RowOutput<'a> = Option<(&'a RowColumns, &'a mut [f64])>;
@@ -33,10 +26,10 @@ pub(super) enum Through<'a> {
 
 impl SparseBackEnd<'_> {
     /// Finds the inverse at every entry, and the covariances of any `rows`.
-    pub(super) fn invert(&mut self, likelihood: &Quadratic, with_profiled: bool, mut rows: RowOutput<'_>) {
+    pub(super) fn invert(&mut self, with_profiled: bool, mut rows: RowOutput<'_>) {
         let engine = self.engine;
         self.inverse.resize(engine.entries.len(), 0.0);
-        self.selected.compute(&self.factor, &mut self.inverse);
+        self.factor.invert(&mut self.inverse);
         if let Some((columns, covariances)) = &mut rows {
             let first = engine.likelihood.start;
             for (value, &[i, j]) in self.inverse[first..].iter_mut().zip(&engine.entries[first..]) {
@@ -49,39 +42,35 @@ impl SparseBackEnd<'_> {
         let mut root = self.scratch.root.take().unwrap_or_else(|| Mat::zeros(size, size));
         self.dense.invert();
         let rank = self.dense.covariance_root(&mut root).ncols();
-        self.add_root(likelihood, root.subcols(0, rank), &mut rows);
+        self.add_root(root.subcols(0, rank), &mut rows);
         self.scratch.root = Some(root);
         if with_profiled {
             let root = self.dense.profiled_root(&self.dense_prior);
-            self.add_root(likelihood, root.as_ref(), &mut rows);
+            self.add_root(root.as_ref(), &mut rows);
         }
         self.is_inverted = !with_profiled;
     }
 
     /// Adds what a `root` among the dense weights brings to the inverse at the prior's entries, and to the `rows`.
-    pub(super) fn add_root(&mut self, likelihood: &Quadratic, root: MatRef<'_, f64>, rows: &mut RowOutput<'_>) {
-        let (coupling, touched) = (self.engine.coupling(likelihood), self.engine.touched.len());
-        for first in (0..root.ncols()).step_by(PRODUCT_COLUMNS) {
-            let part = root.subcols(first, PRODUCT_COLUMNS.min(root.ncols() - first));
-            let last = (0..part.nrows()).rfind(|&j| part.row(j).iter().any(|&entry| entry != 0.0));
-            let height = last.map_or(0, |last| last + 1);
-            self.scratch.touched.clear();
-            self.scratch.touched.resize(part.ncols() * touched, 0.0);
-            let out = MatMut::from_column_major_slice_mut(&mut self.scratch.touched, part.ncols(), touched);
-            multiply_add(out, -1.0, part.subrows(0, height).transpose(), coupling.subrows(0, height));
-            in_panels!(part.ncols(), columns => self.add_panel(part, columns, rows));
-        }
+    pub(super) fn add_root(&mut self, root: MatRef<'_, f64>, rows: &mut RowOutput<'_>) {
+        in_panels!(root.ncols(), columns => self.add_panel(root.subcols(columns.start, columns.len()), rows));
     }
 
-    /// The same for some `columns` of a `root` whose product with -G is in the scratch.
-    fn add_panel<const N: usize>(&mut self, root: MatRef<'_, f64>, columns: Range<usize>, rows: &mut RowOutput<'_>) {
-        self.solve_touched::<N>(root.ncols(), columns.clone());
-        let (engine, root) = (self.engine, root.subcols(columns.start, columns.len()));
-        let panel = self.scratch.panel.rows::<N>();
+    /// The same for up to `N` columns.
+    fn add_panel<const N: usize>(&mut self, root: MatRef<'_, f64>, rows: &mut RowOutput<'_>) {
+        let (engine, count) = (self.engine, self.engine.nodes.count());
+        let panel = self.scratch.panel.reset::<N>(count);
+        let transposed = MatMut::from_column_major_slice_mut(panel.as_flattened_mut(), N, count);
+        self.dependence.subtract_images(root, transposed.subrows_mut(0, root.ncols()));
+        self.factor.add_outer_product(1.0, [&*panel; 2]);
         let entries = self.inverse.iter_mut().zip(engine.prior_entries());
         vectorized(
             #[inline(always)]
-            || entries.for_each(|(value, &[i, j])| *value += short_dot(&panel[i as usize], &panel[j as usize])),
+            || {
+                for (value, &[i, j]) in entries {
+                    *value += short_dot(&panel[i as usize], &panel[j as usize]);
+                }
+            },
         );
         if let Some((columns, covariances)) = rows {
             panel.iter_mut().zip(&self.scales).for_each(|(node, scale)| *node = node.map(|value| value * scale));
@@ -93,15 +82,9 @@ impl SparseBackEnd<'_> {
     ///
     /// With v the mode, v′ the point that the objective reads and a its adjoint, a change δK of the prior's entries
     /// changes the objective by -tr(G δK)/2, where G = K⁻¹ + UUᵀ + κvvᵀ + av′ᵀ + v′aᵀ.
-    pub(super) fn write_gradient(
-        &mut self,
-        likelihood: &Quadratic,
-        fit_weight: f64,
-        through: Through<'_>,
-        gradient: &mut [f64],
-    ) -> f64 {
+    pub(super) fn write_gradient(&mut self, fit_weight: f64, through: Through<'_>, gradient: &mut [f64]) -> f64 {
         if !self.is_inverted {
-            self.invert(likelihood, false, None);
+            self.invert(false, None);
         }
         self.is_inverted = false;
         self.dense.evidence_gradient(&self.dense_prior, fit_weight, &mut self.by_dense_prior);
@@ -117,6 +100,14 @@ impl SparseBackEnd<'_> {
             let [i, j] = entry.map(|node| node as usize);
             *value += fit_weight * self.mode[i] * self.mode[j]
                 + point.map_or(0.0, |point| self.adjoint[i] * point[j] + point[i] * self.adjoint[j]);
+        }
+        fn as_panel(vector: &[f64]) -> &[[f64; 1]] {
+            vector.as_chunks().0
+        }
+        self.factor.add_outer_product(fit_weight, [as_panel(&self.mode); 2]);
+        if let Some(point) = point {
+            self.factor.add_outer_product(1.0, [as_panel(&self.adjoint), as_panel(point)]);
+            self.factor.add_outer_product(1.0, [as_panel(point), as_panel(&self.adjoint)]);
         }
 
         let [by_log_scale, by_innovation] = &mut self.scratch.weights;

@@ -18,14 +18,18 @@
 //! Kalman filter's predicted covariances and filtered precisions. So the factor is as stable as that filter. Only at
 //! a gap that is wide enough may the `ordering` depart from that.
 //!
-//! A block of nearest neighbours has a sparse precision, which joins H as it is.
+//! A block of nearest neighbours has a sparse precision, which joins H as it is. If the block's sites are the only
+//! nodes, its factor may be incomplete, and then costs only as much as the neighbours themselves.
 
 mod back_end;
+mod dependence;
 mod engine;
 mod information;
 mod innovations;
 mod inversion;
+mod nearby;
 mod neighbours;
+mod node_factor;
 mod non_centred;
 mod ordering;
 mod pairs;
@@ -34,6 +38,8 @@ mod row_columns;
 mod row_matrices;
 mod sampling;
 mod targets;
+mod whitening;
+mod wide;
 mod workspace;
 
 pub use engine::{SparseEngine, Targets};

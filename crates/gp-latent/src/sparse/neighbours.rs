@@ -1,4 +1,5 @@
-//! The blocks whose prior comes from nearest neighbours. Their entries in the sparse matrix are their precision, WᵀW.
+//! The blocks whose prior comes from nearest neighbours. Their entries in the sparse matrix are their precision, WᵀW,
+//! unless the factor is incomplete and takes Wᵀ itself.
 
 use std::ops::Range;
 
@@ -6,6 +7,7 @@ use gp_base::linalg::Singular;
 use gp_base::simd::dot;
 
 use super::engine::SparseEngine;
+use super::node_factor::NodeFactor;
 use super::workspace::SparseBackEnd;
 use crate::prior::Neighboured;
 
@@ -26,6 +28,9 @@ impl SparseEngine {
 impl SparseBackEnd<'_> {
     /// Appends their entries to the prior's, at these `values` of the parameters.
     pub(super) fn set_neighboured(&mut self, values: &[f64]) -> Result<(), Singular> {
+        if let NodeFactor::Incomplete(factor, _) = &mut self.factor {
+            return self.priors.neighboured[0].prior.set(values, &mut factor.root);
+        }
         self.prior_values.resize(self.engine.neighboured.end, 0.0);
         let mut blocks = self.priors.neighboured.iter_mut().zip(self.engine.entries_by_block());
         blocks.try_for_each(|(block, entries)| block.prior.set(values, &mut self.prior_values[entries]))
@@ -39,14 +44,32 @@ impl SparseBackEnd<'_> {
     /// aᵀQb. The entries of Q are huge where sites are close, so W loses fewer digits.
     pub(super) fn neighboured_product(&self, a: &[f64], b: &[f64]) -> f64 {
         let of_block = |block: &Neighboured| {
-            let [a, b] = [a, b].map(|standard| block.prior.whiten(&self.engine.part_of(block, standard)));
-            dot(&a, &b)
+            let whiten = |standard: &[f64]| block.prior.whiten(&self.engine.part_of(block, standard));
+            let first = whiten(a);
+            if std::ptr::eq(a, b) { dot(&first, &first) } else { dot(&first, &whiten(b)) }
+        };
+        self.priors.neighboured.iter().map(of_block).sum()
+    }
+
+    /// nodes -= Qx for an `x` in standard coordinates. Returns xᵀQx.
+    pub(super) fn subtract_neighboured_precision(&self, x: &[f64], nodes: &mut [f64]) -> f64 {
+        if let NodeFactor::Incomplete(factor, _) = &self.factor {
+            return factor.pattern().subtract_product::<1>(&factor.root, x.as_chunks().0, nodes.as_chunks_mut().0)[0];
+        }
+        let of_block = |block: &Neighboured| {
+            let whitened = block.prior.whiten(&self.engine.part_of(block, x));
+            let own = self.engine.nodes.state[block.weights.clone()].iter();
+            own.zip(block.prior.colour(&whitened)).for_each(|(&node, product)| nodes[node as usize] -= product);
+            dot(&whitened, &whitened)
         };
         self.priors.neighboured.iter().map(of_block).sum()
     }
 
     /// tr(I - ZQ) for the inverse Z.
     pub(super) fn neighboured_degrees_of_freedom(&self) -> f64 {
+        if let NodeFactor::Incomplete(factor, by_root) = &self.factor {
+            return self.pivots.len() as f64 - dot(&factor.root, by_root);
+        }
         let copies = |[i, j]: [u32; 2]| if i == j { 1.0 } else { 2.0 };
         let products = self
             .engine
@@ -71,7 +94,11 @@ impl SparseBackEnd<'_> {
             let perturbation =
                 noise.map(|noise| (self.engine.part_of(block, &self.adjoint), &noise[block.weights.clone()]));
             let perturbation = perturbation.as_ref().map(|(adjoint, noise)| [&adjoint[..], noise]);
-            block.prior.pull_back(&self.inverse[entries], perturbation, gradient);
+            let sensitivity = match &self.factor {
+                NodeFactor::Exact(..) => &self.inverse[entries],
+                NodeFactor::Incomplete(_, by_root) => by_root,
+            };
+            block.prior.pull_back(sensitivity, perturbation, gradient);
         }
     }
 }

@@ -37,7 +37,7 @@ pub(crate) struct NonCentred<'a> {
 impl SparseEngine {
     /// Nearest neighbours have no such coordinates, as each gradient would have to factor all their blocks.
     pub(crate) fn has_non_centred(&self) -> bool {
-        self.neighboured.is_empty()
+        self.priors.neighboured.is_empty()
     }
 
     /// For a `likelihood` that has been expanded at a typical value of the weights.

@@ -8,7 +8,7 @@ use crate::local::LocalColumns;
 /// stored by rows, or its lower triangle if the two sets are one. Rows that touch the same nodes share their entries.
 pub(super) struct Pair {
     is_symmetric: bool,
-    first_entry_of_row: Vec<u32>,
+    pub first_entry_of_row: Vec<u32>,
 }
 
 impl Pair {

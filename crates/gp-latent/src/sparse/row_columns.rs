@@ -5,10 +5,11 @@ use std::ops::Range;
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
 use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower};
-use gp_base::simd::vectorized;
+use gp_base::simd::{short_dot, vectorized};
 use gp_base::threads::{for_each, join};
 
 use super::pairs::Pair;
+use super::wide::WideColumns;
 use crate::block::Shape;
 use crate::local::LocalColumns;
 
@@ -32,19 +33,23 @@ pub(super) struct RowColumns {
     /// Each block's predictor, and its columns over the nodes.
     local: Vec<(usize, LocalColumns)>,
     pairs: Vec<([usize; 2], Pair)>,
+    /// Each of those blocks again if it is wide, once there are pairs.
+    wide: Vec<Option<WideColumns>>,
 }
 
 impl RowColumns {
     pub fn new(shape: Shape, dense: Mat<f64>, spans: Vec<Range<usize>>, local: Vec<(usize, LocalColumns)>) -> Self {
         let narrow = (dense.nrows() <= NARROW).then(|| dense.transpose().to_owned());
-        Self { shape, dense, narrow, spans, local, pairs: Vec::new() }
+        let wide = local.iter().map(|_| None).collect();
+        Self { shape, dense, narrow, spans, local, pairs: Vec::new(), wide }
     }
 
     /// Appends the `entries` that the local columns meet at, which products of two of them need.
     pub fn paired(self, entries: &mut Vec<[u32; 2]>) -> Self {
         let both = (0..self.local.len()).flat_map(|a| (0..=a).map(move |b| [a, b]));
         let pairs = both.map(|[a, b]| ([a, b], Pair::new(&self.local[a].1, &self.local[b].1, entries))).collect();
-        Self { pairs, ..self }
+        let wide = self.local.iter().map(|(_, columns)| WideColumns::new(columns)).collect();
+        Self { pairs, wide, ..self }
     }
 
     /// The same columns for products alone, with each node in the place of its `weight`.
@@ -121,8 +126,12 @@ impl RowColumns {
         let mut of_nodes = || {
             entries.fill(0.0);
             for ([a, b], pair) in &self.pairs {
-                let (a, b) = (&self.local[*a], &self.local[*b]);
-                pair.add_gram(&a.1, &b.1, &curvature[self.shape.rows_of_pair(a.0, b.0)], entries);
+                let (wide, a, b) = (self.wide[*a].as_ref().filter(|_| a == b), &self.local[*a], &self.local[*b]);
+                let curvature = &curvature[self.shape.rows_of_pair(a.0, b.0)];
+                match wide {
+                    Some(wide) => wide.add_gram(curvature, &pair.first_entry_of_row, entries),
+                    None => pair.add_gram(&a.1, &b.1, curvature, entries),
+                }
             }
             self.write_coupling(curvature, place, coupling);
         };
@@ -137,9 +146,16 @@ impl RowColumns {
 
     fn write_coupling(&self, curvature: &[f64], place: &[u32], coupling: &mut [f64]) {
         coupling.fill(0.0);
-        let size = self.dense.nrows();
-        for (a, columns) in &self.local {
+        let (size, touched) = (self.dense.nrows(), coupling.len() / self.dense.nrows().max(1));
+        for ((a, columns), wide) in self.local.iter().zip(&self.wide) {
             for (b, span) in self.spans.iter().enumerate().filter(|(_, span)| !span.is_empty()) {
+                if let Some(wide) = wide {
+                    let all = MatMut::from_column_major_slice_mut(coupling, size, touched);
+                    let (dense, out) =
+                        (self.dense.subrows(span.start, span.len()), all.subrows_mut(span.start, span.len()));
+                    wide.add_coupling(&curvature[self.shape.rows_of_pair(*a, b)], dense, place, out);
+                    continue;
+                }
                 vectorized(
                     #[inline(always)]
                     || {
@@ -185,7 +201,15 @@ impl RowColumns {
     pub fn write_covariances(&self, entries: &[f64], covariances: &mut [f64]) {
         covariances.fill(0.0);
         for ([a, b], pair) in &self.pairs {
-            let (a, b) = (&self.local[*a], &self.local[*b]);
+            let (wide, a, b) = (self.wide[*a].as_ref().filter(|_| a == b), &self.local[*a], &self.local[*b]);
+            if let Some(wide) = wide {
+                wide.add_variances(
+                    &pair.first_entry_of_row,
+                    entries,
+                    &mut covariances[self.shape.rows_of_pair(a.0, a.0)],
+                );
+                continue;
+            }
             // The stored entries are half of the form, and its mirror image goes to the mirrored pair of predictors.
             let (places, copies) = if a.0 == b.0 { (1, 2.0) } else { (2, 1.0) };
             for (first, second) in [(a.0, b.0), (b.0, a.0)].into_iter().take(places) {
@@ -218,6 +242,7 @@ impl RowColumns {
         let images = images.as_chunks_mut::<N>().0;
         for (predictor, images) in images.chunks_mut(rows).enumerate() {
             let root = dense.subrows(self.spans[predictor].start, self.spans[predictor].len());
+            let blocks = || self.local.iter().zip(&self.wide).filter(|((other, _), _)| *other == predictor);
             for_each(images.chunks_mut(TASK_ROWS).enumerate(), |(task, images)| {
                 let (first_row, count) = (task * TASK_ROWS, images.len());
                 images.fill([0.0; N]);
@@ -227,7 +252,7 @@ impl RowColumns {
                     root.transpose(),
                     self.dense_of(predictor).subcols(first_row, count),
                 );
-                for columns in self.local_of(predictor) {
+                for ((_, columns), _) in blocks().filter(|(_, wide)| wide.is_none()) {
                     vectorized(
                         #[inline(always)]
                         || {
@@ -242,13 +267,18 @@ impl RowColumns {
                     );
                 }
             });
+            blocks().filter_map(|(_, wide)| wide.as_ref()).for_each(|wide| wide.add_images(nodes, images));
         }
         for (a, b) in (0..varying).flat_map(|a| (0..varying).map(move |b| (a, b))) {
             let both = images[self.shape.rows_of(a)].iter().zip(&images[self.shape.rows_of(b)]);
             let totals = covariances[self.shape.rows_of_pair(a, b)].iter_mut();
             vectorized(
                 #[inline(always)]
-                || totals.zip(both).for_each(|(total, (a, b))| *total += short_dot(a, b)),
+                || {
+                    for (total, (a, b)) in totals.zip(both) {
+                        *total += short_dot(a, b);
+                    }
+                },
             );
         }
     }
@@ -258,16 +288,6 @@ impl RowColumns {
 #[inline(always)]
 pub(super) fn add_scaled(out: &mut [f64], scale: f64, values: &[f64]) {
     out[..values.len()].iter_mut().zip(values).for_each(|(out, value)| *out += scale * value);
-}
-
-/// Σ aᵢbᵢ, added up in four strands that fit one vector register.
-#[inline(always)]
-pub(super) fn short_dot<const N: usize>(a: &[f64; N], b: &[f64; N]) -> f64 {
-    let mut sums = [0.0; 4];
-    for lane in 0..N {
-        sums[lane % 4] += a[lane] * b[lane];
-    }
-    if N == 1 { sums[0] } else { (sums[0] + sums[2]) + (sums[1] + sums[3]) }
 }
 
 /// Copies the lower triangle of a square matrix to the upper.

@@ -4,6 +4,7 @@
 //! prior's equations. The mode of that perturbed problem is then an exact draw from the posterior.
 
 use gp_base::Random;
+use gp_base::sparse::Care;
 
 use super::inversion::Through;
 use super::row_matrices::RowMatrices;
@@ -49,7 +50,7 @@ impl SparseBackEnd<'_> {
     pub fn perturb(&mut self, likelihood: &Quadratic, row_noise: &[f64], prior_noise: &[f64], weights: &mut [f64]) {
         weights.copy_from_slice(prior_noise);
         let mut drawn = self.place_prior_noise(weights);
-        self.solve(likelihood, row_noise, &mut drawn);
+        self.solve(likelihood, row_noise, &mut drawn, Care::Full);
         self.finish_draw(drawn, weights);
     }
 
@@ -67,8 +68,6 @@ impl SparseBackEnd<'_> {
         let mut drawn = self.place_prior_noise(weights);
         let (nodes, dense) = drawn.split_at_mut(engine.nodes.count());
         self.dense.spread(dense);
-        let changes = self.scratch.dense.iter_mut().zip(&*dense).zip(&self.dense_prior.scale);
-        changes.for_each(|((change, u), scale)| *change = scale * u);
 
         let Scratch { rows: row_noise, weighted: normals, nodes: projected, .. } = &mut self.scratch;
         normals.resize(shape.varying * shape.rows, 0.0);
@@ -80,7 +79,8 @@ impl SparseBackEnd<'_> {
         roots.multiply_add(row_noise, scale * self.precision.sqrt(), false, normals);
         engine.training.project_on_nodes(row_noise, projected);
         nodes.iter_mut().zip(&*projected).zip(&self.scales).for_each(|((x, noise), scale)| *x += scale * noise);
-        self.substitute(likelihood, nodes);
+        self.factor.solve(nodes, Care::Full);
+        self.follow_dense(dense, nodes);
         self.finish_draw(drawn, weights);
     }
 
@@ -95,7 +95,7 @@ impl SparseBackEnd<'_> {
     }
 
     /// Adds the mode to a `departure` from it, and writes the `weights` there.
-    fn finish_draw(&mut self, mut departure: Vec<f64>, weights: &mut [f64]) {
+    pub(super) fn finish_draw(&mut self, mut departure: Vec<f64>, weights: &mut [f64]) {
         departure.iter_mut().zip(&self.mode).for_each(|(drawn, mode)| *drawn += mode);
         self.write_weights(&departure, weights);
         self.drawn = departure;
@@ -106,7 +106,7 @@ impl SparseBackEnd<'_> {
         let mut adjoint = std::mem::take(&mut self.adjoint);
         adjoint.clear();
         adjoint.resize(self.mode.len(), 0.0);
-        self.solve(likelihood, by_predictors, &mut adjoint);
+        self.solve(likelihood, by_predictors, &mut adjoint, Care::Full);
         self.adjoint = adjoint;
     }
 
@@ -120,10 +120,10 @@ impl SparseBackEnd<'_> {
         self.engine.training.multiply(&self.scratch.nodes, &self.scratch.dense, by_predictors);
     }
 
-    /// Just after that, writes the `gradient` by the parameters of the same function plus the log evidence of the
-    /// `likelihood`. Returns the degrees of freedom.
-    pub fn pull_back_draw(&mut self, likelihood: &Quadratic, prior_noise: &[f64], gradient: &mut [f64]) -> f64 {
-        self.write_gradient(likelihood, 1.0, Through::Draw(prior_noise), gradient)
+    /// Just after that, writes the `gradient` by the parameters of the same function plus the log evidence of that
+    /// likelihood. Returns the degrees of freedom.
+    pub fn pull_back_draw(&mut self, prior_noise: &[f64], gradient: &mut [f64]) -> f64 {
+        self.write_gradient(1.0, Through::Draw(prior_noise), gradient)
     }
 
     /// Standard normal noise times `scale` for each weight that has any.

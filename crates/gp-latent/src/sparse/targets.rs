@@ -65,7 +65,7 @@ impl Refactored<'_> {
     /// If the `blocks` are not those of the fit.
     pub fn predict(self, blocks: Vec<Block>, targets: Targets) -> Result<RowMoments, Error> {
         let engine = SparseEngine::with_targets(self.shape, blocks, Some(targets))?;
-        let (mut back_end, likelihood) = self.factor(&engine, &self.likelihood.curvature)?;
+        let (mut back_end, _) = self.factor(&engine, &self.likelihood.curvature)?;
         let columns = engine.targets.as_ref().unwrap_or(&engine.training);
         let length = columns.shape.length();
         let (mut means, mut covariances) = (vec![0.0; length], vec![0.0; columns.shape.predictors * length]);
@@ -74,19 +74,15 @@ impl Refactored<'_> {
         columns.multiply(&scratch.nodes, &scratch.dense, &mut means);
 
         let root = back_end.dense.full_root(&back_end.dense_prior);
-        let first = if engine.neighboured.is_empty() {
-            back_end.invert(&likelihood, false, Some((columns, &mut covariances)));
+        let first = if engine.priors.neighboured.is_empty() {
+            back_end.invert(false, Some((columns, &mut covariances)));
             // That leaves the weights that the training rows say nothing about, whose prior new rows may feel.
             back_end.dense.integrated()
         } else {
             back_end.add_solved_covariances(columns, &mut covariances);
             0
         };
-        back_end.add_root(
-            &likelihood,
-            root.subcols(first, root.ncols() - first),
-            &mut Some((columns, &mut covariances)),
-        );
+        back_end.add_root(root.subcols(first, root.ncols() - first), &mut Some((columns, &mut covariances)));
         Ok(RowMoments { means, covariances })
     }
 

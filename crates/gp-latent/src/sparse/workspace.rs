@@ -6,10 +6,13 @@
 use std::ops::Range;
 
 use faer::MatRef;
-use gp_base::linalg::{Singular, column, column_mut, multiply, multiply_add, multiply_add_lower};
-use gp_base::sparse::{Factor, Panel, SelectedInverse};
+use gp_base::linalg::{Singular, column, column_mut, multiply_add, multiply_add_lower};
+use gp_base::simd::vectorized;
+use gp_base::sparse::{Care, Panel};
 
+use super::dependence::Dependence;
 use super::engine::SparseEngine;
+use super::node_factor::NodeFactor;
 use super::prior_entries::UnitScratch;
 use super::row_columns::mirror_lower;
 use crate::dense::{LOST_PIVOT, PriorGradient, WeightPosterior};
@@ -50,7 +53,11 @@ pub(crate) struct SparseBackEnd<'a> {
     /// At the sites of a covariance matrix: the least curvature for a state, and the variance for a multiplier.
     pub(super) pivot_sizes: Vec<f64>,
     pub(super) precision: f64,
-    pub(super) factor: Factor<'a>,
+    pub(super) factor: NodeFactor<'a>,
+    /// The diagonal of its D, and the roots of that once they have been needed.
+    pub(super) pivots: Vec<f64>,
+    pub(super) pivot_roots: Vec<f64>,
+    pub(super) dependence: Dependence,
     pub(super) log_determinant: f64,
     /// The largest ratio of a diagonal entry to its pivot.
     pub(super) cancellation: f64,
@@ -63,7 +70,6 @@ pub(crate) struct SparseBackEnd<'a> {
     pub(super) mode: Vec<f64>,
     pub(super) drawn: Vec<f64>,
     pub(super) adjoint: Vec<f64>,
-    pub(super) selected: SelectedInverse,
     /// The inverse at each entry. At the prior's entries it counts the dense weights' uncertainty too.
     pub(super) inverse: Vec<f64>,
     pub(super) is_inverted: bool,
@@ -98,7 +104,10 @@ impl SparseEngine {
             roots: Vec::new(),
             pivot_sizes: vec![0.0; nodes],
             precision: 1.0,
-            factor: Factor::new(&self.analysis),
+            factor: NodeFactor::new(&self.elimination),
+            pivots: Vec::new(),
+            pivot_roots: Vec::new(),
+            dependence: Dependence::new(size),
             log_determinant: 0.0,
             cancellation: 1.0,
             dense_prior: WeightPrior { roles, ..WeightPrior::standard(size) },
@@ -108,7 +117,6 @@ impl SparseEngine {
             mode: vec![0.0; nodes + size],
             drawn: Vec::new(),
             adjoint: Vec::new(),
-            selected: SelectedInverse::default(),
             inverse: Vec::new(),
             is_inverted: false,
             scratch: Scratch { nodes: vec![0.0; nodes], dense, dense_gradient, ..Scratch::default() },
@@ -123,7 +131,7 @@ impl SparseEngine {
 
 impl SparseBackEnd<'_> {
     /// Factors K, and checks by the signs of its pivots that the nodes' posterior precision is positive definite.
-    pub(super) fn factor_nodes(&mut self, likelihood: &Quadratic) -> Result<(), Singular> {
+    pub(super) fn factor_nodes(&mut self, likelihood: &Quadratic, care: Care) -> Result<(), Singular> {
         let (engine, diagonal) = (self.engine, &mut self.scratch.nodes);
         diagonal.copy_from_slice(&self.pivot_sizes);
         let scaled = engine.entries[engine.likelihood.clone()].iter().zip(&likelihood.sparse.entries);
@@ -137,10 +145,12 @@ impl SparseBackEnd<'_> {
             }
             value
         });
-        self.factor.factor(self.prior_values.iter().copied().chain(of_likelihood))?;
+        self.factor.factor(self.prior_values.iter().copied().chain(of_likelihood), care)?;
+        self.factor.write_pivots(&mut self.pivots);
+        self.pivot_roots.clear();
 
         let (mut negative, mut product, mut total, mut cancellation) = (0, 1.0, 0.0, 1.0_f64);
-        for (pivot, diagonal) in self.factor.pivots().zip(&*diagonal) {
+        for (&pivot, diagonal) in self.pivots.iter().zip(&*diagonal) {
             negative += usize::from(pivot < 0.0);
             if diagonal.abs() > cancellation * pivot.abs() {
                 cancellation = (diagonal / pivot).abs();
@@ -168,24 +178,21 @@ impl SparseBackEnd<'_> {
             .for_each(|faer::unzip!(to, from)| *to = precision * from);
         self.reduce(likelihood);
         self.dense.update(&self.dense_prior, &self.reduced, 1.0)?;
-        self.find_mode(likelihood);
+        self.find_mode();
 
         let lost = |(j, pivot): (usize, f64)| {
             precision * self.dense_prior.scale[j].powi(2) * likelihood.curvature[(j, j)] / pivot
         };
         self.cancellation = self.dense.pivots().map(lost).fold(self.cancellation, f64::max);
-        if self.cancellation * LOST_PIVOT < 1.0 { Ok(()) } else { Err(Singular { row: 0 }) }
+        let is_finite = gp_base::linalg::squared_norm(&self.mode).is_finite();
+        if is_finite && self.cancellation * LOST_PIVOT < 1.0 { Ok(()) } else { Err(Singular { row: 0 }) }
     }
 
     /// Subtracts GᵀS K⁻¹ S [G b] from the reduced curvature and gradient, for the nodes' gradient b.
     fn reduce(&mut self, likelihood: &Quadratic) {
         let (engine, coupling, size) = (self.engine, self.engine.coupling(likelihood), self.engine.dense_weights.len());
         self.scratch.touched.resize((size + 1) * engine.touched.len(), 0.0);
-        for (k, (row, &node)) in self.scratch.touched.chunks_mut(size + 1).zip(&engine.touched).enumerate() {
-            row[..size].iter_mut().zip(&likelihood.sparse.coupling[k * size..]).for_each(|(to, from)| *to = *from);
-            row[size] = likelihood.sparse.node_gradient[node as usize];
-        }
-        in_panels!(size + 1, columns => self.solve_in_place(size + 1, columns));
+        in_panels!(size + 1, columns => self.find_dependence(likelihood, columns));
         let solved = MatRef::from_row_major_slice(&self.scratch.touched, engine.touched.len(), size + 1);
         multiply_add_lower(self.reduced.curvature.as_mut(), -self.precision, coupling, solved.subcols(0, size));
         mirror_lower(&mut self.reduced.curvature);
@@ -194,65 +201,81 @@ impl SparseBackEnd<'_> {
         multiply_add(column_mut(&mut self.reduced.gradient), -self.precision, coupling, solved.subcols(size, 1));
     }
 
-    /// Finds the nodes' mode from that of the dense weights, just after [`Self::reduce`].
-    fn find_mode(&mut self, likelihood: &Quadratic) {
-        let mut mode = std::mem::take(&mut self.mode);
-        let (nodes, dense) = mode.split_at_mut(self.engine.nodes.count());
+    /// Solves for some `columns` of the nodes' dependence, and copies them to the scratch at the touched nodes, in the
+    /// weights' own units.
+    fn find_dependence<const N: usize>(&mut self, likelihood: &Quadratic, columns: Range<usize>) {
+        let (engine, size, sparse) = (self.engine, self.engine.dense_weights.len(), &likelihood.sparse);
+        let panel = self.dependence.panel(&columns).reset::<N>(engine.nodes.count());
+        vectorized(
+            #[inline(always)]
+            || {
+                for (k, node) in engine.touched.iter().map(|&node| node as usize).enumerate() {
+                    let (scale, coupling) = (self.precision * self.scales[node], &sparse.coupling[k * size..][..size]);
+                    let row = panel[node].iter_mut().zip(&coupling[columns.start..]);
+                    row.for_each(|(to, from)| *to = scale * from);
+                    if let Some(last) = panel[node].get_mut(size - columns.start) {
+                        *last = scale * sparse.node_gradient[node];
+                    }
+                }
+            },
+        );
+        self.factor.solve_panel(panel, Care::Full);
+        Self::copy_touched(panel, (engine, &self.scales), &mut self.scratch.touched, columns);
+    }
+
+    /// Writes S times a `panel` to some `columns` of a matrix that has a row for each touched node.
+    pub(super) fn copy_touched<const N: usize>(
+        panel: &[[f64; N]],
+        (engine, scales): (&SparseEngine, &[f64]),
+        matrix: &mut [f64],
+        columns: Range<usize>,
+    ) {
+        let length = matrix.len() / engine.touched.len().max(1);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (row, node) in
+                    matrix.chunks_mut(length.max(1)).zip(engine.touched.iter().map(|&node| node as usize))
+                {
+                    let scale = scales[node];
+                    row[columns.clone()].iter_mut().zip(&panel[node]).for_each(|(to, from)| *to = scale * from);
+                }
+            },
+        );
+    }
+
+    /// Finds the nodes' mode from that of the dense weights.
+    pub(super) fn find_mode(&mut self) {
+        let (nodes, dense) = self.mode.split_at_mut(self.engine.nodes.count());
         dense.copy_from_slice(&self.dense.mode_by_weight);
         self.dense.mode(&self.dense_prior, &mut self.scratch.dense);
         self.scratch.dense.iter_mut().zip(&self.reduced.anchor).for_each(|(shift, anchor)| *shift -= anchor);
-        for ((node, gradient), scale) in nodes.iter_mut().zip(&likelihood.sparse.node_gradient).zip(&self.scales) {
-            *node = self.precision * scale * gradient;
-        }
-        self.substitute(likelihood, nodes);
-        self.mode = mode;
+        nodes.fill(0.0);
+        self.dependence.add_product(1.0, &self.scratch.dense, nodes);
     }
 
-    /// Writes K⁻¹S · precision · X to the scratch panel. X is some `columns` of the matrix that the scratch holds at the
-    /// touched nodes, in rows of this `length`.
-    pub(super) fn solve_touched<const N: usize>(&mut self, length: usize, columns: Range<usize>) {
+    /// X ← S K⁻¹S · precision · X. X is some `columns` of the matrix that the scratch holds at the touched nodes, in
+    /// rows of this `length`.
+    pub(super) fn solve_in_place<const N: usize>(&mut self, length: usize, columns: Range<usize>) {
         let panel = self.scratch.panel.reset::<N>(self.engine.nodes.count());
         for (row, &node) in self.scratch.touched.chunks(length).zip(&self.engine.touched) {
             let scale = self.precision * self.scales[node as usize];
             panel[node as usize].iter_mut().zip(&row[columns.clone()]).for_each(|(to, from)| *to = scale * from);
         }
-        self.factor.solve_panel(panel);
+        self.factor.solve_panel(panel, Care::Full);
+        Self::copy_touched(panel, (self.engine, &self.scales), &mut self.scratch.touched, columns);
     }
 
-    /// X ← S K⁻¹S · precision · X, for the same X.
-    pub(super) fn solve_in_place<const N: usize>(&mut self, length: usize, columns: Range<usize>) {
-        self.solve_touched::<N>(length, columns.clone());
-        let panel = self.scratch.panel.rows::<N>();
-        for (row, &node) in self.scratch.touched.chunks_mut(length).zip(&self.engine.touched) {
-            let scale = self.scales[node as usize];
-            row[columns.clone()].iter_mut().zip(&panel[node as usize]).for_each(|(to, from)| *to = scale * from);
-        }
-    }
-
-    /// Subtracts GᵀS K⁻¹ `nodes` from the scratch gradient of the dense weights.
-    fn eliminate(&mut self, likelihood: &Quadratic, nodes: &[f64]) {
-        let Scratch { nodes: solved, touched, dense_gradient, .. } = &mut self.scratch;
-        solved.copy_from_slice(nodes);
-        self.factor.solve(solved);
-        touched.clear();
-        touched.extend(self.engine.touched.iter().map(|&node| self.scales[node as usize] * solved[node as usize]));
-        multiply_add(column_mut(dense_gradient), -self.precision, self.engine.coupling(likelihood), column(touched));
-    }
-
-    /// nodes ← K⁻¹(nodes - SG δ), for the change δ of the dense weights that is in the scratch.
-    pub(super) fn substitute(&mut self, likelihood: &Quadratic, nodes: &mut [f64]) {
-        let Scratch { touched, dense, .. } = &mut self.scratch;
-        touched.resize(self.engine.touched.len(), 0.0);
-        multiply(column_mut(touched), self.engine.coupling(likelihood).transpose(), column(dense));
-        for (&node, product) in self.engine.touched.iter().zip(&*touched) {
-            nodes[node as usize] -= self.precision * self.scales[node as usize] * product;
-        }
-        self.factor.solve(nodes);
+    /// Moves the `nodes` as their mode does when the `dense` weights change by so much in standard coordinates.
+    pub(super) fn follow_dense(&mut self, dense: &[f64], nodes: &mut [f64]) {
+        let changes = self.scratch.dense.iter_mut().zip(dense).zip(&self.dense_prior.scale);
+        changes.for_each(|((change, u), scale)| *change = scale * u);
+        self.dependence.add_product(0.0, &self.scratch.dense, nodes);
     }
 
     /// x ← P⁻¹(x + Φᵀ`by_predictors`) in standard coordinates. It leaves in the scratch what the nodes leave of the
     /// dense weights' part of the second term.
-    pub(super) fn solve(&mut self, likelihood: &Quadratic, by_predictors: &[f64], x: &mut [f64]) {
+    pub(super) fn solve(&mut self, likelihood: &Quadratic, by_predictors: &[f64], x: &mut [f64], care: Care) {
         let (nodes, dense) = x.split_at_mut(self.engine.nodes.count());
         self.engine.training.project(by_predictors, &mut self.scratch.nodes, &mut self.scratch.dense_gradient);
         nodes
@@ -260,11 +283,13 @@ impl SparseBackEnd<'_> {
             .zip(&self.scratch.nodes)
             .zip(&self.scales)
             .for_each(|((x, gradient), scale)| *x += scale * gradient);
-        self.eliminate(likelihood, nodes);
-        self.dense.solve(&self.dense_prior, &self.scratch.dense_gradient, dense);
-        let changes = self.scratch.dense.iter_mut().zip(&*dense).zip(&self.dense_prior.scale);
-        changes.for_each(|((change, u), scale)| *change = scale * u);
-        self.substitute(likelihood, nodes);
+        self.factor.solve(nodes, care);
+        let Scratch { touched, dense_gradient, .. } = &mut self.scratch;
+        touched.clear();
+        touched.extend(self.engine.touched.iter().map(|&node| self.scales[node as usize] * nodes[node as usize]));
+        multiply_add(column_mut(dense_gradient), -self.precision, self.engine.coupling(likelihood), column(touched));
+        self.dense.solve(&self.dense_prior, dense_gradient, dense);
+        self.follow_dense(dense, nodes);
     }
 
     /// Writes the `weights` at a point in `standard` coordinates.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gp_base::threads::map_in_turn;
 use gp_base::{Error, Random};
 use gp_hyper::internal::{Problem, if_finite};
 
@@ -29,6 +30,19 @@ pub(crate) trait Marginal: Sync {
 /// The evidence of a `target`'s model or its Laplace approximation, unless that is too rough to emulate.
 pub(crate) fn marginal_of(target: &Target) -> Box<dyn Marginal + '_> {
     if target.has_convex_rows() { Box::new(AtFixedNoise(target)) } else { Box::new(Evidence(target.problem())) }
+}
+
+/// The most by which the log posteriors of `both` models differ at some `positions`.
+pub(crate) fn largest_difference(both: [&Problem; 2], positions: &[Vec<f64>]) -> Result<f64, Error> {
+    let of_model = |problem: &Problem| {
+        let evidence = Evidence(problem);
+        let mut evaluator = evidence.evaluator()?;
+        Ok(positions.iter().map(|position| evaluator(position, &mut position.clone())).collect::<Vec<_>>())
+    };
+    let values = map_in_turn(both.into_iter(), Evidence(both[1]).at_once(), of_model);
+    let values = values.into_iter().collect::<Result<Vec<_>, Error>>()?;
+    let differences = values[0].iter().zip(&values[1]).map(|(a, b)| a.zip(*b).map_or(f64::INFINITY, |(a, b)| a - b));
+    Ok(differences.fold(0.0, |most, difference| difference.abs().max(most)))
 }
 
 struct Evidence<'a>(&'a Problem);

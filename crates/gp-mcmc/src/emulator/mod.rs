@@ -14,6 +14,6 @@ mod walk;
 mod warp;
 
 pub(crate) use interpolant::MOST_DIMENSIONS;
-pub(crate) use marginal::marginal_of;
+pub(crate) use marginal::{largest_difference, marginal_of};
 pub(crate) use training::Training;
 pub(crate) use walk::{Emulator, Reach, Walk};

@@ -69,17 +69,23 @@ impl Training {
             tail_errors: Vec::new(),
             evaluations: 0,
         };
-        training.add(marginal, training.modes.iter().map(|mode| mode.centre.clone()).collect())?;
-        let mut around: Vec<Vec<f64>> = training.spread.tails(NORMAL_END).collect();
-        for mode in training.modes.iter().flat_map(|mode| std::iter::repeat_n(mode, 2 * mode.dimension())) {
-            let x: Vec<f64> =
-                (0..mode.dimension()).map(|_| training.random.normal() / EXPLORING_POWER.sqrt()).collect();
+        training.begin_again(marginal)?;
+        Ok(training)
+    }
+
+    /// The same, once it has forgotten any points that it had.
+    pub fn begin_again(&mut self, marginal: &dyn Marginal) -> Result<(), Error> {
+        (self.points, self.tail_errors, self.rounds, self.error) = (Vec::new(), Vec::new(), 0, f64::INFINITY);
+        self.add(marginal, self.modes.iter().map(|mode| mode.centre.clone()).collect())?;
+        let mut around: Vec<Vec<f64>> = self.spread.tails(NORMAL_END).collect();
+        for mode in self.modes.iter().flat_map(|mode| std::iter::repeat_n(mode, 2 * mode.dimension())) {
+            let x: Vec<f64> = (0..mode.dimension()).map(|_| self.random.normal() / EXPLORING_POWER.sqrt()).collect();
             let mut position = x.clone();
             mode.place(&x, &mut position);
             around.push(position);
         }
-        training.add(marginal, around)?;
-        Ok(training)
+        self.add(marginal, around)?;
+        Ok(())
     }
 
     /// Adds points until the error is below the `tolerance`, or no more can be afforded. There is no emulator if they

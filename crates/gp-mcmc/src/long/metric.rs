@@ -1,7 +1,7 @@
 //! A centre and a scale for each coordinate, which make a density as near to the standard normal as they can.
 //!
 //! They minimise Fisher's divergence, as nutpie's do: a squared scale is the sd of the coordinate over that of the
-//! gradient by it. That is exact for a normal density after only two draws.
+//! gradient by it. For a normal density that ratio has no sampling error, so a few draws serve.
 
 use gp_base::simd::vectorized;
 

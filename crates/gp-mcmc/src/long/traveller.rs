@@ -194,7 +194,7 @@ mod tests {
 
     #[test]
     fn every_leg_has_the_right_distribution_and_a_slow_parameter_mixes() {
-        let schedule = Schedule { chains: 1, warmup: 200, draws: 18_000, thinning: 1, spacing: 3 };
+        let schedule = Schedule { chains: 1, warmup: 200, draws: 18_000, thinning: 1.0, spacing: 3 };
         let mut position = vec![0.0; 1 + LATENT];
         let mut chain =
             Traveller::new(Ridge, &position, (schedule, crate::hamiltonian::USUAL_ACCEPTANCE), Random::new(1, 0))

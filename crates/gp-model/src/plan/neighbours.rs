@@ -1,7 +1,8 @@
 //! The cost of nearest neighbours among latent values.
 //!
 //! Their pattern takes too long to find for every form that is only considered. So their factor is estimated from the
-//! sites that cut the region in two, which end up as a dense matrix in any order of elimination (George, 1973).
+//! sites that cut the region in two, which end up as a dense matrix in any order of elimination (George, 1973). An
+//! incomplete factor has no such fill.
 
 use gp_latent::EliminationCost;
 
@@ -17,6 +18,7 @@ pub(super) struct NeighbourSites {
     processes: f64,
     /// The most inputs that one has.
     inputs: f64,
+    is_incomplete: bool,
 }
 
 impl NeighbourSites {
@@ -27,6 +29,7 @@ impl NeighbourSites {
         self.sites += sites;
         self.largest_level = self.largest_level.max(sites / levels as f64);
         self.processes += 1.0;
+        self.is_incomplete = process.is_incomplete;
         self.inputs = terms.map(|term| term.axes().count() as f64).fold(self.inputs, f64::max);
     }
 
@@ -34,6 +37,12 @@ impl NeighbourSites {
     pub fn fill(self, k: f64, cost: EliminationCost) -> EliminationCost {
         if self.sites == 0.0 {
             return cost;
+        }
+        if self.is_incomplete {
+            // Pooled neighbourhoods have about this many sites, and elimination works among the nearest half of them.
+            let column = f64::min(3.5 * k, self.largest_level / 2.0);
+            let (entries, operations) = (self.sites * column, self.sites * column * column / 2.0);
+            return EliminationCost { nodes: self.sites, entries, operations };
         }
         let (level, together) = (self.largest_level, self.processes * self.largest_level);
         let cut = 2.0 * self.processes * k.powf(self.inputs.recip()) * level.powf(1.0 - self.inputs.recip());
@@ -49,6 +58,11 @@ impl NeighbourSites {
             operations: cost.operations + levels * operations,
             ..cost
         }
+    }
+
+    /// The other nodes of an elimination that has this `cost`, if they are to be dense weights instead.
+    pub fn displaced(self, cost: EliminationCost) -> usize {
+        if self.is_incomplete { (cost.nodes - self.sites) as usize } else { 0 }
     }
 
     /// The nanoseconds that their prior takes at new parameters.

@@ -23,7 +23,8 @@ pub(super) fn cost(
     let neighbours = design.neighbour_counts()[0] as f64;
     let EliminationCost { nodes, entries, operations } = structure.neighbours.fill(neighbours, structure.elimination);
     let components = design.components.iter().filter(|component| component.kind.repeated_by().is_none());
-    let dense: usize = components.map(|component| component.size(&design.variables)).sum();
+    let dense = components.map(|component| component.size(&design.variables)).sum::<usize>()
+        + structure.neighbours.displaced(structure.elimination);
     check_points(structure.largest_matrix, MAX_WEIGHTS)?;
     check_columns(dense, "coefficients and basis functions outside `by` terms", dense + structure.row_width, rows)?;
     if entries > MAX_STORED as f64 || operations > MAX_OPERATIONS {
@@ -58,7 +59,7 @@ pub(super) fn cost(
     // The factor's entries bound the matrix's own, which have their nodes and their places beside their values.
     let (columns, coupling) = (bytes(rows, dense + structure.row_width + 4), bytes(structure.touched, dense));
     let of_rows = bytes(rows, design.predictors * (20 + 3 * design.predictors));
-    let each_solver = 40.0 * entries + 240.0 * nodes + coupling + of_rows + 8.0 * bytes(dense, dense);
+    let each_solver = 40.0 * entries + (240.0 + 8.0 * p) * nodes + coupling + of_rows + 8.0 * bytes(dense, dense);
     let shared = 2.1 * columns + coupling + 40.0 * entries + 40.0 * nodes;
     Ok((nanoseconds, Footprint { shared, each_solver, remedy: "use a smaller `m`, fewer levels or fewer rows" }))
 }

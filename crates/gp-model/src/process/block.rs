@@ -39,7 +39,7 @@ impl Process {
             Some(Neighbours { count, values, .. }) => {
                 let sum = self.sum(design, |_| true).ok_or(Breakdown::NotFinite)?.at(values);
                 let sites = sum.points(self.site_inputs(inputs, 0..self.site_rows.len()).as_ref())?;
-                let prior = NeighbourPrior::new(sum.covariance, sum.parameters, sites, *count);
+                let prior = NeighbourPrior::new(sum.covariance, sum.parameters, sites, *count, self.is_incomplete);
                 (unit_scales(), Correlation::Neighbours(Box::new(prior)))
             }
             None => self.prior(design, inputs).map(|(scales, own)| (scales, Correlation::Transitions(own)))?,

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use faer::{Mat, MatRef};
+use gp_kernels::internal::Regularity;
 use gp_latent::{Chain, Sparsity, Units};
 
 use crate::back_end::BackEnd;
@@ -22,7 +23,16 @@ pub(crate) struct Process {
     pub site_rows: Vec<usize>,
     /// Whether nearest neighbours stand in for its kernel matrices.
     pub has_neighbours: bool,
+    /// Whether the posterior of its values then has an incomplete factor.
+    pub is_incomplete: bool,
 }
+
+/// Up to so many sites, an exact factor of nearest neighbours is as quick as an incomplete one.
+const MOST_SITES_OF_EXACT_FACTOR: usize = 1000;
+
+/// Beside an incomplete factor, group effects and `by` curves become dense columns, each of which takes a solve. With
+/// more of them than this, the exact factor is as quick on a few thousand sites.
+const MOST_DENSE_LEVELS: usize = 200;
 
 /// What decides the form of each exact term.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -89,6 +99,26 @@ fn members(design: &Design, arrangement: Arrangement) -> Vec<Members<'_>> {
     all
 }
 
+/// For a model that has `only` one process, on so many `sites`.
+///
+/// What an incomplete factor drops is small only where near neighbours screen off far ones, which takes a rough kernel
+/// and few inputs. On real tables it was too inaccurate for Matérn 5/2, and for Matérn 3/2 in three inputs.
+fn suits_incomplete_factor(design: &Design, (only, sites): (&Members<'_>, usize), inputs: MatRef<'_, f64>) -> bool {
+    let is_rough = |smooth: &Smooth| match &smooth.factors[..] {
+        [factor] => matches!(
+            (Regularity::of(&*factor.kernel), smooth.axes().count()),
+            (Some(Regularity::Finite(1)), ..=3) | (Some(Regularity::Finite(2)), ..=2)
+        ),
+        _ => false,
+    };
+    let mut by_level = design.components.iter().filter_map(|component| component.sparsity(&design.variables, inputs));
+    let add = |count: usize, Sparsity { units, .. }| (!units.are_correlated()).then(|| count + units.weight_count());
+    only.has_neighbours
+        && sites > MOST_SITES_OF_EXACT_FACTOR
+        && only.components.iter().filter_map(|&index| design.components[index].kind.as_smooth()).all(is_rough)
+        && by_level.try_fold(0, add).is_some_and(|count| count <= MOST_DENSE_LEVELS)
+}
+
 /// The narrowest gap at which a Matérn chain may be cut, if its prior bounds its lengthscale ℓ.
 ///
 /// The precision across a gap is about (ℓ/gap)²ᵛ times the prior's, and a cut loses that factor in accuracy. The back end
@@ -107,8 +137,12 @@ impl Process {
     /// Those that a `design` has in this `arrangement`, at the training `inputs`.
     pub fn find(design: &Design, arrangement: Arrangement, inputs: MatRef<'_, f64>) -> Vec<Self> {
         let mut all: Vec<Self> = Vec::new();
-        for Members { predictor, components, by, variables, chain, has_neighbours } in members(design, arrangement) {
-            let (order, lengths) = runs_of_equal_rows(inputs, &variables);
+        let members = members(design, arrangement);
+        let is_alone = members.len() == 1;
+        for own in members {
+            let (order, lengths) = runs_of_equal_rows(inputs, &own.variables);
+            let is_incomplete = is_alone && suits_incomplete_factor(design, (&own, lengths.len()), inputs);
+            let Members { predictor, components, by, chain, has_neighbours, .. } = own;
             let (mut site_of_row, mut site_rows) = (vec![0; order.len()], vec![0; lengths.len()]);
             let site_of_each = lengths.iter().enumerate().flat_map(|(site, &length)| std::iter::repeat_n(site, length));
             order.iter().zip(site_of_each).for_each(|(&row, site)| (site_of_row[row], site_rows[site]) = (site, row));
@@ -141,7 +175,16 @@ impl Process {
                 .map(|(row, site)| site * weights_in_a_site + within_site(row))
                 .collect();
             let (first_weight, sparsity) = (Self::weight_count(&all), Sparsity { units, first_of_row });
-            all.push(Self { predictor, components, first_weight, by, sparsity, site_rows, has_neighbours });
+            all.push(Self {
+                predictor,
+                components,
+                first_weight,
+                by,
+                sparsity,
+                site_rows,
+                has_neighbours,
+                is_incomplete,
+            });
         }
         all
     }
