@@ -11,7 +11,10 @@ use crate::family::{Family, Settings};
 use crate::link::Link;
 use crate::linked_binomial::LinkedBinomial;
 use crate::observations::{Observation, Observations, check_count};
-use crate::rows::{logistic, probabilities, sum_rows};
+use crate::rows::{logistic, probabilities, sum_binary_rows, sum_rows};
+
+/// With fewer rows than this, sharing logarithms among them saves nothing.
+const MANY_ROWS: usize = 256;
 
 /// The logit family, with a column of trials or with one trial a row.
 #[derive(Debug, Clone, Copy)]
@@ -32,6 +35,9 @@ impl<const TRIALS: bool> LogDensity for Logit<TRIALS> {
 
 impl<const TRIALS: bool> HandWritten for Logit<TRIALS> {
     fn plain_log_likelihood(&self, rows: &Observations, eta: &[f64], gradient: &mut [f64]) -> f64 {
+        if eta.len() >= MANY_ROWS && rows.has_unit_sizes() {
+            return sum_binary_rows(&rows.responses, eta, gradient);
+        }
         sum_rows(
             rows,
             eta,

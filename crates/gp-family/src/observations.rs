@@ -98,6 +98,7 @@ pub struct Observations {
     /// It is empty if no row has one.
     details: Vec<Option<Detail>>,
     logarithms: OnceLock<Vec<f64>>,
+    has_unit_sizes: OnceLock<bool>,
     normalisers: Arc<Mutex<VecDeque<KeptNormalisers>>>,
 }
 
@@ -125,6 +126,10 @@ impl Observations {
     /// The logarithm of each response, taken once.
     pub(crate) fn logarithms(&self) -> &[f64] {
         self.logarithms.get_or_init(|| self.responses.iter().map(|y| y.ln()).collect())
+    }
+
+    pub(crate) fn has_unit_sizes(&self) -> bool {
+        *self.has_unit_sizes.get_or_init(|| self.sizes.iter().all(|&size| size == 1.0))
     }
 
     pub(crate) fn has_details(&self) -> bool {

@@ -12,8 +12,8 @@ use crate::pairs::Pairs;
 
 /// Pairs handled at once, in buffers on the stack.
 pub(crate) const CHUNK: usize = 256;
-/// So many values of a kernel take about a millisecond, and are worth sharing among threads.
-pub(crate) const MANY_VALUES: usize = 1 << 19;
+/// So many values of a kernel take about a third of a millisecond, and are worth sharing among threads.
+pub(crate) const MANY_VALUES: usize = 1 << 17;
 /// Threads take strips of whole columns with about this many entries, which is far more work than handing one out.
 pub(crate) const STRIP_ENTRIES: usize = 1 << 16;
 

@@ -1,7 +1,7 @@
 //! The approximate form of the emulated sampler, for a Gaussian response whose model is dear to factor.
 //!
 //! The hyperparameters are drawn from the emulator alone. Those draws are parted into cells of equal size, and the model
-//! is factored only at one random draw of each cell, its *anchor*. The anchors are a stratified sample of the posterior.
+//! is factored only at one draw of each cell, its *anchor*. The anchors are a balanced, stratified sample of the posterior.
 //! They give the coefficients and the weights for all the draws in their cells, and they measure the emulator's error.
 
 use std::ops::ControlFlow;
@@ -15,11 +15,14 @@ use crate::diagnostics::{Diagnostics, mean_and_variance};
 use crate::draws::Draws;
 use crate::emulated::Factored;
 use crate::emulator::Emulator;
+use crate::strata;
 use crate::transition::Transition;
 
-/// The anchors put an error of at most 1/√128 = 0.09 sd into a mean, and that only if the hyperparameters were the
-/// source of all its uncertainty. A power of two, so that halving reaches it.
+/// A power of two, so that halving reaches it.
 pub(crate) const ANCHORS: usize = 128;
+
+/// Above so many nanoseconds for a gradient, those would take a good part of a fit's time, and a quarter are tried first.
+const FEW_ANCHORS: (f64, usize) = (2e6, ANCHORS / 4);
 
 /// So many cells share a solver.
 const CELLS_IN_A_SHARE: usize = 8;
@@ -56,29 +59,35 @@ struct Cell {
     log_weight: f64,
 }
 
-/// The draws, and the sd of the anchors' log weights. There are none if the model cannot be factored at some anchor.
+/// The number of anchors to begin with.
+pub(crate) fn first_count(problem: &Problem) -> usize {
+    if problem.plan.nanoseconds > FEW_ANCHORS.0 { FEW_ANCHORS.1 } else { ANCHORS }
+}
+
+/// The draws by so many `anchors`, and the sd of their log weights. There are none if the model cannot be factored at one.
 ///
 /// `tick` is called once for each transition. If it breaks, only the finished cells' draws are kept.
 pub(crate) fn sample(
     problem: &Problem,
     emulator: &Emulator,
-    (schedule, seed): (Schedule, u64),
+    (schedule, anchors, seed): (Schedule, usize, u64),
     tick: impl Fn(bool) -> ControlFlow<()> + Sync,
 ) -> Result<Option<(Draws, f64)>, Error> {
     let (positions, transitions) = walk_until_mixed(emulator, schedule, seed);
     let mut random = Random::new(seed, schedule.chains as u64);
-    let family_size = family_size(problem);
-    let cells = arrange(halve((0..positions.len()).collect(), &positions, ANCHORS), family_size, &mut random);
+    let is_dear_to_predict = family_size(problem) > 1;
+    let families = anchors.min(ANCHORS / family_size(problem));
+    let cells = strata::choose(&positions, anchors, families, &mut random);
 
     let least_stride = if problem.design.has_exact_terms() { STRIDE_WITH_EXACT_TERMS } else { 1 };
     let sets = positions.len() / schedule.stride(problem.weight_count()).max(least_stride);
-    let sets = if family_size > 1 { sets.min(MOST_SETS_OF_FAMILIES) } else { sets };
-    let sets_each = (sets / (ANCHORS / family_size)).clamp(1, positions.len() / ANCHORS);
+    let sets = if is_dear_to_predict { sets.min(MOST_SETS_OF_FAMILIES) } else { sets };
+    let sets_each = (sets / families).clamp(1, positions.len() / anchors);
     let of_share = |(share, cells): (usize, &[(usize, Vec<usize>)])| {
         let mut factored = Factored::new(problem, emulator.mode())?;
         let (mut random, mut done) = (Random::new(seed, (schedule.chains + 1 + share) as u64), Vec::new());
         for (index, (family, members)) in (share * CELLS_IN_A_SHARE..).zip(cells) {
-            let [before, after] = [index, index + 1].map(|cells| cells * schedule.transitions() / ANCHORS);
+            let [before, after] = [index, index + 1].map(|cells| cells * schedule.transitions() / anchors);
             if (before..after).try_for_each(|_| tick(false)).is_break() {
                 break;
             }
@@ -87,7 +96,7 @@ pub(crate) fn sample(
             let log_weight = factored.log_density - transitions[members[0]].log_density;
             let mut cell =
                 Cell { family: *family, members: members.clone(), values: Vec::new(), weights: Vec::new(), log_weight };
-            cell.draw(problem, &mut factored, if index < ANCHORS / family_size { sets_each } else { 0 }, &mut random);
+            cell.draw(problem, &mut factored, if index < families { sets_each } else { 0 }, &mut random);
             done.push(cell);
         }
         Ok(done)
@@ -153,33 +162,6 @@ fn have_mixed(positions: &[Vec<f64>], chains: usize) -> bool {
         found.ess_bulk().min(found.ess_tail()) > EFFECTIVE_SHARE * positions.len() as f64 && found.rhat() < 1.007
     };
     map(0..positions[0].len(), along).into_iter().all(|found| found.is_some_and(is_enough))
-}
-
-/// Parts some draws into so many `cells`, each time at the median of the coordinate that spreads the most.
-fn halve(mut members: Vec<usize>, positions: &[Vec<f64>], cells: usize) -> Vec<Vec<usize>> {
-    if cells == 1 {
-        return vec![members];
-    }
-    let variance = |k: usize| mean_and_variance(&members.iter().map(|&draw| positions[draw][k]).collect::<Vec<_>>()).1;
-    if let Some((k, _)) = (0..positions[0].len()).map(|k| (k, variance(k))).max_by(|a, b| a.1.total_cmp(&b.1)) {
-        members.sort_by(|&a, &b| positions[a][k].total_cmp(&positions[b][k]));
-    }
-    let upper = members.split_off(members.len() / 2);
-    [members, upper].into_iter().flat_map(|half| halve(half, positions, cells / 2)).collect()
-}
-
-/// The `cells` in the order in which they are taken, each with the number of its family, and with a random anchor first.
-/// One of each family comes before any second one, and otherwise the order is random. So the cells that are finished at
-/// any time are a fair sample.
-fn arrange(cells: Vec<Vec<usize>>, family_size: usize, random: &mut Random) -> Vec<(usize, Vec<usize>)> {
-    let mut cells: Vec<_> =
-        cells.into_iter().enumerate().map(|(leaf, members)| (leaf / family_size, members)).collect();
-    random.shuffle(&mut cells);
-    cells.iter_mut().for_each(|(_, members)| random.shuffle(members));
-    let mut is_seen = [false; ANCHORS];
-    let (firsts, others): (Vec<_>, Vec<_>) =
-        cells.into_iter().partition(|(family, _)| !std::mem::replace(&mut is_seen[*family], true));
-    [firsts, others].concat()
 }
 
 impl Cell {

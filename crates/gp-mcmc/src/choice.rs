@@ -81,7 +81,7 @@ pub(crate) enum Prepared {
 pub(crate) struct Emulation {
     pub emulator: Emulator,
     training: Training,
-    /// Whether those points are of the model on earlier bases. Even a small difference between two close points would
+    /// Whether those points are of the model on earlier bases or coordinates. Even a small difference between two close points would
     /// spoil an interpolant, so no others may join them.
     is_inherited: bool,
     pub usage: Usage,
@@ -141,7 +141,7 @@ impl Prepared {
     pub fn settle(&mut self, nuts: &Nuts, target: &mut Target) -> Result<u64, Error> {
         let (evaluations, problem) = (self.sharpen(nuts, target)?, target.problem());
         let Self::Emulating(emulation) = self else { return Ok(0) };
-        let Emulation { emulator, usage, .. } = &mut **emulation;
+        let Emulation { emulator, usage, is_inherited, .. } = &mut **emulation;
         if problem.design.is_collapsed {
             return Ok(evaluations);
         }
@@ -156,6 +156,8 @@ impl Prepared {
             *self = Self::Joint;
         } else if tuning.acceptance < GOOD_ACCEPTANCE {
             target.average_likelihood()?;
+            // Under convex rows, the density that is emulated depends on the coordinates.
+            *is_inherited |= target.has_convex_rows();
         }
         Ok(evaluations + factorisations)
     }

@@ -38,6 +38,7 @@ mod sample;
 mod sampler;
 mod session;
 mod sets;
+mod strata;
 mod summary;
 mod target;
 mod transition;

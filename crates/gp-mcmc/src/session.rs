@@ -8,6 +8,7 @@ use gp_base::threads::map_in_turn;
 use gp_hyper::internal::{Found, Peak, Problem};
 
 use crate::alternating::AlternatingChain;
+use crate::anchored::ANCHORS;
 use crate::chain::{Chain, Schedule, Start, record};
 use crate::choice::{self, Emulation, LARGEST_ANCHORED_ERROR, Prepared, Usage};
 use crate::diagnostics::FEWEST_DRAWS;
@@ -33,6 +34,9 @@ const RIVAL_MASS: f64 = 0.1;
 
 /// The joint sampler's target acceptance after a divergence, unless the modeller gave one.
 const CAREFUL_ACCEPTANCE: f64 = 0.97;
+
+/// A few anchors measure an emulator's error to within a fifth or so, so it must then be this far below its limit.
+const CLEARLY_SMALL_ERROR: f64 = 0.75 * LARGEST_ANCHORED_ERROR;
 
 /// A change in the log density of this size is about an emulator's usual error in the tails.
 const SAME_DENSITY: f64 = 0.3;
@@ -144,19 +148,24 @@ impl Session {
 
     /// Runs the chains, again and with more care if they show that this is needed.
     pub fn run(&mut self, nuts: &mut Nuts, schedule: Schedule, on_progress: OnProgress<'_>) -> Result<Outcome, Error> {
+        let mut anchors = anchored::first_count(self.target.problem());
         loop {
             let is_joint = self.is_joint();
             let kept: usize = self.earlier.iter().map(|(draws, _)| schedule.transitions_for(draws.count())).sum();
             let ticker =
                 Ticker::new(on_progress, schedule.transitions() - kept, is_joint && nuts.target_accept.is_none());
             if let Some(Emulation { emulator, usage: Usage::Anchored, .. }) = self.prepared.emulation() {
-                let sampled =
-                    anchored::sample(self.target.problem(), emulator, (schedule, nuts.seed), |_| ticker.tick(false))?;
+                let plan = (schedule, anchors, nuts.seed);
+                let sampled = anchored::sample(self.target.problem(), emulator, plan, |_| ticker.tick(false))?;
                 let is_stopped = ticker.is_stopped.into_inner();
-                self.factorisations += anchored::ANCHORS as u64;
+                self.factorisations += anchors as u64;
                 if let Some((draws, error)) =
                     sampled.filter(|&(_, error)| is_stopped || error <= LARGEST_ANCHORED_ERROR)
                 {
+                    if !is_stopped && anchors < ANCHORS && error > CLEARLY_SMALL_ERROR {
+                        anchors = ANCHORS;
+                        continue;
+                    }
                     // Cells that were not reached leave gaps in every chain, so what is left counts as one.
                     let chains = if draws.count() < nuts.chains * nuts.draws { 1 } else { nuts.chains };
                     return Ok(Outcome { chains, draws, emulator_error: Some(error), states: Vec::new() });

@@ -1,7 +1,7 @@
 //! When an operation is cut into blocks, and where. Nothing here may depend on the number of threads.
 
-/// The least work that is shared, in multiply-adds. It takes about a millisecond, which dwarfs the waking of a thread.
-pub(super) const LARGE: f64 = (1 << 25) as f64;
+/// The least work that is shared, in multiply-adds. It takes a third of a millisecond, which dwarfs waking a thread.
+pub(super) const LARGE: f64 = (1 << 23) as f64;
 
 /// Fetching an entry from memory takes about as long as this many multiply-adds. It is the main cost of a thin product.
 const COST_OF_FETCH: f64 = 8.0;

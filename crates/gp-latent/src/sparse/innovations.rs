@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use faer::Mat;
-use gp_base::simd::{dot, short_dot, vectorized};
+use gp_base::simd::{dot, vectorized};
 
 use super::prior_entries::{semidefinite_cholesky, solve_and_transpose};
 use super::row_columns::add_scaled;
@@ -177,23 +177,26 @@ impl Innovations {
         }
     }
 
+    #[inline(always)]
     fn back_along_chain<const N: usize>(&mut self, (noise, x): (&[f64], &[f64]), by_x: &[f64], by_noise: &mut [f64]) {
         let copies = self.copies;
         for copy in 0..copies {
-            let (mut carried, mut first) = ([0.0; N], x.len() + copy);
+            // The gradient by the next state, and the transpose of the transition that leads there.
+            let (mut by_state, mut onward, mut first) = ([0.0; N], [[0.0; N]; N], x.len() + copy);
             for &(class, length) in self.runs.iter().rev() {
-                let class = &self.classes[class];
-                let ([root, transition], mut sums) = (self.matrices_of::<N>(class), [[[0.0; N]; N]; 2]);
+                let (class, mut sums) = (&self.classes[class], [[[0.0; N]; N]; 2]);
+                let [root, transition] =
+                    self.matrices_of::<N>(class).map(|columns| from_fn(|i| from_fn(|j| columns[j][i])));
                 for _ in 0..length {
                     first -= N * copies;
-                    let by_state: [f64; N] = from_fn(|i| by_x[first + i * copies] + carried[i]);
-                    for j in 0..N {
+                    by_state = add_product(from_fn(|i| by_x[first + i * copies]), &onward, by_state);
+                    onward = transition;
+                    for (j, entry) in add_product([0.0; N], &root, by_state).into_iter().enumerate() {
                         let at = first + j * copies;
                         let earlier = if class.is_linked { x[at - N * copies] } else { 0.0 };
-                        (by_noise[at], carried[j]) =
-                            (short_dot(&root[j], &by_state), short_dot(&transition[j], &by_state));
-                        sums[0][j] = from_fn(|i| sums[0][j][i] + by_state[i] * noise[at]);
-                        sums[1][j] = from_fn(|i| sums[1][j][i] + by_state[i] * earlier);
+                        by_noise[at] = entry;
+                        sums[0][j] = add_product(sums[0][j], &[by_state], [noise[at]]);
+                        sums[1][j] = add_product(sums[1][j], &[by_state], [earlier]);
                     }
                 }
                 let sums = sums[..1 + usize::from(class.is_linked)].as_flattened().as_flattened();
@@ -213,9 +216,9 @@ impl Innovations {
     ) {
         self.by_matrices.fill(0.0);
         match self.order {
-            Some(1) => self.back_along_chain::<1>((noise, x), by_x, by_noise),
-            Some(2) => self.back_along_chain::<2>((noise, x), by_x, by_noise),
-            Some(3) => self.back_along_chain::<3>((noise, x), by_x, by_noise),
+            Some(1) => vectorized(#[inline(always)] || self.back_along_chain::<1>((noise, x), by_x, by_noise)),
+            Some(2) => vectorized(#[inline(always)] || self.back_along_chain::<2>((noise, x), by_x, by_noise)),
+            Some(3) => vectorized(#[inline(always)] || self.back_along_chain::<3>((noise, x), by_x, by_noise)),
             None if self.copies == 1 => {
                 for (class, weights) in units(&self.classes, &self.runs) {
                     for (j, at) in weights.clone().enumerate() {
@@ -244,7 +247,7 @@ fn units<'a>(classes: &'a [Class], runs: &[(usize, usize)]) -> impl Iterator<Ite
 
 /// `sum` plus a matrix, which is given by its `columns`, times `x`. Call it inside [`vectorized`].
 #[inline(always)]
-fn add_product<const N: usize>(mut sum: [f64; N], columns: &[[f64; N]; N], x: [f64; N]) -> [f64; N] {
+fn add_product<const N: usize, const M: usize>(mut sum: [f64; N], columns: &[[f64; N]; M], x: [f64; M]) -> [f64; N] {
     for (column, x) in columns.iter().zip(x) {
         for (sum, entry) in sum.iter_mut().zip(column) {
             *sum = entry.mul_add(x, *sum);

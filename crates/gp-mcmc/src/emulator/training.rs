@@ -17,8 +17,10 @@ use crate::hamiltonian::Point;
 const EXPLORING_POWER: f64 = 0.5;
 const MOST_ROUNDS: usize = 12;
 
-/// A round needs so many draws to measure the error.
+/// A round needs so many draws to measure the error. Where a point takes more nanoseconds than the second, the rows are so
+/// many that the density is close to normal, and half as many serve.
 const FEWEST_DRAWS: usize = 16;
+const DEAR_POINT: f64 = 3e8;
 
 /// The first points include the places where a normal tail would end, so many sds from the highest mode.
 const NORMAL_END: f64 = 3.7;
@@ -26,6 +28,9 @@ const NORMAL_END: f64 = 3.7;
 /// At the end of a tail, the true log density may be this much above the emulated one. The mass beyond is then still
 /// under half a percent.
 const TAIL_TOLERANCE: f64 = 1.5;
+
+/// An emulator with a smaller error than this has the ridges about right.
+const FAIR_ERROR: f64 = 1.0;
 
 /// With so many values and derivatives, interpolating takes about a second and 200 MB.
 const MOST_EQUATIONS: f64 = 5000.0;
@@ -101,23 +106,25 @@ impl Training {
         }
         while self.error > tolerance && self.rounds < MOST_ROUNDS && has_room(self) {
             let Some((emulator, draws)) = self.survey(marginal, EXPLORING_POWER) else { return Ok(None) };
-            let count = (3 * dimension).max(FEWEST_DRAWS);
+            let count = (3 * dimension).max(FEWEST_DRAWS) / if marginal.point_nanoseconds() > DEAR_POINT { 2 } else { 1 };
             let mut positions: Vec<Vec<f64>> = (0..count).map(|k| draws[k * draws.len() / count].clone()).collect();
             positions.dedup();
             let drawn = positions.len();
-            positions.extend(tails::ends(&emulator, |_| true));
+            // A tail that ended where a fair emulator said needs no second look.
+            let is_open = |error: &f64| self.error > FAIR_ERROR || error.abs() > FAIR_ERROR;
+            let open: Vec<bool> = (0..2 * dimension).map(|end| self.tail_errors.get(end).is_none_or(is_open)).collect();
+            positions.extend(tails::ends(&emulator, |end| open[end]));
             let (emulated, true_values) = self.compare(marginal, &emulator, positions)?;
             self.error = weighted_error(&true_values[..drawn], &emulated[..drawn]);
-            self.tail_errors = true_values.iter().zip(&emulated).skip(drawn).map(|(a, b)| a - b).collect();
+            self.note_tails(&open, &true_values[drawn..], &emulated[drawn..]);
             (self.spread, self.rounds) = (emulator.frame().clone(), self.rounds + 1);
         }
         let Some((mut emulator, _)) = self.survey(marginal, 1.0) else { return Ok(None) };
         let mut tail_rounds = 0;
         while self.tail_error() > TAIL_TOLERANCE && tail_rounds < MOST_ROUNDS && has_room(self) {
-            let ends = tails::ends(&emulator, |end| self.tail_errors[end] > TAIL_TOLERANCE);
-            let (emulated, true_values) = self.compare(marginal, &emulator, ends)?;
-            let open = self.tail_errors.iter_mut().filter(|error| **error > TAIL_TOLERANCE);
-            open.zip(true_values.iter().zip(&emulated)).for_each(|(error, (a, b))| *error = a - b);
+            let open: Vec<bool> = self.tail_errors.iter().map(|&error| error > TAIL_TOLERANCE).collect();
+            let (emulated, true_values) = self.compare(marginal, &emulator, tails::ends(&emulator, |end| open[end]))?;
+            self.note_tails(&open, &true_values, &emulated);
             let Some(surrogate) = self.surrogate(marginal) else { return Ok(None) };
             (emulator, tail_rounds) = (emulator.with_surrogate(surrogate), tail_rounds + 1);
         }
@@ -126,6 +133,13 @@ impl Training {
             return Ok(self.survey(marginal, 1.0).map(|(emulator, _)| emulator));
         }
         Ok(Some(emulator))
+    }
+
+    /// Keeps the errors at the ends of the tails that were `checked`.
+    fn note_tails(&mut self, checked: &[bool], true_values: &[f64], emulated: &[f64]) {
+        self.tail_errors.resize(checked.len(), 0.0);
+        let errors = self.tail_errors.iter_mut().zip(checked).filter(|(_, is_checked)| **is_checked);
+        errors.zip(true_values.iter().zip(emulated)).for_each(|((error, _), (a, b))| *error = a - b);
     }
 
     /// Adds `positions` at which the emulator is suspect, and has the next refinement check it again.

@@ -23,8 +23,9 @@ const JOINT_DRAWS: usize = 4000;
 const TILE_ROWS: usize = 8;
 const RUN_ROWS: usize = 12 * TILE_ROWS;
 
-/// Where a prediction is only a product with the draws' weights, each thread takes so many rows, and multiplies few
-/// enough of them at a time that the product stays in its cache.
+/// Where a prediction is only a product with the draws' weights, the rows are cut into at least so many shares of up
+/// to so many rows. A thread multiplies few enough of them at a time that the product stays in its cache.
+const FEWEST_SHARES: usize = 8;
 const SHARE_ROWS: usize = 2048;
 const CACHED_ROWS: usize = 2 * TILE_ROWS;
 
@@ -101,7 +102,11 @@ impl Posterior {
             Ok::<_, Error>(values)
         };
         // Exact terms are conditioned anew for each share, so they have only one, and divide their sets among the threads.
-        let (count, length) = (new.rows.len(), if self.is_weights_alone() { SHARE_ROWS } else { usize::MAX });
+        let count = new.rows.len();
+        let length = match self.is_weights_alone() {
+            true => count.div_ceil(FEWEST_SHARES).next_multiple_of(CACHED_ROWS).clamp(CACHED_ROWS, SHARE_ROWS),
+            false => usize::MAX,
+        };
         let shares = (0..count).step_by(length).map(|first| first..count.min(first.saturating_add(length)));
         let shares = with_threads(request.threads, usize::MAX, || map(shares, of_share))?;
         let values = shares.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
