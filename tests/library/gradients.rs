@@ -7,7 +7,8 @@ use eigenfield::model::{Breakdown, Gp, Link, Matern32, Model, Predictor, Table, 
 
 use crate::support::{FURTHER_RESPONSES, RESPONSES, gaussian, model, simulated};
 
-const PREDICTORS: [&str; 6] = [
+const PREDICTORS: [&str; 7] = [
+    "w + gp(x, z, m=(7,6), c=2) + gp(w, m=3, c=2)",
     "w + gp(x, m=8, c=2) + (1 | g)",
     "gp(x, z, kernel=matern52, solver=exact) + offset(w)",
     "g + gp(x, kernel=matern32, solver=exact, by=g) + periodic(z, period=3, m=3)",

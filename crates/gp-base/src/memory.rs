@@ -10,6 +10,15 @@ const SLIGHT: f64 = 1e8;
 /// The threads' stacks and the allocator's arenas take about this much address space.
 const OVERHEAD: f64 = 1.5e8;
 
+/// So many zeros that are about to be added to. The system lends fresh zeros as one shared page, and a read before the
+/// first write then costs a second fault and stalls every other thread. Writing them at once avoids that.
+pub fn zeros_to_add_to(length: usize) -> Vec<f64> {
+    let mut zeros = Vec::with_capacity(length);
+    // A zero that the compiler could see would be asked of the system again.
+    zeros.resize(length, std::hint::black_box(0.0));
+    zeros
+}
+
 /// Refuses a need of so many bytes if they are not available. The message opens with `who_needs` and ends in `remedy`.
 pub fn check_memory(needed: f64, who_needs: &str, remedy: &str) -> Result<(), Error> {
     let Some(available) = shortfall(needed) else { return Ok(()) };

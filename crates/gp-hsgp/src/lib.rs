@@ -23,6 +23,7 @@ mod published;
 mod ranking;
 mod sines;
 mod spectrum;
+mod surface;
 mod width;
 
 pub use axis::Interval;
@@ -40,5 +41,6 @@ pub mod internal {
     pub use crate::ranking::{Demand, Ranking};
     pub use crate::sines::{SineColumns, SineSeries, Sums};
     pub use crate::spectrum::Shape;
+    pub use crate::surface::SineSurface;
     pub use crate::width::WallTolerance;
 }

@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use argmin::core::{CostFunction, Executor, Gradient, TerminationReason, TerminationStatus};
 use argmin::solver::quasinewton::LBFGS;
 use gp_base::Breakdown;
+use gp_model::internal::Purpose;
 
 use crate::line_search::CappedWolfe;
 use crate::objective::Objective;
@@ -129,6 +130,9 @@ pub(crate) fn polish(objective: &mut Objective<'_>, optimum: Optimum, tolerance:
     let optimum = climb(objective, optimum, tolerance);
     let mut peak = Peak::at(objective, optimum);
     for _ in 0..MAX_NEWTON_ROUNDS {
+        if peak.is_spike() && objective.problem.purpose == Purpose::Sample {
+            break;
+        }
         let Some(step) = peak.newton_step().filter(|_| peak.is_saddle() || peak.remaining_gain() > tolerance) else {
             break;
         };

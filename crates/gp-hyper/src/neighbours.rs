@@ -41,6 +41,9 @@ const STALE: f64 = 0.4;
 const PLACES: usize = 128;
 const LATENT_PLACES: usize = 384;
 
+/// A step towards the next optimum goes no more sds than this, as the curvature would not hold further.
+const FURTHEST_STEP: f64 = 20.0;
+
 /// The widest sd that a level objective may give a hyperparameter.
 const WIDEST_SD: f64 = 1.0;
 
@@ -67,11 +70,13 @@ pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Prob
     let there = Optimum::at(&mut objective, position.clone())?;
     let step =
         root.transpose() * (ColRef::from_slice(&there.gradient) - ColRef::from_slice(&found.peak.optimum.gradient));
-    let (shift, moved) =
-        (step.norm_l2(), (ColRef::from_slice(position) + &root * step).iter().copied().collect::<Vec<_>>());
+    // On a spike of the Laplace approximation the gradients say nothing of where the posterior's mass lies.
+    let shift = (!found.peak.is_spike()).then(|| step.norm_l2());
+    let step = &root * step * shift.map_or(0.0, |shift| (FURTHEST_STEP / shift).min(1.0));
+    let moved: Vec<f64> = (ColRef::from_slice(position) + step).iter().copied().collect();
     let may_raise = may_change && current.count < MOST_NEIGHBOURS && given.is_none();
     let raised = |excess: f64| Ok(Some((with(raise(current.count, excess, &problem.design), &values)?, moved.clone())));
-    if may_raise && shift > SMALL_SHIFT && problem.plan.nanoseconds < DEAR_GRADIENT {
+    if let Some(shift) = shift.filter(|&shift| may_raise && shift > SMALL_SHIFT && problem.plan.nanoseconds < DEAR_GRADIENT) {
         return raised(shift / SMALL_SHIFT);
     }
 
@@ -79,7 +84,8 @@ pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Prob
     let (places, of_ours) = (places(problem), posterior_at(problem, problem.rough_objective()?, position, &values)?);
     let (for_prediction, [ours, with_more]) = settle_prediction(of_ours, &places, problem.row_count())?;
     let refined = predict(&mut of_finer, &places, with_more.neighbours)?;
-    if may_raise && with_more.distance(&refined) > SMALL_CHANGE {
+    // Where even the most neighbours leave a new row's prediction further off, more for the fit would not help.
+    if may_raise && with_more.distance(&refined) > SMALL_CHANGE.max(ours.distance(&with_more)) {
         return raised(with_more.distance(&refined) / SMALL_CHANGE);
     }
     let (error, is_asked) = (ours.distance(&refined), problem.design.asked_neighbours().is_some());
@@ -88,7 +94,7 @@ pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Prob
         exact.forbid_neighbours();
         return Ok(Some((problem.redesigned(exact)?, moved)));
     }
-    let measured = Neighbours { for_prediction, shift: Some(shift), error: Some(error), values, count: current.count };
+    let measured = Neighbours { for_prediction, shift, error: Some(error), values, count: current.count };
     found.problem.compiled.design.neighbours = Some(measured);
     Ok(None)
 }
@@ -196,7 +202,7 @@ fn settle_prediction(
 
 /// Warns of neighbours that were measured to be too few.
 pub(crate) fn warning(design: &Design) -> Option<Warning> {
-    let &Neighbours { count, shift: Some(shift), error: Some(error), .. } = design.neighbours.as_ref()? else {
+    let &Neighbours { count, shift, error: Some(error), .. } = design.neighbours.as_ref()? else {
         return None;
     };
     let name = &design.components[design.neighbour_terms().next()?.0].name;
@@ -206,9 +212,10 @@ pub(crate) fn warning(design: &Design) -> Option<Warning> {
     } else {
         "use `solver=exact` on fewer rows, or for a smooth and noisy surface `solver=hsgp`"
     };
+    let of_shift = shift.map(|shift| format!(", and the hyperparameters by {shift:.2} sd")).unwrap_or_default();
     let message = format!(
         "term `{name}` does not match the exact GP with {count} neighbours: twice as many move a prediction by \
-         {error:.2} sd, and the hyperparameters by {shift:.2} sd; {remedy}"
+         {error:.2} sd{of_shift}; {remedy}"
     );
-    (error > PROMISED_ERROR || (is_given && shift > LARGE_SHIFT)).then(|| Warning::new("few_neighbours", message))
+    (error > PROMISED_ERROR || (is_given && shift > Some(LARGE_SHIFT))).then(|| Warning::new("few_neighbours", message))
 }

@@ -24,6 +24,9 @@ const SAME_CURVATURE: f64 = 0.1;
 /// A direction whose curvature is below this counts as flat, as the sd along it would exceed a hundred units.
 const FLAT_CURVATURE: f64 = 1e-4;
 
+/// A climb that ends on a smooth hill leaves far less of a slope than this.
+const SPIKE_SLOPE: f64 = 20.0;
+
 /// The best point of a search, and the shape of the objective there.
 #[derive(Debug, Clone)]
 pub struct Peak {
@@ -179,6 +182,12 @@ impl Peak {
     /// Whether the point is a maximum, to a few hundredths of a standard error.
     pub fn is_converged(&self) -> bool {
         self.curvature.is_some() && !self.is_saddle() && self.remaining_gain() < 1e-3
+    }
+
+    /// Whether a climb has ended where the objective is still very steep. The Laplace approximation has such spikes
+    /// wherever an outlier leaves the latent values with two modes that are about to merge.
+    pub(crate) fn is_spike(&self) -> bool {
+        self.optimum.information.is_none() && self.optimum.gradient.iter().any(|slope| slope.abs() > SPIKE_SLOPE) && !self.is_converged()
     }
 
     /// Whether the objective has a value on every side.

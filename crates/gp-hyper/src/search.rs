@@ -56,6 +56,16 @@ pub struct Found {
 type Starts = Vec<Vec<f64>>;
 
 impl Found {
+    /// A sampler is better off starting from the smooth peak of an `earlier` model than from a spike of its own.
+    fn unless_spike(mut self, earlier: &Self) -> Result<Self, Error> {
+        if self.problem.purpose == Purpose::Sample && self.peak.is_spike() && !earlier.peak.is_spike() {
+            let there = Optimum::at(&mut self.problem.rough_objective()?, earlier.peak.optimum.position.clone())?;
+            self.peak = earlier.peak.clone();
+            self.peak.optimum = there;
+        }
+        Ok(self)
+    }
+
     /// The model on larger bases and the starts for it, if the optimum has left the position at which the bases were
     /// `reviewed` and needs more of them. A rough climb can stop on a shoulder, which the polish then goes on from.
     fn outgrown_since(&self, reviewed: &[f64]) -> Result<Option<(Problem, Starts)>, Error> {
@@ -209,7 +219,7 @@ impl Search {
             let follow = || found.peak.follow(&mut revised.rough_objective().ok()?, start.clone(), NEAR_ENOUGH);
             found = match may_follow.then(follow).flatten() {
                 Some(peak) => Found { problem: revised, peak, rivals: Vec::new() },
-                None => refine(self.explore(revised, [vec![start], close].concat(), 0)?, None)?,
+                None => refine(self.explore(revised, [vec![start], close].concat(), 0)?, None)?.unless_spike(&found)?,
             };
         }
         Ok(found)

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use dyn_clone::DynClone;
 use faer::Mat;
-use gp_hsgp::internal::{SineColumns, SineSeries};
+use gp_hsgp::internal::{SineColumns, SineSeries, SineSurface};
 
 use crate::process::NeighbourPrior;
 use crate::sparsity::Sparsity;
@@ -67,6 +67,8 @@ pub enum BlockColumns {
         /// The same columns again if they are series of sines end to end, each with its length. A recurrence is
         /// faster than reading them.
         series: Vec<(usize, SineSeries)>,
+        /// The same again if they are sines on two inputs, whose quadratic forms are far cheaper.
+        surface: Option<Box<SineSurface>>,
     },
     /// The first so many sines of one input, which are never stored.
     Sines(usize, SineColumns),
@@ -82,7 +84,7 @@ pub enum BlockColumns {
 impl BlockColumns {
     /// Columns with no structure.
     pub fn stored(matrix: Mat<f64>) -> Self {
-        Self::Stored { matrix, series: Vec::new() }
+        Self::Stored { matrix, series: Vec::new(), surface: None }
     }
 
     /// The number of weights.

@@ -67,8 +67,12 @@ pub(crate) fn sample(
             && !std::mem::replace(&mut has_left_matrices, true)
             && let Some(revised) = session.target.problem().review(&session.modes[0].centre, &[])?.replace_matrices()?
         {
-            session = previewed(resume(&session, nuts, revised)?, nuts)?;
-            continue;
+            let on_bases = previewed(resume(&session, nuts, revised)?, nuts)?;
+            // The tails of the posterior may have asked for far larger bases than its mode did.
+            if on_bases.target.problem().plan.nanoseconds < session.target.problem().plan.nanoseconds {
+                session = on_bases;
+                continue;
+            }
         }
         let (outcome, summaries, schedule) = run_long_enough(nuts, &mut session, first, on_progress)?;
         let Outcome { chains, draws, emulator_error, .. } = outcome;

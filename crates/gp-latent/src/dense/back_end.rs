@@ -243,7 +243,11 @@ impl BackEnd for DenseBackEnd<'_> {
             self.covariance_root().ncols()
         };
         covariances.fill(0.0);
-        self.add_row_covariances(rank, covariances);
+        let (root, variances) = (self.root.subcols(0, rank), &mut covariances[..self.engine.shape.rows]);
+        if !self.engine.columns.write_surface_variances(root, &mut self.scratch, variances) {
+            variances.fill(0.0);
+            self.add_row_covariances(rank, covariances);
+        }
     }
 
     fn root_among_rows(&mut self) -> Option<Mat<f64>> {

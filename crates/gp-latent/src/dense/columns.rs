@@ -5,13 +5,16 @@ use std::ops::Range;
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
 use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower};
-use gp_hsgp::internal::{SineColumns, SineSeries, Sums};
+use gp_hsgp::internal::{SineColumns, SineSeries, SineSurface, Sums};
 
 use crate::block::{BlockColumns, Shape};
 use crate::prior::PlacedColumns;
 
 /// Rows of a stored block that are weighted at once for a Gram matrix.
 const PANEL_ROWS: usize = 256;
+
+/// A variance that is this share of the terms which it is summed from still has about nine digits.
+const LEAST_SHARE_LEFT: f64 = 1e-6;
 
 enum Storage {
     Stored(Mat<f64>),
@@ -26,6 +29,7 @@ struct Block {
     storage: Storage,
     /// A stored block again, if it is series of sines end to end: a recurrence is faster than reading it.
     series: Vec<(Range<usize>, SineSeries)>,
+    surface: Option<Box<SineSurface>>,
 }
 
 /// A vector over predictors holds all rows of the first predictor, then all of the next.
@@ -58,8 +62,8 @@ impl Columns {
             match (blocks.last_mut(), next) {
                 // One product serves neighbouring stored blocks.
                 (
-                    Some(Block { predictor, weights, storage: Storage::Stored(joined), series }),
-                    Block { predictor: same, weights: more, storage: Storage::Stored(added), series: further },
+                    Some(Block { predictor, weights, storage: Storage::Stored(joined), series, surface: None }),
+                    Block { predictor: same, weights: more, storage: Storage::Stored(added), series: further, surface: None },
                 ) if *predictor == same && series.is_empty() == further.is_empty() => {
                     joined.resize_with(shape.rows, weights.len() + more.len(), |i, j| added[(i, j - weights.len())]);
                     weights.end = more.end;
@@ -143,6 +147,33 @@ impl Columns {
         }
     }
 
+    /// Writes each row's `variances` of the only varying predictor from a `root` of the weights'
+    /// covariance Σ, if a surface of sines has most of its weights and leaves enough digits. Says whether it did.
+    ///
+    /// The surface's own part of φᵀΣφ is cheap. The rest takes a pass through Φ for each other weight.
+    pub fn write_surface_variances(&self, root: MatRef<'_, f64>, scratch: &mut Scratch, variances: &mut [f64]) -> bool {
+        let blocks = || self.blocks.iter().filter(|block| block.predictor == 0);
+        let is_main = |block: &&Block| self.varying == 1 && 2 * block.weights.len() > self.size;
+        let Some(Block { weights: own, surface: Some(surface), .. }) = blocks().find(is_main) else { return false };
+        let (of_surface, mut covariance) = (root.subrows(own.start, own.len()), Mat::zeros(own.len(), own.len()));
+        multiply_add_lower(covariance.as_mut(), 1.0, of_surface, of_surface.transpose());
+        variances.fill(0.0);
+        let terms = surface.add_forms(covariance.as_ref(), variances);
+
+        let (mut with_all, mut image) = (vec![0.0; self.size], vec![0.0; self.predictors * self.rows]);
+        scratch.column.resize(self.rows, 0.0);
+        for block in blocks().filter(|block| block.weights != *own) {
+            for (k, j) in block.weights.clone().enumerate() {
+                multiply(column_mut(&mut with_all), root, root.row(j).transpose().as_mat());
+                with_all[own.clone()].iter_mut().for_each(|entry| *entry *= 2.0);
+                self.multiply(&with_all, &mut image);
+                block.write_column(k, &mut scratch.unit, &mut scratch.column);
+                variances.iter_mut().zip(&scratch.column).zip(&image).for_each(|((sum, a), b)| *sum += a * b);
+            }
+        }
+        variances.iter().all(|&variance| variance > LEAST_SHARE_LEFT * terms)
+    }
+
     /// out = ΦᵀWΦ, where `curvature` holds the rows of W_ab for each pair of predictors in turn.
     pub fn gram(&self, curvature: &[f64], scratch: &mut Scratch, out: &mut Mat<f64>) {
         for (index, a) in self.blocks.iter().enumerate() {
@@ -161,18 +192,18 @@ impl Columns {
 
 impl Block {
     fn new(rows: usize, PlacedColumns { predictor, weights, columns }: PlacedColumns) -> Self {
-        let (storage, series) = match columns {
-            BlockColumns::Stored { matrix, series } => (Storage::Stored(matrix), series),
-            BlockColumns::Sines(_, sines) => (Storage::Sines(sines), Vec::new()),
+        let (storage, series, surface) = match columns {
+            BlockColumns::Stored { matrix, series, surface } => (Storage::Stored(matrix), series, surface),
+            BlockColumns::Sines(_, sines) => (Storage::Sines(sines), Vec::new(), None),
             BlockColumns::Local { sparsity, values }
                 if values.len() == rows && values.iter().all(|&value| value == 1.0) =>
             {
-                (Storage::Indicators(sparsity.first_of_row), Vec::new())
+                (Storage::Indicators(sparsity.first_of_row), Vec::new(), None)
             }
-            local => (Storage::Stored(Columns::store(rows, local)), Vec::new()),
+            local => (Storage::Stored(Columns::store(rows, local)), Vec::new(), None),
         };
         let place = |next: &mut usize, (length, sines)| Some((std::mem::replace(next, *next + length)..*next, sines));
-        Self { predictor, series: series.into_iter().scan(weights.start, place).collect(), weights, storage }
+        Self { predictor, series: series.into_iter().scan(weights.start, place).collect(), weights, storage, surface }
     }
 
     fn write_column(&self, k: usize, unit: &mut Vec<f64>, out: &mut [f64]) {
@@ -195,6 +226,9 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
         source.weights.len(),
     );
     let is_symmetric = target.weights == source.weights;
+    if let Some(surface) = target.surface.as_ref().filter(|_| is_symmetric) {
+        return surface.gram(curvature, block);
+    }
     match (&target.storage, &source.storage) {
         (Storage::Sines(sines), _) if is_symmetric => sines.gram(curvature, &mut scratch.sums, block),
         (Storage::Indicators(of_target), Storage::Indicators(of_source)) => {

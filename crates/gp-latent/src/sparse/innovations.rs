@@ -4,11 +4,11 @@ use std::array::from_fn;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use faer::Mat;
+use gp_base::linalg::Factorisation;
 use gp_base::simd::{dot, vectorized};
 
-use super::prior_entries::{semidefinite_cholesky, solve_and_transpose};
 use super::row_columns::add_scaled;
+use super::unit_roots::{pull_back_root, write_root};
 use crate::prior::Correlated;
 use crate::sparsity::Units;
 
@@ -43,7 +43,7 @@ pub(super) struct Innovations {
     matrices: Vec<f64>,
     /// The gradient by each of those entries.
     by_matrices: Vec<f64>,
-    covariance: Mat<f64>,
+    covariance: Factorisation,
     by_state: Vec<f64>,
 }
 
@@ -63,7 +63,7 @@ impl Innovations {
         let order = if let Units::Chain(chain) = &*block.units { Some(chain.order) } else { None };
         let largest = classes.iter().map(|class| class.size).max().unwrap_or(0);
         let [matrices, by_matrices] = [(); 2].map(|()| vec![0.0; length]);
-        let covariance = Mat::zeros(largest, largest);
+        let covariance = Factorisation::new(largest);
         Self { classes, runs, order, copies, matrices, by_matrices, covariance, by_state: Vec::new() }
     }
 
@@ -79,12 +79,9 @@ impl Innovations {
             block.transitions.write(
                 unit,
                 &mut transition[..usize::from(is_linked) * size * size],
-                &mut self.covariance,
+                &mut self.covariance.matrix,
             );
-            root.chunks_mut(size)
-                .zip(0..)
-                .for_each(|(column, j)| column.copy_from_slice(&self.covariance.col_as_slice(j)[..size]));
-            semidefinite_cholesky(root, size);
+            write_root(&mut self.covariance, root, size);
         }
     }
 
@@ -232,9 +229,9 @@ impl Innovations {
         }
         for &Class { unit, size, is_linked, offset } in &self.classes {
             let (by_root, by_transition) = self.by_matrices[offset..].split_at_mut(size * size);
-            pull_back_root(&self.matrices[offset..][..size * size], by_root, &mut self.covariance, size);
+            pull_back_root(&self.matrices[offset..][..size * size], by_root, &mut self.covariance.matrix, size);
             let by_transition = &by_transition[..usize::from(is_linked) * size * size];
-            block.transitions.pull_back(unit, by_transition, &mut self.covariance, gradient);
+            block.transitions.pull_back(unit, by_transition, &mut self.covariance.matrix, gradient);
         }
     }
 }
@@ -254,15 +251,4 @@ fn add_product<const N: usize, const M: usize>(mut sum: [f64; N], columns: &[[f6
         }
     }
     sum
-}
-
-/// The reverse-mode rule for a Cholesky factor R: the gradient by the covariance is R⁻ᵀSR⁻¹/2, for the symmetric S whose
-/// lower triangle is that of Rᵀ times the gradient `by_root`, which is spoilt.
-fn pull_back_root(root: &[f64], by_root: &mut [f64], by_covariance: &mut Mat<f64>, size: usize) {
-    for (i, j) in (0..size).flat_map(|j| (j..size).map(move |i| (i, j))) {
-        let entry = (i..size).map(|k| root[i * size + k] * by_root[j * size + k]).sum();
-        (by_root[j * size + i], by_root[i * size + j]) = (entry, entry);
-    }
-    (0..2).for_each(|_| solve_and_transpose(root, by_root, size));
-    (0..size).for_each(|j| (j..size).for_each(|i| by_covariance[(i, j)] = 0.5 * by_root[j * size + i]));
 }

@@ -5,6 +5,7 @@
 
 use faer::Mat;
 
+use super::unit_roots::{semidefinite_cholesky, solve_and_transpose};
 use crate::prior::Correlated;
 use crate::sparsity::Units;
 
@@ -89,33 +90,6 @@ impl UnitScratch {
         unit.lower().zip(run).for_each(|((i, j), entry)| self.root[j * unit.size + i] = -entry);
         semidefinite_cholesky(&mut self.root, unit.size);
     }
-}
-
-/// Replaces the lower triangle of a `matrix` that is stored by columns by its Cholesky factor. A column whose pivot is
-/// not positive becomes zero. These matrices mostly have two or three rows, where a library's call would cost more than
-/// the arithmetic.
-pub fn semidefinite_cholesky(matrix: &mut [f64], size: usize) {
-    for j in 0..size {
-        let (done, later) = matrix.split_at_mut((j + 1) * size);
-        let column = &mut done[j * size + j..];
-        let scale = if column[0] > 0.0 { column[0].sqrt().recip() } else { 0.0 };
-        column.iter_mut().for_each(|entry| *entry *= scale);
-        for (k, other) in (j + 1..size).zip(later.chunks_mut(size)) {
-            other[k..].iter_mut().zip(&column[k - j..]).for_each(|(entry, own)| *entry -= own * column[k - j]);
-        }
-    }
-}
-
-/// M ← (R⁻ᵀM)ᵀ for the lower triangular `root`, skipping its zero columns.
-pub(super) fn solve_and_transpose(root: &[f64], matrix: &mut [f64], size: usize) {
-    for column in matrix.chunks_mut(size) {
-        for i in (0..size).rev() {
-            let of_root = &root[i * size + i..(i + 1) * size];
-            let known: f64 = of_root[1..].iter().zip(&column[i + 1..]).map(|(a, b)| a * b).sum();
-            column[i] = if of_root[0] > 0.0 { (column[i] - known) / of_root[0] } else { 0.0 };
-        }
-    }
-    (0..size).for_each(|j| (0..j).for_each(|i| matrix.swap(j * size + i, i * size + j)));
 }
 
 /// A right-hand side that held Rε at each multiplier: the standard normal ε, and the gradient by that right-hand side.

@@ -2,7 +2,7 @@
 
 use faer::{Mat, Side};
 
-use super::prior_entries::semidefinite_cholesky;
+use super::unit_roots::semidefinite_cholesky;
 use crate::block::Shape;
 
 /// The matrices among the varying predictors. Entries are stored as the likelihood's curvature is.

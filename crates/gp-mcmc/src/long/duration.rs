@@ -14,6 +14,10 @@ const AIM: f64 = 1.2 * QUARTER_TURN;
 /// jumps are then shorter than this, by the measure of [`jump`].
 const FREE_JUMP: f64 = 0.7;
 
+/// An sd that many latent values share is tied to the energy, which only a new momentum changes. It then creeps however
+/// long the trajectories are. So they are lengthened only while their jumps have at least this [`growth`].
+const WORTHWHILE_GROWTH: f64 = 1.3;
+
 /// A regression on fewer trajectories says next to nothing.
 const FEWEST_TRAJECTORIES: usize = 5;
 
@@ -26,7 +30,7 @@ pub(super) type Swing = [Vec<f64>; 3];
 /// What to multiply the duration by that gave these `swings`.
 pub(super) fn stretch(swings: &[Swing]) -> f64 {
     let parameters = swings.get(FEWEST_TRAJECTORIES - 1).map_or(0, |swing| swing[0].len());
-    let of_parameter = |k: usize| Some((AIM / angle(swings, k)?).max(FREE_JUMP / jump(swings, k)));
+    let of_parameter = |k: usize| Some((AIM / angle(swings, k)?).max(FREE_JUMP / jump(swings, k)).min(growth(swings, k) / WORTHWHILE_GROWTH));
     (0..parameters).filter_map(of_parameter).reduce(f64::max).map_or(1.0, |most| most.clamp(STRETCHES.0, STRETCHES.1))
 }
 
@@ -35,6 +39,13 @@ fn jump(swings: &[Swing], k: usize) -> f64 {
     let ends: Vec<f64> = swings.iter().map(|[.., end]| end[k]).collect();
     let squares: f64 = swings.iter().map(|[start, _, end]| (end[k] - start[k]).powi(2)).sum();
     squares / swings.len() as f64 / (2.0 * mean_and_variance(&ends).1)
+}
+
+/// The mean square of parameter `k`'s jumps over whole trajectories, over that of its jumps over their halves. It is 4
+/// on a straight line, and 1 if the second half adds nothing.
+fn growth(swings: &[Swing], k: usize) -> f64 {
+    let squares = |from: usize, to: usize| swings.iter().map(|own| (own[to][k] - own[from][k]).powi(2)).sum::<f64>();
+    squares(0, 2) / squares(0, 1).midpoint(squares(1, 2))
 }
 
 /// The angle through which parameter `k` turned, unless it never moved.

@@ -68,8 +68,9 @@ impl NeighbourInfo {
 impl fmt::Display for NeighbourInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "vecchia with {}, and {} to predict", counted(self.count, "neighbour"), self.for_prediction)?;
-        let Some((error, shift)) = self.error.zip(self.shift) else { return Ok(()) };
-        write!(f, "; twice as many move predictions by {error:.2} sd and the hyperparameters by {shift:.2} sd")
+        let Some(error) = self.error else { return Ok(()) };
+        write!(f, "; twice as many move predictions by {error:.2} sd")?;
+        self.shift.map_or(Ok(()), |shift| write!(f, " and the hyperparameters by {shift:.2} sd"))
     }
 }
 

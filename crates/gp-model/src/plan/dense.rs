@@ -39,9 +39,13 @@ pub(super) fn cost(
         design.components.iter().filter(|component| component.kind.is_stored() || component.kind.is_curve());
     let columns = functions.map(|component| component.size(&design.variables)).sum::<usize>() as f64;
     let of_weights = m * m * (1.5 + 0.03 * m) + latent * latent * (10.0 + 0.15 * latent);
-    let gram = n * (5.0 + columns * (1.0 + 0.05 * columns));
-    // Newton's method takes about four steps, and the rows' variances pass each column of a root through Φ.
-    let laplace = 1.5 * of_weights + 4.0 * (gram + 25.0 * n) + n * m * (1.0 + 0.08 * columns);
+    // The quadratic forms of a surface of sines take time in proportion to its size.
+    let surfaces = design.smooths().filter(|(_, smooth)| smooth.is_plain_surface());
+    let surface = surfaces.map(|(index, _)| design.components[index].size(&design.variables)).max().unwrap_or(0) as f64;
+    let gram = n * (5.0 + columns + surface + 0.05 * (columns * columns - surface * surface));
+    // Newton's method takes about four steps, and the rows' variances take a pass through Φ for each other weight.
+    let passes = if design.varying == 1 && 2.0 * surface > m { 3.0 * (m - surface) + 8.0 } else { m };
+    let laplace = 1.5 * of_weights + 4.0 * (gram + 25.0 * n) + n * passes.min(m) * (1.0 + 0.08 * columns);
     let nanoseconds = of_weights
         + match state {
             Some(state) => n * (30.0 + 10.0 * (state * state) as f64 + m * (6.0 * state as f64 + 0.06 * m)),

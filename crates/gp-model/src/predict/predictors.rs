@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use faer::{ColRef, Mat, MatMut, MatRef};
 use gp_base::Error;
+use gp_base::memory::zeros_to_add_to;
 use rayon::prelude::*;
 
 use super::conditioner::{Conditioner, conditioners};
@@ -119,7 +120,9 @@ impl<'a> OnePredictor<'a> {
 
     fn evaluate(&mut self, inputs: MatRef<'_, f64>, sparse: Option<&SparseFit<'_>>) -> Result<Evaluated, Error> {
         let (posterior, rows, (sets, width)) = (self.posterior, inputs.nrows(), self.posterior.shape());
-        let (mut means, mut variances) = (vec![0.0; rows * sets * width], vec![0.0; rows * sets]);
+        let mut is_certain = self.conditioners.is_empty() && sparse.is_none();
+        let mut means = zeros_to_add_to(rows * sets * width);
+        let mut variances = if is_certain { vec![0.0; rows * sets] } else { zeros_to_add_to(rows * sets) };
         let out = MatMut::from_column_major_slice_mut(&mut means, rows, sets * width);
         selected_columns(posterior, self.predictor, inputs, self.selection).multiply_add(out, 1.0, posterior.weights());
         if !self.conditioners.is_empty() {
@@ -137,7 +140,6 @@ impl<'a> OnePredictor<'a> {
                 sparse.add_conditional((self.predictor, self.selection), inputs, index * share, means, variances)
             })?;
         }
-        let mut is_certain = self.conditioners.is_empty() && sparse.is_none();
         for term in &mut self.continuations {
             is_certain &= !term.correct(inputs, &mut means, &mut variances)?;
         }

@@ -1,8 +1,8 @@
 //! Bases whose products run by the recurrence of sines, which is faster than reading stored columns.
 
 use faer::{Mat, MatRef};
-use gp_hsgp::Interval;
-use gp_hsgp::internal::{Axis, SineColumns};
+use gp_hsgp::internal::{Axis, SineColumns, SineSurface};
+use gp_hsgp::{Basis, Interval};
 use gp_latent::BlockColumns;
 
 use super::process::Smooth;
@@ -20,6 +20,12 @@ impl Smooth {
         }
     }
 
+    /// Whether its basis is just products of sines on two inputs.
+    pub(crate) fn is_plain_surface(&self) -> bool {
+        let axes = self.basis.as_ref().map(Basis::axes);
+        matches!(axes, Some([Axis::Sines(_), Axis::Sines(_)])) && self.site_variables().count() == 2
+    }
+
     /// The columns of all the levels, if they are series of sines in the last input, each times a function of the others.
     pub(super) fn sine_columns(&self, variables: &[Variable], inputs: MatRef<'_, f64>) -> Option<BlockColumns> {
         let basis = self.basis.as_ref()?;
@@ -30,8 +36,15 @@ impl Smooth {
         }
         let tuples: Vec<_> = basis.tuples().map(<[u32]>::split_last).collect::<Option<_>>()?;
         let runs: Vec<_> = tuples.chunk_by(|a, b| a.1 == b.1 && a.0 + 1 == *b.0).collect();
+        let along = [self.axes().next()?.1, input].map(|input| inputs.col(input.variable));
+        let surface = self.is_plain_surface().then(|| SineSurface::new(basis, along)).flatten().map(Box::new);
         if runs.len() * SHORTEST_SERIES > tuples.len() || runs.iter().any(|run| *run[0].0 != 0) {
-            return None;
+            let stored = |own| BlockColumns::Stored {
+                matrix: self.curve_columns(inputs, None),
+                series: Vec::new(),
+                surface: Some(own),
+            };
+            return surface.map(stored);
         }
         let (mut matrix, size, levels) = (self.curve_columns(inputs, None), basis.size(), self.copies(variables));
         if let Some(by) = self.by {
@@ -42,6 +55,6 @@ impl Smooth {
             Some((run.len(), sines.starting_from(matrix.col_as_slice(std::mem::replace(next, *next + run.len())))))
         };
         let series = runs.iter().cycle().take(runs.len() * levels).scan(0, of_run).collect();
-        Some(BlockColumns::Stored { matrix, series })
+        Some(BlockColumns::Stored { matrix, series, surface })
     }
 }
