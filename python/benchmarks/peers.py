@@ -157,12 +157,12 @@ def surface(rows: int, inputs: int, is_rough: bool) -> tuple[Any, Any]:
     return x, values + 0.2 * random.normal(size=rows)
 
 
-def by_ml(command: str, folder: Path, x: Any, y: Any, options: str) -> tuple[float, float]:
+def by_ml(command: str, folder: Path, x: Any, y: Any, options: str, family: str = "gaussian") -> tuple[float, float]:
     """The log evidence and the time of the command, for a GP with a mean of zero."""
     columns = {f"x{d}": column for d, column in enumerate(x.T)}
     pyarrow.csv.write_csv(pa.table({**columns, "y": y}), folder / "table.csv")
     arguments = [folder / "table.csv", f"y ~ 0 + gp({', '.join(columns)}, {options})", "--method=ml", "--json"]
-    text, seconds = timed(partial(run, command, "fit", *arguments, "--threads", CORES))
+    text, seconds = timed(partial(run, command, "fit", *arguments, "--family", family, "--threads", CORES))
     return json.loads(text)["log_evidence"], seconds
 
 
@@ -200,21 +200,29 @@ def against_sklearn(command: str, folder: Path) -> None:
         compare(f"scikit-learn, {len(y)} rows in {x.shape[1]} inputs", rounds, partial(by_sklearn, x, y), ours)
 
 
-def by_gpboost(x: Any, y: Any) -> tuple[float, float]:
+def by_gpboost(x: Any, y: Any, likelihood: str, neighbours: int) -> tuple[float, float]:
     """The log evidence and the time of GPBoost, with its search for the neighbours."""
     import gpboost
 
-    settings = {"cov_function": "exponential", "gp_approx": "vecchia", "num_neighbors": 30}
-    model, seconds = timed(lambda: gpboost.GPModel(gp_coords=x, num_parallel_threads=CORES, **settings).fit(y=y))
+    settings = {"cov_function": "exponential", "gp_approx": "vecchia", "num_neighbors": neighbours}
+    make = partial(gpboost.GPModel, gp_coords=x, likelihood=likelihood, num_parallel_threads=CORES, **settings)
+    model, seconds = timed(lambda: make().fit(y=y))
     return -model.get_current_neg_log_likelihood(), seconds
 
 
 def against_gpboost(command: str, folder: Path) -> None:
-    """Maximum likelihood for a rough surface, with 30 nearest neighbours."""
-    for rows in (2500, 20_000):
+    """Maximum likelihood for a rough surface with nearest neighbours, for a Gaussian and a binary response."""
+    for family, likelihood, neighbours, rows in (
+        ("gaussian", "gaussian", 30, 2500),
+        ("gaussian", "gaussian", 30, 20_000),
+        ("bernoulli", "bernoulli_logit", 20, 2500),
+        ("bernoulli", "bernoulli_logit", 20, 10_000),
+    ):
         x, y = surface(rows, 2, is_rough=True)
-        ours = partial(by_ml, command, folder, x, y, "kernel=matern12, iso=true, neighbours=30")
-        compare(f"GPBoost, {rows} rows", 1, partial(by_gpboost, x, y), ours)
+        if family == "bernoulli":
+            y = 1.0 * (np.random.default_rng(rows).logistic(size=rows) < 1.5 * y)
+        ours = partial(by_ml, command, folder, x, y, f"kernel=matern12, iso=true, neighbours={neighbours}", family)
+        compare(f"GPBoost, {rows} {family} rows", 1, partial(by_gpboost, x, y, likelihood, neighbours), ours)
 
 
 def main(command: str, *peers: str) -> None:

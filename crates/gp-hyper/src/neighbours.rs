@@ -76,7 +76,9 @@ pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Prob
     let moved: Vec<f64> = (ColRef::from_slice(position) + step).iter().copied().collect();
     let may_raise = may_change && current.count < MOST_NEIGHBOURS && given.is_none();
     let raised = |excess: f64| Ok(Some((with(raise(current.count, excess, &problem.design), &values)?, moved.clone())));
-    if let Some(shift) = shift.filter(|&shift| may_raise && shift > SMALL_SHIFT && problem.plan.nanoseconds < DEAR_GRADIENT) {
+    if let Some(shift) =
+        shift.filter(|&shift| may_raise && shift > SMALL_SHIFT && problem.plan.nanoseconds < DEAR_GRADIENT)
+    {
         return raised(shift / SMALL_SHIFT);
     }
 

@@ -187,7 +187,9 @@ impl Peak {
     /// Whether a climb has ended where the objective is still very steep. The Laplace approximation has such spikes
     /// wherever an outlier leaves the latent values with two modes that are about to merge.
     pub(crate) fn is_spike(&self) -> bool {
-        self.optimum.information.is_none() && self.optimum.gradient.iter().any(|slope| slope.abs() > SPIKE_SLOPE) && !self.is_converged()
+        self.optimum.information.is_none()
+            && self.optimum.gradient.iter().any(|slope| slope.abs() > SPIKE_SLOPE)
+            && !self.is_converged()
     }
 
     /// Whether the objective has a value on every side.

@@ -1,7 +1,7 @@
 //! A long list of numbers in a saved fit, as runs of little-endian bytes.
 //!
-//! A fit can hold ten million weights, and encoding them one at a time took as long as drawing them. Runs keep the
-//! decoder's buffer small. A plain list of numbers, as format 1 has, is read too.
+//! A fit can hold ten million weights, and encoding them one at a time is slow. Runs keep the decoder's buffer small.
+//! A plain list of numbers, as format 1 has, is read too.
 
 use std::fmt;
 

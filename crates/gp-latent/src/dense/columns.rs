@@ -63,7 +63,13 @@ impl Columns {
                 // One product serves neighbouring stored blocks.
                 (
                     Some(Block { predictor, weights, storage: Storage::Stored(joined), series, surface: None }),
-                    Block { predictor: same, weights: more, storage: Storage::Stored(added), series: further, surface: None },
+                    Block {
+                        predictor: same,
+                        weights: more,
+                        storage: Storage::Stored(added),
+                        series: further,
+                        surface: None,
+                    },
                 ) if *predictor == same && series.is_empty() == further.is_empty() => {
                     joined.resize_with(shape.rows, weights.len() + more.len(), |i, j| added[(i, j - weights.len())]);
                     weights.end = more.end;

@@ -213,9 +213,18 @@ impl Innovations {
     ) {
         self.by_matrices.fill(0.0);
         match self.order {
-            Some(1) => vectorized(#[inline(always)] || self.back_along_chain::<1>((noise, x), by_x, by_noise)),
-            Some(2) => vectorized(#[inline(always)] || self.back_along_chain::<2>((noise, x), by_x, by_noise)),
-            Some(3) => vectorized(#[inline(always)] || self.back_along_chain::<3>((noise, x), by_x, by_noise)),
+            Some(1) => vectorized(
+                #[inline(always)]
+                || self.back_along_chain::<1>((noise, x), by_x, by_noise),
+            ),
+            Some(2) => vectorized(
+                #[inline(always)]
+                || self.back_along_chain::<2>((noise, x), by_x, by_noise),
+            ),
+            Some(3) => vectorized(
+                #[inline(always)]
+                || self.back_along_chain::<3>((noise, x), by_x, by_noise),
+            ),
             None if self.copies == 1 => {
                 for (class, weights) in units(&self.classes, &self.runs) {
                     for (j, at) in weights.clone().enumerate() {

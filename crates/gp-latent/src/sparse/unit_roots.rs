@@ -53,7 +53,8 @@ pub(super) fn solve_and_transpose(root: &[f64], matrix: &mut [f64], size: usize)
 /// lower triangle is that of Rᵀ times the gradient `by_root`, which is spoilt.
 pub(super) fn pull_back_root(root: &[f64], by_root: &mut [f64], by_covariance: &mut Mat<f64>, size: usize) {
     if size >= LARGE {
-        let [root, by_root] = [root, by_root].map(|own| MatRef::from_column_major_slice(&own[..size * size], size, size));
+        let [root, by_root] =
+            [root, by_root].map(|own| MatRef::from_column_major_slice(&own[..size * size], size, size));
         let out = (by_covariance.submatrix_mut(0, 0, size, size), Part::Lower);
         multiply_parts(out, (root.transpose(), Part::Upper), (by_root, Part::Lower));
     }

@@ -106,7 +106,8 @@ impl Training {
         }
         while self.error > tolerance && self.rounds < MOST_ROUNDS && has_room(self) {
             let Some((emulator, draws)) = self.survey(marginal, EXPLORING_POWER) else { return Ok(None) };
-            let count = (3 * dimension).max(FEWEST_DRAWS) / if marginal.point_nanoseconds() > DEAR_POINT { 2 } else { 1 };
+            let count =
+                (3 * dimension).max(FEWEST_DRAWS) / if marginal.point_nanoseconds() > DEAR_POINT { 2 } else { 1 };
             let mut positions: Vec<Vec<f64>> = (0..count).map(|k| draws[k * draws.len() / count].clone()).collect();
             positions.dedup();
             let drawn = positions.len();

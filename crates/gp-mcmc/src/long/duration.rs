@@ -30,7 +30,9 @@ pub(super) type Swing = [Vec<f64>; 3];
 /// What to multiply the duration by that gave these `swings`.
 pub(super) fn stretch(swings: &[Swing]) -> f64 {
     let parameters = swings.get(FEWEST_TRAJECTORIES - 1).map_or(0, |swing| swing[0].len());
-    let of_parameter = |k: usize| Some((AIM / angle(swings, k)?).max(FREE_JUMP / jump(swings, k)).min(growth(swings, k) / WORTHWHILE_GROWTH));
+    let of_parameter = |k: usize| {
+        Some((AIM / angle(swings, k)?).max(FREE_JUMP / jump(swings, k)).min(growth(swings, k) / WORTHWHILE_GROWTH))
+    };
     (0..parameters).filter_map(of_parameter).reduce(f64::max).map_or(1.0, |most| most.clamp(STRETCHES.0, STRETCHES.1))
 }
 
