@@ -8,13 +8,13 @@ use eigenfield::model::{Breakdown, Gp, Link, Matern32, Model, Predictor, Table, 
 use crate::support::{FURTHER_RESPONSES, RESPONSES, gaussian, model, simulated};
 
 const PREDICTORS: [&str; 7] = [
-    "w + gp(x, z, m=(7,6), c=2) + gp(w, m=3, c=2)",
     "w + gp(x, m=8, c=2) + (1 | g)",
     "gp(x, z, kernel=matern52, solver=exact) + offset(w)",
     "g + gp(x, kernel=matern32, solver=exact, by=g) + periodic(z, period=3, m=3)",
     "0 + gp(x, m=4, c=2, by=g) * periodic(z, period=3, m=1) + w * gp(x, z, m=3, c=2, iso=true, kernel=matern12)",
     "gp(x, kernel=matern12, solver=exact) + w * gp(z, solver=exact, by=g) + (1 | g)",
     "gp(x, kernel=matern52, solver=exact) + gp(z, kernel=matern32, solver=exact, by=g) + gp(w, m=20, c=2)",
+    "w + gp(x, z, m=(7,6), c=2) + gp(w, m=3, c=2)",
 ];
 
 fn check(label: &str, position: &[f64], mut evaluate: impl FnMut(&[f64], &mut [f64]) -> Result<f64, Breakdown>) {

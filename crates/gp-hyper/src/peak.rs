@@ -24,8 +24,8 @@ const SAME_CURVATURE: f64 = 0.1;
 /// A direction whose curvature is below this counts as flat, as the sd along it would exceed a hundred units.
 const FLAT_CURVATURE: f64 = 1e-4;
 
-/// A climb that ends on a smooth hill leaves far less of a slope than this.
-const SPIKE_SLOPE: f64 = 20.0;
+/// A climb that ends on a smooth hill leaves far less than this to gain.
+const SPIKE_GAIN: f64 = 5.0;
 
 /// The best point of a search, and the shape of the objective there.
 #[derive(Debug, Clone)]
@@ -187,9 +187,7 @@ impl Peak {
     /// Whether a climb has ended where the objective is still very steep. The Laplace approximation has such spikes
     /// wherever an outlier leaves the latent values with two modes that are about to merge.
     pub(crate) fn is_spike(&self) -> bool {
-        self.optimum.information.is_none()
-            && self.optimum.gradient.iter().any(|slope| slope.abs() > SPIKE_SLOPE)
-            && !self.is_converged()
+        self.optimum.information.is_none() && self.remaining_gain() > SPIKE_GAIN
     }
 
     /// Whether the objective has a value on every side.

@@ -100,7 +100,9 @@ impl Prepared {
     /// Makes a first emulator, if one is wanted and can be had. Also returns the factorisations that this took.
     pub fn explore(nuts: &Nuts, target: &Target, modes: &[Frame]) -> Result<(Self, u64), Error> {
         let (problem, is_auto) = (target.problem(), nuts.sampler == Sampler::Auto);
-        let is_quick = problem.design.is_collapsed && problem.plan.nanoseconds < CHEAP_GRADIENT;
+        // Outliers can hold the alternating sampler in states that its short trial never meets.
+        let is_quick =
+            (problem.design.is_collapsed || target.has_convex_rows()) && problem.plan.nanoseconds < CHEAP_GRADIENT;
         if nuts.sampler == Sampler::Joint || (is_auto && (is_quick || modes[0].dimension() > MOST_DIMENSIONS)) {
             return Ok((Self::Joint, 0));
         }

@@ -18,6 +18,9 @@ const FREE_JUMP: f64 = 0.7;
 /// long the trajectories are. So they are lengthened only while their jumps have at least this [`growth`].
 const WORTHWHILE_GROWTH: f64 = 1.3;
 
+/// Within this time quick swings can hide any growth, so a trajectory may always last so long.
+const SHORT_DURATION: f64 = 4.0 * QUARTER_TURN;
+
 /// A regression on fewer trajectories says next to nothing.
 const FEWEST_TRAJECTORIES: usize = 5;
 
@@ -27,12 +30,11 @@ const STRETCHES: (f64, f64) = (0.7, 2.5);
 /// The parameters at the start of a trajectory, in its middle and at its end.
 pub(super) type Swing = [Vec<f64>; 3];
 
-/// What to multiply the duration by that gave these `swings`.
-pub(super) fn stretch(swings: &[Swing]) -> f64 {
+/// What to multiply the `duration` by that gave these `swings`.
+pub(super) fn stretch(duration: f64, swings: &[Swing]) -> f64 {
     let parameters = swings.get(FEWEST_TRAJECTORIES - 1).map_or(0, |swing| swing[0].len());
-    let of_parameter = |k: usize| {
-        Some((AIM / angle(swings, k)?).max(FREE_JUMP / jump(swings, k)).min(growth(swings, k) / WORTHWHILE_GROWTH))
-    };
+    let worthwhile = |k: usize| (growth(swings, k) / WORTHWHILE_GROWTH).max(SHORT_DURATION / duration);
+    let of_parameter = |k: usize| Some((AIM / angle(swings, k)?).max(FREE_JUMP / jump(swings, k)).min(worthwhile(k)));
     (0..parameters).filter_map(of_parameter).reduce(f64::max).map_or(1.0, |most| most.clamp(STRETCHES.0, STRETCHES.1))
 }
 
@@ -69,7 +71,15 @@ mod tests {
     fn the_slowest_sine_is_stretched_to_the_aim() {
         let at = |phase: f64, time: f64| vec![3.0 + (phase + 1.6 * time).sin(), (phase + 2.5 * time).sin(), 0.1];
         let swings: Vec<Swing> = (0..6).map(|phase| [0.0, 0.5, 1.0].map(|time| at(phase.into(), time))).collect();
-        assert!((1.6 * stretch(&swings) - AIM).abs() < 1e-10);
-        assert_eq!(stretch(&swings[..4]), 1.0);
+        assert!((1.6 * stretch(10.0, &swings) - AIM).abs() < 1e-10);
+        assert_eq!(stretch(10.0, &swings[..4]), 1.0);
+    }
+
+    #[test]
+    fn a_parameter_that_moves_only_with_the_momentum_gets_no_long_trajectories() {
+        // It creeps from one trajectory to the next, and only jitters within each.
+        let swing = |count: u8| [0.0, 1.0, 0.5].map(|jitter| vec![0.5 * f64::from(count) + jitter]);
+        let swings: Vec<Swing> = (0..12).map(swing).collect();
+        assert_eq!([stretch(20.0, &swings), stretch(1.0, &swings)], [STRETCHES.0, STRETCHES.1]);
     }
 }

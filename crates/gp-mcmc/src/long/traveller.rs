@@ -158,7 +158,7 @@ impl<D: LogDensity> Traveller<D> {
         if WINDOW_ENDS.iter().any(|share| (share * self.warmup_trajectories as f64) as usize == done + 1) {
             self.arrive();
             self.metric.update(&mut self.origin);
-            self.duration *= stretch(&std::mem::take(&mut self.swings));
+            self.duration *= stretch(self.duration, &std::mem::take(&mut self.swings));
         }
         transition
     }
