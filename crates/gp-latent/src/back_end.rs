@@ -87,7 +87,7 @@ pub trait BackEnd: Send {
 
     /// Writes each row's posterior covariance of each pair of predictors. The profiled weights count as uncertain
     /// only `with_profiled`.
-    fn row_covariances(&mut self, likelihood: &Quadratic, with_profiled: bool, covariances: &mut [f64]);
+    fn row_covariances(&mut self, with_profiled: bool, covariances: &mut [f64]);
 
     /// A root of the covariance among all the rows, with the profiled weights uncertain, if that has a low rank.
     fn root_among_rows(&mut self) -> Option<Mat<f64>> {

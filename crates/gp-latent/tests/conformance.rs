@@ -280,7 +280,7 @@ fn the_posterior_is_that_of_the_whole_matrices() {
         back_end.shifted_mode(likelihood, &case.by_predictors, &mut standard, &mut mode);
         let shift = &expected.covariance * columns.transpose() * faer::ColRef::from_slice(&case.by_predictors);
         assert_close(label, &mode, (&expected.mode + shift).iter(), 1e-8);
-        back_end.row_covariances(likelihood, false, &mut variances);
+        back_end.row_covariances(false, &mut variances);
         assert_close(label, &variances, expected.row_variances.iter(), 1e-8);
     });
 }

@@ -75,13 +75,13 @@ pub(crate) fn sample(
 ) -> Result<Option<(Draws, f64)>, Error> {
     let (positions, transitions) = walk_until_mixed(emulator, schedule, seed);
     let mut random = Random::new(seed, schedule.chains as u64);
-    let is_dear_to_predict = family_size(problem) > 1;
-    let families = anchors.min(ANCHORS / family_size(problem));
+    let family_size = family_size(problem);
+    let families = anchors.min(ANCHORS / family_size);
     let cells = strata::choose(&positions, anchors, families, &mut random);
 
     let least_stride = if problem.design.has_exact_terms() { STRIDE_WITH_EXACT_TERMS } else { 1 };
     let sets = positions.len() / schedule.stride(problem.weight_count()).max(least_stride);
-    let sets = if is_dear_to_predict { sets.min(MOST_SETS_OF_FAMILIES) } else { sets };
+    let sets = if family_size > 1 { sets.min(MOST_SETS_OF_FAMILIES) } else { sets };
     let sets_each = (sets / families).clamp(1, positions.len() / anchors);
     let of_share = |(share, cells): (usize, &[(usize, Vec<usize>)])| {
         let mut factored = Factored::new(problem, emulator.mode())?;

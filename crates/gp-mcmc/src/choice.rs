@@ -81,8 +81,8 @@ pub(crate) enum Prepared {
 pub(crate) struct Emulation {
     pub emulator: Emulator,
     training: Training,
-    /// Whether those points are of the model on earlier bases or coordinates. Even a small difference between two close points would
-    /// spoil an interpolant, so no others may join them.
+    /// Whether those points are of the model on earlier bases or coordinates. Even a small difference between two
+    /// close points would spoil an interpolant, so no others may join them.
     is_inherited: bool,
     pub usage: Usage,
 }

@@ -17,5 +17,5 @@ pub use cholesky::{Cholesky, Singular, inverse_norm, log_determinant};
 pub use low_rank::{exact_combination, semidefinite_root};
 pub(crate) use product::combine_parts;
 pub use product::{Part, add_outer_lower, multiply, multiply_add, multiply_add_lower, multiply_parts};
-pub use triangular::{invert_lower, solve_lower, solve_lower_transposed};
+pub use triangular::{invert_lower, solve_lower, solve_lower_transposed, used_rows};
 pub use vector::{column, column_mut, squared_norm};

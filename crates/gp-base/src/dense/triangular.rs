@@ -55,6 +55,12 @@ fn solve(lower: MatRef<'_, f64>, is_transposed: bool, grain: f64, rhs: MatMut<'_
     }
 }
 
+/// The number of rows down to the last that is not zero. Some columns of an upper triangle end in rows of zeros, which a
+/// product can skip.
+pub fn used_rows(matrix: MatRef<'_, f64>) -> usize {
+    matrix.row_iter().rposition(|row| row.iter().any(|&entry| entry != 0.0)).map_or(0, |last| last + 1)
+}
+
 /// Writes the lower triangle of L⁻¹.
 pub fn invert_lower(out: MatMut<'_, f64>, lower: MatRef<'_, f64>) {
     if !is_large_triangle(lower.nrows()) {

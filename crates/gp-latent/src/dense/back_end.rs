@@ -235,7 +235,7 @@ impl BackEnd for DenseBackEnd<'_> {
         likelihood.squares - 2.0 * likelihood.evaluate(mode, shift, gradient)
     }
 
-    fn row_covariances(&mut self, _: &Quadratic, with_profiled: bool, covariances: &mut [f64]) {
+    fn row_covariances(&mut self, with_profiled: bool, covariances: &mut [f64]) {
         let rank = if with_profiled {
             self.root = self.posterior.root_with_profiled(&self.priors.current);
             self.root.ncols()
@@ -244,7 +244,7 @@ impl BackEnd for DenseBackEnd<'_> {
         };
         covariances.fill(0.0);
         let (root, variances) = (self.root.subcols(0, rank), &mut covariances[..self.engine.shape.rows]);
-        if !self.engine.columns.write_surface_variances(root, &mut self.scratch, variances) {
+        if !self.engine.columns.add_surface_variances(root, &mut self.scratch, variances) {
             variances.fill(0.0);
             self.add_row_covariances(rank, covariances);
         }

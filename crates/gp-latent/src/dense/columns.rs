@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
-use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower};
+use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower, used_rows};
 use gp_hsgp::internal::{SineColumns, SineSeries, SineSurface, Sums};
 
 use crate::block::{BlockColumns, Shape};
@@ -112,11 +112,7 @@ impl Columns {
                 let weights = MatRef::from_column_major_slice(weights, self.size, count)
                     .subrows(block.weights.start, block.weights.len());
                 let out = MatMut::from_column_major_slice_mut(out, length, count).subrows_mut(first_row, self.rows);
-                // The columns of a triangular root end in zeros.
-                let used = weights
-                    .row_iter()
-                    .rposition(|row| row.iter().any(|&weight| weight != 0.0))
-                    .map_or(0, |last| last + 1);
+                let used = used_rows(weights);
                 multiply_add(out, 1.0, matrix.subcols(0, used), weights.subrows(0, used));
                 continue;
             }
@@ -153,17 +149,16 @@ impl Columns {
         }
     }
 
-    /// Writes each row's `variances` of the only varying predictor from a `root` of the weights'
-    /// covariance Σ, if a surface of sines has most of its weights and leaves enough digits. Says whether it did.
+    /// Adds each row's variance of the only varying predictor to `variances` that are zero, from a `root` of the weights'
+    /// covariance Σ. It fails, and may spoil them, unless a surface of sines has most of the weights and leaves enough digits.
     ///
     /// The surface's own part of φᵀΣφ is cheap. The rest takes a pass through Φ for each other weight.
-    pub fn write_surface_variances(&self, root: MatRef<'_, f64>, scratch: &mut Scratch, variances: &mut [f64]) -> bool {
+    pub fn add_surface_variances(&self, root: MatRef<'_, f64>, scratch: &mut Scratch, variances: &mut [f64]) -> bool {
         let blocks = || self.blocks.iter().filter(|block| block.predictor == 0);
         let is_main = |block: &&Block| self.varying == 1 && 2 * block.weights.len() > self.size;
         let Some(Block { weights: own, surface: Some(surface), .. }) = blocks().find(is_main) else { return false };
         let (of_surface, mut covariance) = (root.subrows(own.start, own.len()), Mat::zeros(own.len(), own.len()));
         multiply_add_lower(covariance.as_mut(), 1.0, of_surface, of_surface.transpose());
-        variances.fill(0.0);
         let terms = surface.add_forms(covariance.as_ref(), variances);
 
         let (mut with_all, mut image) = (vec![0.0; self.size], vec![0.0; self.predictors * self.rows]);

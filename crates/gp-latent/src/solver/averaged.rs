@@ -53,7 +53,7 @@ impl Averaging<'_> {
         back_end.mode(&mut weights);
         back_end.multiply(&weights, &mut means);
         let mut variances = rows.curvature.clone();
-        back_end.row_covariances(self.likelihood, false, &mut variances);
+        back_end.row_covariances(false, &mut variances);
         let sds: Vec<f64> = variances[..count].iter().map(|variance| variance.max(0.0).sqrt()).collect();
 
         let (mut eta, mut by_eta, mut tilted) = (means.clone(), means.clone(), vec![Tilted::default(); count]);

@@ -66,7 +66,7 @@ impl KnownNoise {
         back_end.multiply(shift, &mut self.by_row);
         let rows = self.by_row.iter().zip(&data.residuals).zip(&self.precisions);
         let of_residuals: f64 = rows.map(|((fitted, residual), w)| ((residual - fitted) * w).powi(2) - w).sum();
-        back_end.row_covariances(&self.likelihood, false, &mut self.by_row);
+        back_end.row_covariances(false, &mut self.by_row);
         of_residuals + self.by_row.iter().zip(&self.precisions).map(|(v, w)| v * w * w).sum::<f64>()
     }
 }
@@ -130,12 +130,12 @@ impl Noise for IndependentNoise<'_> {
     }
 
     fn precision(&mut self) -> Precision<'_> {
-        let (diagonal, (back_end, likelihood)) = (self.precisions(), self.weights());
+        let (diagonal, (back_end, _)) = (self.precisions(), self.weights());
         let root = back_end.root_among_rows();
         let has_blocks = root.is_some();
         let root = root.unwrap_or_else(|| {
             let mut variances = diagonal.clone();
-            back_end.row_covariances(likelihood, true, &mut variances);
+            back_end.row_covariances(true, &mut variances);
             Mat::from_fn(variances.len(), 1, |row, _| variances[row].max(0.0).sqrt())
         });
         Precision { explained: ColRef::from_slice(&diagonal).as_diagonal() * root, diagonal, inverse: None, has_blocks }

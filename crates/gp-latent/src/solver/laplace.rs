@@ -114,7 +114,7 @@ impl<'a> LaplaceSolver<'a> {
         (self.shape.varying == 1).then(|| self.find_mode(values))?.ok()?;
         let rows = self.shape.rows;
         let curvatures = self.pairs[..rows].to_vec();
-        self.back_end.row_covariances(&self.likelihood, false, &mut self.pairs);
+        self.back_end.row_covariances(false, &mut self.pairs);
         let sample = self.response.observations.iter().enumerate().step_by(rows.div_ceil(SAMPLED_ROWS));
         let rows_per_sampled = rows as f64 / sample.len() as f64;
         let corrections = sample.map(|(i, observation)| {
@@ -378,7 +378,7 @@ impl EvidenceSolver for LaplaceSolver<'_> {
     /// predictors, -log det P/2 has the derivative Σ_ab V_ab ∂_abc log p/2 by predictor c.
     fn log_evidence(&mut self, values: &[f64], gradient: &mut [f64]) -> Result<f64, Breakdown> {
         let log_evidence = self.find_mode(values)?;
-        self.back_end.row_covariances(&self.likelihood, false, &mut self.pairs);
+        self.back_end.row_covariances(false, &mut self.pairs);
         let Shape { rows, predictors, .. } = self.shape;
         Self::for_each_row(self.response, &self.eta, &mut self.row, false, |i, _, third| {
             for (c, third) in third.chunks(predictors * predictors).enumerate() {

@@ -196,7 +196,7 @@ impl BackEnd for SparseBackEnd<'_> {
         rows.map(|((gradient, weight), shift)| weight * (gradient / weight - shift).powi(2)).sum()
     }
 
-    fn row_covariances(&mut self, _: &Quadratic, with_profiled: bool, covariances: &mut [f64]) {
+    fn row_covariances(&mut self, with_profiled: bool, covariances: &mut [f64]) {
         self.invert(with_profiled, Some((&self.engine.training, covariances)));
     }
 

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use faer::{MatMut, MatRef};
-use gp_base::linalg::{column, column_mut, multiply_add};
+use gp_base::linalg::{column, column_mut, multiply_add, used_rows};
 use gp_base::sparse::Panel;
 
 use super::workspace::{WIDEST_PANEL, in_panels};
@@ -61,8 +61,7 @@ impl Dependence {
 
     /// outᵀ -= Y `root`. The rows at the foot of a triangular root are zero, and are skipped.
     pub fn subtract_images(&mut self, root: MatRef<'_, f64>, mut out: MatMut<'_, f64>) {
-        let last = (0..root.nrows()).rfind(|&j| root.row(j).iter().any(|&entry| entry != 0.0));
-        let height = last.map_or(0, |last| last + 1);
+        let height = used_rows(root);
         for (first, panel) in (0..height).step_by(WIDEST_PANEL).zip(&mut self.panels) {
             let (count, values) = (WIDEST_PANEL.min(height - first), panel.rows::<1>().as_flattened());
             let transposed = MatRef::from_column_major_slice(values, values.len() / out.ncols().max(1), out.ncols());
