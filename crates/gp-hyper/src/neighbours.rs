@@ -47,9 +47,13 @@ const FURTHEST_STEP: f64 = 20.0;
 /// The widest sd that a level objective may give a hyperparameter.
 const WIDEST_SD: f64 = 1.0;
 
-/// The model to climb on next and a start there, if its neighbours should change and `may_change`. Otherwise this writes
-/// their number for predictions and their errors to what was `found`.
-pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Problem, Vec<f64>)>, Error> {
+/// With far too few neighbours, each new set of them moves the lengthscales enough to seem stale again. So the last so
+/// many changes are kept for raising their number, and the very last for giving them up.
+const RESERVED_CHANGES: usize = 4;
+
+/// The model to climb on next and a start there, if its neighbours should change and there are `changes_left`.
+/// Otherwise this writes their number for predictions and their errors to what was `found`.
+pub(crate) fn review(found: &mut Found, changes_left: usize) -> Result<Option<(Problem, Vec<f64>)>, Error> {
     let (problem, position) = (&found.problem, &found.peak.optimum.position);
     let Some(current) = &problem.design.neighbours else { return Ok(None) };
     let values = problem.coordinates.values(position);
@@ -58,7 +62,8 @@ pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Prob
         problem.redesigned(Design { neighbours: Some(neighbours), ..problem.design.clone() })
     };
     let given = problem.design.given_neighbours();
-    if may_change
+    let reserved = if given.is_some() { 0 } else { RESERVED_CHANGES };
+    if changes_left > reserved
         && (is_stale(&problem.design, &current.values, &values) || given.is_some_and(|given| given > current.count))
     {
         return Ok(Some((with(given.unwrap_or(current.count), &values)?, position.clone())));
@@ -74,7 +79,7 @@ pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Prob
     let shift = (!found.peak.is_spike()).then(|| step.norm_l2());
     let step = &root * step * shift.map_or(0.0, |shift| (FURTHEST_STEP / shift).min(1.0));
     let moved: Vec<f64> = (ColRef::from_slice(position) + step).iter().copied().collect();
-    let may_raise = may_change && current.count < MOST_NEIGHBOURS && given.is_none();
+    let may_raise = changes_left > 1 && current.count < MOST_NEIGHBOURS && given.is_none();
     let raised = |excess: f64| Ok(Some((with(raise(current.count, excess, &problem.design), &values)?, moved.clone())));
     if let Some(shift) =
         shift.filter(|&shift| may_raise && shift > SMALL_SHIFT && problem.plan.nanoseconds < DEAR_GRADIENT)
@@ -91,7 +96,7 @@ pub(crate) fn review(found: &mut Found, may_change: bool) -> Result<Option<(Prob
         return raised(with_more.distance(&refined) / SMALL_CHANGE);
     }
     let (error, is_asked) = (ours.distance(&refined), problem.design.asked_neighbours().is_some());
-    if may_change && error > PROMISED_ERROR && !is_asked && problem.row_count() <= MOST_ROWS_MADE_EXACT {
+    if changes_left > 0 && error > PROMISED_ERROR && !is_asked && problem.row_count() <= MOST_ROWS_MADE_EXACT {
         let mut exact = problem.design.clone();
         exact.forbid_neighbours();
         return Ok(Some((problem.redesigned(exact)?, moved)));

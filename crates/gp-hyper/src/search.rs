@@ -211,8 +211,8 @@ impl Search {
 
     /// Climbs again for as long as any nearest neighbours must be found anew, and notes their measured error.
     fn settle_neighbours(self, mut found: Found) -> Result<Found, Error> {
-        for round in (0..MAX_REVISIONS).rev() {
-            let Some((revised, start)) = neighbours::review(&mut found, round > 0)? else { break };
+        for changes_left in (0..MAX_REVISIONS).rev() {
+            let Some((revised, start)) = neighbours::review(&mut found, changes_left)? else { break };
             let close: Vec<Vec<f64>> = close_rivals(&found.peak.optimum, &found.rivals).collect();
             // A curvature by differences takes two gradients for each coordinate, and hardly depends on the neighbours.
             let may_follow = close.is_empty() && found.peak.is_converged() && found.peak.optimum.information.is_none();

@@ -24,9 +24,14 @@ const FAINT_NOISE: f64 = 1e-4;
 /// Nearest neighbours must be checked, and their number often doubles. So an exact form may cost this many times more.
 pub const WORTH_OF_EXACTNESS: f64 = 6.0;
 
-/// A latent kernel matrix is kept while a fit with it takes seconds, which is up to so many sites.
-const MOST_SITES: f64 = 600.0;
-const MOST_SAMPLED_SITES: f64 = 200.0;
+/// A latent kernel matrix is kept while a fit with it takes seconds, which is up to so many sites for a point fit and
+/// for a sampler.
+const MOST_SITES: [f64; 2] = [600.0, 200.0];
+
+/// In more inputs than this, a site needs so many neighbours that they save little. The matrix is then
+/// kept while a fit takes a minute or two.
+const FEW_INPUTS: f64 = 3.0;
+const MOST_SITES_IN_MANY_INPUTS: [f64; 2] = [2500.0, 1000.0];
 
 /// The back end that suits a design.
 #[derive(Debug, Clone, Copy)]
@@ -77,10 +82,10 @@ impl Plan {
         if design.asked_neighbours().is_some() {
             return on(latent);
         }
-        let most_exact = if purpose == Purpose::Sample { MOST_SAMPLED_SITES } else { MOST_SITES };
-        if design.required_back_end.is_some()
-            || structures.get(design, latent, inputs).neighbours.largest_level <= most_exact
-        {
+        let sites = structures.get(design, latent, inputs).neighbours;
+        let [for_point, for_sampler] = if sites.inputs > FEW_INPUTS { MOST_SITES_IN_MANY_INPUTS } else { MOST_SITES };
+        let most_exact = if purpose == Purpose::Sample { for_sampler } else { for_point };
+        if design.required_back_end.is_some() || sites.largest_level <= most_exact {
             return usual;
         }
         on(latent)

@@ -17,7 +17,7 @@ pub(super) struct NeighbourSites {
     pub largest_level: f64,
     processes: f64,
     /// The most inputs that one has.
-    inputs: f64,
+    pub inputs: f64,
     is_incomplete: bool,
 }
 
