@@ -23,6 +23,9 @@ const PRECISE_INFORMATION: f64 = 5000.0;
 const DERIVATIVE_WALL: f64 = 0.05;
 /// A box is at least this many times as wide as the range of its input, however short the lengthscale.
 const LEAST_C: f64 = 1.2;
+/// A near wall keeps a chain from longer lengthscales, so its draws cannot show that they need a wider box. A sampler's
+/// box therefore gets this many times the room that they ask for, until it has the second times the data's volume.
+const SPARE_ROOM: (f64, f64) = (2.5, 1.6);
 
 pub struct Needs<'a> {
     pub smooth: &'a Smooth,
@@ -99,6 +102,12 @@ impl<'a> Needs<'a> {
         WallTolerance { edge, ..CHOSEN_WALL }.room(&SquaredExponential, self.demands[0].lengthscales[axis])
     }
 
+    /// The room for a sampler whose lengthscales have `asked` for so much, beside data of this `half_range`.
+    fn spare_room(&self, asked: f64, half_range: f64) -> f64 {
+        let widest = SPARE_ROOM.1.powf((self.smooth.aperiodic_inputs().count() as f64).recip());
+        if self.demands.len() > 1 { f64::min(SPARE_ROOM.0 * asked, (widest - 1.0) * half_range) } else { 0.0 }
+    }
+
     fn is_wide_along(&self, axis: usize, interval: &Interval) -> bool {
         let Some((_, input)) = self.smooth.axes().nth(axis) else { return true };
         interval.room(input.range.0.midpoint(input.range.1)) >= self.half_width(axis, WallTolerance::REQUIRED)
@@ -140,10 +149,9 @@ impl<'a> Needs<'a> {
             }
             let (lowest, highest) = input.range;
             let (middle, half_range) = (lowest.midpoint(highest), 0.5 * (highest - lowest));
-            let half_width = self
-                .half_width(index, CHOSEN_WALL)
-                .max(half_range + self.room_to_forecast(index))
-                .max(LEAST_C * half_range);
+            let asked = self.half_width(index, CHOSEN_WALL);
+            let room = self.room_to_forecast(index).max(self.spare_room(asked - half_range, half_range));
+            let half_width = asked.max(half_range + room).max(LEAST_C * half_range);
             let ideal = Interval::new(middle - half_width, middle + half_width)?;
             Ok(Axis::Sines(keep(index, ideal).unwrap_or(ideal)))
         };
