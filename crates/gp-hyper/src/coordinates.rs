@@ -42,7 +42,7 @@ impl Coordinates {
     }
 
     /// The place of each one's parameter among all.
-    pub(crate) fn indices(&self) -> impl Iterator<Item = usize> {
+    pub fn indices(&self) -> impl Iterator<Item = usize> {
         self.free.iter().map(|&(index, _)| index)
     }
 

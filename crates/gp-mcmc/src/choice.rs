@@ -8,7 +8,7 @@ use gp_model::internal::Meaning;
 
 use crate::alternating::Tuning;
 use crate::anchored::ANCHORS;
-use crate::emulator::{Emulator, MOST_DIMENSIONS, Training, marginal_of};
+use crate::emulator::{Emulator, Goal, MOST_DIMENSIONS, Training, marginal_of};
 use crate::frame::Frame;
 use crate::hamiltonian::USUAL_ACCEPTANCE;
 use crate::nuts::Nuts;
@@ -35,8 +35,10 @@ const ANCHORED_DRAWS: RangeInclusive<usize> = 4 * ANCHORS..=40_000;
 /// The error that training aims for. It is measured before a round's points are added, which cut it to about a third.
 const TOLERANCE: f64 = 0.5;
 
-/// A chain that takes thousands of factorisations repays a few dozen more that make its proposals better.
+/// Down to this error, a better emulator makes better proposals. They save up to a third of an exact chain's work, which
+/// is worth about so many gradients.
 const PROPOSAL_TOLERANCE: f64 = 0.2;
+const WORTH_OF_PROPOSALS: f64 = 500.0;
 
 /// About the share of its proposals that an exact emulated chain then accepts.
 const EMULATED_ACCEPTANCE: f64 = 0.8;
@@ -108,7 +110,8 @@ impl Prepared {
         }
         problem.announce_emulator();
         let mut training = Training::begin(&*marginal_of(target), modes.to_vec(), nuts.seed)?;
-        let (emulator, evaluations) = (training.refine(&*marginal_of(target), TOLERANCE)?, training.evaluations);
+        let (emulator, evaluations) =
+            (training.refine(&*marginal_of(target), Goal::only(TOLERANCE))?, training.evaluations);
         let emulator = emulator.filter(|_| !is_auto || training.error < USELESS_ERROR);
         let emulating = |emulator| {
             Self::Emulating(Box::new(Emulation { emulator, training, is_inherited: false, usage: Usage::Exact }))
@@ -122,9 +125,12 @@ impl Prepared {
         let (Emulation { emulator, training, is_inherited, usage }, problem) = (&mut **emulation, target.problem());
         let (before, is_anchored) =
             (training.evaluations, suits_anchors(problem, nuts.chains * nuts.draws) && is_sound(training));
-        let is_rough = !is_anchored && !*is_inherited && training.error > PROPOSAL_TOLERANCE;
-        let repays = is_rough && problem.plan.nanoseconds > NOTABLE_GRADIENT;
-        let better = if repays { training.refine(&*marginal_of(target), PROPOSAL_TOLERANCE)? } else { None };
+        let (marginal, goal) = (marginal_of(target), goal_for_proposals(problem));
+        let is_rough = !is_anchored && !*is_inherited && training.error > goal.wanted;
+        let repays = is_rough
+            && problem.plan.nanoseconds > NOTABLE_GRADIENT
+            && training.round_nanoseconds(&*marginal) < goal.nanoseconds;
+        let better = if repays { training.refine(&*marginal, goal)? } else { None };
         emulator.replace(better, !is_anchored);
         *usage = if is_anchored { Usage::Anchored } else { Usage::Exact };
         Ok(training.evaluations - before)
@@ -178,7 +184,11 @@ impl Prepared {
             training.begin_again(&*marginal)?;
         }
         training.doubt(&*marginal, positions)?;
-        let better = training.refine(&*marginal, 0.5 * TOLERANCE)?;
+        let goal = match usage {
+            Usage::Anchored => Goal::only(0.5 * TOLERANCE),
+            _ => goal_for_proposals(target.problem()),
+        };
+        let better = training.refine(&*marginal, goal)?;
         if matches!(usage, Usage::Anchored) && !(better.is_some() && is_sound(training)) {
             *usage = Usage::Exact;
         }
@@ -228,6 +238,10 @@ pub(crate) fn joint_is_quick(problem: &Problem) -> bool {
 /// Whether it would end within about half a minute.
 pub(crate) fn affords_joint(problem: &Problem) -> bool {
     problem.plan.nanoseconds < DEAR_GRADIENT
+}
+
+fn goal_for_proposals(problem: &Problem) -> Goal {
+    Goal { needed: TOLERANCE, wanted: PROPOSAL_TOLERANCE, nanoseconds: WORTH_OF_PROPOSALS * problem.plan.nanoseconds }
 }
 
 /// Whether the emulator's own draws are likely to pass the anchors' check.

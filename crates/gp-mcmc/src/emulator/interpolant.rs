@@ -2,11 +2,12 @@
 //!
 //! A log density can plunge, as a half-normal prior does along the logarithm of an sd, and no smooth interpolant
 //! survives that. So the drop D below the highest value is first compressed to -s log(1 + D/s). The process has a
-//! Matérn 5/2 kernel, and its mean is the same function of a standard normal's drop.
+//! Matérn 5/2 kernel, and its mean is the same function of a standard normal's drop, or of a [`Trend`]'s.
 
 use gp_base::linalg::{Cholesky, column_mut, solve_lower, solve_lower_transposed, squared_norm};
 use gp_base::simd::{LANES, exp, vectorized};
 
+use super::trend::Trend;
 use crate::frame::Frame;
 use crate::hamiltonian::Point;
 
@@ -20,11 +21,19 @@ const LENGTHSCALE: f64 = 4.0;
 /// measured error.
 const NUGGETS: [f64; 3] = [1e-10, 1e-7, 1e-4];
 
+/// What a trend leaves is rough, and meeting it exactly would make the process ring. So its gradients are taken to have
+/// noise of this variance, divided by this power of a point's [`importance`]. These were best on a dozen real tables.
+const ROUGHNESS: (f64, i32) = (1e-3, 4);
+
+/// Between the points, a trend may raise the mean by no more than this above the highest of them.
+const LARGEST_RISE: f64 = 3.0;
+
 /// One number for each of several points.
 type Lanes = [f64; LANES];
 
 pub(super) struct Interpolant {
     frame: Frame,
+    trend: Option<Trend>,
     /// The highest value, and s.
     top: f64,
     softness: f64,
@@ -42,15 +51,18 @@ fn kernel(r: f64) -> [f64; 3] {
 }
 
 impl Interpolant {
-    /// Through the `points`, in the coordinates of a `frame` in which the density is roughly standard normal.
-    pub fn new(frame: Frame, points: &[Point]) -> Option<Self> {
+    /// Through the `points`, in the coordinates of a `frame` in which the density is roughly standard normal. Each has
+    /// a `depth`, by which the posterior there is below its top.
+    pub fn new(frame: Frame, trend: Option<Trend>, points: &[Point], depths: &[f64]) -> Option<Self> {
         let (dimension, top) = (frame.dimension(), points.iter().map(|point| point.log_density).reduce(f64::max)?);
         let rate = 5_f64.sqrt() / (LENGTHSCALE * (dimension.max(1) as f64).sqrt());
         // A typical draw lies d/2 below the top, where the compression is still mild.
         let softness = 4.0 + dimension as f64;
-        let mut interpolant = Self { frame, top, softness, rate, blocks: Vec::new() };
+        let mut interpolant = Self { frame, trend, top, softness, rate, blocks: Vec::new() };
         let (sites, residuals): (Vec<_>, Vec<_>) = points.iter().map(|point| interpolant.residual(point)).unzip();
-        let weights = NUGGETS.into_iter().find_map(|nugget| solve(&sites, residuals.concat(), nugget))?;
+        let noise: Vec<f64> =
+            points.iter().zip(depths).flat_map(|(point, &depth)| interpolant.noise(point, depth)).collect();
+        let weights = NUGGETS.into_iter().find_map(|nugget| solve(&sites, residuals.concat(), &noise, nugget))?;
         for (sites, weights) in sites.chunks(LANES).zip(weights.chunks(LANES * (dimension + 1))) {
             // A short run is filled with copies of its last point, which have no weight.
             let coordinate = |k: usize| std::array::from_fn(|lane| sites[lane.min(sites.len() - 1)][k]);
@@ -66,31 +78,62 @@ impl Interpolant {
         (-self.softness * (drop / self.softness).ln_1p(), self.softness / (self.softness + drop))
     }
 
+    /// The mean of the process at a `position`, which is `x` in the frame. Writes its gradient `by_x`.
+    #[inline(always)]
+    fn mean(&self, position: &[f64], x: &[f64], by_x: &mut [f64]) -> f64 {
+        let drop = if let Some(trend) = &self.trend {
+            let by_position = &mut [0.0; MOST_DIMENSIONS][..x.len()];
+            let value = trend.evaluate(position, by_position);
+            self.frame.pull_back(by_position, by_x);
+            self.top - value
+        } else {
+            by_x.iter_mut().zip(x).for_each(|(by_x, x)| *by_x = -x);
+            0.5 * x.iter().map(|x| x * x).sum::<f64>()
+        };
+        let (mean, factor) = if drop < 0.0 {
+            let room = (drop / LARGEST_RISE).exp();
+            (LARGEST_RISE * (1.0 - room), room)
+        } else {
+            self.compress(drop)
+        };
+        by_x.iter_mut().for_each(|by_x| *by_x *= factor);
+        mean
+    }
+
     /// A point's stored coordinates, and what the process must add to its mean there: the gradient, and then the value.
     fn residual(&self, point: &Point) -> (Vec<f64>, Vec<f64>) {
-        let (mut x, mut residual) = (point.position.clone(), point.gradient.clone());
+        let [mut x, mut residual, mut of_mean] = [(); 3].map(|()| vec![0.0; point.position.len()]);
         self.frame.standardise(&point.position, &mut x);
         self.frame.pull_back(&point.gradient, &mut residual);
-        let [(value, factor), (mean, mean_factor)] =
-            [self.top - point.log_density, 0.5 * squared_norm(&x)].map(|drop| self.compress(drop));
-        residual.iter_mut().zip(&x).for_each(|(by_x, x)| *by_x = (factor * *by_x + mean_factor * x) / self.rate);
+        let (value, factor) = self.compress(self.top - point.log_density);
+        let mean = self.mean(&point.position, &x, &mut of_mean);
+        residual.iter_mut().zip(of_mean).for_each(|(by_x, of_mean)| *by_x = (factor * *by_x - of_mean) / self.rate);
         residual.push(value - mean);
         (x.iter().map(|x| self.rate * x).collect(), residual)
     }
 
+    /// The variances of the noise in those residuals. A point that shows the trend to be too high is not made light of.
+    fn noise(&self, point: &Point, depth: f64) -> impl Iterator<Item = f64> + use<> {
+        let dimension = point.position.len();
+        let variance = self.trend.as_ref().map_or(0.0, |trend| {
+            let excess = trend.evaluate(&point.position, &mut point.gradient.clone()) - point.log_density;
+            ROUGHNESS.0 / importance((depth - excess.max(0.0)).max(0.0), dimension).powi(ROUGHNESS.1)
+        });
+        std::iter::repeat_n(variance, dimension).chain([variance * self.rate * self.rate])
+    }
+
     /// The log density at `position`. Writes its `gradient`.
     pub fn evaluate(&self, position: &[f64], gradient: &mut [f64]) -> f64 {
-        let mut memory = [[0.0; MOST_DIMENSIONS]; 3];
-        let [x, site, by_x] = memory.each_mut().map(|memory| &mut memory[..position.len()]);
+        let mut memory = [[0.0; MOST_DIMENSIONS]; 4];
+        let [x, site, by_x, of_mean] = memory.each_mut().map(|memory| &mut memory[..position.len()]);
         self.frame.standardise(position, x);
         site.iter_mut().zip(&*x).for_each(|(site, x)| *site = self.rate * x);
-        let (residual, nearest) = vectorized(
+        let (mean, (residual, nearest)) = vectorized(
             #[inline(always)]
-            || self.sum_over_points(site, by_x),
+            || (self.mean(position, x, of_mean), self.sum_over_points(site, by_x)),
         );
-        let (mean, mean_factor) = self.compress(0.5 * x.iter().map(|x| x * x).sum::<f64>());
         let stretch = (-(mean + residual) / self.softness).exp();
-        by_x.iter_mut().zip(&*x).for_each(|(by_x, x)| *by_x = stretch * (self.rate * *by_x - mean_factor * x));
+        by_x.iter_mut().zip(&*of_mean).for_each(|(by_x, of_mean)| *by_x = stretch * (self.rate * *by_x + of_mean));
         let value = self.top - self.softness * (stretch - 1.0) - self.penalise_distance(site, nearest, by_x);
         self.frame.push_forward(by_x, gradient);
         value
@@ -147,8 +190,14 @@ impl Interpolant {
     }
 }
 
-/// The weights that make the process meet the `residuals` at the `sites`.
-fn solve(sites: &[Vec<f64>], mut residuals: Vec<f64>, nugget: f64) -> Option<Vec<f64>> {
+/// How much a point counts for the shape of the bulk, if it lies at this `depth`. That of an exploring draw is about the
+/// `dimension`.
+pub(super) fn importance(depth: f64, dimension: usize) -> f64 {
+    (-depth / (2.0 + dimension as f64)).exp()
+}
+
+/// The weights that make the process meet the `residuals` at the `sites`, to within their `noise`.
+fn solve(sites: &[Vec<f64>], mut residuals: Vec<f64>, noise: &[f64], nugget: f64) -> Option<Vec<f64>> {
     let (size, dimension) = (residuals.len(), sites[0].len());
     let mut matrix = faer::Mat::zeros(size, size);
     for (i, j) in (0..sites.len()).flat_map(|j| (j..sites.len()).map(move |i| (i, j))) {
@@ -161,7 +210,7 @@ fn solve(sites: &[Vec<f64>], mut residuals: Vec<f64>, nugget: f64) -> Option<Vec
         }
         block[(dimension, dimension)] = k;
     }
-    (0..size).for_each(|k| matrix[(k, k)] += nugget);
+    (0..size).for_each(|k| matrix[(k, k)] += nugget + noise[k]);
     Cholesky::new(size).factor(matrix.as_mut()).ok()?;
     solve_lower(matrix.as_ref(), column_mut(&mut residuals));
     solve_lower_transposed(matrix.as_ref(), column_mut(&mut residuals));

@@ -9,6 +9,12 @@ use gp_hyper::internal::{Problem, if_finite};
 use super::surrogate::LogPrior;
 use crate::target::Target;
 
+/// With fewer coordinates than this, a few dozen points fill the space anyway.
+const FEWEST_FOR_PAIRS: usize = 5;
+
+/// More lengthscales of one term than this trade off against each other too much for a sum to fit.
+const MOST_PAIRED_LENGTHSCALES: usize = 2;
+
 /// The log density at a position, if it has one. It writes the gradient.
 pub(crate) type Evaluator<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> Option<f64> + 'a>;
 
@@ -19,6 +25,9 @@ pub(crate) trait Marginal: Sync {
 
     /// The part of the density that is cheap, and so is not emulated.
     fn prior(&self) -> LogPrior;
+
+    /// The pairs of coordinates over which the rest is nearly a sum of surfaces, if that is worth knowing.
+    fn pairs(&self) -> Vec<[usize; 2]>;
 
     /// How many workspaces may be in use at once.
     fn at_once(&self) -> usize;
@@ -62,6 +71,25 @@ impl Marginal for Evidence<'_> {
         Arc::new(move |position, gradient| coordinates.add_prior(position, &zeros, gradient))
     }
 
+    /// Each term's sd goes with each of its lengthscales.
+    fn pairs(&self) -> Vec<[usize; 2]> {
+        let Problem { coordinates, .. } = self.0;
+        let coordinate = |parameter: usize| coordinates.indices().position(|own| own == parameter);
+        let mut pairs = Vec::new();
+        for (_, smooth) in self.0.design.smooths() {
+            let mut lengthscales: Vec<usize> =
+                smooth.axes().filter_map(|(_, input)| coordinate(input.lengthscale)).collect();
+            lengthscales.dedup();
+            if lengthscales.len() > MOST_PAIRED_LENGTHSCALES || coordinates.dimension() < FEWEST_FOR_PAIRS {
+                return Vec::new();
+            }
+            pairs.extend(
+                lengthscales.into_iter().filter_map(|lengthscale| Some([coordinate(smooth.sd())?, lengthscale])),
+            );
+        }
+        pairs
+    }
+
     fn at_once(&self) -> usize {
         self.0.footprint().solvers_at_once(0.0)
     }
@@ -100,6 +128,10 @@ impl Marginal for AtFixedNoise<'_> {
 
     fn prior(&self) -> LogPrior {
         Evidence(self.0.problem()).prior()
+    }
+
+    fn pairs(&self) -> Vec<[usize; 2]> {
+        Evidence(self.0.problem()).pairs()
     }
 
     fn at_once(&self) -> usize {

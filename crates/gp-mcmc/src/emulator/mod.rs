@@ -10,10 +10,11 @@ mod tails;
 #[cfg(test)]
 mod tests;
 mod training;
+mod trend;
 mod walk;
 mod warp;
 
 pub(crate) use interpolant::MOST_DIMENSIONS;
 pub(crate) use marginal::{largest_difference, marginal_of};
-pub(crate) use training::Training;
+pub(crate) use training::{Goal, Training};
 pub(crate) use walk::{Emulator, Reach, Walk};

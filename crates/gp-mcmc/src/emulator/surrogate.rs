@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::interpolant::{Interpolant, MOST_DIMENSIONS};
+use super::interpolant::{Interpolant, MOST_DIMENSIONS, importance};
+use super::trend::Trend;
 use super::warp::Warp;
 use crate::hamiltonian::Point;
 
@@ -22,13 +23,13 @@ pub(super) struct Surrogate {
 }
 
 impl Surrogate {
-    /// Through some `points` of the posterior, which has this `prior` and its highest `mode`.
-    pub fn new(prior: LogPrior, mode: &[f64], points: &[Point]) -> Option<Self> {
-        // Points count for the shape of the bulk less as they lie lower than an exploring draw, whose drop is about d.
+    /// Through some `points` of the posterior, which has this `prior` and its highest `mode`. It has a trend if there
+    /// are any `pairs` for one.
+    pub fn new(prior: LogPrior, pairs: &[[usize; 2]], mode: &[f64], points: &[Point]) -> Option<Self> {
         let top = points.iter().map(|point| point.log_density).reduce(f64::max)?;
-        let weight = |point: &Point| ((point.log_density - top) / (2.0 + mode.len() as f64)).exp();
-        let total: f64 = points.iter().map(weight).sum();
-        let weights: Vec<f64> = points.iter().map(|point| weight(point) / total).collect();
+        let depths: Vec<f64> = points.iter().map(|point| top - point.log_density).collect();
+        let total: f64 = depths.iter().map(|&depth| importance(depth, mode.len())).sum();
+        let weights: Vec<f64> = depths.iter().map(|&depth| importance(depth, mode.len()) / total).collect();
 
         let without_prior = |point: &Point| {
             let mut gradient = point.gradient.clone();
@@ -38,7 +39,9 @@ impl Surrogate {
         };
         let points: Vec<Point> = points.iter().map(without_prior).collect();
         let (warp, frame) = Warp::fit(mode, &points, &weights)?;
-        let likelihood = Interpolant::new(frame, &points.iter().map(|point| warp.carry(point)).collect::<Vec<_>>())?;
+        let warped: Vec<Point> = points.iter().map(|point| warp.carry(point)).collect();
+        let trend = if pairs.is_empty() { None } else { Trend::fit(pairs, &warped, &weights) };
+        let likelihood = Interpolant::new(frame, trend, &warped, &depths)?;
         let along = |k: usize| points.iter().map(move |point| point.position[k]);
         let bounds = (0..mode.len()).map(|k| along(k).reduce(f64::min).zip(along(k).reduce(f64::max)));
         Some(Self { bounds: bounds.collect::<Option<_>>()?, prior, warp, likelihood })

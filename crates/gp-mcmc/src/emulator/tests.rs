@@ -6,14 +6,15 @@ use gp_base::threads::with_threads;
 use gp_base::{Error, Random};
 
 use super::marginal::{Evaluator, Marginal};
-use super::surrogate::LogPrior;
-use super::training::Training;
+use super::surrogate::{LogPrior, Surrogate};
+use super::training::{Goal, Training};
 use super::walk::{Emulator, Reach};
 use crate::diagnostics::{Diagnostics, mean_and_variance};
 use crate::frame::Frame;
+use crate::hamiltonian::Point;
 
-/// A log density with a flat prior, whose gradient is taken by differences.
-struct Known(fn(&[f64]) -> f64);
+/// A log density with a flat prior, whose gradient is taken by differences, and its pairs of coordinates.
+struct Known(fn(&[f64]) -> f64, &'static [[usize; 2]]);
 
 fn differences(function: impl Fn(&[f64]) -> f64, x: &[f64], gradient: &mut [f64]) {
     const STEP: f64 = 1e-4;
@@ -38,6 +39,10 @@ impl Marginal for Known {
         })
     }
 
+    fn pairs(&self) -> Vec<[usize; 2]> {
+        self.1.to_vec()
+    }
+
     fn at_once(&self) -> usize {
         2
     }
@@ -52,7 +57,7 @@ fn emulate(density: &Known, modes: &[(&[f64], f64)]) -> Emulator {
     let frame = |&(centre, sd): &(&[f64], f64)| {
         Frame::new(centre.to_vec(), sd * faer::Mat::<f64>::identity(centre.len(), centre.len()))
     };
-    let train = || Training::begin(density, modes.iter().map(frame).collect(), 1)?.refine(density, 0.1);
+    let train = || Training::begin(density, modes.iter().map(frame).collect(), 1)?.refine(density, Goal::only(0.1));
     with_threads(None, 2, train).unwrap().unwrap().unwrap()
 }
 
@@ -78,21 +83,23 @@ fn skewed(x: &[f64]) -> f64 {
 
 #[test]
 fn its_gradient_is_that_of_finite_differences_near_its_points_and_far_from_them() {
-    let mut emulator = emulate(&Known(skewed), &[(&[0.7, 2.0], 1.0)]);
-    emulator.tilt = vec![0.3, -0.2];
-    for position in [[0.5, 1.0], [-2.0, 0.3], [0.0, 25.0]] {
-        let (mut found, mut expected) = ([0.0; 2], [0.0; 2]);
-        emulator.evaluate(&position, &mut found);
-        differences(|x| emulator.log_density(x), &position, &mut expected);
-        for (found, expected) in found.into_iter().zip(expected) {
-            assert!((found - expected).abs() < 1e-4 * (1.0 + expected.abs()), "{position:?}: {found} {expected}");
+    for pairs in [&[][..], &[[0, 1]]] {
+        let mut emulator = emulate(&Known(skewed, pairs), &[(&[0.7, 2.0], 1.0)]);
+        emulator.tilt = vec![0.3, -0.2];
+        for position in [[0.7, 2.0], [0.5, 1.0], [-2.0, 0.3], [0.0, 25.0]] {
+            let (mut found, mut expected) = ([0.0; 2], [0.0; 2]);
+            emulator.evaluate(&position, &mut found);
+            differences(|x| emulator.log_density(x), &position, &mut expected);
+            for (found, expected) in found.into_iter().zip(expected) {
+                assert!((found - expected).abs() < 1e-4 * (1.0 + expected.abs()), "{position:?}: {found} {expected}");
+            }
         }
     }
 }
 
 #[test]
 fn a_skewed_and_bent_density_has_its_moments() {
-    let emulator = emulate(&Known(skewed), &[(&[0.7, 2.0], 1.0)]);
+    let emulator = emulate(&Known(skewed, &[]), &[(&[0.7, 2.0], 1.0)]);
     // The mean logarithm is ψ(2), which is 1 less Euler's constant.
     assert_mean(&emulator, |x| x[0], 0.422_784);
     assert_mean(&emulator, |x| (x[1] - 2.0).powi(2), 3.0);
@@ -105,13 +112,48 @@ fn two_distant_modes_get_their_shares() {
             |centre: f64, sd: f64| (-0.5 * ((x[0] - centre).powi(2) + x[1].powi(2)) / (sd * sd)).exp() / (sd * sd);
         (0.75 * part(0.0, 1.0) + 0.25 * part(9.0, 0.6)).ln()
     }
-    let emulator = emulate(&Known(mixture), &[(&[0.0, 0.0], 1.0), (&[9.0, 0.0], 0.6)]);
+    let emulator = emulate(&Known(mixture, &[]), &[(&[0.0, 0.0], 1.0), (&[9.0, 0.0], 0.6)]);
     assert_mean(&emulator, |x| f64::from(x[0] > 5.0), 0.25);
 }
 
 #[test]
 fn fifteen_skewed_dimensions_have_their_means() {
     // Each is the logarithm of a gamma variable of shape 6, whose mean is ψ(6).
-    let emulator = emulate(&Known(|x| x.iter().map(|x| 6.0 * x - x.exp()).sum()), &[(&[1.79; 15], 0.41)]);
+    let emulator = emulate(&Known(|x| x.iter().map(|x| 6.0 * x - x.exp()).sum(), &[]), &[(&[1.79; 15], 0.41)]);
     assert_mean(&emulator, |x| x[7], 1.706_118);
+}
+
+/// The second coordinate of each pair is normal about the sine of the first, which is standard normal.
+const BENT_PARTS: Known = Known(
+    |x| x.chunks(2).map(|pair| -0.5 * pair[0].powi(2) - (pair[1] - (1.5 * pair[0]).sin()).powi(2)).sum(),
+    &[[0, 1], [2, 3], [4, 5], [6, 7]],
+);
+
+#[test]
+fn a_sum_of_parts_is_met_far_more_closely_by_its_pairs() {
+    let (mut random, mut evaluator) = (Random::new(3, 0), BENT_PARTS.evaluator().unwrap());
+    let mut draw = |spread: f64| {
+        let mut point = Point::zeros(8);
+        for pair in point.position.chunks_mut(2) {
+            pair[0] = spread * random.normal();
+            pair[1] = (1.5 * pair[0]).sin() + spread * random.normal() / 2_f64.sqrt();
+        }
+        point.log_density = evaluator(&point.position, &mut point.gradient).unwrap();
+        point
+    };
+    let (points, fresh) = ([1.4; 80].map(&mut draw), [1.0; 300].map(&mut draw));
+    let [without, with] = [&[][..], BENT_PARTS.1].map(|pairs| {
+        let surrogate = Surrogate::new(BENT_PARTS.prior(), pairs, &[0.0; 8], &points).unwrap();
+        let errors = fresh.each_ref().map(|own| surrogate.evaluate(&own.position, &mut [0.0; 8]) - own.log_density);
+        mean_and_variance(&errors).1.sqrt()
+    });
+    assert!(3.0 * with < without, "{with} against {without}");
+}
+
+#[test]
+fn a_sum_of_bent_parts_has_its_moments() {
+    let emulator = emulate(&BENT_PARTS, &[(&[0.0; 8], 1.0)]);
+    // The mean square of sin(1.5x) is (1 - exp(-4.5))/2.
+    assert_mean(&emulator, |x| x[5].powi(2), 1.0 - 0.5 * f64::exp(-4.5));
+    assert_mean(&emulator, |x| x[2].powi(2), 1.0);
 }

@@ -35,6 +35,9 @@ const FAIR_ERROR: f64 = 1.0;
 /// With so many values and derivatives, interpolating takes about a second and 200 MB.
 const MOST_EQUATIONS: f64 = 5000.0;
 
+/// The nanoseconds that interpolating takes, over the cube of their number.
+const OF_CUBED_EQUATION: f64 = 0.01;
+
 /// A point where the density is negligible or has no value is moved towards its mode by this factor, up to so often.
 const RETREAT: f64 = 0.6;
 const MOST_RETREATS: usize = 4;
@@ -42,6 +45,22 @@ const MOST_RETREATS: usize = 4;
 /// The points of a round are cut into so many shares, whatever the number of threads. Each share has a solver of its
 /// own, whose result may depend on what it solved before.
 const SHARES: usize = 4;
+
+/// How far training goes: until the error is below the one that is `needed`, and then on towards the one that is
+/// `wanted` for no more than so many `nanoseconds`.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Goal {
+    pub needed: f64,
+    pub wanted: f64,
+    pub nanoseconds: f64,
+}
+
+impl Goal {
+    /// This `error`, and no less.
+    pub fn only(error: f64) -> Self {
+        Self { needed: error, wanted: error, nanoseconds: 0.0 }
+    }
+}
 
 /// The points so far.
 pub(crate) struct Training {
@@ -93,21 +112,25 @@ impl Training {
         Ok(())
     }
 
-    /// Adds points until the error is below the `tolerance`, or no more can be afforded. There is no emulator if they
-    /// cannot be interpolated.
-    pub fn refine(&mut self, marginal: &dyn Marginal, tolerance: f64) -> Result<Option<Emulator>, Error> {
+    /// Adds points until the `goal` is reached, or no more can be afforded. There is no emulator if they cannot be
+    /// interpolated.
+    pub fn refine(&mut self, marginal: &dyn Marginal, mut goal: Goal) -> Result<Option<Emulator>, Error> {
         let dimension = self.spread.dimension();
-        // Interpolating takes about a hundredth of a nanosecond times the cube of the equations. It may cost as much
-        // as a thousand evaluations.
-        let most_equations = (1e5 * marginal.point_nanoseconds()).cbrt().min(MOST_EQUATIONS) as usize;
-        let has_room = |this: &Self| this.points.len() * (dimension + 1) < most_equations;
+        // Interpolating may cost as much as a thousand evaluations.
+        let most_equations = (1e3 * marginal.point_nanoseconds() / OF_CUBED_EQUATION).cbrt().min(MOST_EQUATIONS);
+        let has_room = |this: &Self| this.equations() < most_equations;
         if dimension == 0 {
             self.error = 0.0;
         }
-        while self.error > tolerance && self.rounds < MOST_ROUNDS && has_room(self) {
+        while self.error > goal.wanted && self.rounds < MOST_ROUNDS && has_room(self) {
+            if self.error <= goal.needed {
+                goal.nanoseconds -= self.round_nanoseconds(marginal);
+                if goal.nanoseconds < 0.0 {
+                    break;
+                }
+            }
             let Some((emulator, draws)) = self.survey(marginal, EXPLORING_POWER) else { return Ok(None) };
-            let count =
-                (3 * dimension).max(FEWEST_DRAWS) / if marginal.point_nanoseconds() > DEAR_POINT { 2 } else { 1 };
+            let count = self.round_size(marginal);
             let mut positions: Vec<Vec<f64>> = (0..count).map(|k| draws[k * draws.len() / count].clone()).collect();
             positions.dedup();
             let drawn = positions.len();
@@ -134,6 +157,21 @@ impl Training {
             return Ok(self.survey(marginal, 1.0).map(|(emulator, _)| emulator));
         }
         Ok(Some(emulator))
+    }
+
+    /// The values and the derivatives that are interpolated.
+    fn equations(&self) -> f64 {
+        (self.points.len() * (self.spread.dimension() + 1)) as f64
+    }
+
+    /// The draws of a round.
+    fn round_size(&self, marginal: &dyn Marginal) -> usize {
+        (3 * self.spread.dimension()).max(FEWEST_DRAWS) / if marginal.point_nanoseconds() > DEAR_POINT { 2 } else { 1 }
+    }
+
+    /// About how long the next round would take.
+    pub fn round_nanoseconds(&self, marginal: &dyn Marginal) -> f64 {
+        self.round_size(marginal) as f64 * marginal.point_nanoseconds() + OF_CUBED_EQUATION * self.equations().powi(3)
     }
 
     /// Keeps the errors at the ends of the tails that were `checked`.
@@ -167,7 +205,7 @@ impl Training {
     }
 
     fn surrogate(&self, marginal: &dyn Marginal) -> Option<Surrogate> {
-        Surrogate::new(marginal.prior(), &self.modes[0].centre, &self.points)
+        Surrogate::new(marginal.prior(), &marginal.pairs(), &self.modes[0].centre, &self.points)
     }
 
     fn survey(&mut self, marginal: &dyn Marginal, power: f64) -> Option<(Emulator, Vec<Vec<f64>>)> {
