@@ -3,10 +3,11 @@
 //! Both sin kθ and cos kθ follow t_{k+1} = 2 cos θ · t_k - t_{k-1}, which runs in registers.
 
 use std::array::from_fn;
+use std::ops::Range;
 use std::sync::Arc;
 
-use faer::{Mat, MatMut};
-use gp_base::simd::{LANES, instructions};
+use faer::{Mat, MatMut, MatRef};
+use gp_base::simd::{LANES, instructions, vectorized};
 use pulp::{Simd, WithSimd};
 
 use crate::Interval;
@@ -95,15 +96,32 @@ impl SineColumns {
 
     /// The first `count` sines at the first so many `rows`.
     pub fn to_matrix(&self, rows: usize, count: usize) -> Mat<f64> {
-        let (mut matrix, mut before, mut current) =
-            (Mat::zeros(rows, count), vec![0.0; rows], self.first[..rows].to_vec());
-        for k in 0..count {
-            matrix.col_as_slice_mut(k).copy_from_slice(&current);
-            let terms = before.iter_mut().zip(&current).zip(self.twice_cos.iter());
-            terms.for_each(|((before, current), twice_cos)| *before = twice_cos * current - *before);
-            std::mem::swap(&mut before, &mut current);
-        }
-        matrix
+        let mut panel = vec![0.0; rows * count];
+        self.write_panel(0..rows, None, &mut panel);
+        MatRef::from_column_major_slice(&panel, rows, count).to_owned()
+    }
+
+    /// Fills a `panel` with the first sines at some `rows`, column by column. Each row may have a factor among `scales`.
+    pub fn write_panel(&self, rows: Range<usize>, scales: Option<&[f64]>, panel: &mut [f64]) {
+        let (twice_cos, count) = (&self.twice_cos[rows.clone()], rows.len().max(1));
+        let mut columns = panel.chunks_mut(count);
+        let Some(first) = columns.next() else { return };
+        first.copy_from_slice(&self.first[rows]);
+        first.iter_mut().zip(scales.into_iter().flatten()).for_each(|(entry, scale)| *entry *= scale);
+        let Some(second) = columns.next() else { return };
+        vectorized(
+            #[inline(always)]
+            || {
+                second.iter_mut().zip(&*first).zip(twice_cos).for_each(|((out, first), factor)| *out = factor * first);
+                let (mut before, mut last) = (&*first, &*second);
+                for column in columns {
+                    for (((out, last), before), factor) in column.iter_mut().zip(last).zip(before).zip(twice_cos) {
+                        *out = factor * last - before;
+                    }
+                    (before, last) = (last, column);
+                }
+            },
+        );
     }
 
     /// out += Φ weights, by Clenshaw's recurrence.

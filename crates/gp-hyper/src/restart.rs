@@ -43,8 +43,12 @@ impl Problem {
 
     pub(crate) fn is_cheap_to_climb(&self) -> bool {
         match self.design.back_end {
-            BackEnd::Dense if self.design.filter_size().is_none() => self.weight_count() <= CHEAP_WEIGHTS,
-            BackEnd::Dense => self.weight_count() <= CHEAP_WEIGHTS && self.plan.nanoseconds <= DEAR_NANOSECONDS,
+            BackEnd::Dense if self.design.is_collapsed && self.design.filter_size().is_none() => {
+                self.weight_count() <= CHEAP_WEIGHTS
+            }
+            BackEnd::Dense => {
+                self.weight_count() <= CHEAP_WEIGHTS && self.plan.evidence_nanoseconds <= DEAR_NANOSECONDS
+            }
             BackEnd::Sparse => self.plan.nanoseconds <= CHEAP_NANOSECONDS,
         }
     }

@@ -4,7 +4,7 @@ use gp_base::threads::map_in_turn;
 use gp_base::{Breakdown, Error};
 use gp_model::internal::Purpose;
 
-use crate::basis::Stage;
+use crate::basis::{FEW_POINTS, Stage};
 use crate::climb::{climb_unless_known, polish};
 use crate::objective::Objective;
 use crate::optimum::Optimum;
@@ -159,8 +159,8 @@ impl Search {
                 starts.push(start);
                 continue;
             };
-            let candidate =
-                model.and_then(|model| self.explore(model, vec![start], 0)).and_then(|climbed| self.mend(climbed));
+            let climbed = model.and_then(|model| climb_elsewhere(model, start, &explored.best));
+            let candidate = climbed.ok().flatten().and_then(|climbed| self.mend(climbed).ok());
             challenger = challenger.into_iter().chain(candidate).max_by(|a, b| a.best.value.total_cmp(&b.best.value));
         }
         explored.add(starts);
@@ -231,8 +231,9 @@ impl Search {
             let review = explored.problem.review_clamped(&explored.best.position, &[])?;
             let Some(revised) = review.revise(Stage::Search)? else { break };
             // An optimum that had to be clamped was an artefact of its basis, and the exact GP may show optima that no
-            // basis did. In either case the search starts afresh.
-            let has_turned_exact = explored.problem.has_basis() && !revised.has_basis();
+            // basis did. In either case the search starts afresh, but not for terms that only join a dear matrix.
+            let had_dear_matrix = explored.problem.matrix_points() > FEW_POINTS;
+            let has_turned_exact = explored.problem.has_basis() && !revised.has_basis() && !had_dear_matrix;
             let mut fresh = if has_turned_exact || review.centre() != explored.best.position { self.starts } else { 0 };
             let (mut starts, tried) = (vec![review.centre().to_vec()], explored.tried.clone());
             // Latent neighbours have no pilots. Where they are dear, only the start at short lengthscales, which a basis
@@ -284,6 +285,14 @@ fn climb_from(problem: &Problem, start: Vec<f64>, known: Option<&Optimum>) -> Re
     let mut objective = problem.rough_objective()?;
     let start = first_value(problem, &mut objective, start)?;
     Ok(climb_unless_known(&mut objective, start, ROUGH, known))
+}
+
+/// The model with the optimum that is reached from `start`, unless that is the one which is `known` on other bases.
+fn climb_elsewhere(problem: Problem, start: Vec<f64>, known: &Optimum) -> Result<Option<Explored>, Error> {
+    problem.announce_climbs(1);
+    let reached = climb_from(&problem, start, Some(known))?;
+    let is_known = (reached.value - known.value).abs() < CLEAR_GAIN && !is_distinct(&reached, known);
+    Ok(if is_known { None } else { Explored::new(problem, vec![reached]) })
 }
 
 /// Where gradients are dear, the first two climbs go ahead, so that the others can stop once they are on the same hill.

@@ -7,7 +7,7 @@ use gp_model::internal::{
 };
 
 /// A gradient with so few points takes a few milliseconds.
-pub(super) const FEW_POINTS: usize = 300;
+pub(crate) const FEW_POINTS: usize = 300;
 
 /// The nanoseconds of a gradient with a dense kernel matrix, over the cube of its points.
 const NANOSECONDS_PER_CUBED_POINT: f64 = 0.04;

@@ -14,6 +14,7 @@ mod report;
 mod review;
 mod revise;
 
+pub(crate) use cost::FEW_POINTS;
 pub(crate) use first::choose_first_bases;
 pub use review::Review;
 pub use revise::Stage;

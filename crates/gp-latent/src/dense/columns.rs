@@ -10,8 +10,11 @@ use gp_hsgp::internal::{SineColumns, SineSeries, SineSurface, Sums};
 use crate::block::{BlockColumns, Shape};
 use crate::prior::PlacedColumns;
 
-/// Rows of a stored block that are weighted at once for a Gram matrix.
+/// Rows of a block that are weighted at once for a Gram matrix.
 const PANEL_ROWS: usize = 256;
+
+/// Against fewer columns than this, it is quicker to project each on some sines than to write those out.
+const FEW_COLUMNS: usize = 6;
 
 /// A variance that is this share of the terms which it is summed from still has about nine digits.
 const LEAST_SHARE_LEFT: f64 = 1e-6;
@@ -47,7 +50,7 @@ pub(crate) struct Scratch {
     sums: Sums,
     column: Vec<f64>,
     unit: Vec<f64>,
-    panel: Vec<f64>,
+    panels: [Vec<f64>; 2],
 }
 
 impl Columns {
@@ -207,6 +210,32 @@ impl Block {
         Self { predictor, series: series.into_iter().scan(weights.start, place).collect(), weights, storage, surface }
     }
 
+    /// Some `rows`, perhaps each times a factor among `scales`. They are written to the `room` unless they are at hand.
+    fn panel<'a>(&'a self, rows: Range<usize>, scales: Option<&[f64]>, room: &'a mut Vec<f64>) -> MatRef<'a, f64> {
+        let (height, width) = (rows.len(), self.weights.len());
+        if let (Storage::Stored(matrix), None) = (&self.storage, scales) {
+            return matrix.subrows(rows.start, height);
+        }
+        room.resize(room.len().max(height * width), 0.0);
+        let panel = &mut room[..height * width];
+        match &self.storage {
+            Storage::Sines(sines) => sines.write_panel(rows, scales, panel),
+            Storage::Stored(matrix) => {
+                for (k, column) in panel.chunks_mut(height).enumerate() {
+                    let entries = matrix.col_as_slice(k)[rows.clone()].iter().zip(scales.unwrap_or_default());
+                    column.iter_mut().zip(entries).for_each(|(out, (entry, scale))| *out = entry * scale);
+                }
+            }
+            Storage::Indicators(of_row) => {
+                panel.fill(0.0);
+                for (i, &k) in of_row[rows].iter().enumerate() {
+                    panel[k * height + i] = scales.map_or(1.0, |scales| scales[i]);
+                }
+            }
+        }
+        MatRef::from_column_major_slice(panel, height, width)
+    }
+
     fn write_column(&self, k: usize, unit: &mut Vec<f64>, out: &mut [f64]) {
         if let Storage::Stored(matrix) = &self.storage {
             return out.copy_from_slice(matrix.col_as_slice(k));
@@ -236,17 +265,14 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
             block.fill(0.0);
             of_target.iter().zip(of_source).zip(curvature).for_each(|((&j, &k), weight)| block[(j, k)] += weight);
         }
-        (Storage::Stored(left), Storage::Stored(right)) => {
+        (Storage::Stored(_) | Storage::Sines(_), _)
+            if matches!(target.storage, Storage::Stored(_)) || source.weights.len() >= FEW_COLUMNS =>
+        {
             block.fill(0.0);
             for (first, curvature) in (0..).step_by(PANEL_ROWS).zip(curvature.chunks(PANEL_ROWS)) {
-                scratch.panel.clear();
-                for k in 0..right.ncols() {
-                    scratch.panel.extend(
-                        right.col_as_slice(k)[first..].iter().zip(curvature).map(|(value, weight)| value * weight),
-                    );
-                }
-                let weighted = MatRef::from_column_major_slice(&scratch.panel, curvature.len(), right.ncols());
-                let left = left.subrows(first, curvature.len()).transpose();
+                let ([of_target, of_source], rows) = (&mut scratch.panels, first..first + curvature.len());
+                let left = target.panel(rows.clone(), None, of_target).transpose();
+                let weighted = source.panel(rows, Some(curvature), of_source);
                 if is_symmetric {
                     multiply_add_lower(block.rb_mut(), 1.0, left, weighted)
                 } else {
@@ -255,6 +281,15 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
             }
             for k in (0..block.ncols()).filter(|_| is_symmetric) {
                 (0..k).for_each(|j| block[(j, k)] = block[(k, j)]);
+            }
+        }
+        (Storage::Indicators(of_row), _) => {
+            block.fill(0.0);
+            for (first, curvature) in (0..).step_by(PANEL_ROWS).zip(curvature.chunks(PANEL_ROWS)) {
+                let weighted = source.panel(first..first + curvature.len(), Some(curvature), &mut scratch.panels[0]);
+                for (k, column) in weighted.col_iter().enumerate() {
+                    of_row[first..].iter().zip(column.iter()).for_each(|(&j, entry)| block[(j, k)] += entry);
+                }
             }
         }
         _ => {
