@@ -14,7 +14,7 @@ use crate::choice::{self, Emulation, LARGEST_ANCHORED_ERROR, Prepared, Usage};
 use crate::diagnostics::FEWEST_DRAWS;
 use crate::draws::Draws;
 use crate::emulated::EmulatedChain;
-use crate::emulator::largest_difference;
+use crate::emulator::{largest_difference, tail_ends};
 use crate::frame::Frame;
 use crate::hamiltonian::USUAL_ACCEPTANCE;
 use crate::joint::JointChain;
@@ -38,8 +38,9 @@ const CAREFUL_ACCEPTANCE: f64 = 0.97;
 /// A few anchors measure an emulator's error to within a fifth or so, so it must then be this far below its limit.
 const CLEARLY_SMALL_ERROR: f64 = 0.75 * LARGEST_ANCHORED_ERROR;
 
-/// A change in the log density of this size is about an emulator's usual error in the tails.
+/// Changes in the log density of these sizes are about an emulator's usual errors in the tails and at their ends.
 const SAME_DENSITY: f64 = 0.3;
+const SAME_TAIL: f64 = 1.0;
 
 /// A sound chain seldom repeats one position for so many draws. The emulator is shown up to so many where one did.
 const LONG_STAY: usize = 16;
@@ -119,7 +120,7 @@ impl Session {
     }
 
     /// Moves to a `revised` model with the emulator that it has, if the two models have nearly the same density at some
-    /// `positions` across the posterior. Otherwise that model is handed back.
+    /// `positions` across the posterior and where its tails end. Otherwise that model is handed back.
     pub fn carry_over(
         &mut self,
         nuts: &Nuts,
@@ -131,9 +132,14 @@ impl Session {
         if self.target.has_convex_rows() || neighbours(&revised) != neighbours(self.target.problem()) {
             return Ok(Some(revised));
         }
-        self.factorisations += 2 * positions.len() as u64;
-        if largest_difference([self.target.problem(), &revised], positions)? > SAME_DENSITY {
-            return Ok(Some(revised));
+        // A tail may have ended only because the earlier bases could not show its lengthscales.
+        let is_lengthscale: Vec<bool> = revised.coordinates().map(|coordinate| coordinate.is_lengthscale).collect();
+        let ends = self.prepared.emulation().map(|own| tail_ends(&own.emulator, |end| is_lengthscale[end / 2]));
+        for (positions, tolerance) in [(positions, SAME_DENSITY), (&ends.unwrap_or_default(), SAME_TAIL)] {
+            self.factorisations += 2 * positions.len() as u64;
+            if largest_difference([self.target.problem(), &revised], positions)? > tolerance {
+                return Ok(Some(revised));
+            }
         }
         self.factorisations += self.prepared.bequeath(nuts, &self.target)?;
         self.target = Target::new(revised, &self.modes[0].centre)?;

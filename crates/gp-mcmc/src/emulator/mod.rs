@@ -16,5 +16,6 @@ mod warp;
 
 pub(crate) use interpolant::MOST_DIMENSIONS;
 pub(crate) use marginal::{largest_difference, marginal_of};
+pub(crate) use tails::ends as tail_ends;
 pub(crate) use training::{Goal, Training};
 pub(crate) use walk::{Emulator, Reach, Walk};

@@ -16,7 +16,7 @@ const MOST_STRIDES: usize = 40;
 const UPHILL_STEPS: usize = 20;
 
 /// There are two ends for each hyperparameter. This returns the positions of those whose number `is_wanted`.
-pub(super) fn ends(emulator: &Emulator, is_wanted: impl Fn(usize) -> bool) -> Vec<Vec<f64>> {
+pub(crate) fn ends(emulator: &Emulator, is_wanted: impl Fn(usize) -> bool) -> Vec<Vec<f64>> {
     let (frame, mut scratch) = (emulator.frame(), Point::zeros(emulator.mode().len()));
     let mut at = |x: Vec<f64>| {
         let mut point = Point { position: x, ..Point::zeros(frame.dimension()) };
