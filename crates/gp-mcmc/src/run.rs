@@ -28,6 +28,9 @@ const LENGTHENINGS: (f64, f64) = (1.4, 2.5);
 /// running on is still the shorter way.
 const POOR_LENGTH: f64 = 3.0;
 
+/// New bases need a new emulator, so they must cut the cost of a gradient to this share.
+const WORTH_A_CHANGE: f64 = 0.8;
+
 /// So many draws of an emulator show the range of each lengthscale well enough to check the bases before sampling.
 const PREVIEW: usize = 400;
 
@@ -66,6 +69,7 @@ pub(crate) fn sample(
         if session.target.is_non_centred()
             && !std::mem::replace(&mut has_left_matrices, true)
             && let Some(revised) = session.target.problem().review(&session.modes[0].centre, &[])?.replace_matrices()?
+            && revised.plan.nanoseconds < WORTH_A_CHANGE * session.target.problem().plan.nanoseconds
         {
             let on_bases = previewed(resume(&session, nuts, revised)?, nuts)?;
             // The tails of the posterior may have asked for far larger bases than its mode did.

@@ -85,6 +85,33 @@ impl Innovations {
         }
     }
 
+    /// Whether each unit is its own root times its own noise, as a kernel matrix's values are.
+    pub fn is_plain(&self) -> bool {
+        self.order.is_none() && self.copies == 1
+    }
+
+    /// For a plain block: writes the curvature along each innovation, from the `curvatures` along the states.
+    pub fn write_curvatures(&self, curvatures: &[f64], out: &mut [f64]) {
+        for (class, weights) in units(&self.classes, &self.runs) {
+            for (j, at) in weights.clone().enumerate() {
+                let column = self.matrices[class.offset + j * (class.size + 1)..].iter();
+                out[at] = column.zip(&curvatures[at..weights.end]).map(|(entry, own)| own * entry * entry).sum();
+            }
+        }
+    }
+
+    /// Carries a gradient `by_out` back through that, between [`Self::backward`] and [`Self::pull_back`].
+    pub fn back_through_curvatures(&mut self, curvatures: &[f64], by_out: &[f64]) {
+        for (class, weights) in units(&self.classes, &self.runs) {
+            for (j, at) in weights.clone().enumerate() {
+                let start = class.offset + j * (class.size + 1);
+                let entries = self.matrices[start..].iter().zip(&curvatures[at..weights.end]);
+                let totals = self.by_matrices[start..].iter_mut();
+                totals.zip(entries).for_each(|(total, (entry, own))| *total += 2.0 * by_out[at] * own * entry);
+            }
+        }
+    }
+
     /// Writes the block's states `x` for this `noise`.
     pub fn forward(&self, noise: &[f64], x: &mut [f64]) {
         match self.order {
@@ -100,7 +127,7 @@ impl Innovations {
                 #[inline(always)]
                 || self.along_chain::<3>(noise, x),
             ),
-            None if self.copies == 1 => {
+            None if self.is_plain() => {
                 for (class, weights) in units(&self.classes, &self.runs) {
                     let (root, x) = (&self.matrices[class.offset..], &mut x[weights.clone()]);
                     x.fill(0.0);
@@ -202,15 +229,9 @@ impl Innovations {
         }
     }
 
-    /// Carries a gradient `by_x` back through [`Self::forward`]. Writes the gradient `by_noise`, and adds to that by the
-    /// parameters.
-    pub fn backward(
-        &mut self,
-        block: &mut Correlated,
-        (noise, x): (&[f64], &[f64]),
-        (by_x, by_noise): (&[f64], &mut [f64]),
-        gradient: &mut [f64],
-    ) {
+    /// Carries a gradient `by_x` back through [`Self::forward`]. Writes the gradient `by_noise`, and keeps that by the
+    /// matrices.
+    pub fn backward(&mut self, (noise, x): (&[f64], &[f64]), by_x: &[f64], by_noise: &mut [f64]) {
         self.by_matrices.fill(0.0);
         match self.order {
             Some(1) => vectorized(
@@ -225,7 +246,7 @@ impl Innovations {
                 #[inline(always)]
                 || self.back_along_chain::<3>((noise, x), by_x, by_noise),
             ),
-            None if self.copies == 1 => {
+            None if self.is_plain() => {
                 for (class, weights) in units(&self.classes, &self.runs) {
                     for (j, at) in weights.clone().enumerate() {
                         let (start, by_x) = (class.offset + j * (class.size + 1), &by_x[at..weights.end]);
@@ -236,6 +257,10 @@ impl Innovations {
             }
             _ => self.back_through_any_units((noise, x), by_x, by_noise),
         }
+    }
+
+    /// Adds what follows from that to the `gradient` by the parameters.
+    pub fn pull_back(&mut self, block: &mut Correlated, gradient: &mut [f64]) {
         for &Class { unit, size, is_linked, offset } in &self.classes {
             let (by_root, by_transition) = self.by_matrices[offset..].split_at_mut(size * size);
             pull_back_root(&self.matrices[offset..][..size * size], by_root, &mut self.covariance.matrix, size);

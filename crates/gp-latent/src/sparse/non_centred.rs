@@ -2,7 +2,8 @@
 //!
 //! Where the rows say little about each local weight, its posterior is close to its prior and far from any Laplace
 //! approximation. A correlated block is then best built from its innovations. An independent weight of scale s and
-//! curvature h is s z/√(1 + s²h), which suits it whether the data are weak or strong. The few dense weights are whitened.
+//! curvature h is s z/√(1 + s²h), which suits it whether the data are weak or strong. The innovations of a kernel matrix
+//! are scaled in the same way. The few dense weights are whitened.
 
 use gp_base::linalg::Singular;
 
@@ -14,12 +15,22 @@ use crate::dense::{PriorGradient, WeightPosterior};
 use crate::prior::{BlockPriors, WeightPrior};
 use crate::quadratic::Quadratic;
 
+/// Only this share of the curvature at the mode counts as h. An sd moves most freely at a half if the rows are normal,
+/// and a skewed likelihood is flatter where a large sd takes the weights. With one or two binary rows in a group, the
+/// whole curvature made an effective draw take over ten times as long.
+const CURVATURE_SHARE: f64 = 0.2;
+
 pub(crate) struct NonCentred<'a> {
     engine: &'a SparseEngine,
     pub priors: BlockPriors,
     innovations: Vec<Innovations>,
-    /// Each independent local weight, with its h.
-    independent: Vec<(usize, f64)>,
+    /// The independent local weights, and the h of every local one.
+    independent: Vec<usize>,
+    curvatures: Vec<f64>,
+    /// For each of those and each innovation: the share of its prior variance that the data leave, and its value in
+    /// prior sds.
+    shares: Vec<f64>,
+    standard: Vec<f64>,
     columns: RowColumns,
     precision: f64,
     dense_prior: WeightPrior,
@@ -46,18 +57,21 @@ impl SparseEngine {
             (&self.priors.current, self.dense_weights.len(), |node: u32| self.nodes.weight[node as usize] as usize);
         let mut curvatures = vec![0.0; all.size()];
         for (&[i, j], value) in self.entries[self.likelihood.clone()].iter().zip(&likelihood.sparse.entries) {
-            curvatures[weight_of(i)] += if i == j { *value } else { 0.0 };
+            curvatures[weight_of(i)] += if i == j { CURVATURE_SHARE * value.max(0.0) } else { 0.0 };
         }
         let independent = self.entries[..self.independent].iter().map(|&[node, _]| weight_of(node));
         let of_dense = |values: &[f64]| self.dense_weights.iter().map(|&j| values[j]).collect();
         let (anchor, gradient) = (of_dense(&likelihood.anchor), of_dense(&likelihood.gradient));
         let roles = self.dense_weights.iter().map(|&j| all.roles[j]).collect();
-        let [unscaled, by_unscaled, by_log_scale] = [(); 3].map(|()| vec![0.0; all.size()]);
+        let [standard, unscaled, by_unscaled, by_log_scale] = [(); 4].map(|()| vec![0.0; all.size()]);
         NonCentred {
             engine: self,
             priors: self.priors.clone(),
             innovations: self.priors.correlated.iter().map(Innovations::new).collect(),
-            independent: independent.map(|j| (j, curvatures[j].max(0.0))).collect(),
+            independent: independent.collect(),
+            curvatures,
+            shares: vec![1.0; all.size()],
+            standard,
             columns: self.training.over_weights(&self.nodes.weight),
             precision: 1.0,
             dense_prior: WeightPrior { roles, ..WeightPrior::standard(size) },
@@ -97,7 +111,18 @@ impl NonCentred<'_> {
     pub fn set_parameters(&mut self, values: &[f64], precision: f64) -> Result<(), Singular> {
         self.priors.set(values);
         self.precision = precision;
-        self.innovations.iter_mut().zip(&mut self.priors.correlated).for_each(|(own, block)| own.update(block));
+        let share = |information: f64| (1.0 + precision * information).recip();
+        for &j in &self.independent {
+            self.shares[j] = share(self.priors.current.scale[j].powi(2) * self.curvatures[j]);
+        }
+        for (innovations, block) in self.innovations.iter_mut().zip(&mut self.priors.correlated) {
+            innovations.update(block);
+            if innovations.is_plain() {
+                let shares = &mut self.shares[block.weights()];
+                innovations.write_curvatures(&self.curvatures[block.weights()], shares);
+                shares.iter_mut().for_each(|own| *own = share(*own));
+            }
+        }
         for (k, &j) in self.engine.dense_weights.iter().enumerate() {
             (self.dense_prior.mean[k], self.dense_prior.scale[k]) =
                 (self.priors.current.mean[j], self.priors.current.scale[j]);
@@ -105,23 +130,19 @@ impl NonCentred<'_> {
         self.dense.update(&self.dense_prior, &self.dense_likelihood, precision)
     }
 
-    /// 1/(1 + s²h) for an independent weight, which is the share of its prior variance that the data leave.
-    fn share(&self, (j, curvature): (usize, f64)) -> f64 {
-        (1.0 + self.precision * self.priors.current.scale[j].powi(2) * curvature).recip()
-    }
-
     /// Writes the `weights` and the `predictors` at `z`, which has an entry for each weight. Returns the logarithm of
     /// the prior density of z.
     pub fn transform(&mut self, z: &[f64], weights: &mut [f64], predictors: &mut [f64]) -> f64 {
-        let mut twice_log_prior = 0.0;
-        for &(j, curvature) in &self.independent {
-            let share = self.share((j, curvature));
-            self.unscaled[j] = share.sqrt() * z[j];
-            twice_log_prior += share.ln() - self.unscaled[j].powi(2);
-        }
+        let mut twice_log_prior = shrink(self.independent.iter().copied(), &self.shares, z, &mut self.unscaled);
         for (innovations, block) in self.innovations.iter().zip(&self.priors.correlated) {
-            innovations.forward(&z[block.weights()], &mut self.unscaled[block.weights()]);
-            twice_log_prior -= gp_base::linalg::squared_norm(&z[block.weights()]);
+            let noise = if innovations.is_plain() {
+                twice_log_prior += shrink(block.weights(), &self.shares, z, &mut self.standard);
+                &self.standard[block.weights()]
+            } else {
+                twice_log_prior -= gp_base::linalg::squared_norm(&z[block.weights()]);
+                &z[block.weights()]
+            };
+            innovations.forward(noise, &mut self.unscaled[block.weights()]);
         }
         weights
             .iter_mut()
@@ -155,19 +176,30 @@ impl NonCentred<'_> {
         for (k, &j) in self.engine.dense_weights.iter().enumerate() {
             (by_z[j], self.by_log_scale[j]) = (by_dense_z[k], self.by_dense_prior.log_scale[k]);
         }
-        for &(j, curvature) in &self.independent {
-            let (share, by_x) = (self.share((j, curvature)), self.by_unscaled[j] - self.unscaled[j]);
-            let through_share = (share - 1.0) * (by_x * self.unscaled[j] + 1.0);
-            by_z[j] = share.sqrt() * by_x;
-            self.by_log_scale[j] += through_share;
-            by_log_precision += 0.5 * through_share;
+        for &j in &self.independent {
+            let by_log_share;
+            (by_z[j], by_log_share) = back_through_shrinking(self.shares[j], self.unscaled[j], self.by_unscaled[j]);
+            self.by_log_scale[j] += 2.0 * (self.shares[j] - 1.0) * by_log_share;
+            by_log_precision += (self.shares[j] - 1.0) * by_log_share;
         }
         gradient.fill(0.0);
         for (innovations, block) in self.innovations.iter_mut().zip(&mut self.priors.correlated) {
-            let own = block.weights();
-            let adjoints = (&self.by_unscaled[own.clone()], &mut by_z[own.clone()]);
-            innovations.backward(block, (&z[own.clone()], &self.unscaled[own.clone()]), adjoints, gradient);
-            by_z[own.clone()].iter_mut().zip(&z[own]).for_each(|(by_z, z)| *by_z -= z);
+            let (own, noise) = (block.weights(), if innovations.is_plain() { &self.standard[..] } else { z });
+            let states = (&noise[own.clone()], &self.unscaled[own.clone()]);
+            innovations.backward(states, &self.by_unscaled[own.clone()], &mut by_z[own.clone()]);
+            if innovations.is_plain() {
+                // The gradient by the states has been used, so its room takes that by the curvatures.
+                for j in own.clone() {
+                    let by_log_share;
+                    (by_z[j], by_log_share) = back_through_shrinking(self.shares[j], noise[j], by_z[j]);
+                    self.by_unscaled[j] = -self.precision * self.shares[j] * by_log_share;
+                    by_log_precision += (self.shares[j] - 1.0) * by_log_share;
+                }
+                innovations.back_through_curvatures(&self.curvatures[own.clone()], &self.by_unscaled[own]);
+            } else {
+                by_z[own.clone()].iter_mut().zip(&z[own]).for_each(|(by_z, z)| *by_z -= z);
+            }
+            innovations.pull_back(block, gradient);
         }
         let by_mean = |j: usize| {
             let k = self.engine.dense_weights.partition_point(|&other| other < j);
@@ -176,4 +208,23 @@ impl NonCentred<'_> {
         self.priors.pull_back(by_mean, &self.by_log_scale, gradient);
         by_log_precision
     }
+}
+
+/// Writes x = z√share at some `places`. Returns twice the log density of those z, if each x is standard normal.
+fn shrink(places: impl Iterator<Item = usize>, shares: &[f64], z: &[f64], x: &mut [f64]) -> f64 {
+    let (mut total, mut product) = (0.0, 1.0);
+    for j in places {
+        x[j] = shares[j].sqrt() * z[j];
+        (total, product) = (total - x[j] * x[j], product * shares[j]);
+        // One logarithm serves as many shares as can be multiplied safely.
+        if product < 1e-100 {
+            (total, product) = (total + product.ln(), 1.0);
+        }
+    }
+    total + product.ln()
+}
+
+/// The derivatives by z and by the logarithm of the `share`, of that log density plus a function with this one `by_x`.
+fn back_through_shrinking(share: f64, x: f64, by_x: f64) -> (f64, f64) {
+    (share.sqrt() * (by_x - x), 0.5 * ((by_x - x) * x + 1.0))
 }
