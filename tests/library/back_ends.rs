@@ -113,6 +113,16 @@ fn point_fits_agree_in_every_family() {
 }
 
 #[test]
+fn several_curves_on_many_rows_agree() {
+    let formula = "count ~ w + gp(x, m=9, c=2) + gp(z, m=7, c=2) + gp(w, m=3, c=2) + (1 | g)";
+    assert_agree(
+        formula,
+        &fixed_pair(&model("poisson", formula, &[]), &simulated(600), Method::Reml, 0),
+        tolerance(formula, false),
+    );
+}
+
+#[test]
 fn gaussian_variants_and_their_scores_agree() {
     for ((predictor, _), seed) in PREDICTORS.into_iter().zip(10..) {
         let plain = gaussian(&format!("y ~ {predictor}"), &[]);

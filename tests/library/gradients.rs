@@ -68,7 +68,7 @@ fn check_purposes(label: &str, model: &Model, purposes: &[Purpose]) {
                 let label = format!("{label}, sampled with {} probes", probes.len());
                 check(&label, &moved(density.dimension()), |position, gradient| density.evaluate(position, gradient));
             }
-            if target.try_non_centred(false) {
+            if target.try_non_centred(true) {
                 let (mut density, label) = (target.density().unwrap(), format!("{label}, non-centred"));
                 check(&label, &moved(density.dimension()), |position, gradient| density.evaluate(position, gradient));
             }

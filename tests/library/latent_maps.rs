@@ -1,6 +1,8 @@
 //! Nearest neighbours among latent values, as any response but a Gaussian one has them, against the exact GP.
 
+use eigenfield::hyper::internal::Problem;
 use eigenfield::model::Random;
+use eigenfield::model::internal::Purpose;
 use eigenfield::prelude::*;
 
 use crate::maps::{FORMULAS, surface, transect};
@@ -106,6 +108,23 @@ fn a_curve_beside_a_map_gives_up_its_chain() {
     let table = table.clone().column("depth", table.numbers("x").unwrap().iter().map(|x| (1e3 * x).fract()));
     let fit = optimize(&poisson("y ~ gp(depth, kernel=matern32) + gp(x, z, kernel=matern12)", "", &[]), &table);
     assert_eq!(fit.terms().iter().map(|term| term.solver()).collect::<Vec<_>>(), [Solver::Hsgp, Solver::Vecchia]);
+}
+
+#[test]
+fn many_inputs_keep_their_kernel_matrix_where_a_map_would_not() {
+    let mut random = Random::new(3, 0);
+    let add = |table: Table, name| table.column(name, (0..400).map(|_| random.uniform()).collect::<Vec<_>>());
+    let table = ["a", "b", "c", "d"].into_iter().fold(counted(400), add);
+    let has_neighbours = |formula: &str| {
+        let problem = Problem::new(&poisson(formula, "", &[]), (&table).into(), Purpose::Sample).unwrap().0;
+        let mut exact = problem.design.clone();
+        exact.set_basis(exact.components.len() - 1, None);
+        problem.training.plan(&exact, Purpose::Sample).unwrap().has_neighbours
+    };
+    assert!(
+        has_neighbours("y ~ 0 + gp(x, z, kernel=matern32)")
+            && !has_neighbours("y ~ 0 + gp(x, z, a, b, c, d, kernel=matern32)")
+    );
 }
 
 #[test]

@@ -265,9 +265,25 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
             block.fill(0.0);
             of_target.iter().zip(of_source).zip(curvature).for_each(|((&j, &k), weight)| block[(j, k)] += weight);
         }
-        (Storage::Stored(_) | Storage::Sines(_), _)
-            if matches!(target.storage, Storage::Stored(_)) || source.weights.len() >= FEW_COLUMNS =>
-        {
+        (Storage::Indicators(of_row), _) => {
+            block.fill(0.0);
+            for (first, curvature) in (0..).step_by(PANEL_ROWS).zip(curvature.chunks(PANEL_ROWS)) {
+                let weighted = source.panel(first..first + curvature.len(), Some(curvature), &mut scratch.panels[0]);
+                for (k, column) in weighted.col_iter().enumerate() {
+                    of_row[first..].iter().zip(column.iter()).for_each(|(&j, entry)| block[(j, k)] += entry);
+                }
+            }
+        }
+        (Storage::Sines(sines), _) if source.weights.len() < FEW_COLUMNS => {
+            scratch.column.resize(curvature.len(), 0.0);
+            for (k, weight) in source.weights.clone().enumerate() {
+                source.write_column(k, &mut scratch.unit, &mut scratch.column);
+                scratch.column.iter_mut().zip(curvature).for_each(|(value, weight)| *value *= weight);
+                let out = &mut out.col_as_slice_mut(weight)[target.weights.clone()];
+                sines.project(&scratch.column, &mut scratch.sums, out);
+            }
+        }
+        _ => {
             block.fill(0.0);
             for (first, curvature) in (0..).step_by(PANEL_ROWS).zip(curvature.chunks(PANEL_ROWS)) {
                 let ([of_target, of_source], rows) = (&mut scratch.panels, first..first + curvature.len());
@@ -283,32 +299,11 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
                 (0..k).for_each(|j| block[(j, k)] = block[(k, j)]);
             }
         }
-        (Storage::Indicators(of_row), _) => {
-            block.fill(0.0);
-            for (first, curvature) in (0..).step_by(PANEL_ROWS).zip(curvature.chunks(PANEL_ROWS)) {
-                let weighted = source.panel(first..first + curvature.len(), Some(curvature), &mut scratch.panels[0]);
-                for (k, column) in weighted.col_iter().enumerate() {
-                    of_row[first..].iter().zip(column.iter()).for_each(|(&j, entry)| block[(j, k)] += entry);
-                }
-            }
-        }
-        _ => {
-            for (k, weight) in source.weights.clone().enumerate() {
-                scratch.column.resize(curvature.len(), 0.0);
-                source.write_column(k, &mut scratch.unit, &mut scratch.column);
-                scratch.column.iter_mut().zip(curvature).for_each(|(value, weight)| *value *= weight);
-                target.storage.project(
-                    &scratch.column,
-                    &mut scratch.sums,
-                    &mut out.col_as_slice_mut(weight)[target.weights.clone()],
-                );
-            }
-        }
     }
 }
 
 impl Storage {
-    /// In a product of two blocks, the one of lower rank is taken column by column.
+    /// In a product of two blocks, the one of lower rank is weighted.
     fn rank(&self) -> u8 {
         match self {
             Self::Stored(_) => 0,
