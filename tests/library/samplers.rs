@@ -100,6 +100,20 @@ fn draws_at_anchors_are_those_of_quadrature() {
     }
 }
 
+/// The data fix only the ratio of a Matérn 1/2 term's variance to its lengthscale, so a narrow ridge runs on from the mode
+/// to lengthscales a hundred times as long. In 12,000 draws of the joint sampler, 17% lay beyond 1,000 days.
+#[test]
+fn draws_at_anchors_follow_a_long_and_narrow_ridge_whatever_the_seed() {
+    let table = read_csv(concat!(env!("CARGO_MANIFEST_DIR"), "/data/co2.csv")).unwrap();
+    let model = gaussian("co2 ~ gp(date) + periodic(date, period=365.25) + gp(date, kernel=matern12, name=short)", &[]);
+    for seed in 0..6 {
+        let fit = Nuts::new().seed(seed).sample(&model, &table).unwrap();
+        assert!(fit.emulator_error().is_some(), "{}", fit.summary());
+        let beyond = fit.draws("short.lengthscale").unwrap().iter().filter(|&&days| days > 1000.0).count();
+        assert_close(beyond as f64 / 4000.0, 0.17, 0.06);
+    }
+}
+
 #[test]
 fn a_fit_from_anchors_is_saved_scored_exported_and_stopped() {
     let ((model, table), nuts) = (dear(), Nuts::new().seed(3));

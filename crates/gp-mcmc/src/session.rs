@@ -135,7 +135,8 @@ impl Session {
         // A tail may have ended only because the earlier bases could not show its lengthscales.
         let is_lengthscale: Vec<bool> = revised.coordinates().map(|coordinate| coordinate.is_lengthscale).collect();
         let ends = self.prepared.emulation().map(|own| tail_ends(&own.emulator, |end| is_lengthscale[end / 2]));
-        for (positions, tolerance) in [(positions, SAME_DENSITY), (&ends.unwrap_or_default(), SAME_TAIL)] {
+        let ends: Vec<Vec<f64>> = ends.into_iter().flatten().map(|end| end.position).collect();
+        for (positions, tolerance) in [(positions, SAME_DENSITY), (&ends, SAME_TAIL)] {
             self.factorisations += 2 * positions.len() as u64;
             if largest_difference([self.target.problem(), &revised], positions)? > tolerance {
                 return Ok(Some(revised));

@@ -52,11 +52,18 @@ impl Surrogate {
         let mut memory = [[0.0; MOST_DIMENSIONS]; 3];
         let [warped, derivatives, by_warped] = memory.each_mut().map(|memory| &mut memory[..position.len()]);
         position.iter().enumerate().for_each(|(k, &x)| (warped[k], derivatives[k]) = self.warp.apply(k, x));
-        let mut value = self.likelihood.evaluate(warped, by_warped) + (self.prior)(position, gradient);
-        for (k, &(lowest, highest)) in self.bounds.iter().enumerate() {
-            let (excess, sd) = (position[k] - position[k].clamp(lowest, highest), FALL_OFF * (highest - lowest));
-            value -= 0.5 * (excess / sd).powi(2);
-            gradient[k] += derivatives[k] * by_warped[k] - excess / (sd * sd);
+        let value = self.likelihood.evaluate(warped, by_warped) + (self.prior)(position, gradient);
+        (0..position.len()).for_each(|k| gradient[k] += derivatives[k] * by_warped[k]);
+        value + self.fall_off(1.0, position, gradient)
+    }
+
+    /// So many `times` the change in the log density that lying beyond the last points brings. Adds to the `gradient`.
+    pub fn fall_off(&self, times: f64, position: &[f64], gradient: &mut [f64]) -> f64 {
+        let mut value = 0.0;
+        for ((x, gradient), &(lowest, highest)) in position.iter().zip(gradient).zip(&self.bounds) {
+            let (excess, sd) = (x - x.clamp(lowest, highest), FALL_OFF * (highest - lowest));
+            value -= 0.5 * times * (excess / sd).powi(2);
+            *gradient -= times * excess / (sd * sd);
         }
         value
     }

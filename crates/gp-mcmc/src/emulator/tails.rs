@@ -2,7 +2,8 @@
 //!
 //! Draws from an emulator cannot show mass that it lacks, as they never go there. So the ridge of the density is
 //! followed outwards along each hyperparameter, until the emulator has dropped well below its mode. If the true density
-//! is much higher there, the tail goes on.
+//! is much higher there, the tail goes on. It also goes on if the emulator has only lost a narrow ridge, which shows once
+//! it has been given the true gradient there.
 
 use super::walk::Emulator;
 use crate::hamiltonian::Point;
@@ -15,37 +16,65 @@ const STRIDE: f64 = 0.4;
 const MOST_STRIDES: usize = 40;
 const UPHILL_STEPS: usize = 20;
 
-/// There are two ends for each hyperparameter. This returns the positions of those whose number `is_wanted`.
-pub(crate) fn ends(emulator: &Emulator, is_wanted: impl Fn(usize) -> bool) -> Vec<Vec<f64>> {
-    let (frame, mut scratch) = (emulator.frame(), Point::zeros(emulator.mode().len()));
-    let mut at = |x: Vec<f64>| {
-        let mut point = Point { position: x, ..Point::zeros(frame.dimension()) };
-        point.log_density =
-            emulator.evaluate_framed(&point.position, &mut point.gradient, &mut scratch) / emulator.power;
-        point
-    };
-    let mut x = emulator.mode().to_vec();
-    frame.standardise(emulator.mode(), &mut x);
-    let (mode, mut ends) = (at(x), Vec::new());
-    for (_, direction) in frame.directions().enumerate().filter(|&(end, _)| is_wanted(end)) {
+/// An emulator falls off steeply beyond its last points, so its tails would creep outwards by a fraction of an sd at each
+/// check. Only this share of that fall is kept while a ridge is followed. With much less, it leads into invented mass.
+const KEPT_FALL_OFF: f64 = 0.3;
+
+/// The place where a tail is claimed to end.
+pub(crate) struct End {
+    /// There are two for each hyperparameter: the lower, and then the upper.
+    pub number: usize,
+    pub position: Vec<f64>,
+    pub log_density: f64,
+}
+
+/// The ends whose number `is_wanted`.
+pub(crate) fn ends(emulator: &Emulator, is_wanted: impl Fn(usize) -> bool) -> Vec<End> {
+    let mode = at(emulator, standardised(emulator, emulator.mode()));
+    let level = mode.log_density - DROP;
+    let follow = |(number, direction): (usize, Vec<f64>)| {
         let (mut point, mut stride) = (mode.clone(), direction.iter().map(|entry| STRIDE * entry).collect::<Vec<_>>());
         for _ in 0..MOST_STRIDES {
-            let next = climb_across(&direction, add(&point.position, 1.0, &stride), &mut at);
+            let next = climb_across(emulator, &direction, add(&point.position, 1.0, &stride));
             stride = add(&next.position, -1.0, &point.position);
-            let room = point.log_density - (mode.log_density - DROP);
-            if next.log_density.is_nan() || next.log_density < mode.log_density - DROP {
+            if next.log_density.is_nan() || next.log_density < level {
                 // The last stride is cut short where a straight line would cross that level.
-                let share = (room / (point.log_density - next.log_density)).min(1.0);
-                point.position = add(&point.position, share, &stride);
+                let share = ((point.log_density - level) / (point.log_density - next.log_density)).min(1.0);
+                point = at(emulator, add(&point.position, share, &stride));
                 break;
             }
             point = next;
         }
         let mut position = point.position.clone();
-        frame.place(&point.position, &mut position);
-        ends.push(position);
+        emulator.frame().place(&point.position, &mut position);
+        End { number, position, log_density: point.log_density }
+    };
+    emulator.frame().directions().enumerate().filter(|&(number, _)| is_wanted(number)).map(follow).collect()
+}
+
+impl End {
+    /// How far the ridge of a `later` emulator lies above this place, at the same value of the tail's hyperparameter.
+    pub fn rise(&self, later: &Emulator) -> f64 {
+        let x = standardised(later, &self.position);
+        let ridge = later.frame().directions().nth(self.number).map(|along| climb_across(later, &along, x.clone()));
+        ridge.map_or(0.0, |ridge| (ridge.log_density - at(later, x).log_density).max(0.0))
     }
-    ends
+}
+
+fn standardised(emulator: &Emulator, position: &[f64]) -> Vec<f64> {
+    let mut x = position.to_vec();
+    emulator.frame().standardise(position, &mut x);
+    x
+}
+
+/// The density whose ridges are followed, at the coordinates `x` of the emulator's frame.
+fn at(emulator: &Emulator, x: Vec<f64>) -> Point {
+    let [mut position, mut by_position, mut gradient] = [(); 3].map(|()| x.clone());
+    emulator.frame().place(&x, &mut position);
+    let log_density = emulator.surrogate.evaluate(&position, &mut by_position)
+        + emulator.surrogate.fall_off(KEPT_FALL_OFF - 1.0, &position, &mut by_position);
+    emulator.frame().pull_back(&by_position, &mut gradient);
+    Point { position: x, log_density, gradient }
 }
 
 fn add(x: &[f64], scale: f64, step: &[f64]) -> Vec<f64> {
@@ -53,11 +82,11 @@ fn add(x: &[f64], scale: f64, step: &[f64]) -> Vec<f64> {
 }
 
 /// Gradient ascent from `x`, at right angles to a unit `direction`.
-fn climb_across(direction: &[f64], x: Vec<f64>, at: &mut impl FnMut(Vec<f64>) -> Point) -> Point {
-    let (mut point, mut rate) = (at(x), 0.3);
+fn climb_across(emulator: &Emulator, direction: &[f64], x: Vec<f64>) -> Point {
+    let (mut point, mut rate) = (at(emulator, x), 0.3);
     for _ in 0..UPHILL_STEPS {
         let along: f64 = point.gradient.iter().zip(direction).map(|(gradient, entry)| gradient * entry).sum();
-        let trial = at(add(&point.position, rate, &add(&point.gradient, -along, direction)));
+        let trial = at(emulator, add(&point.position, rate, &add(&point.gradient, -along, direction)));
         if trial.log_density > point.log_density {
             (point, rate) = (trial, 1.5 * rate);
         } else {

@@ -9,13 +9,16 @@ use gp_base::{Error, Random};
 
 use super::marginal::{Evaluator, Marginal};
 use super::surrogate::Surrogate;
-use super::tails;
+use super::tails::{self, End};
 use super::walk::Emulator;
 use crate::frame::Frame;
 use crate::hamiltonian::Point;
 
 const EXPLORING_POWER: f64 = 0.5;
 const MOST_ROUNDS: usize = 12;
+
+/// A round that only follows tails adds a point or two, and a long ridge can take a dozen of them.
+const MOST_TAIL_ROUNDS: usize = 20;
 
 /// A round needs so many draws to measure the error. Where a point takes more nanoseconds than the second, the rows are so
 /// many that the density is close to normal, and half as many serve.
@@ -73,8 +76,10 @@ pub(crate) struct Training {
     rounds: usize,
     /// The sd of the emulator's error in the last round, under the posterior.
     pub error: f64,
-    /// The true log density less the emulated one at the end of each tail, when that was last checked.
+    /// The true ridge's log density less the emulated one at the end of each tail, when that was last checked.
     tail_errors: Vec<f64>,
+    /// The ends that no emulator has yet gone through, with the true log density at each.
+    new_ends: Vec<(End, f64)>,
     pub evaluations: u64,
 }
 
@@ -91,6 +96,7 @@ impl Training {
             rounds: 0,
             error: f64::INFINITY,
             tail_errors: Vec::new(),
+            new_ends: Vec::new(),
             evaluations: 0,
         };
         training.begin_again(marginal)?;
@@ -99,7 +105,8 @@ impl Training {
 
     /// The same, once it has forgotten any points that it had.
     pub fn begin_again(&mut self, marginal: &dyn Marginal) -> Result<(), Error> {
-        (self.points, self.tail_errors, self.rounds, self.error) = (Vec::new(), Vec::new(), 0, f64::INFINITY);
+        (self.points, self.new_ends, self.rounds, self.error) = (Vec::new(), Vec::new(), 0, f64::INFINITY);
+        self.tail_errors = vec![0.0; 2 * self.spread.dimension()];
         self.add(marginal, self.modes.iter().map(|mode| mode.centre.clone()).collect())?;
         let mut around: Vec<Vec<f64>> = self.spread.tails(NORMAL_END).collect();
         for mode in self.modes.iter().flat_map(|mode| std::iter::repeat_n(mode, 2 * mode.dimension())) {
@@ -115,48 +122,64 @@ impl Training {
     /// Adds points until the `goal` is reached, or no more can be afforded. There is no emulator if they cannot be
     /// interpolated.
     pub fn refine(&mut self, marginal: &dyn Marginal, mut goal: Goal) -> Result<Option<Emulator>, Error> {
-        let dimension = self.spread.dimension();
-        // Interpolating may cost as much as a thousand evaluations.
-        let most_equations = (1e3 * marginal.point_nanoseconds() / OF_CUBED_EQUATION).cbrt().min(MOST_EQUATIONS);
-        let has_room = |this: &Self| this.equations() < most_equations;
-        if dimension == 0 {
+        if self.spread.dimension() == 0 {
             self.error = 0.0;
         }
-        while self.error > goal.wanted && self.rounds < MOST_ROUNDS && has_room(self) {
-            if self.error <= goal.needed {
-                goal.nanoseconds -= self.round_nanoseconds(marginal);
-                if goal.nanoseconds < 0.0 {
-                    break;
+        let mut tail_rounds = 0;
+        loop {
+            while self.error > goal.wanted && self.affords_round(marginal) {
+                if self.error <= goal.needed {
+                    goal.nanoseconds -= self.round_nanoseconds(marginal);
+                    if goal.nanoseconds < 0.0 {
+                        break;
+                    }
+                }
+                if !self.explore(marginal)? {
+                    return Ok(None);
                 }
             }
-            let Some((emulator, draws)) = self.survey(marginal, EXPLORING_POWER) else { return Ok(None) };
-            let count = self.round_size(marginal);
-            let mut positions: Vec<Vec<f64>> = (0..count).map(|k| draws[k * draws.len() / count].clone()).collect();
-            positions.dedup();
-            let drawn = positions.len();
-            // A tail that ended where a fair emulator said needs no second look.
-            let is_open = |error: &f64| self.error > FAIR_ERROR || error.abs() > FAIR_ERROR;
-            let open: Vec<bool> = (0..2 * dimension).map(|end| self.tail_errors.get(end).is_none_or(is_open)).collect();
-            positions.extend(tails::ends(&emulator, |end| open[end]));
-            let (emulated, true_values) = self.compare(marginal, &emulator, positions)?;
-            self.error = weighted_error(&true_values[..drawn], &emulated[..drawn]);
-            self.note_tails(&open, &true_values[drawn..], &emulated[drawn..]);
-            (self.spread, self.rounds) = (emulator.frame().clone(), self.rounds + 1);
+            let Some((mut emulator, _)) = self.survey(marginal, 1.0) else { return Ok(None) };
+            let before = tail_rounds;
+            while self.tail_error() > TAIL_TOLERANCE && tail_rounds < MOST_TAIL_ROUNDS && self.has_room(marginal) {
+                let ends = tails::ends(&emulator, |end| self.tail_errors[end] > TAIL_TOLERANCE);
+                self.add_with_ends(marginal, Vec::new(), ends)?;
+                let Some(surrogate) = self.surrogate(marginal) else { return Ok(None) };
+                (emulator, tail_rounds) = (emulator.with_surrogate(surrogate), tail_rounds + 1);
+                self.judge_tails(&emulator);
+            }
+            if tail_rounds - before <= 2 {
+                return Ok(Some(emulator));
+            }
+            // A tail that went on and on holds mass that neither the frame nor the measured error has seen.
+            if self.affords_round(marginal) && !self.explore(marginal)? {
+                return Ok(None);
+            }
         }
-        let Some((mut emulator, _)) = self.survey(marginal, 1.0) else { return Ok(None) };
-        let mut tail_rounds = 0;
-        while self.tail_error() > TAIL_TOLERANCE && tail_rounds < MOST_ROUNDS && has_room(self) {
-            let open: Vec<bool> = self.tail_errors.iter().map(|&error| error > TAIL_TOLERANCE).collect();
-            let (emulated, true_values) = self.compare(marginal, &emulator, tails::ends(&emulator, |end| open[end]))?;
-            self.note_tails(&open, &true_values, &emulated);
-            let Some(surrogate) = self.surrogate(marginal) else { return Ok(None) };
-            (emulator, tail_rounds) = (emulator.with_surrogate(surrogate), tail_rounds + 1);
-        }
-        // A tail that went on and on holds mass that the frame has yet to see.
-        if tail_rounds > 2 {
-            return Ok(self.survey(marginal, 1.0).map(|(emulator, _)| emulator));
-        }
-        Ok(Some(emulator))
+    }
+
+    /// One round, which adds exploring draws and the ends of open tails. Says whether there was an emulator to draw from.
+    fn explore(&mut self, marginal: &dyn Marginal) -> Result<bool, Error> {
+        let Some((emulator, draws)) = self.survey(marginal, EXPLORING_POWER) else { return Ok(false) };
+        let count = self.round_size(marginal);
+        let mut positions: Vec<Vec<f64>> = (0..count).map(|k| draws[k * draws.len() / count].clone()).collect();
+        positions.dedup();
+        let emulated: Vec<f64> =
+            positions.iter().map(|position| emulator.log_density(position) / emulator.power).collect();
+        // A tail that ended where a fair emulator said needs no second look.
+        let is_open = |end: usize| self.error > FAIR_ERROR || self.tail_errors[end].abs() > FAIR_ERROR;
+        let true_values = self.add_with_ends(marginal, positions, tails::ends(&emulator, is_open))?;
+        self.error = weighted_error(&true_values, &emulated);
+        (self.spread, self.rounds) = (emulator.frame().clone(), self.rounds + 1);
+        Ok(true)
+    }
+
+    fn affords_round(&self, marginal: &dyn Marginal) -> bool {
+        self.rounds < MOST_ROUNDS && self.has_room(marginal)
+    }
+
+    /// Interpolating may cost as much as a thousand evaluations.
+    fn has_room(&self, marginal: &dyn Marginal) -> bool {
+        self.equations() < (1e3 * marginal.point_nanoseconds() / OF_CUBED_EQUATION).cbrt().min(MOST_EQUATIONS)
     }
 
     /// The values and the derivatives that are interpolated.
@@ -174,11 +197,25 @@ impl Training {
         self.round_size(marginal) as f64 * marginal.point_nanoseconds() + OF_CUBED_EQUATION * self.equations().powi(3)
     }
 
-    /// Keeps the errors at the ends of the tails that were `checked`.
-    fn note_tails(&mut self, checked: &[bool], true_values: &[f64], emulated: &[f64]) {
-        self.tail_errors.resize(checked.len(), 0.0);
-        let errors = self.tail_errors.iter_mut().zip(checked).filter(|(_, is_checked)| **is_checked);
-        errors.zip(true_values.iter().zip(emulated)).for_each(|((error, _), (a, b))| *error = a - b);
+    /// Adds some `positions` and the `ends` of some tails, and returns the log density at each of the positions.
+    fn add_with_ends(
+        &mut self,
+        marginal: &dyn Marginal,
+        mut positions: Vec<Vec<f64>>,
+        ends: Vec<End>,
+    ) -> Result<Vec<f64>, Error> {
+        let count = positions.len();
+        positions.extend(ends.iter().map(|end| end.position.clone()));
+        let mut true_values = self.add(marginal, positions)?;
+        self.new_ends = ends.into_iter().zip(true_values.split_off(count)).collect();
+        Ok(true_values)
+    }
+
+    /// Finds the errors at the new ends, by an `emulator` that goes through them.
+    fn judge_tails(&mut self, emulator: &Emulator) {
+        for (end, true_value) in self.new_ends.drain(..) {
+            self.tail_errors[end.number] = true_value + end.rise(emulator) - end.log_density;
+        }
     }
 
     /// Adds `positions` at which the emulator is suspect, and has the next refinement check it again.
@@ -193,23 +230,15 @@ impl Training {
         self.tail_errors.iter().copied().fold(0.0, f64::max)
     }
 
-    /// Adds some `positions`, and returns the `emulator`'s log densities there and the true ones.
-    fn compare(
-        &mut self,
-        marginal: &dyn Marginal,
-        emulator: &Emulator,
-        positions: Vec<Vec<f64>>,
-    ) -> Result<(Vec<f64>, Vec<f64>), Error> {
-        let emulated = positions.iter().map(|position| emulator.log_density(position) / emulator.power).collect();
-        Ok((emulated, self.add(marginal, positions)?))
-    }
-
     fn surrogate(&self, marginal: &dyn Marginal) -> Option<Surrogate> {
         Surrogate::new(marginal.prior(), &marginal.pairs(), &self.modes[0].centre, &self.points)
     }
 
     fn survey(&mut self, marginal: &dyn Marginal, power: f64) -> Option<(Emulator, Vec<Vec<f64>>)> {
-        Some(Emulator::survey(self.surrogate(marginal)?, power, (&self.spread, &self.modes), &mut self.random))
+        let surveyed =
+            Emulator::survey(self.surrogate(marginal)?, power, (&self.spread, &self.modes), &mut self.random);
+        self.judge_tails(&surveyed.0);
+        Some(surveyed)
     }
 
     /// Adds a point at or near each of the `positions`, and returns the log density at each.

@@ -24,7 +24,7 @@ const SURVEY_STEPS: [usize; 3] = [40, 80, 160];
 
 /// An emulated density, with what a chain needs in order to move on it.
 pub(crate) struct Emulator {
-    surrogate: Surrogate,
+    pub(super) surrogate: Surrogate,
     /// The density is raised to this power, and then multiplied by exp(`tilt` · position).
     pub(super) power: f64,
     pub tilt: Vec<f64>,
