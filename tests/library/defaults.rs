@@ -209,3 +209,15 @@ fn a_basis_is_checked_again_where_the_final_climb_ends() {
     assert!(!codes(automatic.warnings()).contains(&"basis_capped"), "{}", automatic.summary());
     assert_close(automatic.log_evidence(), ample.log_evidence(), 0.1);
 }
+
+/// This likelihood has optima at lengthscales of 245 and 549 days, and a long step from below lands on the lower one's hill.
+#[test]
+fn an_optimum_between_a_short_start_and_the_known_one_is_found() {
+    let table = read_csv(concat!(env!("CARGO_MANIFEST_DIR"), "/data/co2.csv")).unwrap();
+    let model = gaussian("co2 ~ gp(date) + periodic(date, period=365.25)", &[]);
+    let found = optimize(&model, &table).log_evidence();
+    for days in [180.0, 245.0, 340.0, 549.0] {
+        let profiled = optimize(&model.clone().fix("gp1.lengthscale", days), &table).log_evidence();
+        assert!(found > profiled - 0.2, "{found} against {profiled} at {days}");
+    }
+}

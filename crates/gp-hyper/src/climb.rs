@@ -17,6 +17,13 @@ const MAX_NEWTON_ROUNDS: usize = 5;
 const MEMORY: usize = 12;
 const MAX_ITERATIONS: u64 = 150;
 
+/// The furthest that one step moves any coordinate: a factor of 7 in a positive parameter.
+const LONGEST_STEP: f64 = 2.0;
+
+/// A further start is there to find what lies between it and a known optimum, which a long step would stride over. So a
+/// step covers no more than the first of these shares of that distance, unless that is less than the second.
+const CAREFUL_STEP: (f64, f64) = (1.0 / 3.0, 0.3);
+
 /// L-BFGS starts afresh when its memory has led it astray, as after a capped step.
 const MAX_RESTARTS: usize = 4;
 
@@ -103,6 +110,11 @@ pub(crate) fn climb_unless_known(
         Err(reached) => reached,
     };
     let scales = objective.problem.step_scales();
+    let distance = |known: &Optimum| {
+        known.position.iter().zip(&start.position).map(|(to, from)| (to - from).abs()).fold(0.0, f64::max)
+    };
+    let longest_step =
+        known.map_or(LONGEST_STEP, |known| (CAREFUL_STEP.0 * distance(known)).clamp(CAREFUL_STEP.1, LONGEST_STEP));
     let cache = RefCell::new(Cache { objective, last: start.clone(), best: start, known });
     for _ in 0..MAX_RESTARTS {
         let from = cache.borrow().best.clone();
@@ -111,7 +123,9 @@ pub(crate) fn climb_unless_known(
                 .configure(|state| state.param(vec![0.0; scales.len()]).max_iters(MAX_ITERATIONS))
                 .run()
         };
-        let outcome = LBFGS::new(CappedWolfe::new(scales.clone()), MEMORY).with_tolerance_cost(tolerance).and_then(run);
+        let outcome = LBFGS::new(CappedWolfe::new(scales.clone(), longest_step), MEMORY)
+            .with_tolerance_cost(tolerance)
+            .and_then(run);
         let has_converged = outcome.is_ok_and(|outcome| {
             outcome.state.termination_status == TerminationStatus::Terminated(TerminationReason::SolverConverged)
         });

@@ -6,8 +6,6 @@ use argmin::core::{
 };
 use argmin_math::{ArgminDot, ArgminScaledAdd};
 
-/// The furthest that one step moves any coordinate: a factor of 7 in a positive parameter.
-const LONGEST_STEP: f64 = 2.0;
 const MAX_TRIALS: usize = 25;
 /// The constants c₁ and c₂ of the Wolfe conditions, at their usual values for a quasi-Newton method.
 const SUFFICIENT_DECREASE: f64 = 1e-4;
@@ -19,12 +17,14 @@ type Iterate = IterState<Vec<f64>, Vec<f64>, (), (), (), f64>;
 pub(crate) struct CappedWolfe {
     /// How far each coordinate moves for a unit of the search's own.
     scales: Vec<f64>,
+    /// The furthest that one step moves any coordinate.
+    longest_step: f64,
     direction: Vec<f64>,
 }
 
 impl CappedWolfe {
-    pub fn new(scales: Vec<f64>) -> Self {
-        Self { scales, direction: Vec::new() }
+    pub fn new(scales: Vec<f64>, longest_step: f64) -> Self {
+        Self { scales, longest_step, direction: Vec::new() }
     }
 }
 
@@ -53,7 +53,7 @@ where
             return Err(Error::msg("the direction does not descend"));
         }
         let moves = self.direction.iter().zip(&self.scales).map(|(entry, scale)| (scale * entry).abs());
-        let longest = LONGEST_STEP / moves.fold(0.0, f64::max);
+        let longest = self.longest_step / moves.fold(0.0, f64::max);
         let (mut short, mut long, mut step, mut accepted) = (0.0, f64::INFINITY, longest.min(1.0), None);
         for _ in 0..MAX_TRIALS {
             let trial: Vec<f64> = origin.scaled_add(&step, &self.direction);

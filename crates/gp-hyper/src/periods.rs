@@ -41,6 +41,7 @@ impl Problem {
         let (mut starts, typical) = (Vec::new(), self.coordinates.values(&self.start(0, 0)));
         let evaluate = |position: Vec<f64>| Optimum::at(&mut self.rough_objective().ok()?, position).ok();
         for sought @ Sought { cycle, term, .. } in self.sought() {
+            self.announce_climbs(CLIMBS);
             let try_period = |period: f64| {
                 let mut moved = position.clone();
                 // A term that was fitted at a wrong period has shrunk to nothing, and would not show the right one.

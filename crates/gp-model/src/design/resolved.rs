@@ -225,7 +225,7 @@ impl Design {
     pub fn too_rough(&self, variable: usize) -> Error {
         Error::column(
             &self.variables[variable].column,
-            "has a kernel so rough that the process has no derivative by it",
+            "has a kernel so rough that the process has no derivative by it; only a term with a smoother kernel has one",
         )
     }
 
