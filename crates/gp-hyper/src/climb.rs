@@ -21,8 +21,11 @@ const MAX_ITERATIONS: u64 = 150;
 const LONGEST_STEP: f64 = 2.0;
 
 /// A further start is there to find what lies between it and a known optimum, which a long step would stride over. So a
-/// step covers no more than the first of these shares of that distance, unless that is less than the second.
-const CAREFUL_STEP: (f64, f64) = (1.0 / 3.0, 0.3);
+/// step covers no more than this share of that distance.
+const SHARE_OF_DISTANCE: f64 = 1.0 / 3.0;
+
+/// Optima that are closer than this count as one, so a shorter step would find nothing more.
+const CAREFUL_STEP: f64 = 0.3;
 
 /// L-BFGS starts afresh when its memory has led it astray, as after a capped step.
 const MAX_RESTARTS: usize = 4;
@@ -114,7 +117,7 @@ pub(crate) fn climb_unless_known(
         known.position.iter().zip(&start.position).map(|(to, from)| (to - from).abs()).fold(0.0, f64::max)
     };
     let longest_step =
-        known.map_or(LONGEST_STEP, |known| (CAREFUL_STEP.0 * distance(known)).clamp(CAREFUL_STEP.1, LONGEST_STEP));
+        known.map_or(LONGEST_STEP, |known| (SHARE_OF_DISTANCE * distance(known)).clamp(CAREFUL_STEP, LONGEST_STEP));
     let cache = RefCell::new(Cache { objective, last: start.clone(), best: start, known });
     for _ in 0..MAX_RESTARTS {
         let from = cache.borrow().best.clone();

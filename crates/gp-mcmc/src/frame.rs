@@ -59,6 +59,13 @@ impl Frame {
         }
     }
 
+    /// The same in a new vector.
+    pub fn standardised(&self, position: &[f64]) -> Vec<f64> {
+        let mut x = position.to_vec();
+        self.standardise(position, &mut x);
+        x
+    }
+
     /// Turns a gradient `by_position` into that `by_x`.
     pub fn pull_back(&self, by_position: &[f64], by_x: &mut [f64]) {
         by_x.copy_from_slice(by_position);

@@ -102,8 +102,8 @@ impl Interpolant {
 
     /// A point's stored coordinates, and what the process must add to its mean there: the gradient, and then the value.
     fn residual(&self, point: &Point) -> (Vec<f64>, Vec<f64>) {
-        let [mut x, mut residual, mut of_mean] = [(); 3].map(|()| vec![0.0; point.position.len()]);
-        self.frame.standardise(&point.position, &mut x);
+        let x = self.frame.standardised(&point.position);
+        let [mut residual, mut of_mean] = [(); 2].map(|()| vec![0.0; x.len()]);
         self.frame.pull_back(&point.gradient, &mut residual);
         let (value, factor) = self.compress(self.top - point.log_density);
         let mean = self.mean(&point.position, &x, &mut of_mean);

@@ -30,7 +30,7 @@ pub(crate) struct End {
 
 /// The ends whose number `is_wanted`.
 pub(crate) fn ends(emulator: &Emulator, is_wanted: impl Fn(usize) -> bool) -> Vec<End> {
-    let mode = at(emulator, standardised(emulator, emulator.mode()));
+    let mode = at(emulator, emulator.frame().standardised(emulator.mode()));
     let level = mode.log_density - DROP;
     let follow = |(number, direction): (usize, Vec<f64>)| {
         let (mut point, mut stride) = (mode.clone(), direction.iter().map(|entry| STRIDE * entry).collect::<Vec<_>>());
@@ -55,16 +55,10 @@ pub(crate) fn ends(emulator: &Emulator, is_wanted: impl Fn(usize) -> bool) -> Ve
 impl End {
     /// How far the ridge of a `later` emulator lies above this place, at the same value of the tail's hyperparameter.
     pub fn rise(&self, later: &Emulator) -> f64 {
-        let x = standardised(later, &self.position);
+        let x = later.frame().standardised(&self.position);
         let ridge = later.frame().directions().nth(self.number).map(|along| climb_across(later, &along, x.clone()));
         ridge.map_or(0.0, |ridge| (ridge.log_density - at(later, x).log_density).max(0.0))
     }
-}
-
-fn standardised(emulator: &Emulator, position: &[f64]) -> Vec<f64> {
-    let mut x = position.to_vec();
-    emulator.frame().standardise(position, &mut x);
-    x
 }
 
 /// The density whose ridges are followed, at the coordinates `x` of the emulator's frame.

@@ -54,10 +54,14 @@ impl Marginal for Known {
 
 /// From round `modes`, each a centre and an sd.
 fn emulate(density: &Known, modes: &[(&[f64], f64)]) -> Emulator {
+    emulate_with_seed(density, modes, 1)
+}
+
+fn emulate_with_seed(density: &Known, modes: &[(&[f64], f64)], seed: u64) -> Emulator {
     let frame = |&(centre, sd): &(&[f64], f64)| {
         Frame::new(centre.to_vec(), sd * faer::Mat::<f64>::identity(centre.len(), centre.len()))
     };
-    let train = || Training::begin(density, modes.iter().map(frame).collect(), 1)?.refine(density, Goal::only(0.1));
+    let train = || Training::begin(density, modes.iter().map(frame).collect(), seed)?.refine(density, Goal::only(0.1));
     with_threads(None, 2, train).unwrap().unwrap().unwrap()
 }
 
@@ -152,15 +156,13 @@ fn a_sum_of_parts_is_met_far_more_closely_by_its_pairs() {
 
 #[test]
 fn a_sum_of_bent_parts_has_its_moments_whatever_the_seed() {
-    // A gentler bend than the one above, on which training ends with an error too large for its draws to be kept.
+    // Training on `BENT_PARTS` ends with an error too large for its draws to be kept, so this bend is gentler.
     let parts = Known(
         |x| x.chunks(2).map(|pair| -0.5 * pair[0].powi(2) - (pair[1] - pair[0].tanh()).powi(2)).sum(),
         BENT_PARTS.1,
     );
     for seed in 0..3 {
-        let modes = vec![Frame::new(vec![0.0; 8], faer::Mat::identity(8, 8))];
-        let train = || Training::begin(&parts, modes, seed)?.refine(&parts, Goal::only(0.1));
-        let emulator = with_threads(None, 2, train).unwrap().unwrap().unwrap();
+        let emulator = emulate_with_seed(&parts, &[(&[0.0; 8], 1.0)], seed);
         assert_mean(&emulator, |x| (x[5] - x[4].tanh()).powi(2), 0.5);
         assert_mean(&emulator, |x| x[2].powi(2), 1.0);
     }

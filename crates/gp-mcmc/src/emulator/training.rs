@@ -20,6 +20,9 @@ const MOST_ROUNDS: usize = 12;
 /// A round that only follows tails adds a point or two, and a long ridge can take a dozen of them.
 const MOST_TAIL_ROUNDS: usize = 20;
 
+/// A tail that takes more of them than this holds mass that neither the frame nor the measured error has seen.
+const SHORT_TAIL_ROUNDS: usize = 2;
+
 /// A round needs so many draws to measure the error. Where a point takes more nanoseconds than the second, the rows are so
 /// many that the density is close to normal, and half as many serve.
 const FEWEST_DRAWS: usize = 16;
@@ -147,10 +150,9 @@ impl Training {
                 (emulator, tail_rounds) = (emulator.with_surrogate(surrogate), tail_rounds + 1);
                 self.judge_tails(&emulator);
             }
-            if tail_rounds - before <= 2 {
+            if tail_rounds - before <= SHORT_TAIL_ROUNDS {
                 return Ok(Some(emulator));
             }
-            // A tail that went on and on holds mass that neither the frame nor the measured error has seen.
             if self.affords_round(marginal) && !self.explore(marginal)? {
                 return Ok(None);
             }
@@ -266,11 +268,7 @@ impl Training {
 
     /// The points that were tried from `position` towards the nearest mode, up to the first that is above the `floor`.
     fn approach(&self, evaluator: &mut Evaluator<'_>, position: &[f64], floor: f64) -> Vec<Point> {
-        let distance = |mode: &&Frame| {
-            let mut x = position.to_vec();
-            mode.standardise(position, &mut x);
-            x.iter().map(|x| x * x).sum::<f64>()
-        };
+        let distance = |mode: &&Frame| mode.standardised(position).iter().map(|x| x * x).sum::<f64>();
         let mode = self.modes.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(&self.spread);
         let (mut point, mut tried) =
             (Point { position: position.to_vec(), ..Point::zeros(position.len()) }, Vec::new());
