@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use faer::{Col, ColRef, Mat, MatRef};
-use gp_base::linalg::{Singular, column_mut, solve_lower, squared_norm};
+use gp_base::linalg::{Singular, column, column_mut, solve_lower, squared_norm};
 use gp_kernels::internal::check_length;
 
 use crate::noise::NoiseScale;
@@ -124,7 +124,7 @@ impl Route for StateSpaceRoute {
         let mut by_variance = -diagonal.iter().sum::<f64>();
         let precision = self.summary().evidence(&self.prior).precision;
         for (alpha, weight) in self.solved_basis().map(|alpha| (alpha, 1.0)).chain([(self.coefficients(), precision)]) {
-            self.space.add_quadratic(&alpha, weight, &mut gradient);
+            self.space.add_quadratic(column(&alpha), weight, &mut gradient);
             by_variance += weight * squared_norm(&alpha);
         }
         gradient.extend((self.prior.scale == NoiseScale::Known).then(|| self.prior.sigma.powi(2) * by_variance));

@@ -12,6 +12,8 @@ use std::array::from_fn;
 use gp_base::simd::exp;
 use gp_kernels::internal::{MarkovProcess, Motion, Oscillator};
 
+use super::lanes::Entry;
+
 pub(super) type Vector<const D: usize> = [f64; D];
 pub(super) type Square<const D: usize> = [[f64; D]; D];
 
@@ -177,14 +179,16 @@ impl<const D: usize, const OSCILLATES: bool> Dynamics<D, OSCILLATES> {
     /// Returns Gx for the G with which ∂A/∂log ℓ = GA in each summand, where ℓ is a lengthscale or a period. For a
     /// Matérn process G is h (I - J).
     #[inline(always)]
-    pub fn by_log_lengthscale(&self, transition: &Transition<D, OSCILLATES>, x: &Vector<D>) -> Vector<D> {
-        let mut product: Vector<D> =
-            from_fn(|i| transition.lengths[i] * if i + 1 < D { x[i] - self.links[i] * x[i + 1] } else { x[i] });
+    pub fn by_log_lengthscale<T: Entry>(&self, transition: &Transition<D, OSCILLATES>, x: &[T; D]) -> [T; D] {
+        let mut product = *x;
+        for i in 0..D {
+            product[i] = if i + 1 < D { x[i] - x[i + 1] * self.links[i] } else { x[i] } * transition.lengths[i];
+        }
         self.for_each_oscillator(
             #[inline(always)]
             |i, oscillator| {
                 let (angle, friction) = (transition.lengths[i], 2.0 * oscillator.damping());
-                (product[i], product[i + 1]) = (-angle * x[i + 1], angle * (x[i] + friction * x[i + 1]));
+                (product[i], product[i + 1]) = (x[i + 1] * -angle, (x[i] + x[i + 1] * friction) * angle);
             },
         );
         product
@@ -217,26 +221,34 @@ impl<const D: usize, const OSCILLATES: bool> Transition<D, OSCILLATES> {
 
     /// Ax.
     #[inline(always)]
-    pub fn forward(&self, x: &Vector<D>) -> Vector<D> {
-        let upper =
-            |i: usize| (1..3.min(D - i)).fold(self.bands[0][i] * x[i], |sum, k| sum + self.bands[k][i] * x[i + k]);
-        if OSCILLATES {
-            from_fn(|i| if i > 0 { upper(i) + self.lower[i] * x[i - 1] } else { upper(i) })
-        } else {
-            from_fn(upper)
+    pub fn forward<T: Entry>(&self, x: &[T; D]) -> [T; D] {
+        let mut product = *x;
+        for i in 0..D {
+            product[i] = x[i] * self.bands[0][i];
+            for k in 1..3.min(D - i) {
+                product[i] = product[i] + x[i + k] * self.bands[k][i];
+            }
+            if OSCILLATES && i > 0 {
+                product[i] = product[i] + x[i - 1] * self.lower[i];
+            }
         }
+        product
     }
 
     /// Aᵀx.
     #[inline(always)]
-    pub fn backward(&self, x: &Vector<D>) -> Vector<D> {
-        let upper =
-            |i: usize| (1..3.min(i + 1)).fold(self.bands[0][i] * x[i], |sum, k| sum + self.bands[k][i - k] * x[i - k]);
-        if OSCILLATES {
-            from_fn(|i| if i + 1 < D { upper(i) + self.lower[i + 1] * x[i + 1] } else { upper(i) })
-        } else {
-            from_fn(upper)
+    pub fn backward<T: Entry>(&self, x: &[T; D]) -> [T; D] {
+        let mut product = *x;
+        for i in 0..D {
+            product[i] = x[i] * self.bands[0][i];
+            for k in 1..3.min(i + 1) {
+                product[i] = product[i] + x[i - k] * self.bands[k][i - k];
+            }
+            if OSCILLATES && i + 1 < D {
+                product[i] = product[i] + x[i + 1] * self.lower[i + 1];
+            }
         }
+        product
     }
 
     /// AMAᵀ, for a symmetric M.

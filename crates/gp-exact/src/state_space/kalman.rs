@@ -11,11 +11,13 @@
 
 use std::array::from_fn;
 
+use faer::{MatMut, MatRef};
 use gp_base::linalg::Singular;
 use gp_base::simd::vectorized;
 use gp_kernels::internal::MarkovProcess;
 
 use super::dynamics::{Dynamics, GAPS_AT_ONCE, Square, Transition, Vector, dot, plus, times};
+use super::lanes::Lanes;
 use super::timeline::Timeline;
 
 /// What the innovation variances, which are the squared pivots of C, tell about it.
@@ -121,28 +123,28 @@ impl<const D: usize, const OSCILLATES: bool> Kalman<D, OSCILLATES> {
         )
     }
 
-    /// Applies W, which replaces each value by its standardised innovation.
+    /// Applies W to up to `N` `columns`, which replaces each value by its standardised innovation.
     ///
-    /// Each row waits for the one before it, so several `columns` at once take little longer than one.
-    pub fn whiten<const N: usize>(&self, mut columns: [&mut [f64]; N]) {
-        let mut states = [[0.0; D]; N];
+    /// Each row waits for the one before it, so several columns at once take little longer than one.
+    #[inline(always)]
+    pub fn whiten<const N: usize>(&self, mut columns: MatMut<'_, f64>) {
+        let mut state = [Lanes::<N>::ZERO; D];
         for (row, transition, step) in self.rows() {
-            for (state, values) in states.iter_mut().zip(&mut columns) {
-                let predicted = transition.forward(state);
-                let innovation = values[row] - dot(&self.dynamics.observed, &predicted);
-                (*state, values[row]) = (plus(&predicted, innovation, &step.gain), innovation * step.root_precision);
-            }
+            let predicted = transition.forward(&state);
+            let innovation = Lanes::read(columns.as_ref(), row) - Lanes::dot(&self.dynamics.observed, &predicted);
+            state = innovation.move_along(predicted, &step.gain);
+            (innovation * step.root_precision).write(columns.as_mut(), row);
         }
     }
 
     /// Applies Wᵀ, by running the adjoint of [`Self::whiten`] from the last row back.
-    pub fn finish_solve<const N: usize>(&self, mut columns: [&mut [f64]; N]) {
-        let mut adjoints = [[0.0; D]; N];
+    #[inline(always)]
+    pub fn finish_solve<const N: usize>(&self, mut columns: MatMut<'_, f64>) {
+        let mut adjoint = [Lanes::<N>::ZERO; D];
         for (row, transition, step) in self.rows().rev() {
-            for (adjoint, values) in adjoints.iter_mut().zip(&mut columns) {
-                values[row] = values[row] * step.root_precision - dot(&step.gain, adjoint);
-                *adjoint = transition.backward(&plus(adjoint, values[row], &self.dynamics.observed));
-            }
+            let solved = Lanes::read(columns.as_ref(), row) * step.root_precision - Lanes::dot(&step.gain, &adjoint);
+            adjoint = transition.backward(&solved.move_along(adjoint, &self.dynamics.observed));
+            solved.write(columns.as_mut(), row);
         }
     }
 
@@ -174,29 +176,37 @@ impl<const D: usize, const OSCILLATES: bool> Kalman<D, OSCILLATES> {
         }
     }
 
-    /// Adds `weight` αᵀ∂Cα/2 to the `gradient`.
+    /// Adds `weight` αᵀ∂Cα/2 to the `gradient`, for each α among up to `N` `columns`.
     ///
     /// For a row j before a row i, entry (i, j) of C is HᵀAPH, with A the transition from j to i. So one pass can carry
     /// the sum of APH α_j over the earlier rows, and the derivatives of that sum by log ℓ and by log Q.
-    pub fn add_quadratic(&self, alpha: &[f64], weight: f64, gradient: &mut [f64]) {
+    #[inline(always)]
+    pub fn add_quadratic<const N: usize>(&self, columns: MatRef<'_, f64>, weight: f64, gradient: &mut [f64]) {
         let Dynamics { observed, cross, .. } = &self.dynamics;
-        let [mut sum, mut derivative, mut by_sd, mut by_lengthscale] = [[0.0; D]; 4];
-        let [mut sum_by_quality, mut by_quality] = [[0.0; D]; 2];
+        let [mut sum, mut derivative, mut by_sd, mut by_lengthscale] = [[Lanes::<N>::ZERO; D]; 4];
+        let [mut sum_by_quality, mut by_quality] = [[Lanes::<N>::ZERO; D]; 2];
         for (row, transition, _) in self.rows() {
+            let alpha = Lanes::read(columns, row);
             if OSCILLATES {
                 let change = self.dynamics.by_log_quality(&transition).forward(&sum);
-                sum_by_quality = plus(&transition.forward(&sum_by_quality), 1.0, &change);
-                by_quality = plus(&by_quality, alpha[row], &sum_by_quality);
+                sum_by_quality = transition.forward(&sum_by_quality);
+                for i in 0..D {
+                    sum_by_quality[i] = sum_by_quality[i] + change[i];
+                    by_quality[i] = by_quality[i] + alpha * sum_by_quality[i];
+                }
             }
             let before = transition.forward(&sum);
-            derivative =
-                plus(&transition.forward(&derivative), 1.0, &self.dynamics.by_log_lengthscale(&transition, &before));
-            sum = plus(&before, alpha[row], cross);
-            (by_sd, by_lengthscale) =
-                (plus(&by_sd, alpha[row], &plus(&before, 1.0, &sum)), plus(&by_lengthscale, alpha[row], &derivative));
+            let change = self.dynamics.by_log_lengthscale(&transition, &before);
+            (sum, derivative) = (alpha.move_along(before, cross), transition.forward(&derivative));
+            for i in 0..D {
+                derivative[i] = derivative[i] + change[i];
+                by_sd[i] = by_sd[i] + alpha * (before[i] + sum[i]);
+                by_lengthscale[i] = by_lengthscale[i] + alpha * derivative[i];
+            }
         }
+        let total = |lanes: Lanes<N>| lanes.0[..columns.ncols()].iter().sum::<f64>();
         let sums = [by_sd, by_lengthscale, by_quality];
-        self.distribute(sums.map(|sums| from_fn(|i| weight * observed[i] * sums[i])), gradient);
+        self.distribute(sums.map(|sums| from_fn(|i| weight * observed[i] * total(sums[i]))), gradient);
     }
 
     /// Calls `visit` with Δ before and after each row.

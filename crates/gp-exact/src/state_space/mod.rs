@@ -7,11 +7,14 @@
 
 mod dynamics;
 mod kalman;
+mod lanes;
 mod smoother;
 mod timeline;
 
+use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
-use gp_base::linalg::Singular;
+use gp_base::linalg::{Singular, column, column_mut};
+use gp_base::simd::{LANES, vectorized};
 use gp_kernels::Covariance;
 use gp_kernels::internal::MarkovProcess;
 use kalman::{Kalman, Pivots};
@@ -21,9 +24,6 @@ use timeline::Timeline;
 /// The most entries in the state, to which a Matérn summand gives ν + 1/2 and an oscillator 2. This allows four
 /// Matérn 5/2 summands, and each further size of state is another compiled copy of the filter.
 const LARGEST_STATE: usize = 12;
-
-/// The columns that pass through the filter together. Their states then still fit in the processor's registers.
-const COLUMNS_AT_ONCE: usize = 4;
 
 /// The messages for posterior variances, from a filter in each direction of the input.
 ///
@@ -82,6 +82,21 @@ macro_rules! each_size {
             Filter::OscillatingFour($kalman) => $call,
             Filter::OscillatingSix($kalman) => $call,
             Filter::OscillatingLargest($kalman) => $call,
+        }
+    };
+}
+
+/// Calls a method of the filter on each group of a matrix's columns that fills a vector register. A lone column needs
+/// none.
+macro_rules! in_lanes {
+    ($filter:expr, $matrix:ident.$columns:ident, $method:ident($($argument:expr),*)) => {
+        for first in (0..$matrix.ncols()).step_by(LANES) {
+            let count = LANES.min($matrix.ncols() - first);
+            let group = $matrix.rb_mut().$columns(first, count);
+            each_size!($filter, filter => match count {
+                1 => filter.$method::<1>(group $(, $argument)*),
+                _ => vectorized(#[inline(always)] || filter.$method::<LANES>(group $(, $argument)*)),
+            })
         }
     };
 }
@@ -153,15 +168,13 @@ impl StateSpace {
     }
 
     /// rhs ← W rhs.
-    pub fn whiten(&self, rhs: MatMut<'_, f64>) {
-        each_size!(&self.filter, filter => for_each_column(rhs, |several| filter.whiten(several), |one| filter.whiten(one)));
+    pub fn whiten(&self, mut rhs: MatMut<'_, f64>) {
+        in_lanes!(&self.filter, rhs.subcols_mut, whiten());
     }
 
     /// rhs ← Wᵀ rhs.
-    pub fn finish_solve(&self, rhs: MatMut<'_, f64>) {
-        each_size!(&self.filter, filter => {
-            for_each_column(rhs, |several| filter.finish_solve(several), |one| filter.finish_solve(one))
-        });
+    pub fn finish_solve(&self, mut rhs: MatMut<'_, f64>) {
+        in_lanes!(&self.filter, rhs.subcols_mut, finish_solve());
     }
 
     /// Kα for the same `covariance` at any parameters, in linear time.
@@ -173,13 +186,14 @@ impl StateSpace {
     /// αᵀKα, which is half its own derivative by the logarithm of every sd.
     pub fn quadratic(&self, alpha: &[f64]) -> f64 {
         let mut gradient = vec![0.0; self.parameters.len()];
-        self.add_quadratic(alpha, 1.0, &mut gradient);
+        self.add_quadratic(column(alpha), 1.0, &mut gradient);
         each_size!(&self.filter, filter => filter.dynamics.summands.iter().map(|&(_, sd)| gradient[sd]).sum())
     }
 
-    /// Adds `weight` αᵀ∂Cα/2 to the `gradient`. With α = C⁻¹y, that is the derivative of -yᵀC⁻¹y/2.
-    pub fn add_quadratic(&self, alpha: &[f64], weight: f64, gradient: &mut [f64]) {
-        each_size!(&self.filter, filter => filter.add_quadratic(alpha, weight, gradient));
+    /// Adds `weight` αᵀ∂Cα/2 to the `gradient` for each of the `alphas`. With α = C⁻¹y, that is the derivative of
+    /// -yᵀC⁻¹y/2.
+    pub fn add_quadratic(&self, mut alphas: MatRef<'_, f64>, weight: f64, gradient: &mut [f64]) {
+        in_lanes!(&self.filter, alphas.subcols, add_quadratic(weight, gradient));
     }
 
     /// Adds -tr(C⁻¹∂C)/2, the derivative of -log det C/2, to the `gradient`, and writes the `diagonal` of C⁻¹.
@@ -237,8 +251,8 @@ impl StateSpace {
         let mut targets = vec![0.0; query.x.len()];
         each_size!(&self.filter, filter => {
             filter.add_prior_draw(query, normal, &mut rows, &mut targets);
-            filter.whiten([&mut rows]);
-            filter.finish_solve([&mut rows]);
+            filter.whiten::<1>(column_mut(&mut rows));
+            filter.finish_solve::<1>(column_mut(&mut rows));
             rows.iter_mut().for_each(|alpha| *alpha = -*alpha);
             filter.add_means(&filter.mean_messages(&rows), query, &mut targets);
         });
@@ -248,21 +262,4 @@ impl StateSpace {
 
 fn state_size(processes: &[MarkovProcess]) -> usize {
     processes.iter().map(MarkovProcess::order).sum()
-}
-
-/// Gives the columns to `several` in groups, and those that are left over to `one`.
-fn for_each_column(
-    mut matrix: MatMut<'_, f64>,
-    several: impl Fn([&mut [f64]; COLUMNS_AT_ONCE]),
-    one: impl Fn([&mut [f64]; 1]),
-) {
-    let Some(contiguous) = matrix.as_mut().try_as_col_major_mut() else {
-        let mut copy = matrix.to_owned();
-        for_each_column(copy.as_mut(), several, one);
-        return matrix.copy_from(copy);
-    };
-    let groups = contiguous.ncols() / COLUMNS_AT_ONCE;
-    let mut columns = contiguous.col_iter_mut().map(|column| column.as_slice_mut());
-    (0..groups).for_each(|_| several(std::array::from_fn(|_| columns.next().unwrap_or_default())));
-    columns.for_each(|column| one([column]));
 }

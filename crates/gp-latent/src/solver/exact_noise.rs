@@ -4,6 +4,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{ColRef, Mat};
 use gp_base::Breakdown;
 use gp_base::linalg::{column, column_mut, multiply, multiply_add};
+use gp_base::threads::map;
 use gp_exact::internal::{Factored, Whitener, Workload};
 use gp_kernels::Covariance;
 
@@ -111,31 +112,38 @@ impl<'a> ExactNoise<'a> {
         self.whitener.finish_solve(column_mut(&mut self.alpha));
     }
 
-    /// Kα for this `covariance`.
-    fn times_alpha(&self, covariance: &Covariance) -> Vec<f64> {
-        match self.whitener.factored() {
-            Factored::StateSpace(space) => space.times_vector(covariance, &self.alpha),
-            _ => covariance.times_vector(&self.terms.points, &self.alpha),
-        }
+    /// Kα at the current parameters, and at these `values` with each of some exact terms' `parameters` moved.
+    fn times_alpha(&self, values: &[f64], parameters: impl Iterator<Item = Informed>) -> Vec<Vec<f64>> {
+        let Self { terms, alpha, .. } = self;
+        let space = if let Factored::StateSpace(space) = self.whitener.factored() { Some(space) } else { None };
+        let moved = parameters.map(|informed| {
+            let (mut covariance, moved) = (self.covariance.clone(), informed.moved(values));
+            covariance.set_parameters(terms.parameters.iter().map(|&parameter| moved[parameter]));
+            covariance
+        });
+        map(std::iter::once(self.covariance.clone()).chain(moved), |covariance| match space {
+            Some(space) => space.times_vector(&covariance, alpha),
+            None => covariance.times_vector(&terms.points, alpha),
+        })
     }
 
     /// ∂C α for each of some `parameters`, where C counts the weights' prior covariance too.
     fn changes(&mut self, values: &[f64], parameters: &[Informed]) -> Mat<f64> {
-        let (rows, here) = (&self.data.rows, self.times_alpha(&self.covariance));
+        let is_exact = |informed: &Informed| self.terms.parameters.contains(&informed.parameter);
+        let mut products = self.times_alpha(values, parameters.iter().copied().filter(is_exact)).into_iter();
+        let (rows, here) = (&self.data.rows, products.next().unwrap_or_default());
         let by_weights = self.columns.transpose() * ColRef::from_slice(&self.alpha);
-        let (mut covariance, mut priors) = (self.covariance.clone(), self.back_end.priors.clone());
+        let mut priors = self.back_end.priors.clone();
         let mut changes = Mat::zeros(self.alpha.len(), parameters.len());
         for (k, informed @ &Informed { parameter, .. }) in parameters.iter().enumerate() {
-            let (moved, change) = (informed.moved(values), changes.col_as_slice_mut(k));
-            if self.terms.parameters.contains(&parameter) {
-                covariance.set_parameters(self.terms.parameters.iter().map(|&parameter| moved[parameter]));
-                let there = self.times_alpha(&covariance);
+            let change = changes.col_as_slice_mut(k);
+            if let Some(there) = is_exact(informed).then(|| products.next()).flatten() {
                 (0..change.len()).for_each(|row| change[row] = (there[row] - here[row]) / INFORMATION_STEP);
             } else if rows.sigma == Some(parameter) {
                 (0..change.len())
                     .for_each(|row| change[row] = 2.0 * self.variance / rows.counts[row] * self.alpha[row]);
             } else {
-                priors.set(&moved);
+                priors.set(&informed.moved(values));
                 let variances = priors.current.variances().zip(self.back_end.prior().variances());
                 let weights: Vec<f64> = variances
                     .zip(by_weights.iter())
@@ -175,9 +183,10 @@ impl<'a> ExactNoise<'a> {
             self.by_covariance.fill(0.0);
             space.add_trace(&mut self.scratch, &mut self.by_covariance, &mut self.by_noise);
             self.by_noise.iter_mut().for_each(|entry| *entry = -*entry);
+            space.add_quadratic(integrated.rb(), 1.0, &mut self.by_covariance);
+            space.add_quadratic(column(&self.alpha), fit_weight, &mut self.by_covariance);
             let of_weights = (0..rank).map(|k| (self.integrated.col_as_slice(k), 1.0));
             for (alpha, weight) in of_weights.chain([(&self.alpha[..], fit_weight)]) {
-                space.add_quadratic(alpha, weight, &mut self.by_covariance);
                 self.by_noise.iter_mut().zip(alpha).for_each(|(entry, alpha)| *entry += weight * alpha * alpha);
             }
         } else {
