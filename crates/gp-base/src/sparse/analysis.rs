@@ -9,6 +9,8 @@ use faer::sparse::linalg::cholesky::{
     CholeskySymbolicParams, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
 };
 
+use super::updates::Updates;
+
 /// A supernode of up to so many columns may have this share of stored zeros. faer's own table has 16 columns and 0.8 in
 /// its second row. Wider supernodes save a fifth of the time where many short chains meet a shared one.
 const RELAXATION: [(usize, f64); 4] = [(4, 1.0), (32, 0.9), (48, 0.1), (usize::MAX, 0.05)];
@@ -39,6 +41,7 @@ pub struct Analysis {
     /// Supernodes before the first of these numbers and those from there to the second are two forests, neither of
     /// which holds an ancestor of the other.
     pub(super) forests: [usize; 2],
+    pub(super) updates: Option<Updates>,
 }
 
 /// Consecutive columns of the factor that have the same rows below their diagonal block.
@@ -115,13 +118,22 @@ impl Analysis {
             (pattern, place_in_matrix) = triangle(size, entries, side);
         }
         let [place_in_factor, supernode_of] = [Vec::new(), Vec::new()];
-        let mut analysis =
-            Self { symbolic, side, pattern, place_in_matrix, place_in_factor, supernode_of, forests: [0; 2] };
+        let mut analysis = Self {
+            symbolic,
+            side,
+            pattern,
+            place_in_matrix,
+            place_in_factor,
+            supernode_of,
+            forests: [0; 2],
+            updates: None,
+        };
         analysis.supernode_of = (0..analysis.supernode_count())
             .flat_map(|index| std::iter::repeat_n(index as u32, analysis.supernode(index).width))
             .collect();
         analysis.place_in_factor = entries.iter().map(|&[i, j]| analysis.place(i.max(j), i.min(j))).collect();
         analysis.forests = analysis.find_forests();
+        analysis.updates = Updates::new(&analysis);
         Ok(analysis)
     }
 

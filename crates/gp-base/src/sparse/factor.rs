@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SparseColMatRef;
-use faer::{MatMut, MatRef, Par};
+use faer::{Mat, MatMut, MatRef, Par};
 
 use super::analysis::{Analysis, Supernode};
 use crate::linalg::{Singular, multiply, multiply_add};
@@ -43,6 +43,15 @@ impl<'a> Factor<'a> {
 
     /// Factors the matrix that has these values for its `entries`. It fails at a pivot that is zero or not finite.
     pub fn factor(&mut self, entries: impl Iterator<Item = f64>) -> Result<(), Singular> {
+        if self.analysis.updates.is_some() {
+            self.values.fill(0.0);
+            self.analysis
+                .place_in_factor
+                .iter()
+                .zip(entries)
+                .for_each(|(&at, value)| self.values[at as usize] += value);
+            return self.eliminate_columns();
+        }
         self.analysis.place_in_matrix.iter().zip(entries).for_each(|(&at, value)| self.matrix[at as usize] = value);
         let outcome = self.analysis.symbolic.factorize_numeric_ldlt(
             &mut self.values,
@@ -56,9 +65,48 @@ impl<'a> Factor<'a> {
         outcome.map(drop).map_err(|faer::linalg::solvers::LdltError::ZeroPivot { index }| Singular { row: index })
     }
 
+    /// Factors in place, by subtracting each column's outer product from the later ones. faer would work out again
+    /// which those are, and on short columns that takes longer than the arithmetic.
+    fn eliminate_columns(&mut self) -> Result<(), Singular> {
+        for node in self.analysis.supernodes() {
+            let end = node.column(1);
+            let (own, later) = self.values[node.offset..].split_at_mut(node.height());
+            let (pivot, below) = (own[0], &mut own[1..]);
+            if pivot == 0.0 || !pivot.is_finite() {
+                return Err(Singular { row: node.first });
+            }
+            let reciprocal = pivot.recip();
+            self.analysis.for_each_update(
+                node,
+                &mut Vec::new(),
+                #[inline(always)]
+                |k, offset, places| {
+                    let (column, multiplier) = (&mut later[offset - end..], below[k] * reciprocal);
+                    places.iter().zip(&below[k..]).for_each(|(&at, entry)| column[at as usize] -= multiplier * entry);
+                    below[k] = multiplier;
+                },
+            );
+        }
+        Ok(())
+    }
+
     /// The diagonal of D.
     pub fn pivots(&self) -> impl Iterator<Item = f64> {
         self.analysis.supernodes().flat_map(move |node| (0..node.width).map(move |k| self.values[node.column(k) + k]))
+    }
+
+    /// The last `rows` of the last `columns` of L, with its unit diagonal.
+    pub fn last_rows(&self, rows: usize, columns: usize) -> Mat<f64> {
+        let (size, mut corner) = (self.analysis.size(), Mat::zeros(rows, columns));
+        for (j, column) in (size - columns..size).enumerate() {
+            let node = self.analysis.supernode(self.analysis.supernode_of[column] as usize);
+            let (k, below) = (column - node.first, node.below.iter().map(|&row| row as usize));
+            let entries = (column..node.first + node.width).chain(below).zip(&self.values[node.column(k) + k..]);
+            for (row, &entry) in entries.filter(|&(row, _)| row + rows >= size) {
+                corner[(row + rows - size, j)] = if row == column { 1.0 } else { entry };
+            }
+        }
+        corner
     }
 
     /// x ← A⁻¹x.

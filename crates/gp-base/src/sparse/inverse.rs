@@ -25,7 +25,7 @@ pub struct SelectedInverse {
 #[derive(Debug, Default)]
 struct Worker {
     scratch: Vec<f64>,
-    places: Vec<usize>,
+    places: Vec<u32>,
 }
 
 /// The part of Z that is known when a supernode's turn comes: two runs of the storage, each with its offset.
@@ -78,9 +78,9 @@ impl Worker {
         let ((diagonal, out), below) = (own.split_at_mut(1), &lower[1..]);
         out.fill(0.0);
         for_each_later_column(analysis, node, known, &mut self.places, |j, later, places| {
-            let mut sum = later[places[0]] * below[j];
+            let mut sum = later[places[0] as usize] * below[j];
             for ((out, entry), place) in out[j + 1..].iter_mut().zip(&below[j + 1..]).zip(&places[1..]) {
-                let z = later[*place];
+                let z = later[*place as usize];
                 *out -= z * below[j];
                 sum += z * entry;
             }
@@ -105,7 +105,7 @@ impl Worker {
 
         for_each_later_column(analysis, node, known, &mut self.places, |j, later, places| {
             for (i, &place) in (j..).zip(places) {
-                (gathered[(i, j)], gathered[(j, i)]) = (-later[place], -later[place]);
+                (gathered[(i, j)], gathered[(j, i)]) = (-later[place as usize], -later[place as usize]);
             }
         });
         let (diagonal_block, below) = MatRef::from_column_major_slice(lower, node.height(), width).split_at_row(width);
@@ -132,32 +132,16 @@ fn for_each_later_column(
     analysis: &Analysis,
     node: Supernode<'_>,
     known: Known<'_>,
-    places: &mut Vec<usize>,
-    mut visit: impl FnMut(usize, &[f64], &[usize]),
+    places: &mut Vec<u32>,
+    mut visit: impl FnMut(usize, &[f64], &[u32]),
 ) {
-    let mut j = 0;
-    while let Some(&column) = node.below.get(j) {
-        // The columns of one supernode share their rows, so one search serves them all.
-        let owner = analysis.supernode(analysis.supernode_of[column as usize] as usize);
-        let rows = &node.below[j..];
-        let within = rows.iter().take_while(|&&row| (row as usize) < owner.first + owner.width).count();
-        places.clear();
-        places.extend(rows[..within].iter().map(|&row| row as usize - owner.first));
-        let mut next = 0;
-        for &row in &rows[within..] {
-            // The last columns of a factor are often full, and then a row's place needs no search.
-            let if_full = next + (row - owner.below[next]) as usize;
-            next = match owner.below.get(if_full) {
-                Some(&found) if found == row => if_full,
-                _ => next + owner.below[next..].partition_point(|&other| other < row),
-            };
-            places.push(owner.width + next);
-            next += 1;
-        }
-        let (offset, values) = known[usize::from(owner.offset >= known[1].0)];
-        for k in 0..within {
-            visit(j + k, &values[owner.column(places[k]) - offset..], &places[k..]);
-        }
-        j += within;
-    }
+    analysis.for_each_update(
+        node,
+        places,
+        #[inline(always)]
+        |j, column, places| {
+            let (offset, values) = known[usize::from(column >= known[1].0)];
+            visit(j, &values[column - offset..], places);
+        },
+    );
 }

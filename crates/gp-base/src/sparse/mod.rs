@@ -1,7 +1,8 @@
 //! LDLᵀ factorisation of a sparse symmetric matrix, with solves and a selected inverse.
 //!
-//! faer analyses the pattern and computes the factor. It has no selected inverse, and its solves are slow for the few
-//! short columns that are usual here, so those work directly on its storage. Nor has it an incomplete factor.
+//! faer analyses the pattern and computes the factor. It has no selected inverse and no incomplete factor, and it is
+//! slow on the short columns that are usual here. So the solves work directly on its storage, as does the factorisation
+//! of a small matrix whose columns are all short.
 
 mod analysis;
 mod factor;
@@ -15,6 +16,7 @@ mod root;
 mod rows;
 #[cfg(test)]
 mod tests;
+mod updates;
 
 pub use analysis::{Analysis, TooLarge};
 pub use factor::Factor;

@@ -50,8 +50,12 @@ fn an_indefinite_matrix_has_the_dense_determinant_solves_and_inverse() {
         }
         let inverse = dense.partial_piv_lu().inverse();
 
-        for threshold in [SupernodalThreshold::FORCE_SIMPLICIAL, SupernodalThreshold::FORCE_SUPERNODAL] {
-            let analysis = Analysis::with_threshold(size, &entries, threshold).unwrap();
+        let [by_columns, by_supernodes] =
+            [SupernodalThreshold::FORCE_SIMPLICIAL, SupernodalThreshold::FORCE_SUPERNODAL];
+        for (threshold, is_listed) in [(by_columns, true), (by_columns, false), (by_supernodes, false)] {
+            let mut analysis = Analysis::with_threshold(size, &entries, threshold).unwrap();
+            analysis.updates = analysis.updates.filter(|_| is_listed);
+            assert_eq!(analysis.updates.is_some(), is_listed);
             let mut factor = Factor::new(&analysis);
             factor.factor(values.iter().copied()).unwrap();
             assert!((factor.pivots().product::<f64>() / dense.determinant() - 1.0).abs() < 1e-12);
