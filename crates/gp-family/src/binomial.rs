@@ -94,6 +94,10 @@ impl<const TRIALS: bool> Family for Logit<TRIALS> {
         if TRIALS { random.binomial(size, p) } else { f64::from(random.uniform() < p) }
     }
 
+    fn counts_successes(&self) -> bool {
+        true
+    }
+
     fn takes_trials(&self) -> bool {
         TRIALS
     }

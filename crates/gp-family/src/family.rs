@@ -106,7 +106,19 @@ pub trait Family: Any + Debug + Send + Sync {
         false
     }
 
-    /// Whether a response has mean η.
+    /// As [`Self::log_likelihood`] where only η varies by row, for a caller that reads only the gradient by η.
+    #[doc(hidden)]
+    fn log_likelihood_by_eta(&self, rows: &Observations, predictors: &[f64], gradient: &mut [f64]) -> f64 {
+        self.log_likelihood(rows, predictors, gradient)
+    }
+
+    /// Whether a response of size 1 is either 0 or 1, with the [`Self::inverse_link`] as its mean.
+    #[doc(hidden)]
+    fn counts_successes(&self) -> bool {
+        false
+    }
+
+    /// Whether a response is η plus noise, which has mean zero and does not depend on η.
     #[doc(hidden)]
     fn has_identity_link(&self) -> bool {
         false

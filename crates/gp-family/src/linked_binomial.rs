@@ -56,6 +56,10 @@ impl<const TRIALS: bool> Family for LinkedBinomial<TRIALS> {
         random.binomial(size, self.inverse_link(eta[0]))
     }
 
+    fn counts_successes(&self) -> bool {
+        true
+    }
+
     fn takes_trials(&self) -> bool {
         TRIALS
     }

@@ -5,7 +5,7 @@ use gp_base::simd::{LANES, exp, ln_1p, ln_1p_unit, sum, vectorized};
 use crate::observations::Observations;
 
 /// The rows whose sums are kept apart, so that none waits for another.
-const BLOCK: usize = 8 * LANES;
+pub(crate) const BLOCK: usize = 8 * LANES;
 
 /// logistic η and 1 - logistic η, each to relative accuracy, and log(1 + e^η).
 #[inline(always)]

@@ -12,11 +12,13 @@ pub struct LocalColumns {
     values: Vec<f64>,
     /// Whether every row has exactly one entry, as for a group's effects.
     is_single: bool,
+    /// Whether each row's entry is then known to be in the column after the last row's, as in a sorted series.
+    is_diagonal: bool,
 }
 
 impl Default for LocalColumns {
     fn default() -> Self {
-        Self { firsts: Vec::new(), starts: vec![0], values: Vec::new(), is_single: true }
+        Self { firsts: Vec::new(), starts: vec![0], values: Vec::new(), is_single: true, is_diagonal: false }
     }
 }
 
@@ -24,13 +26,22 @@ impl LocalColumns {
     /// From each row's first column, and the same number of `values` for one row after another.
     pub fn uniform(firsts: Vec<usize>, values: Vec<f64>) -> Self {
         let width = values.len() / firsts.len().max(1);
-        Self { starts: (0..=firsts.len()).map(|row| row * width).collect(), firsts, values, is_single: width == 1 }
+        let starts = (0..=firsts.len()).map(|row| row * width).collect();
+        Self { starts, firsts, values, is_single: width == 1, is_diagonal: false }
+    }
+
+    /// The same with each row's first column replaced by its `number`.
+    pub(crate) fn renumbered(mut self, number: impl Fn(usize) -> usize) -> Self {
+        self.firsts.iter_mut().for_each(|first| *first = number(*first));
+        self.is_diagonal = self.is_single && !self.firsts.is_empty() && self.firsts.is_sorted_by(|a, b| a + 1 == *b);
+        self
     }
 
     /// Adds a row with these `values` from the `first` column on.
     pub fn push(&mut self, first: usize, values: impl IntoIterator<Item = f64>) {
         self.firsts.push(first);
         self.values.extend(values);
+        self.is_diagonal = false;
         self.is_single &= self.values.len() == self.firsts.len();
         self.starts.push(self.values.len());
     }
@@ -54,6 +65,10 @@ impl LocalColumns {
 
     /// Adds `scale` Φ `weights` to `out`, for the rows from the `first` on.
     pub(crate) fn add_product(&self, first: usize, scale: f64, weights: &[f64], out: &mut [f64]) {
+        if self.is_diagonal {
+            let entries = self.values[first..].iter().zip(&weights[self.firsts[0] + first..]);
+            return out.iter_mut().zip(entries).for_each(|(out, (value, weight))| *out += scale * value * weight);
+        }
         if self.is_single {
             let entries = self.firsts[first..].iter().zip(&self.values[first..]);
             return out.iter_mut().zip(entries).for_each(|(out, (&j, value))| *out += scale * value * weights[j]);
@@ -70,6 +85,13 @@ impl LocalColumns {
 
     /// Adds Φᵀ `by_row` to `out`.
     pub(crate) fn add_projection(&self, by_row: &[f64], out: &mut [f64]) {
+        if self.is_diagonal {
+            let entries = self.values.iter().zip(by_row);
+            return out[self.firsts[0]..]
+                .iter_mut()
+                .zip(entries)
+                .for_each(|(out, (value, by_row))| *out += value * by_row);
+        }
         if self.is_single {
             // Neighbouring rows often share their column, and each would wait for the sum before it. So the four
             // quarters of the rows take turns.

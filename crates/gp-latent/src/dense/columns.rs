@@ -139,9 +139,9 @@ impl Columns {
         matrix
     }
 
-    /// out = Φᵀ values.
+    /// out = Φᵀ values, for the weights of the predictors that the `values` reach.
     pub fn project(&self, values: &[f64], scratch: &mut Scratch, out: &mut [f64]) {
-        for block in &self.blocks {
+        for block in self.blocks.iter().filter(|block| block.predictor * self.rows < values.len()) {
             let values = &values[block.predictor * self.rows..][..self.rows];
             if block.series.is_empty() {
                 block.storage.project(values, &mut scratch.sums, &mut out[block.weights.clone()]);

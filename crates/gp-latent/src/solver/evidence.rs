@@ -5,6 +5,7 @@ use gp_base::{Breakdown, Warning};
 use gp_family::{Family, Observations};
 
 use crate::back_end::WeightSummary;
+use crate::block::Shape;
 
 /// A response that is not Gaussian in the weights.
 #[derive(Clone, Copy)]
@@ -25,6 +26,14 @@ impl Response<'_> {
     /// The whole log likelihood at these `predictors`. Writes its `gradient`.
     pub(super) fn log_likelihood(self, predictors: &[f64], gradient: &mut [f64]) -> f64 {
         self.family.log_likelihood(self.observations, predictors, gradient) + self.log_constant
+    }
+
+    /// The same for a model of this `shape`, but the gradient by its constant predictors may be left as it was.
+    pub(super) fn log_likelihood_by_varying(self, shape: Shape, predictors: &[f64], gradient: &mut [f64]) -> f64 {
+        match shape.varying {
+            1 => self.family.log_likelihood_by_eta(self.observations, predictors, gradient) + self.log_constant,
+            _ => self.log_likelihood(predictors, gradient),
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use super::evidence::Response;
 use super::joint::{ConditionalSolver, Expansion, JointSolver};
 use super::laplace::LaplaceSolver;
 use super::non_centred::NonCentredSolver;
-use super::perturbed::PerturbedSolver;
+use super::perturbed::{FromFactor, PerturbedSolver};
 use super::sparse_whitened::SparseWhitenedSolver;
 use super::whitened::{WhitenedSolver, weak_weights};
 use crate::engine::Engine;
@@ -80,6 +80,9 @@ impl Frozen {
         match engine {
             Engine::Sparse(engine) if engine.can_whiten() => {
                 Box::new(SparseWhitenedSolver::new(engine, response, &self.expansion))
+            }
+            Engine::Sparse(engine) if engine.draws_from_factor() => {
+                Box::new(FromFactor(PerturbedSolver::new(engine.back_end(), response, &self.expansion)))
             }
             _ => self.solver(engine, response),
         }

@@ -144,6 +144,15 @@ impl<'a> GaussianSolver<'a> {
             (values[sigma], *weight) = (scale, scale.ln());
         }
     }
+
+    /// Reflects a whole draw of the `weights` through their mode, which gives another that is just as likely.
+    pub fn mirror(&mut self, weights: &mut [f64]) {
+        let mut mode = weights.to_vec();
+        self.noise.weights().0.mode(&mut mode);
+        // The Student-t process has its drawn scale as the last weight, and both draws share that.
+        let count = weights.len() - usize::from(self.rows.sigma.is_some() && self.noise_scale.1.is_finite());
+        weights[..count].iter_mut().zip(mode).for_each(|(weight, mode)| *weight = mode + (mode - *weight));
+    }
 }
 
 impl EvidenceSolver for GaussianSolver<'_> {

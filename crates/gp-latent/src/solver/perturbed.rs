@@ -87,6 +87,45 @@ impl<'a> PerturbedSolver<'a> {
         self.frozen.roots.multiply_add(&mut self.row_noise, self.precision.sqrt(), false, of_rows);
         self.back_end.perturb(&self.frozen.expansion.likelihood, &self.row_noise, &self.prior_noise, &mut self.weights);
     }
+
+    /// log Z̃ + ℓ - ℓ̃ at the weights. It leaves behind the gradient of that by the predictors.
+    fn log_weight(&mut self) -> f64 {
+        self.back_end.multiply(&self.weights, &mut self.eta);
+        let log_likelihood = self.response.log_likelihood(&self.eta, &mut self.by_eta);
+        self.at_draw = self.frozen.evaluate(self.precision, &mut self.eta);
+        self.by_eta.iter_mut().zip(&self.frozen.gradient).for_each(|(by_eta, frozen)| *by_eta -= frozen);
+        self.log_evidence + log_likelihood - self.at_draw
+    }
+}
+
+/// The same density where the back end can draw from its factor. Then z has one number for each node and each dense
+/// weight, and there is no gradient by the parameters.
+pub(super) struct FromFactor<'a>(pub PerturbedSolver<'a>);
+
+impl ConditionalSolver for FromFactor<'_> {
+    fn dimension(&self) -> usize {
+        self.0.back_end.standard_mode().len()
+    }
+
+    fn factor(&mut self, values: &[f64]) -> Result<(), Breakdown> {
+        self.0.factor(values)
+    }
+
+    fn place(&mut self, z: &[f64]) {
+        self.0.back_end.transform(z.iter().copied(), &mut self.0.weights);
+    }
+
+    fn weights(&self) -> &[f64] {
+        &self.0.weights
+    }
+
+    fn conditional_density(&mut self, z: &[f64], by_z: &mut [f64]) -> f64 {
+        self.place(z);
+        let log_weight = self.0.log_weight();
+        self.0.back_end.pull_back_transform(&self.0.by_eta, by_z);
+        by_z.iter_mut().zip(z).for_each(|(by_z, z)| *by_z -= z);
+        log_weight - 0.5 * squared_norm(z)
+    }
 }
 
 impl ConditionalSolver for PerturbedSolver<'_> {
@@ -118,17 +157,14 @@ impl ConditionalSolver for PerturbedSolver<'_> {
 
     fn conditional_density(&mut self, z: &[f64], by_z: &mut [f64]) -> f64 {
         self.transform(z);
-        self.back_end.multiply(&self.weights, &mut self.eta);
-        let log_likelihood = self.response.log_likelihood(&self.eta, &mut self.by_eta);
-        self.at_draw = self.frozen.evaluate(self.precision, &mut self.eta);
-        self.by_eta.iter_mut().zip(&self.frozen.gradient).for_each(|(by_eta, frozen)| *by_eta -= frozen);
+        let log_weight = self.log_weight();
         self.back_end.pull_back_noise(&self.frozen.expansion.likelihood, &mut self.by_eta, &mut self.by_prior_noise);
 
         by_z.iter_mut().zip(z).for_each(|(by_z, z)| *by_z = -z);
         let (of_weights, of_rows) = by_z.split_at_mut(self.noisy.len());
         of_weights.iter_mut().zip(&self.noisy).for_each(|(by_z, &j)| *by_z += self.by_prior_noise[j]);
         self.frozen.roots.multiply_add(of_rows, self.precision.sqrt(), true, &self.by_eta);
-        self.log_evidence + log_likelihood - self.at_draw - 0.5 * squared_norm(z)
+        log_weight - 0.5 * squared_norm(z)
     }
 }
 

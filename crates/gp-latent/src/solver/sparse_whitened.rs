@@ -64,7 +64,8 @@ impl ConditionalSolver for SparseWhitenedSolver<'_> {
     fn conditional_density(&mut self, z: &[f64], by_z: &mut [f64]) -> f64 {
         self.place(z);
         self.back_end.multiply(&self.weights, &mut self.eta);
-        let log_likelihood = self.response.log_likelihood(&self.eta, &mut self.by_eta);
+        let log_likelihood =
+            self.response.log_likelihood_by_varying(self.back_end.shape(), &self.eta, &mut self.by_eta);
         log_likelihood + self.back_end.gradient_by_noise(&self.by_eta, by_z) - 0.5 * self.log_determinant
     }
 }

@@ -96,12 +96,17 @@ impl<'a> WhitenedSolver<'a> {
         self.back_end.posterior.transform(&self.back_end.priors.current, &self.z, &mut self.weights)
     }
 
-    /// The log density. It leaves behind the log likelihood's gradient by the weights.
-    fn evaluate(&mut self, z: &[f64]) -> f64 {
+    /// The log density. It leaves behind the log likelihood's gradient by the weights, which for those of the
+    /// constant predictors is right only `for_gradient` by the parameters.
+    fn evaluate(&mut self, z: &[f64], for_gradient: bool) -> f64 {
         let penalty = self.transform(z);
         self.back_end.multiply(&self.weights, &mut self.eta);
-        let log_likelihood = self.response.log_likelihood(&self.eta, &mut self.by_eta);
-        self.back_end.project(&self.by_eta, &mut self.by_weight);
+        let shape = self.back_end.shape();
+        let (log_likelihood, predictors) = match for_gradient {
+            true => (self.response.log_likelihood(&self.eta, &mut self.by_eta), shape.predictors),
+            false => (self.response.log_likelihood_by_varying(shape, &self.eta, &mut self.by_eta), shape.varying),
+        };
+        self.back_end.project(&self.by_eta[..predictors * shape.rows], &mut self.by_weight);
         log_likelihood - 0.5 * (penalty + self.log_determinant)
     }
 }
@@ -124,7 +129,7 @@ impl ConditionalSolver for WhitenedSolver<'_> {
     }
 
     fn conditional_density(&mut self, z: &[f64], by_z: &mut [f64]) -> f64 {
-        let (log_density, DenseBackEnd { priors, posterior, .. }) = (self.evaluate(z), &mut self.back_end);
+        let (log_density, DenseBackEnd { priors, posterior, .. }) = (self.evaluate(z, false), &mut self.back_end);
         posterior.gradient_by_noise(&priors.current, &self.z, &self.by_weight, &mut self.by_z);
         by_z.iter_mut().zip(&self.random).for_each(|(by_z, &j)| *by_z = self.by_z[j]);
         log_density
@@ -140,7 +145,7 @@ impl JointSolver for WhitenedSolver<'_> {
         by_z: &mut [f64],
     ) -> Result<f64, Breakdown> {
         self.prepare(values, true)?;
-        let log_density = self.evaluate(z);
+        let log_density = self.evaluate(z, true);
         let DenseBackEnd { priors, posterior, by_prior, .. } = &mut self.back_end;
         posterior.invert();
         let by_log_precision =

@@ -223,7 +223,7 @@ impl BackEnd for SparseBackEnd<'_> {
     }
 
     fn draw(&mut self, likelihood: &Quadratic, scale: f64, random: &mut Random, weights: &mut [f64]) {
-        match self.engine.can_whiten() {
+        match self.engine.draws_from_factor() {
             true => self.transform(std::iter::repeat_with(|| scale * random.normal()), weights),
             false => self.draw_in_two_steps(likelihood, scale, random, weights),
         }

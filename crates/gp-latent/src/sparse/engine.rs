@@ -98,13 +98,12 @@ impl Nodes {
     }
 
     /// Turns columns over weights and multipliers into columns over nodes. A unit's stay neighbours.
-    fn renumber(&self, mut columns: LocalColumns) -> LocalColumns {
-        for first in &mut columns.firsts {
-            let node = self.state.get(*first).unwrap_or_else(|| &self.multiplier[*first - self.state.len()]);
+    fn renumber(&self, columns: LocalColumns) -> LocalColumns {
+        columns.renumbered(|first| {
+            let node = self.state.get(first).unwrap_or_else(|| &self.multiplier[first - self.state.len()]);
             // An empty row may start at any column.
-            *first = if *node == NONE { 0 } else { *node as usize };
-        }
-        columns
+            if *node == NONE { 0 } else { *node as usize }
+        })
     }
 }
 

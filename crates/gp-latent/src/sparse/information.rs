@@ -6,6 +6,7 @@
 
 use faer::{Mat, MatRef};
 use gp_base::Breakdown;
+use gp_base::linalg::{multiply, multiply_add};
 
 use super::workspace::{SparseBackEnd, WIDEST_PANEL, in_panels};
 use crate::back_end::{BackEnd, INFORMATION_STEP, Informed};
@@ -23,19 +24,27 @@ impl SparseBackEnd<'_> {
         let engine = self.engine;
         let (mut nodes, mut dense) = (vec![0.0; engine.nodes.count()], vec![0.0; engine.dense_weights.len()]);
         engine.training.project(alpha, &mut nodes, &mut dense);
-        let (here, mut there) = (self.times_prior_covariance(&nodes, &dense), alpha.to_vec());
+        let (here, columns) = (self.times_prior_covariance(&nodes, &dense), engine.training.dense_columns());
+        let mut of_all_dense = Mat::zeros(columns.ncols(), parameters.len());
         for (k, informed) in parameters.iter().enumerate() {
             self.set_parameters(&informed.moved(values))?;
             let mut change = self.times_prior_covariance(&nodes, &dense);
             change.iter_mut().zip(&here).for_each(|(there, here)| *there = (*there - here) / INFORMATION_STEP);
             let (of_nodes, of_dense) = change.split_at(nodes.len());
-            engine.training.multiply(of_nodes, of_dense, &mut there);
-            changes.col_as_slice_mut(k).iter_mut().zip(&there).for_each(|(change, more)| *change += more);
+            engine.training.add_local_product(of_nodes, changes.col_as_slice_mut(k));
+            of_all_dense.col_as_slice_mut(k).copy_from_slice(&of_dense[..columns.ncols()]);
         }
+        multiply_add(changes.as_mut(), 1.0, columns, of_all_dense.as_ref());
         self.set_parameters(values)?;
         let precisions = &likelihood.sparse.rows.curvature;
-        let weighted =
-            Mat::from_fn(alpha.len(), parameters.len(), |row, k| self.precision * precisions[row] * changes[(row, k)]);
+        let mut weighted = changes.clone();
+        for k in 0..parameters.len() {
+            weighted
+                .col_as_slice_mut(k)
+                .iter_mut()
+                .zip(precisions)
+                .for_each(|(entry, own)| *entry *= self.precision * own);
+        }
         Ok(0.5 * (changes.transpose() * &weighted - self.explained_products(likelihood, &weighted)))
     }
 
@@ -63,8 +72,10 @@ impl SparseBackEnd<'_> {
         let (engine, count) = (self.engine, by_rows.ncols());
         let (mut touched, mut dense) =
             (Mat::zeros(engine.touched.len(), count), Mat::zeros(engine.dense_weights.len(), count));
+        let columns = engine.training.dense_columns();
+        multiply(dense.subrows_mut(0, columns.ncols()), columns.transpose(), by_rows.as_ref());
         for k in 0..count {
-            engine.training.project(by_rows.col_as_slice(k), &mut self.scratch.nodes, dense.col_as_slice_mut(k));
+            engine.training.project_on_nodes(by_rows.col_as_slice(k), &mut self.scratch.nodes);
             engine
                 .touched
                 .iter()

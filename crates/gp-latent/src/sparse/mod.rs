@@ -27,6 +27,7 @@ mod engine;
 mod information;
 mod innovations;
 mod inversion;
+mod last_matrix;
 mod nearby;
 mod neighbours;
 mod node_factor;

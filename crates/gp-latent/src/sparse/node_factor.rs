@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use faer::Mat;
 use gp_base::linalg::Singular;
 use gp_base::sparse::{Analysis, Care, Factor, IncompleteFactor, RootPattern, SelectedInverse};
 
@@ -42,6 +43,11 @@ impl<'a> NodeFactor<'a> {
             Self::Exact(factor, _) => factor.pivots().for_each(|pivot| pivots.push(pivot)),
             Self::Incomplete(factor, _) => pivots.extend(factor.pivots()),
         }
+    }
+
+    /// The last `rows` of the last `columns` of an exact factor's L. An incomplete one has no multipliers to need them.
+    pub fn last_rows(&self, rows: usize, columns: usize) -> Mat<f64> {
+        if let Self::Exact(factor, _) = self { factor.last_rows(rows, columns) } else { Mat::new() }
     }
 
     /// x ← K⁻¹x.

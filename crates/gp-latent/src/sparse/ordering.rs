@@ -106,10 +106,18 @@ impl<'a> UnitGraph<'a> {
     fn best_order(&self) -> (Vec<u32>, EliminationCost) {
         let mut free: Vec<usize> = (0..self.blocks.len()).filter(|&block| self.chain(block).is_none()).collect();
         free.sort_by_key(|&block| Reverse(self.blocks[block].units.count()));
-        let by_degree = match free.len() {
+        let mut by_degree: Vec<u32> = match free.len() {
             0 | 1 if !self.has_links => (0..self.graph.size() as u32).collect(),
             _ => self.graph.minimum_degree_order(),
         };
+        // A lone kernel matrix meets nearly every other unit anyway, and draws are cheaper if it comes last.
+        let correlated =
+            (0..self.blocks.len()).filter(|&block| !matches!(self.blocks[block].units, Units::Levels { .. }));
+        if let [block] = correlated.collect::<Vec<_>>()[..]
+            && self.vertices(block).len() == 1
+        {
+            by_degree.sort_by_key(|vertex| self.vertices(block).contains(vertex));
+        }
         let cheapest = |all_sweeps: &[Vec<Vec<u32>>]| {
             let candidates = all_sweeps.iter().flat_map(|sweeps| {
                 let waits = rising_sequences(free.len(), sweeps.len()).into_iter().take(MOST_CANDIDATES / 2);

@@ -54,11 +54,9 @@ impl RowColumns {
 
     /// The same columns for products alone, with each node in the place of its `weight`.
     pub fn over_weights(&self, weight: &[u32]) -> Self {
-        let mut local = self.local.clone();
-        local
-            .iter_mut()
-            .flat_map(|(_, columns)| &mut columns.firsts)
-            .for_each(|first| *first = weight[*first] as usize);
+        let renumber =
+            |(predictor, columns): (usize, LocalColumns)| (predictor, columns.renumbered(|node| weight[node] as usize));
+        let local = self.local.iter().cloned().map(renumber).collect();
         Self::new(self.shape, self.dense.clone(), self.spans.clone(), local)
     }
 
@@ -95,6 +93,16 @@ impl RowColumns {
                 self.local_of(predictor).for_each(|columns| columns.add_product(task * TASK_ROWS, 1.0, nodes, out));
             });
         }
+    }
+
+    /// The first predictor's dense columns, for products with several vectors at once.
+    pub fn dense_columns(&self) -> MatRef<'_, f64> {
+        self.dense_of(0).transpose()
+    }
+
+    /// Adds what the `nodes` bring to the first predictor to `out`.
+    pub fn add_local_product(&self, nodes: &[f64], out: &mut [f64]) {
+        self.local_of(0).for_each(|columns| columns.add_product(0, 1.0, nodes, out));
     }
 
     /// Writes Φᵀ values for the `nodes` and for the `dense` weights.

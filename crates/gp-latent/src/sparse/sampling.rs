@@ -20,14 +20,19 @@ impl SparseBackEnd<'_> {
         weights
     }
 
-    /// x ← Rx or Rᵀx for the roots R of the covariances of the prior's noise. Independent weights are left as they are.
-    fn multiply_by_roots(&mut self, is_transposed: bool, x: &mut [f64]) {
+    /// Finds the roots R of the covariances of the prior's noise, unless they are at hand.
+    pub(super) fn find_roots(&mut self) {
         if self.roots.is_empty() {
             let mut next = self.engine.independent;
             for block in &self.priors.correlated {
                 block.append_roots((&self.prior_values, &mut next), &mut self.scratch.unit, &mut self.roots);
             }
         }
+    }
+
+    /// x ← Rx or Rᵀx. Independent weights are left as they are.
+    fn multiply_by_roots(&mut self, is_transposed: bool, x: &mut [f64]) {
+        self.find_roots();
         let mut roots = &self.roots[..];
         self.priors.correlated.iter().for_each(|block| block.multiply_by_roots(&mut roots, is_transposed, x));
         self.multiply_by_neighboured_roots(is_transposed, x);

@@ -12,6 +12,7 @@ use gp_base::sparse::{Care, Panel};
 
 use super::dependence::Dependence;
 use super::engine::SparseEngine;
+use super::last_matrix::LastRows;
 use super::node_factor::NodeFactor;
 use super::prior_entries::UnitScratch;
 use super::row_columns::mirror_lower;
@@ -54,9 +55,10 @@ pub(crate) struct SparseBackEnd<'a> {
     pub(super) pivot_sizes: Vec<f64>,
     pub(super) precision: f64,
     pub(super) factor: NodeFactor<'a>,
-    /// The diagonal of its D, and the roots of that once they have been needed.
+    /// The diagonal of its D, and once a draw has needed them, the states' roots of that and any last matrix's rows.
     pub(super) pivots: Vec<f64>,
     pub(super) pivot_roots: Vec<f64>,
+    pub(super) last_rows: Option<LastRows>,
     pub(super) dependence: Dependence,
     pub(super) log_determinant: f64,
     /// The largest ratio of a diagonal entry to its pivot.
@@ -107,6 +109,7 @@ impl SparseEngine {
             factor: NodeFactor::new(&self.elimination),
             pivots: Vec::new(),
             pivot_roots: Vec::new(),
+            last_rows: None,
             dependence: Dependence::new(size),
             log_determinant: 0.0,
             cancellation: 1.0,
