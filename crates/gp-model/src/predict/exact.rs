@@ -18,6 +18,10 @@ use crate::nugget::nuggets;
 use crate::posterior::{Observed, Posterior, Support};
 use crate::terms::{Component, Selection};
 
+/// The other terms' columns are multiplied by so many sets at once, if they are at least as many. One set alone would
+/// take as long as reading them does.
+const SETS_AT_ONCE: usize = 16;
+
 pub(super) struct ByMatrix<'a> {
     posterior: &'a Posterior,
     support: &'a Support,
@@ -29,6 +33,8 @@ pub(super) struct ByMatrix<'a> {
     selected: (ExactSum, Points),
     /// The other terms at the support, which a Gaussian response also holds.
     others: Weighted,
+    /// The first of a few sets, and those terms' sum in each.
+    sums_of_others: Option<(usize, Mat<f64>)>,
     space: Whitener,
     /// In state-space form: those for the variances, and then for each column of means.
     variances: Option<Variances>,
@@ -68,6 +74,7 @@ impl<'a> ByMatrix<'a> {
             derivative: selection.derivative,
             selected: with_points(selected)?,
             others,
+            sums_of_others: None,
             space: Whitener::new(
                 &all.0.covariance,
                 &all.1,
@@ -174,6 +181,22 @@ impl<'a> ByMatrix<'a> {
         columns.multiply_add(out, scale, weights.as_ref());
     }
 
+    /// Subtracts the other terms from the `targets` of one set.
+    fn subtract_others(&mut self, set: usize, mut targets: MatMut<'_, f64>) {
+        let (weights, first) = (self.posterior.weights(), set - set % SETS_AT_ONCE);
+        if targets.ncols() > 1 || weights.nrows() < SETS_AT_ONCE || self.space.stable().is_some() {
+            return self.add_others(&self.others, set, -1.0, targets);
+        }
+        self.sums_of_others.take_if(|(own, _)| *own != first);
+        let (_, sums) = self.sums_of_others.get_or_insert_with(|| {
+            let mut sums = Mat::zeros(targets.nrows(), SETS_AT_ONCE.min(weights.ncols() - first));
+            let count = sums.ncols();
+            self.others.multiply_add(sums.as_mut(), 1.0, weights.subcols(first, count));
+            (first, sums)
+        });
+        targets -= sums.subcols(set - first, 1);
+    }
+
     fn add_stable_means(&self, reduced: &Targets<'_>, inputs: MatRef<'_, f64>, set: usize, mut means: MatMut<'_, f64>) {
         if self.mask.is_empty() {
             // What the caller has added holds the cancelled weights.
@@ -230,7 +253,7 @@ impl<'a> ByMatrix<'a> {
             Observed::Responses { means, .. } => {
                 targets.fill(0.0);
                 targets.col_as_slice_mut(0).copy_from_slice(means);
-                self.add_others(&self.others, set, -1.0, targets.as_mut());
+                self.subtract_others(set, targets.as_mut());
             }
         }
         self.targets = targets;

@@ -40,6 +40,29 @@ pub(super) struct Digest<'a> {
     gaussian_sigma: Option<usize>,
     /// σ² in each set, for a sampled fit's Gaussian response whose noise has no formula.
     noise_variances: Option<Vec<f64>>,
+    /// For any other response of a sampled fit that is η plus the same noise in every row.
+    added_noise: Option<AddedNoise>,
+}
+
+/// The noise's variance averaged over the sets, and one draw of it for each set.
+struct AddedNoise {
+    variance: f64,
+    draws: Vec<f64>,
+}
+
+impl AddedNoise {
+    fn new(posterior: &Posterior, sets: usize) -> Self {
+        let (design, mut random) = (&posterior.design, Random::new(2, 0));
+        let (mut predictors, mut noise) = (vec![0.0; design.predictors], Self { variance: 0.0, draws: Vec::new() });
+        for set in 0..sets {
+            for (component, weights) in design.layout(posterior.latent_count()).filter(|(own, _)| own.predictor > 0) {
+                predictors[component.predictor] = posterior.weights()[(weights.start, set)];
+            }
+            noise.variance += design.family.moments(&predictors, 1.0).1 / sets as f64;
+            noise.draws.push(design.family.draw(&predictors, 1.0, &mut random));
+        }
+        noise
+    }
 }
 
 struct Summary {
@@ -71,12 +94,14 @@ impl<'a> Digest<'a> {
         };
         let (family, noise): (&dyn Family, _) = (&*posterior.design.family, predictors.clone().map(shuffled).collect());
         let quantity = posterior.design.quantity(request)?;
-        let is_gaussian =
-            family.is_gaussian() && family.has_identity_link() && !posterior.design.additions.is_truncated();
-        let gaussian_sigma = posterior.design.sigma().filter(|_| is_gaussian && quantity == Quantity::Response);
+        let adds_noise =
+            quantity == Quantity::Response && family.has_identity_link() && !posterior.design.additions.is_truncated();
+        let gaussian_sigma = posterior.design.sigma().filter(|_| adds_noise && family.is_gaussian());
+        let is_added = adds_noise && !family.is_gaussian() && standard.is_none() && posterior.design.varying == 1;
         let sigma = gaussian_sigma.filter(|_| standard.is_none());
         Ok(Self {
             noise_variances: sigma.map(|sigma| (0..count).map(|set| posterior.values(set)[sigma].powi(2)).collect()),
+            added_noise: is_added.then(|| AddedNoise::new(posterior, count)),
             posterior,
             family,
             quantity,
@@ -93,7 +118,7 @@ impl<'a> Digest<'a> {
 
     /// The predictors that [`Self::summarise`] reads.
     pub fn needed_predictors(&self) -> Range<usize> {
-        if self.noise_variances.is_some() { 0..1 } else { self.predictors.clone() }
+        if self.noise_variances.is_some() || self.added_noise.is_some() { 0..1 } else { self.predictors.clone() }
     }
 
     /// The values for the table's `row`, from its `evaluated` predictors.
@@ -119,7 +144,9 @@ impl<'a> Digest<'a> {
         if !is_categorical {
             let quick = self
                 .closed_form(evaluated, observing.size)
-                .or_else(|| self.gaussian_response(evaluated, observing.size));
+                .or_else(|| self.gaussian_response(evaluated, observing.size))
+                .or_else(|| self.with_added_noise(&evaluated[0]))
+                .or_else(|| self.binary_response(evaluated, observing.size));
             return vec![label(None, quick.unwrap_or_else(|| self.by_draws(self.draws(evaluated), observing)))];
         }
         let draws = self.draws(evaluated);
@@ -167,6 +194,31 @@ impl<'a> Digest<'a> {
         Some(self.mixture(&location.means, &variances, &self.noise[0]))
     }
 
+    fn with_added_noise(&self, location: &EvaluatedRow) -> Option<Summary> {
+        let noise = self.added_noise.as_ref()?;
+        let (mean, sd) = mixture_moments(location.means.iter().copied().zip(location.variances.iter().copied()));
+        let values: Vec<f64> =
+            self.predictor_draws(location, 0).zip(&noise.draws).map(|(eta, own)| eta + own).collect();
+        Some(Summary { mean, sd: (sd * sd + noise.variance).sqrt(), ends: self.ends(values) })
+    }
+
+    /// The mean probability of success settles all of a single trial's distribution.
+    fn binary_response(&self, evaluated: &[EvaluatedRow], size: f64) -> Option<Summary> {
+        let is_binary = self.quantity == Quantity::Response && self.family.counts_successes() && size == 1.0;
+        (is_binary && self.standard.is_none() && !self.is_shortest).then(|| {
+            let total: f64 = self.predictor_draws(&evaluated[0], 0).map(|eta| self.family.inverse_link(eta)).sum();
+            let mean = total / self.noise[0].len() as f64;
+            let ends = [1.0 - mean <= self.tail, mean > self.tail].map(f64::from);
+            Summary { mean, sd: (mean * (1.0 - mean)).sqrt(), ends }
+        })
+    }
+
+    /// One draw of the `k`th predictor for each set of a sampled fit.
+    fn predictor_draws(&self, evaluated: &EvaluatedRow, k: usize) -> impl Iterator<Item = f64> {
+        let normals = evaluated.means.iter().zip(&evaluated.variances).zip(&self.noise[k]);
+        normals.map(|((mean, variance), noise)| mean + variance.sqrt() * noise)
+    }
+
     /// What a point fit can give without draws: an inverse link's mean, and a Gaussian response.
     fn closed_form(&self, evaluated: &[EvaluatedRow], size: f64) -> Option<Summary> {
         let (standard, (mean, variance)) = (self.standard?, evaluated[0].at_point());
@@ -200,10 +252,7 @@ impl<'a> Digest<'a> {
         let mut draws = Mat::zeros(evaluated.len(), self.noise[0].len());
         if self.standard.is_none() {
             for (k, evaluated) in evaluated.iter().enumerate() {
-                let normals = evaluated.means.iter().zip(&evaluated.variances).zip(&self.noise[k]);
-                normals
-                    .enumerate()
-                    .for_each(|(draw, ((mean, variance), noise))| draws[(k, draw)] = mean + variance.sqrt() * noise);
+                self.predictor_draws(evaluated, k).enumerate().for_each(|(draw, value)| draws[(k, draw)] = value);
             }
             return draws;
         }
