@@ -169,7 +169,11 @@ impl Cell {
         let (mut values, mut weights) = (vec![0.0; problem.parameter_count()], vec![0.0; problem.weight_count()]);
         self.weights.reserve_exact(sets * weights.len());
         for member in 0..self.members.len() {
-            factored.draw(member < sets, random, &mut values, &mut weights);
+            if member < sets && member % 2 == 1 {
+                factored.mirror(&mut values, &mut weights);
+            } else {
+                factored.draw(member < sets, random, &mut values, &mut weights);
+            }
             self.values.extend(&values);
             self.weights.extend(if member < sets { &weights[..] } else { &[] });
         }

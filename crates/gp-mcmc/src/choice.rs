@@ -185,7 +185,7 @@ impl Prepared {
         }
         training.doubt(&*marginal, positions)?;
         let goal = match usage {
-            Usage::Anchored => Goal::only(0.5 * TOLERANCE),
+            Usage::Anchored => Goal::only(TOLERANCE),
             _ => goal_for_proposals(target.problem()),
         };
         let better = training.refine(&*marginal, goal)?;

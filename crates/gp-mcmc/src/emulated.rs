@@ -43,6 +43,12 @@ impl<'a> Factored<'a> {
         self.solver.draw(is_whole, values, random, weights);
         self.problem.design.read_coefficients(&weights[self.problem.latent_count()..], values);
     }
+
+    /// Replaces a whole draw by its mirror image. That costs next to nothing, and the pair's mean is exact.
+    pub fn mirror(&mut self, values: &mut [f64], weights: &mut [f64]) {
+        self.solver.mirror(weights);
+        self.problem.design.read_coefficients(&weights[self.problem.latent_count()..], values);
+    }
 }
 
 pub(crate) struct EmulatedChain<'a> {

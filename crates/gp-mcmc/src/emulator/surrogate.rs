@@ -47,18 +47,18 @@ impl Surrogate {
         Some(Self { bounds: bounds.collect::<Option<_>>()?, prior, warp, likelihood })
     }
 
-    /// The log density at `position`. Writes its `gradient`.
-    pub fn evaluate(&self, position: &[f64], gradient: &mut [f64]) -> f64 {
+    /// The log density at `position`, with this `share` of its fall beyond the last points. Writes its `gradient`.
+    pub fn evaluate(&self, position: &[f64], share: f64, gradient: &mut [f64]) -> f64 {
         let mut memory = [[0.0; MOST_DIMENSIONS]; 3];
         let [warped, derivatives, by_warped] = memory.each_mut().map(|memory| &mut memory[..position.len()]);
         position.iter().enumerate().for_each(|(k, &x)| (warped[k], derivatives[k]) = self.warp.apply(k, x));
         let value = self.likelihood.evaluate(warped, by_warped) + (self.prior)(position, gradient);
         (0..position.len()).for_each(|k| gradient[k] += derivatives[k] * by_warped[k]);
-        value + self.fall_off(1.0, position, gradient)
+        value + self.fall_off(share, position, gradient)
     }
 
     /// So many `times` the change in the log density that lying beyond the last points brings. Adds to the `gradient`.
-    pub fn fall_off(&self, times: f64, position: &[f64], gradient: &mut [f64]) -> f64 {
+    fn fall_off(&self, times: f64, position: &[f64], gradient: &mut [f64]) -> f64 {
         let mut value = 0.0;
         for ((x, gradient), &(lowest, highest)) in position.iter().zip(gradient).zip(&self.bounds) {
             let (excess, sd) = (x - x.clamp(lowest, highest), FALL_OFF * (highest - lowest));

@@ -65,8 +65,7 @@ impl End {
 fn at(emulator: &Emulator, x: Vec<f64>) -> Point {
     let [mut position, mut by_position, mut gradient] = [(); 3].map(|()| x.clone());
     emulator.frame().place(&x, &mut position);
-    let log_density = emulator.surrogate.evaluate(&position, &mut by_position)
-        + emulator.surrogate.fall_off(KEPT_FALL_OFF - 1.0, &position, &mut by_position);
+    let log_density = emulator.surrogate.evaluate(&position, KEPT_FALL_OFF, &mut by_position);
     emulator.frame().pull_back(&by_position, &mut gradient);
     Point { position: x, log_density, gradient }
 }

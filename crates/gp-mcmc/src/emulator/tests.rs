@@ -148,7 +148,8 @@ fn a_sum_of_parts_is_met_far_more_closely_by_its_pairs() {
     let (points, fresh) = ([1.4; 80].map(&mut draw), [1.0; 300].map(&mut draw));
     let [without, with] = [&[][..], BENT_PARTS.1].map(|pairs| {
         let surrogate = Surrogate::new(BENT_PARTS.prior(), pairs, &[0.0; 8], &points).unwrap();
-        let errors = fresh.each_ref().map(|own| surrogate.evaluate(&own.position, &mut [0.0; 8]) - own.log_density);
+        let errors =
+            fresh.each_ref().map(|own| surrogate.evaluate(&own.position, 1.0, &mut [0.0; 8]) - own.log_density);
         mean_and_variance(&errors).1.sqrt()
     });
     assert!(3.0 * with < without, "{with} against {without}");

@@ -130,33 +130,47 @@ impl Training {
         }
         let mut tail_rounds = 0;
         loop {
-            while self.error > goal.wanted && self.affords_round(marginal) {
-                if self.error <= goal.needed {
-                    goal.nanoseconds -= self.round_nanoseconds(marginal);
-                    if goal.nanoseconds < 0.0 {
-                        break;
-                    }
-                }
+            while self.needs_round(marginal, &mut goal) {
                 if !self.explore(marginal)? {
                     return Ok(None);
                 }
             }
-            let Some((mut emulator, _)) = self.survey(marginal, 1.0) else { return Ok(None) };
-            let before = tail_rounds;
-            while self.tail_error() > TAIL_TOLERANCE && tail_rounds < MOST_TAIL_ROUNDS && self.has_room(marginal) {
-                let ends = tails::ends(&emulator, |end| self.tail_errors[end] > TAIL_TOLERANCE);
-                self.add_with_ends(marginal, Vec::new(), ends)?;
-                let Some(surrogate) = self.surrogate(marginal) else { return Ok(None) };
-                (emulator, tail_rounds) = (emulator.with_surrogate(surrogate), tail_rounds + 1);
-                self.judge_tails(&emulator);
-            }
-            if tail_rounds - before <= SHORT_TAIL_ROUNDS {
+            let Some((emulator, rounds)) = self.follow_tails(marginal, MOST_TAIL_ROUNDS - tail_rounds)? else {
+                return Ok(None);
+            };
+            if rounds <= SHORT_TAIL_ROUNDS {
                 return Ok(Some(emulator));
             }
+            tail_rounds += rounds;
             if self.affords_round(marginal) && !self.explore(marginal)? {
                 return Ok(None);
             }
         }
+    }
+
+    /// Whether the `goal` calls for another round. One that is only wanted is paid for from its nanoseconds.
+    fn needs_round(&self, marginal: &dyn Marginal, goal: &mut Goal) -> bool {
+        if self.error <= goal.wanted || !self.affords_round(marginal) {
+            return false;
+        }
+        if self.error <= goal.needed {
+            goal.nanoseconds -= self.round_nanoseconds(marginal);
+        }
+        self.error > goal.needed || goal.nanoseconds >= 0.0
+    }
+
+    /// The emulator once the ends of its open tails have been added up to so `often`, and how often that was.
+    fn follow_tails(&mut self, marginal: &dyn Marginal, often: usize) -> Result<Option<(Emulator, usize)>, Error> {
+        let Some((mut emulator, _)) = self.survey(marginal, 1.0) else { return Ok(None) };
+        let mut rounds = 0;
+        while self.tail_error() > TAIL_TOLERANCE && rounds < often && self.has_room(marginal) {
+            let ends = tails::ends(&emulator, |end| self.tail_errors[end] > TAIL_TOLERANCE);
+            self.add_with_ends(marginal, Vec::new(), ends)?;
+            let Some(surrogate) = self.surrogate(marginal) else { return Ok(None) };
+            (emulator, rounds) = (emulator.with_surrogate(surrogate), rounds + 1);
+            self.judge_tails(&emulator);
+        }
+        Ok(Some((emulator, rounds)))
     }
 
     /// One round, which adds exploring draws and the ends of open tails. Says whether there was an emulator to draw from.

@@ -120,7 +120,7 @@ impl Emulator {
     }
 
     pub(super) fn evaluate(&self, position: &[f64], gradient: &mut [f64]) -> f64 {
-        let value = self.surrogate.evaluate(position, gradient);
+        let value = self.surrogate.evaluate(position, 1.0, gradient);
         gradient.iter_mut().zip(&self.tilt).for_each(|(gradient, tilt)| *gradient = self.power * *gradient + tilt);
         self.power * value + self.tilt.iter().zip(position).map(|(tilt, x)| tilt * x).sum::<f64>()
     }
