@@ -40,8 +40,7 @@ impl DenseEngine {
                 return Err(Error::Request { problem });
             }
             correlated += block.units.weight_count();
-            let sizes = (0..block.units.count()).map(|unit| block.units.weights(unit).len());
-            largest_matrix = sizes.fold(largest_matrix, usize::max);
+            largest_matrix = largest_matrix.max(block.largest_unit());
         }
         let columns = Columns::new(shape, priors.current.size(), placed);
         Ok(Self { shape, priors, columns, correlated, largest_matrix })
@@ -99,14 +98,7 @@ impl DenseBackEnd<'_> {
     pub fn set_prior(&mut self, values: &[f64], for_gradient: bool) -> Result<(), Breakdown> {
         self.priors.set(values);
         for block in &mut self.priors.correlated {
-            for unit in 0..block.units.count() {
-                // The Cholesky factor of the matrix in reverse order, reversed again, is an upper triangular root.
-                let weights = block.units.weights(unit);
-                block.transitions.write(unit, &mut [], &mut self.prior_factor.matrix);
-                reverse(&mut self.prior_factor.matrix, weights.len());
-                self.prior_factor.factor(weights.len())?;
-                self.posterior.root.set_block(block.first_weight + weights.start, &mut self.prior_factor, for_gradient);
-            }
+            block.write_roots((&mut self.posterior, block.first_weight), &mut self.prior_factor, for_gradient)?;
         }
         Ok(())
     }
@@ -119,16 +111,7 @@ impl DenseBackEnd<'_> {
     /// Adds to the `gradient` by the parameters what the last one by the prior's covariance matrices implies.
     pub fn pull_back_matrices(&mut self, gradient: &mut [f64]) {
         for block in &mut self.priors.correlated {
-            for unit in 0..block.units.count() {
-                let weights = block.units.weights(unit);
-                let (first, count, matrix) =
-                    (block.first_weight + weights.start, weights.len(), &mut self.prior_factor.matrix);
-                for j in 0..count {
-                    let column = &self.by_prior.covariance.col_as_slice(first + j)[first + j..first + count];
-                    matrix.col_as_slice_mut(j)[j..count].copy_from_slice(column);
-                }
-                block.transitions.pull_back(unit, &[], matrix, gradient);
-            }
+            block.pull_back_matrices((&self.by_prior, block.first_weight), &mut self.prior_factor.matrix, gradient);
         }
     }
 
@@ -158,16 +141,6 @@ impl DenseBackEnd<'_> {
                     totals.zip(products).for_each(|(total, (a, b))| *total += a * b);
                 }
             }
-        }
-    }
-}
-
-/// Reverses the order of the first `size` rows and columns of a symmetric matrix, within its lower triangle.
-fn reverse(matrix: &mut Mat<f64>, size: usize) {
-    for j in 0..size / 2 {
-        for i in j..size - 1 - j {
-            let mirror = (size - 1 - j, size - 1 - i);
-            (matrix[(i, j)], matrix[mirror]) = (matrix[mirror], matrix[(i, j)]);
         }
     }
 }

@@ -3,6 +3,7 @@
 mod back_end;
 mod columns;
 mod gradient;
+mod matrices;
 mod posterior;
 mod root;
 

@@ -25,6 +25,7 @@ mod back_end;
 mod dependence;
 mod engine;
 mod information;
+mod informed_weights;
 mod innovations;
 mod inversion;
 mod last_matrix;
