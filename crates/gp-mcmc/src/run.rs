@@ -121,8 +121,10 @@ fn run_long_enough(
         let summaries = ParameterSummary::of_each(design, (&outcome.draws.values, count), outcome.chains)?;
         let is_complete = count == nuts.chains * nuts.draws;
         let shortfall = verdict::shortfall(nuts, &summaries).filter(|_| nuts.may_thin);
-        // One long stay in a tail can make a chain with an emulator look far worse than it will go on to be.
-        let (affordable, doubt) = (MOST_THINNING / schedule.thinning, if session.is_joint() { 1.0 } else { 4.0 });
+        // One long stay in a tail or a minor mode can make a chain look far worse than it will go on to be. NUTS is too
+        // slow to be given that benefit of the doubt.
+        let is_nuts = session.is_joint() && !session.target.is_non_centred();
+        let (affordable, doubt) = (MOST_THINNING / schedule.thinning, if is_nuts { 1.0 } else { 4.0 });
         let is_in_vain = |shortfall: f64| schedule.thinning >= MOST_THINNING || shortfall > doubt * affordable;
         let is_poor = match shortfall {
             Some(shortfall) if choice::joint_is_quick(session.target.problem()) => {
