@@ -2,6 +2,7 @@
 //! log p = log Γ(y + φ) - log Γ(φ) + yt - (y + φ) log(1 + eᵗ) - log y!.
 
 use gp_base::Random;
+use gp_base::simd::vectorized;
 
 use crate::automatic::{self, HandWritten, LogDensity, by_hand_or_dual_numbers};
 use crate::dual::Real;
@@ -52,6 +53,7 @@ impl HandWritten for NegativeBinomial {
         let count = rows.responses.len();
         let (log_phi, (by_eta, by_shape)) = (predictors[count], gradient.split_at_mut(count));
         let phi = log_phi.exp();
+        // The gradient by the shape holds log(1 + eᵗ) until the last loop.
         let mut total = sum_rows(
             rows,
             predictors,
@@ -60,6 +62,15 @@ impl HandWritten for NegativeBinomial {
             |y, _, eta| {
                 let softplus = logistic(eta - log_phi).2;
                 (y * (eta - log_phi) - (y + phi) * softplus, softplus)
+            },
+        );
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((by_eta, y), eta) in by_eta.iter_mut().zip(&rows.responses).zip(predictors) {
+                    let (p, q, _) = logistic(eta - log_phi);
+                    *by_eta = y * q - phi * p;
+                }
             },
         );
         let mut small = [(0.0, 0.0); SMALL_COUNTS + 1];
@@ -75,9 +86,7 @@ impl HandWritten for NegativeBinomial {
                 let tail = log_rising(y - head, phi + head);
                 (rising, rising_derivative) = (rising + tail.0, rising_derivative + tail.1);
             }
-            let softplus = *by_shape;
-            *by_eta = y + (y + phi) * (-softplus).exp_m1();
-            *by_shape = phi * (rising_derivative - softplus) - *by_eta;
+            *by_shape = phi * (rising_derivative - *by_shape) - *by_eta;
             total += rising;
         }
         total

@@ -34,7 +34,7 @@ fn counts() -> Observations {
 }
 
 fn response(observations: &Observations) -> Response<'_> {
-    Response { family: &Poisson, observations, log_constant: 0.0, spread: 1.0, sigma: None }
+    Response { family: &Poisson, observations, log_constant: 0.0, spread: 1.0, dispersion: None }
 }
 
 /// The rows take turns among so many `levels`.

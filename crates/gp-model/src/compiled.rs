@@ -100,12 +100,15 @@ impl Compiled {
     /// The likelihood, for the solvers of a model that is not collapsed.
     pub fn response(&self) -> Response<'_> {
         let Training { observations, log_constant, spread, .. } = &*self.training;
+        let second =
+            self.design.components.iter().filter(|component| component.predictor == 1 && self.design.varying == 1);
+        let mut constants = second.filter_map(|component| component.kind.as_family_parameter());
         Response {
             family: &*self.design.family,
             observations,
             log_constant: *log_constant,
             spread: *spread,
-            sigma: self.design.sigma(),
+            dispersion: constants.find(|own| own.bounds.is_none()).map(|own| own.parameter),
         }
     }
 

@@ -18,8 +18,8 @@ pub struct Response<'a> {
     pub log_constant: f64,
     /// The spread of the data on the scale of the first predictor.
     pub spread: f64,
-    /// The parameter that is the noise scale of every row, if there is one.
-    pub sigma: Option<usize>,
+    /// The parameter whose logarithm is the second predictor in every row, if there is one: a noise scale or a shape.
+    pub dispersion: Option<usize>,
 }
 
 impl Response<'_> {

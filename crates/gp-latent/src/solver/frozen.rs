@@ -31,15 +31,14 @@ const MOST_ROWS_PER_WEIGHT: f64 = 20.0;
 impl Frozen {
     /// Expands the likelihood around the mode of the weights at these `values` of the parameters.
     pub fn new(engine: &Engine, response: Response<'_>, values: &[f64]) -> Result<Self, Breakdown> {
-        let (likelihood, is_concave) = LaplaceSolver::new(engine, response).freeze(values, false)?;
-        let expansion = Expansion { likelihood, values: values.to_vec(), sigma: response.sigma };
+        let (expansion, is_concave) = LaplaceSolver::new(engine, response).freeze(values, false)?;
         Ok(Self { expansion, is_concave, weak: Vec::new(), is_non_centred: false })
     }
 
     /// Fits the quadratic to the likelihood over the weights' whole posterior. That suits many skewed rows, but serves a
     /// wide posterior of the parameters less well than the expansion at the mode does.
     pub fn average(&mut self, engine: &Engine, response: Response<'_>) -> Result<(), Breakdown> {
-        self.expansion.likelihood = LaplaceSolver::new(engine, response).freeze(&self.expansion.values, true)?.0;
+        self.expansion = LaplaceSolver::new(engine, response).freeze(&self.expansion.values, true)?.0;
         Ok(())
     }
 

@@ -42,17 +42,17 @@ pub trait JointSolver: ConditionalSolver {
 pub(super) struct Expansion {
     pub likelihood: Quadratic,
     pub values: Vec<f64>,
-    /// The noise scale. The expansion is rescaled as that moves.
-    pub sigma: Option<usize>,
+    /// The family's noise scale or shape, and the power of it by which the expansion is rescaled as it moves.
+    pub dispersion: Option<(usize, f64)>,
 }
 
 impl Expansion {
     pub fn precision(&self, values: &[f64]) -> f64 {
-        self.sigma.map_or(1.0, |sigma| (self.values[sigma] / values[sigma]).powi(2))
+        self.dispersion.map_or(1.0, |(parameter, power)| (values[parameter] / self.values[parameter]).powf(power))
     }
 
     /// Adds to the `gradient` what follows from that by the log of the precision.
     pub fn pull_back(&self, by_log_precision: f64, gradient: &mut [f64]) {
-        self.sigma.into_iter().for_each(|sigma| gradient[sigma] -= 2.0 * by_log_precision);
+        self.dispersion.into_iter().for_each(|(parameter, power)| gradient[parameter] += power * by_log_precision);
     }
 }

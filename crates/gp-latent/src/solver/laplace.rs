@@ -11,6 +11,7 @@ use gp_family::internal::has_sigma;
 
 use super::averaged::Averaging;
 use super::evidence::{Conditional, EvidenceSolver, Response};
+use super::joint::Expansion;
 use super::laplace_error::{RowAtMode, SAMPLED_ROWS};
 use crate::back_end::BackEnd;
 use crate::block::{Role, Shape};
@@ -127,16 +128,32 @@ impl<'a> LaplaceSolver<'a> {
 
     /// A concave quadratic in the varying predictors that stands in for the likelihood at its mode, or that
     /// `is_averaged` over the posterior. Also returns whether the likelihood is concave in the first predictor there.
-    pub(super) fn freeze(mut self, values: &[f64], is_averaged: bool) -> Result<(Quadratic, bool), Breakdown> {
+    pub(super) fn freeze(mut self, values: &[f64], is_averaged: bool) -> Result<(Expansion, bool), Breakdown> {
         self.find_mode(values)?;
         let is_concave = self.pairs[..self.shape.rows].iter().all(|&curvature| curvature >= 0.0);
+        let dispersion = self.response.dispersion.map(|parameter| (parameter, self.power_of_dispersion()));
         self.by_eta[self.shape.varying * self.shape.rows..].fill(0.0);
         self.expand(true);
         if is_averaged && self.shape.varying == 1 {
             let (back_end, likelihood) = (&mut *self.back_end, &mut self.likelihood);
             Averaging { back_end, response: self.response, likelihood, anchor: &self.eta }.improve(self.expanded);
         }
-        Ok((self.likelihood, is_concave))
+        Ok((Expansion { likelihood: self.likelihood, values: values.to_vec(), dispersion }, is_concave))
+    }
+
+    /// The power of the family's dispersion that the rows' total curvature grows as. It is 1 for a gamma response's
+    /// shape, and goes from 0 to 1 for a negative binomial's as the counts grow.
+    fn power_of_dispersion(&mut self) -> f64 {
+        if has_sigma(self.response.family) {
+            return -2.0;
+        }
+        let (mut curvature, mut change) = (0.0, 0.0);
+        Self::for_each_row(self.response, &self.eta, &mut self.row, false, |_, second, third| {
+            if second[0] < 0.0 {
+                (curvature, change) = (curvature + second[0], change + third[1]);
+            }
+        });
+        Some(change / curvature).filter(|power| power.is_finite()).map_or(0.0, |power| power.clamp(-2.0, 2.0))
     }
 
     /// log p(y | w) - wᵀQw/2 at the trial point, whose predictors and gradient it leaves behind.
