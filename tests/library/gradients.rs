@@ -85,6 +85,15 @@ fn for_every_family_and_solver() {
     }
 }
 
+/// Non-centred coordinates whiten a few kernel matrices, and only scale the innovations of many.
+#[test]
+fn for_the_kernel_matrices_of_many_levels() {
+    for (family, response) in [("student_t", "y"), ("negative_binomial", "count")] {
+        let formula = format!("{response} ~ gp(x, solver=exact) + gp(z, solver=exact, by=successes) + (1 | g)");
+        check_purposes(family, &model(family, &formula, &[]).back_end(BackEnd::Sparse), &[Purpose::Sample]);
+    }
+}
+
 #[test]
 fn for_the_student_t_process() {
     for predictor in PREDICTORS {

@@ -88,6 +88,31 @@ fn a_binomial_response_counts_the_new_trials() {
 }
 
 #[test]
+fn sampled_binary_and_student_t_responses_are_those_of_their_joint_draws() {
+    const DRAWS: usize = 40_000;
+    for (family, response) in [("bernoulli", "binary"), ("student_t", "y")] {
+        let priors: &[&str] = if family == "student_t" { &["nu=uniform(6,9)"] } else { &[] };
+        let model = model(family, &format!("{response} ~ w + gp(x, solver=exact)"), priors);
+        let fit = Fit::from(Nuts::new().sample(&model, &simulated(60)).unwrap());
+        let curves = fit.draw_curves(&new_rows(0.0), Predict::response(), DRAWS, 1).unwrap();
+        for level in [0.2, 0.9] {
+            for found in fit.predict(&new_rows(0.0), Predict::response().level(level)).unwrap().values() {
+                let mut draws: Vec<f64> = curves.iter().map(|curve| curve[found.row()]).collect();
+                draws.sort_by(f64::total_cmp);
+                let mean = draws.iter().sum::<f64>() / DRAWS as f64;
+                let sd = (draws.iter().map(|draw| (draw - mean).powi(2)).sum::<f64>() / DRAWS as f64).sqrt();
+                let [lower, upper] = [-level, level].map(|own| draws[(0.5 * (1.0 + own) * DRAWS as f64) as usize]);
+                assert_close(found.mean(), mean, 0.02 * sd);
+                assert_close(found.sd(), sd, 0.03 * sd);
+                // An end has 4,000 draws, and this is about four of its standard errors.
+                assert_close(found.lower(), lower, 0.15 * sd);
+                assert_close(found.upper(), upper, 0.15 * sd);
+            }
+        }
+    }
+}
+
+#[test]
 fn two_categories_are_a_bernoulli_model_and_more_add_up_to_one() {
     let table = simulated(80);
     let [softmax, logit] =

@@ -2,10 +2,11 @@
 
 use std::ops::ControlFlow;
 
+use eigenfield::hyper::internal::Problem;
 use eigenfield::io::{Export, ExportFormat};
 use eigenfield::mcmc::Sampler;
 use eigenfield::model::Random;
-use eigenfield::model::internal::BackEnd;
+use eigenfield::model::internal::{BackEnd, Purpose};
 use eigenfield::prelude::*;
 
 use crate::support::*;
@@ -167,6 +168,26 @@ fn many_weights_are_kept_for_only_some_draws() {
     assert_eq!(fit.log_likelihood(&first).unwrap().iter().next().unwrap().len(), 4000);
 }
 
+#[test]
+fn a_mirrored_draw_is_as_far_beyond_the_mode_and_keeps_its_scale() {
+    let plain = gaussian("y ~ w + gp(x, m=10, c=2) + (1 | g)", &[]);
+    for (model, back_end) in [(plain.clone(), BackEnd::Sparse), (plain.conjugate(3.0, 1.0), BackEnd::Dense)] {
+        let problem = Problem::new(&model.back_end(back_end), (&simulated(40)).into(), Purpose::Sample).unwrap().0;
+        let mut values = problem.coordinates.values(&problem.start(0, 0));
+        let (mode, mut solver) =
+            (problem.condition(&values).unwrap().weights.mean, problem.gaussian_solver(false).unwrap());
+        solver.factor(&values).unwrap();
+        let mut drawn = mode.clone();
+        solver.draw(true, &mut values, &mut Random::new(0, 0), &mut drawn);
+        let mut mirrored = drawn.clone();
+        solver.mirror(&mut mirrored);
+        // The last weight is log σ.
+        assert_eq!(drawn.pop(), mirrored.pop());
+        assert_ne!(drawn, mirrored);
+        drawn.iter().zip(mirrored).zip(mode).for_each(|((a, b), mode)| assert_close(a.midpoint(b), mode, 1e-12));
+    }
+}
+
 fn logistic(eta: f64) -> f64 {
     (1.0 + (-eta).exp()).recip()
 }
@@ -198,6 +219,15 @@ fn binary_pairs_get_the_true_posterior_and_enough_effective_draws() {
     let expected = grid.iter().zip(normalised(grid.iter().map(log_posterior).collect())).map(|(sd, w)| sd * w).sum();
     let sd = fit.parameter("g.sd").unwrap();
     assert_close(sd.mean(), expected, 4.0 * sd.diagnostics().unwrap().mcse());
+}
+
+#[test]
+fn a_curve_on_few_values_beside_binary_pairs_takes_short_trajectories() {
+    let table = pairs(600).column("x", (0..1200).map(|row| f64::from(row / 2 % 25)));
+    let fit =
+        Nuts::new().draws(200).sample(&model("bernoulli", "y ~ gp(x, solver=exact) + (1 | g)", &[]), &table).unwrap();
+    let gradients: u64 = fit.transitions().iter().map(|transition| transition.gradients()).sum();
+    assert!(fit.sampler() == Sampler::Joint && gradients < 50 * 800, "{gradients}: {}", fit.summary());
 }
 
 #[test]

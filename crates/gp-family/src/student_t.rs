@@ -200,3 +200,24 @@ impl Family for StudentT {
         Some(Support::REAL)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shared_logarithms_give_the_likelihood_and_its_gradient() {
+        // The second has terms that are far below rounding beside 1, and the third overflows the products.
+        for (count, nu, scale) in [(2500, 3.0, 2.0), (70, 1e14, 1.0), (1100, 4.0, 1e30)] {
+            let rows: Observations =
+                (0..count).map(|row| Observation::new(scale * (row as f64).tan(), 1.0, false)).collect();
+            let eta: Vec<f64> = (0..count).map(|row| (row as f64).cos()).collect();
+            let predictors = [eta, vec![0.3; count], vec![f64::ln(nu); count]].concat();
+            let [mut short, mut long] = [(); 2].map(|()| vec![0.0; 3 * count]);
+            let found = StudentT.log_likelihood_by_eta(&rows, &predictors, &mut short);
+            let expected = StudentT.log_likelihood(&rows, &predictors, &mut long);
+            assert!((found / expected - 1.0).abs() < 1e-13, "{found}, {expected}");
+            assert!(short[..count].iter().zip(long).all(|(short, long)| (short - long).abs() <= 1e-14 * long.abs()));
+        }
+    }
+}

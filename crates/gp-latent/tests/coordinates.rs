@@ -1,14 +1,14 @@
-//! The coordinates in which a sampler sees the weights of a Poisson model, and the densities of a map.
+//! The coordinates in which a sampler sees the weights, and its densities in them.
 
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Col, Mat, Side};
 use gp_base::Random;
-use gp_family::internal::Poisson;
+use gp_family::internal::{Gamma, Poisson};
 use gp_family::{Observation, Observations};
 use gp_kernels::{Covariance, Factor, Matern32};
 use gp_latent::{
-    Block, BlockColumns, Correlation, Engine, EvidenceSolver, Frozen, LaplaceSolver, NUGGET, NeighbourPrior, Response,
-    Scales, Shape, SparseEngine, Sparsity, Units,
+    Block, BlockColumns, ConditionalSolver, Correlation, Engine, EvidenceSolver, Frozen, KernelMatrices, LaplaceSolver,
+    NUGGET, NeighbourPrior, Response, Scales, Shape, SparseEngine, Sparsity, Units,
 };
 
 const ROWS: usize = 40;
@@ -137,12 +137,7 @@ fn the_density_of_a_map_is_exact_on_an_exact_or_an_incomplete_factor() {
         solver.factor(&values).unwrap();
         let (z, mut by_z): (Vec<f64>, _) = ((0..size).map(|_| random.normal()).collect(), vec![0.0; size]);
         let found = solver.conditional_density(&z, &mut by_z);
-        let weights = Col::from_fn(size, |j| solver.weights()[j]);
-        let mut linear = Mat::zeros(size, size);
-        for k in 0..size {
-            solver.place(&(0..size).map(|j| z[j] + f64::from(j == k)).collect::<Vec<_>>());
-            linear.col_mut(k).copy_from(Col::from_fn(size, |j| solver.weights()[j] - weights[j]));
-        }
+        let (weights, linear) = linear_map(&mut *solver, &z);
 
         let mut prior = values[3].powi(2) * Mat::<f64>::identity(size, size);
         let of_sites = covariance(&values).matrix(sites.as_ref(), sites.as_ref()).unwrap();
@@ -161,5 +156,105 @@ fn the_density_of_a_map_is_exact_on_an_exact_or_an_incomplete_factor() {
         let by_weights =
             columns.transpose() * Col::from_fn(ROWS, |row| y[row] - eta[row].exp()) - &precision * &weights;
         assert!((linear.transpose() * by_weights - Col::from_fn(size, |j| by_z[j])).norm_max() < 1e-7);
+    }
+}
+
+/// The weights at `z`, and the matrix by which they follow it.
+fn linear_map(solver: &mut dyn ConditionalSolver, z: &[f64]) -> (Col<f64>, Mat<f64>) {
+    let mut weights_at = |moved: Option<usize>| {
+        solver.place(&(0..z.len()).map(|k| z[k] + f64::from(Some(k) == moved)).collect::<Vec<_>>());
+        Col::from_iter(solver.weights().iter().copied())
+    };
+    let weights = weights_at(None);
+    let columns: Vec<Col<f64>> = (0..z.len()).map(|k| weights_at(Some(k)) - &weights).collect();
+    (weights, Mat::from_fn(columns[0].nrows(), z.len(), |j, k| columns[k][j]))
+}
+
+/// There are more z than weights. The density must be that of z under the standard normal, times the joint density of the
+/// counts and the weights, over the density that a standard normal z gives the weights.
+#[test]
+fn the_density_beside_a_kernel_matrix_is_exact_with_no_noise_for_the_rows() {
+    const SITES: usize = 7;
+    const GROUPS: usize = 10;
+    let (mut random, counts, [sites, slopes]) = (Random::new(3, 0), counts(), inputs());
+    let (sites, size) = (sites.subrows(0, SITES), SITES + GROUPS + 2);
+    let points = covariance(&CENTRE).points(sites).unwrap();
+    let matrices = KernelMatrices::new(covariance(&CENTRE), vec![0, 1, 2], vec![points], false);
+    let mut curve = effects(SITES, Sd(None), Some(Correlation::Transitions(Box::new(matrices))));
+    if let BlockColumns::Local { sparsity, .. } = &mut curve.columns {
+        sparsity.units = Units::Matrices { starts: vec![0, SITES] };
+    }
+    let dense = Block { columns: BlockColumns::stored(slopes.clone()), ..effects(1, Sd(Some(3)), None) };
+    let engine =
+        Engine::from(SparseEngine::new(SHAPE, vec![curve, effects(GROUPS, Sd(Some(3)), None), dense]).unwrap());
+    let frozen = Frozen::new(&engine, response(&counts), &CENTRE).unwrap();
+    let (mut solver, values) = (frozen.conditional_solver(&engine, response(&counts)), [1.6, 0.5, 0.2, 0.8]);
+    assert_eq!(solver.dimension(), size + SITES);
+    solver.factor(&values).unwrap();
+
+    let mut prior = values[3].powi(2) * Mat::<f64>::identity(size, size);
+    let nugget = NUGGET * values[0].powi(2) * Mat::<f64>::identity(SITES, SITES);
+    prior.submatrix_mut(0, 0, SITES, SITES).copy_from(covariance(&values).matrix(sites, sites).unwrap() + nugget);
+    let entry = |row: usize, j: usize| match j.checked_sub(SITES + GROUPS) {
+        Some(slope) => slopes[(row, slope)],
+        None => f64::from(j == row % SITES || j == SITES + row % GROUPS),
+    };
+    let (columns, (mean, root)) = (Mat::from_fn(ROWS, size, entry), linear_map(&mut *solver, &vec![0.0; size + SITES]));
+    let log_normal = |x: &Col<f64>, covariance: &Mat<f64>| {
+        -0.5 * (x.transpose() * covariance.partial_piv_lu().inverse() * x + covariance.determinant().ln())
+    };
+    let expected = |z: &Col<f64>| {
+        let (departure, y) = (&root * z, counts.responses());
+        let eta = &columns * (&mean + &departure);
+        (0..ROWS).map(|row| y[row] * eta[row] - eta[row].exp()).sum::<f64>() + log_normal(&(&mean + &departure), &prior)
+            - log_normal(&departure, &(&root * root.transpose()))
+            - 0.5 * z.squared_norm_l2()
+    };
+    let (z, mut by_z): (Vec<f64>, _) = ((0..size + SITES).map(|_| random.normal()).collect(), vec![0.0; size + SITES]);
+    let moved = |k: usize, step: f64| expected(&Col::from_fn(z.len(), |j| z[j] + if j == k { step } else { 0.0 }));
+    let found = solver.conditional_density(&z, &mut by_z);
+    assert!((found - moved(0, 0.0)).abs() < 1e-8, "{found}, {}", moved(0, 0.0));
+    for (k, found) in by_z.into_iter().enumerate() {
+        assert!((found - (moved(k, 1e-4) - moved(k, -1e-4)) / 2e-4).abs() < 1e-6, "{k}: {found}");
+    }
+}
+
+/// The weight of a constant predictor, which is the logarithm of the second parameter.
+#[derive(Clone)]
+struct LogShape;
+
+impl Scales for LogShape {
+    fn is_pinned(&self) -> bool {
+        true
+    }
+
+    fn write(&mut self, values: &[f64], scales: &mut [f64]) -> f64 {
+        scales.fill(0.0);
+        values[1].ln()
+    }
+
+    fn pull_back(&self, by_mean: f64, _: &[f64], gradient: &mut [f64]) {
+        gradient[1] += by_mean;
+    }
+}
+
+/// Under a wide prior, the mode of a group's log mean has the curvature of its rows' number times their shape.
+#[test]
+fn the_coordinates_follow_the_shape_of_a_gamma_response() {
+    const GROUPS: usize = 4;
+    let rows: Observations = (0..ROWS).map(|row| Observation::new(1.0 + (row % 7) as f64, 1.0, false)).collect();
+    let response = Response { family: &Gamma, dispersion: Some(1), ..response(&rows) };
+    let columns = BlockColumns::stored(Mat::ones(ROWS, 1));
+    let blocks = vec![
+        effects(GROUPS, Sd(Some(0)), None),
+        Block { predictor: 1, columns, scales: Box::new(LogShape), correlation: None },
+    ];
+    let engine = Engine::from(SparseEngine::new(Shape { predictors: 2, ..SHAPE }, blocks).unwrap());
+    let frozen = Frozen::new(&engine, response, &[1e3, 2.0]).unwrap();
+    let mut solver = frozen.conditional_solver(&engine, response);
+    for shape in [0.5, 2.0, 30.0] {
+        solver.factor(&[1e3, shape]).unwrap();
+        let variance = linear_map(&mut *solver, &[0.0; GROUPS + 1]).1.row(0).squared_norm_l2();
+        assert!((variance * shape * (ROWS / GROUPS) as f64 - 1.0).abs() < 1e-4, "{shape}: {variance}");
     }
 }

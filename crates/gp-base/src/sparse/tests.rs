@@ -60,6 +60,11 @@ fn an_indefinite_matrix_has_the_dense_determinant_solves_and_inverse() {
             factor.factor(values.iter().copied()).unwrap();
             assert!((factor.pivots().product::<f64>() / dense.determinant() - 1.0).abs() < 1e-12);
 
+            let (lower, pivots) = (factor.last_rows(size, size), factor.pivots().collect::<faer::Col<f64>>());
+            assert!((&lower * pivots.as_diagonal() * lower.transpose() - &dense).norm_max() < 1e-12);
+            let (rows, columns) = (size / 4, size / 2);
+            assert_eq!(factor.last_rows(rows, columns), lower.submatrix(size - rows, size - columns, rows, columns));
+
             let rhs: Vec<f64> = (0..size).map(|_| random.normal()).collect();
             let mut panel: Vec<[f64; 2]> = rhs.iter().map(|&value| [value, -2.0 * value]).collect();
             factor.solve_panel(&mut panel);
