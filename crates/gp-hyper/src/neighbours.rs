@@ -71,8 +71,17 @@ pub(crate) fn review(found: &mut Found, changes_left: usize) -> Result<Option<(P
 
     // One step of Newton's method shows where the optimum would move to.
     let (finer, root) = (with(2 * current.count, &current.values)?, found.peak.root(WIDEST_SD));
-    let mut objective = finer.rough_objective()?;
-    let there = Optimum::at(&mut objective, position.clone())?;
+    let (mut objective, places) = (finer.passing_objective()?, places(problem));
+    let predict_ours = || {
+        let of_ours = posterior_at(problem, problem.passing_objective()?, position, &values)?;
+        settle_prediction(of_ours, &places, problem.row_count())
+    };
+    // Among latent values one thread does nearly all of a gradient, so the other can start on the predictions.
+    let (there, ours) = finer.side_by_side(
+        || Optimum::at(&mut objective, position.clone()),
+        || (!problem.design.is_collapsed).then(predict_ours),
+    );
+    let there = there?;
     let step =
         root.transpose() * (ColRef::from_slice(&there.gradient) - ColRef::from_slice(&found.peak.optimum.gradient));
     // On a spike of the Laplace approximation the gradients say nothing of where the posterior's mass lies.
@@ -88,8 +97,7 @@ pub(crate) fn review(found: &mut Found, changes_left: usize) -> Result<Option<(P
     }
 
     let mut of_finer = posterior_at(&finer, objective, &moved, &values)?;
-    let (places, of_ours) = (places(problem), posterior_at(problem, problem.rough_objective()?, position, &values)?);
-    let (for_prediction, [ours, with_more]) = settle_prediction(of_ours, &places, problem.row_count())?;
+    let (for_prediction, [ours, with_more]) = ours.unwrap_or_else(predict_ours)?;
     let refined = predict(&mut of_finer, &places, with_more.neighbours)?;
     // Where even the most neighbours leave a new row's prediction further off, more for the fit would not help.
     if may_raise && with_more.distance(&refined) > SMALL_CHANGE.max(ours.distance(&with_more)) {

@@ -34,6 +34,11 @@ impl Problem {
         self.objective_by(Compiled::rough_solver)
     }
 
+    /// The same for one or two positions, at which no information is wanted.
+    pub(crate) fn passing_objective(&self) -> Result<Objective<'_>, Error> {
+        self.objective_by(|compiled, _| compiled.rough_solver(false))
+    }
+
     fn objective_by(&self, solver: MakeSolver) -> Result<Objective<'_>, Error> {
         let maximised = match &self.criterion {
             Some(criterion) => Maximised::Criterion(criterion, Box::new(self.gaussian_solver(true)?)),

@@ -21,6 +21,9 @@ const MAX_FOLLOWING_ROUNDS: usize = 6;
 /// A curvature changes by about as much as the logarithms of the parameters do, so within this it gives sds to 5%.
 const SAME_CURVATURE: f64 = 0.1;
 
+/// With more than this to gain, another step on an old curvature comes before a new one is taken.
+const WORTH_A_STEP: f64 = 0.01;
+
 /// A direction whose curvature is below this counts as flat, as the sd along it would exceed a hundred units.
 const FLAT_CURVATURE: f64 = 1e-4;
 
@@ -120,13 +123,15 @@ impl Peak {
     }
 
     /// The top of an `objective` that is nearly this peak's own, by Newton's method from `start` on this curvature.
-    /// There is none if it lies so far off that the curvature may not hold.
+    /// The curvature is taken again only if that top lies so far off that it may not hold.
     pub(crate) fn follow(&self, objective: &mut Objective<'_>, start: Vec<f64>, tolerance: f64) -> Option<Self> {
         let mut peak = Self { optimum: Optimum::at(objective, start).ok()?, curvature: self.curvature.clone() };
+        let mut origin = self.optimum.position.clone();
         for _ in 0..MAX_FOLLOWING_ROUNDS {
-            let mut both = peak.optimum.position.iter().zip(&self.optimum.position);
-            if both.any(|(there, here)| (there - here).abs() > SAME_CURVATURE) {
-                break;
+            let is_far = peak.optimum.position.iter().zip(&origin).any(|(x, from)| (x - from).abs() > SAME_CURVATURE);
+            if is_far && peak.remaining_gain() <= WORTH_A_STEP {
+                origin.clone_from(&peak.optimum.position);
+                peak = Some(Self::at(objective, peak.optimum)).filter(|own| own.has_curvature() && !own.is_saddle())?;
             }
             if peak.remaining_gain() <= tolerance {
                 return Some(peak);

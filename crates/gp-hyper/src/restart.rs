@@ -41,6 +41,15 @@ impl Problem {
         if self.has_large_matrix() { 1 } else { self.footprint().solvers_at_once(0.0) }
     }
 
+    /// Does two jobs that each need a solver, at the same time if there is room for both.
+    pub(crate) fn side_by_side<A: Send, B: Send>(
+        &self,
+        a: impl FnOnce() -> A + Send,
+        b: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
+        if self.starts_at_once() > 1 { gp_base::threads::join(a, b) } else { (a(), b()) }
+    }
+
     pub(crate) fn is_cheap_to_climb(&self) -> bool {
         match self.design.back_end {
             BackEnd::Dense if self.design.is_collapsed && self.design.filter_size().is_none() => {

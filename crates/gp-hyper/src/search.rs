@@ -351,6 +351,12 @@ fn refine(Explored { problem, best, mut rivals, .. }: Explored, peak: Option<Pea
         1e-9
     };
     problem.announce_climbs(0);
+    // Dear neighbours have an error of their own that is far above what a polish would gain.
+    let is_near_enough = problem.design.neighbours.is_some() && problem.plan.evidence_nanoseconds > WORTH_WAITING;
+    let peak = match peak {
+        None if is_near_enough => Some(Peak::at(&mut problem.objective()?, best.clone())),
+        given => given,
+    };
     let mut peak = match peak.filter(Peak::is_converged) {
         Some(peak) => peak,
         None => polish(&mut problem.objective()?, best, tolerance),

@@ -23,14 +23,15 @@ pub struct PointSolution {
 impl Problem {
     /// Conditions at `position`, whose covariance as an estimate is RRᵀ for the given `root`.
     pub fn solve_at(&self, position: &[f64], root: &Mat<f64>) -> Result<PointSolution, Error> {
-        let conditional = self.condition_at(position)?;
+        let (condition, check) = (|| self.condition_at(position), || laplace_bias::warning(self, position, root));
+        let (conditional, bias) = self.side_by_side(condition, check);
+        let conditional = conditional?;
         let (log_evidence, standard_errors) =
             (conditional.log_evidence, self.standard_errors(position, root, &conditional));
         let mut posterior = Posterior::at_point(self, self.coordinates.values(position), &conditional);
         let rounding = conditional.rounding_warning(1e-6);
         let mut warnings = self.review_by(conditional, position, &[]).report(&mut posterior)?;
-        warnings.extend(rounding);
-        warnings.extend(laplace_bias::warning(self, position, root));
+        warnings.extend(rounding.into_iter().chain(bias));
         Ok(PointSolution { posterior, log_evidence, standard_errors, warnings })
     }
 
