@@ -119,6 +119,26 @@ fn a_large_rough_surface_gets_neighbours_unasked_and_keeps_its_promise() {
 }
 
 #[test]
+fn a_rough_series_shares_the_neighbours_of_a_season_that_changes_quickly() {
+    const ROWS: u32 = 4000;
+    let mut random = Random::new(1, 0);
+    // The even waves make a Matérn 3/2 process, and the odd ones a daily cycle whose envelope lasts about a day.
+    let mut wave = |k: usize| {
+        let frequency =
+            if k.is_multiple_of(2) { 0.04 * (1.5 / random.gamma(1.5)).sqrt() } else { 0.05 } * random.normal();
+        [frequency + (k % 2) as f64 * std::f64::consts::TAU / 24.0, 7.0 * random.uniform()]
+    };
+    let waves: Vec<[f64; 2]> = (0..1000).map(&mut wave).collect();
+    let at = |t: f64| waves.iter().map(|[frequency, phase]| (frequency * t + phase).cos()).sum::<f64>() / 16.0;
+    let times = (0..ROWS).map(f64::from);
+    let table = Table::new().column("t", times.clone()).column("y", times.map(|t| at(t) + 0.2 * random.normal()));
+    let model = gaussian("y ~ gp(t, kernel=matern32) + gp(t) * periodic(t, period=24)", &[]);
+    let fit = Nuts::new().sample(&model, &table).unwrap();
+    let summary = fit.summary().to_string();
+    assert!(fit.warnings().is_empty() && summary.matches("vecchia").count() == 2, "{summary}");
+}
+
+#[test]
 fn a_given_number_is_kept_and_checked() {
     let fit = optimize(&with_solver(FORMULAS[0], "neighbours=1", &[]), &surface(600));
     assert_eq!(fit.terms()[0].neighbours().unwrap().count(), 1);

@@ -3,6 +3,8 @@
 //! With a Gaussian response they approximate the sum of all the exact terms and the noise, on the dense back end. With
 //! any other they approximate the prior of each term that takes them, on the sparse one.
 
+use std::collections::BTreeSet;
+
 use gp_base::Error;
 use gp_kernels::internal::Regularity;
 use serde::{Deserialize, Serialize};
@@ -104,12 +106,10 @@ impl Design {
     pub(crate) fn has_neighbour_noise(&self, rows: usize, purpose: Purpose) -> bool {
         let terms = || self.exact_terms().map(|(_, smooth)| smooth);
         let Some(first) = terms().next().filter(|_| self.is_collapsed) else { return false };
-        let first: Vec<usize> = first.variables().collect();
-        let is_allowed = |smooth: &Smooth| {
-            smooth.neighbour_use == NeighbourUse::Allowed
-                && smooth.variables().count() == first.len()
-                && smooth.variables().all(|variable| first.contains(&variable))
-        };
+        // A product can read one input twice, as a changing season does.
+        let inputs = |smooth: &Smooth| smooth.variables().collect::<BTreeSet<_>>();
+        let is_allowed =
+            |smooth: &Smooth| smooth.neighbour_use == NeighbourUse::Allowed && inputs(smooth) == inputs(first);
         let is_smooth = |smooth: &Smooth| {
             smooth.factors.iter().any(|factor| Regularity::of(&*factor.kernel) == Some(Regularity::Infinite))
         };
