@@ -115,6 +115,18 @@ fn draws_at_anchors_follow_a_long_and_narrow_ridge_whatever_the_seed() {
     }
 }
 
+/// The search ends on a minor mode, in a box whose wall hides most of the trend's posterior. A fit in a box that was given
+/// wide from the start put the median at 15,800 days.
+#[test]
+fn a_box_widens_until_its_wall_holds_no_lengthscale_back() {
+    let table = read_csv(concat!(env!("CARGO_MANIFEST_DIR"), "/data/co2.csv")).unwrap();
+    let formula = "co2 ~ gp(date) + gp(date) * periodic(date, period=365.25) + gp(date, kernel=matern32)";
+    let fit = Nuts::new().sample(&gaussian(formula, &[]), &table).unwrap();
+    assert!(fit.warnings().iter().all(|warning| warning.code() == "missing_rows"), "{}", fit.summary());
+    let beyond = fit.draws("gp1.lengthscale").unwrap().iter().filter(|&&days| days > 15_000.0).count();
+    assert_close(beyond as f64 / 4000.0, 0.5, 0.1);
+}
+
 #[test]
 fn a_fit_from_anchors_is_saved_scored_exported_and_stopped() {
     let ((model, table), nuts) = (dear(), Nuts::new().seed(3));

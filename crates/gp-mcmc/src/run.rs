@@ -17,6 +17,9 @@ use crate::{choice, memory, verdict};
 /// How often the draws may send the sampler back with a larger basis.
 const MAX_RERUNS: usize = 2;
 
+/// The same for an emulator's draws. A wall holds back the long lengthscales, so each wider box can show the need for another.
+const MAX_PREVIEWS: usize = 4;
+
 /// The chains run at most so many times as long as their draws need.
 const MOST_THINNING: f64 = 10.0;
 
@@ -57,9 +60,12 @@ pub(crate) fn sample(
         next.factorisations += session.factorisations;
         Ok::<_, Error>(next)
     };
-    let previewed = |mut session: Session, nuts: &Nuts| match preview(nuts, first, &mut session)? {
-        Some(revised) => resume(&session, nuts, revised),
-        None => Ok(session),
+    let previewed = |mut session: Session, nuts: &Nuts| {
+        for _ in 0..MAX_PREVIEWS {
+            let Some(revised) = preview(nuts, first, &mut session)? else { break };
+            session = resume(&session, nuts, revised)?;
+        }
+        Ok::<_, Error>(session)
     };
     let (mut session, mut reruns) = (previewed(begin(nuts, first, found)?, nuts)?, 0);
     let mut has_left_matrices = false;
