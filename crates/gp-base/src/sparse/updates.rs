@@ -2,7 +2,7 @@
 
 use super::analysis::{Analysis, Supernode};
 
-/// A list of more places than this would take 16 MB, and reading it would no longer be quicker than searching.
+/// The list can be many times as large as the factor. This keeps it to 16 MB, which a model's footprint can leave out.
 const MOST_LISTED: usize = 1 << 22;
 
 /// The places of those entries for every column, if all the supernodes are single columns and short.

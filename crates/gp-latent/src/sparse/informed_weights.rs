@@ -2,7 +2,7 @@
 //! curves that have a kernel matrix.
 //!
 //! The data pin such a curve's few smooth innovations and tie them to each other and to the intercept. Beside binary
-//! groups, scaling them one by one took about twenty times as many gradients.
+//! groups, scaling them one by one took six to eight times as many gradients.
 
 use gp_base::linalg::{Factorisation, Singular};
 
