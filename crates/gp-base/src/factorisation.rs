@@ -1,7 +1,7 @@
 use faer::{Mat, MatMut, MatRef};
 
 use crate::dense::{Cholesky, Singular, invert_lower, log_determinant, solve_lower, solve_lower_transposed};
-use crate::simd::{LANES, dot, vectorized};
+use crate::substitution;
 use crate::tiles::{self, SMALL, padded};
 
 /// A = LLᵀ and X = L⁻ᵀ, for matrices up to one size, in padded memory that is reused.
@@ -71,58 +71,14 @@ impl Factorisation {
         (&self.inverse, &mut self.matrix)
     }
 
-    /// x ← L⁻¹x. faer's solve is built for many columns, and is several times slower on one.
+    /// x ← L⁻¹x.
     pub fn forward(&self, x: &mut [f64]) {
-        vectorized(
-            #[inline(always)]
-            || {
-                for first in (0..x.len()).step_by(LANES) {
-                    let (solved, rest) = x.split_at_mut(first);
-                    let (count, mut block) = (rest.len().min(LANES), [0.0; LANES]);
-                    block[..count].copy_from_slice(&rest[..count]);
-                    for (k, solved) in solved.iter().enumerate() {
-                        let column = &self.matrix.col_as_slice(k)[first..][..LANES];
-                        for lane in 0..LANES {
-                            block[lane] -= column[lane] * solved;
-                        }
-                    }
-                    for k in 0..count {
-                        let column = &self.matrix.col_as_slice(first + k)[first..][..LANES];
-                        rest[k] = block[k] * column[k].recip();
-                        for lane in 0..LANES {
-                            block[lane] -= column[lane] * rest[k];
-                        }
-                    }
-                }
-            },
-        );
+        substitution::forward(&self.matrix, x);
     }
 
     /// x ← L⁻ᵀx.
     pub fn back(&self, x: &mut [f64]) {
-        vectorized(
-            #[inline(always)]
-            || {
-                // The sums over a block's later rows do not wait for each other, and only its own triangle is in sequence.
-                for first in (0..x.len()).step_by(LANES).rev() {
-                    let count = LANES.min(x.len() - first);
-                    let (own, solved) = x[first..].split_at_mut(count);
-                    let mut block = [0.0; LANES];
-                    for (k, own) in own.iter().enumerate() {
-                        block[k] =
-                            own - dot(&self.matrix.col_as_slice(first + k)[first + LANES..][..solved.len()], solved);
-                    }
-                    for k in (0..own.len()).rev() {
-                        let column = &self.matrix.col_as_slice(first + k)[first..][..own.len()];
-                        let mut left = block[k];
-                        for later in (k + 1..own.len()).rev() {
-                            left -= column[later] * own[later];
-                        }
-                        own[k] = left * column[k].recip();
-                    }
-                }
-            },
-        );
+        substitution::back(&self.matrix, x);
     }
 
     /// rhs ← L⁻¹ rhs, or L⁻ᵀ rhs if `is_transposed`.

@@ -17,6 +17,7 @@ pub mod sequence;
 pub mod simd;
 #[doc(hidden)]
 pub mod sparse;
+mod substitution;
 #[doc(hidden)]
 pub mod text;
 #[doc(hidden)]

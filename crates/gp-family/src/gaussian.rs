@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use gp_base::Random;
-use gp_base::simd::vectorized;
+use gp_base::simd::{sum, vectorized};
 
 use crate::automatic::{HandWritten, LogDensity, by_hand_or_dual_numbers};
 use crate::dual::Real;
@@ -11,6 +11,7 @@ use crate::family::{Family, SIGMA, Support};
 use crate::location_scale::{Residual, standardised};
 use crate::observations::{Observation, Observations, check_positive};
 use crate::prior::Prior;
+use crate::rows::BLOCK;
 use crate::special::{log_survival, normal_tails};
 
 #[derive(Debug, Clone, Copy)]
@@ -44,26 +45,32 @@ impl<const LOG: bool> HandWritten for Normal<LOG> {
     fn plain_log_likelihood(&self, rows: &Observations, predictors: &[f64], gradient: &mut [f64]) -> f64 {
         let count = rows.responses.len();
         let ((eta, log_sigma), (by_eta, by_sigma)) = (predictors.split_at(count), gradient.split_at_mut(count));
-        // The gradient holds 1/σ and z until the second loop.
-        by_sigma.copy_from_slice(if LOG { rows.logarithms() } else { &rows.responses });
-        vectorized(
+        let responses = if LOG { rows.logarithms() } else { &rows.responses };
+        // A censored row needs a function that has no vector form, so its gradient holds 1/σ and z until the second loop.
+        let mut total = vectorized(
             #[inline(always)]
             || {
-                for ((rate, z), (&eta, &log_sigma)) in
-                    by_eta.iter_mut().zip(&mut *by_sigma).zip(eta.iter().zip(log_sigma))
-                {
-                    Residual { z: *z, rate: *rate } = Residual::in_lanes(*z, eta, log_sigma);
+                let mut sums = [0.0; BLOCK];
+                for first in (0..count).step_by(BLOCK) {
+                    let run = first..count.min(first + BLOCK);
+                    let known = responses[run.clone()].iter().zip(&rows.censored[run.clone()]);
+                    let predictors = eta[run.clone()].iter().zip(&log_sigma[run.clone()]);
+                    let out = sums.iter_mut().zip(by_eta[run.clone()].iter_mut().zip(&mut by_sigma[run]));
+                    for (((&y, &censored), (&eta, &log_sigma)), (sum, (by_eta, by_sigma))) in
+                        known.zip(predictors).zip(out)
+                    {
+                        let Residual { z, rate } = Residual::in_lanes(y, eta, log_sigma);
+                        *sum -= if censored { 0.0 } else { 0.5 * z * z + log_sigma };
+                        (*by_eta, *by_sigma) = if censored { (rate, z) } else { (rate * z, z * z - 1.0) };
+                    }
                 }
+                sum(&sums)
             },
         );
-        let mut total = 0.0;
-        for (((by_eta, by_sigma), log_sigma), &censored) in
-            by_eta.iter_mut().zip(by_sigma).zip(log_sigma).zip(&rows.censored)
-        {
-            let residual @ Residual { z, .. } = Residual { z: *by_sigma, rate: *by_eta };
-            let (value, [g1, ..]) = if censored { log_survival(z) } else { (-0.5 * z * z - log_sigma, [-z; 3]) };
+        for ((by_eta, by_sigma), _) in by_eta.iter_mut().zip(by_sigma).zip(&rows.censored).filter(|row| *row.1) {
+            let residual = Residual { z: *by_sigma, rate: *by_eta };
+            let (value, [g1, ..]) = log_survival(residual.z);
             [*by_eta, *by_sigma] = residual.first(g1);
-            *by_sigma -= f64::from(!censored);
             total += value;
         }
         total

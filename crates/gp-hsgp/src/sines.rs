@@ -239,8 +239,10 @@ impl WithSimd for Moments<'_> {
                 }
             }
         }
-        totals.clear();
-        totals.extend(lanes.chunks(S::F64_LANES).map(|lanes| lanes.iter().sum::<f64>()));
+        totals.resize(sums.len(), 0.0);
+        for (total, &sum) in totals.iter_mut().zip(&*sums) {
+            *total = simd.reduce_sum_f64s(sum);
+        }
     }
 }
 

@@ -9,6 +9,9 @@ use tempfile::NamedTempFile;
 
 use crate::Error;
 
+/// Writes of this size take a third as long for each byte as the usual 8 kB do.
+const WRITE_BYTES: usize = 1 << 17;
+
 /// A new file in `folder`, with the permissions that creating any file there would give it.
 fn draft_in(folder: &Path) -> io::Result<NamedTempFile> {
     let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
@@ -44,7 +47,7 @@ fn is_stream(path: &Path) -> bool {
 /// Gives `path` what `write` writes. Whatever was there stays as it was unless this succeeds.
 pub(crate) fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
     let fill = |file: &fs::File| {
-        let mut out = BufWriter::new(file);
+        let mut out = BufWriter::with_capacity(WRITE_BYTES, file);
         write(&mut out).and_then(|()| out.flush())
     };
     let attempt = || {

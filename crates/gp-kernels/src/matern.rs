@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use gp_base::simd::{exp, vectorized};
+use gp_base::simd::{exp, ln_1p, vectorized};
 use libm::lgamma;
 
 use crate::Kernel;
@@ -60,9 +60,13 @@ fn profile(nu: f64, values: &mut [f64], slopes: &mut [f64], factors: impl Fn(f64
 pub(crate) fn log_spectrum(nu: f64, inputs: usize, values: &mut [f64], slopes: &mut [f64]) {
     let half_inputs = 0.5 * inputs as f64;
     let power = nu + half_inputs;
-    let constant = half_inputs * (4.0 * PI).ln() + lgamma(power) - lgamma(nu) + nu * (2.0 * nu).ln();
-    for (value, slope) in values.iter_mut().zip(slopes) {
-        let shifted = 2.0 * nu + *value;
-        (*value, *slope) = (constant - power * shifted.ln(), -power / shifted);
-    }
+    let at_zero = half_inputs * (2.0 * PI / nu).ln() + lgamma(power) - lgamma(nu);
+    vectorized(
+        #[inline(always)]
+        || {
+            for (value, slope) in values.iter_mut().zip(slopes) {
+                (*value, *slope) = (at_zero - power * ln_1p(*value * (0.5 / nu)), -power / (2.0 * nu + *value));
+            }
+        },
+    );
 }

@@ -57,6 +57,10 @@ pub trait BackEnd: Send {
     /// Completes a `likelihood` from its `gradient` and its `curvature` in the rows at its anchor.
     fn expand(&mut self, gradient: &[f64], curvature: &[f64], likelihood: &mut Quadratic);
 
+    /// Rewrites a `likelihood` that will be factored many times in whatever form makes that cheapest. Its value may
+    /// change by a constant.
+    fn prepare_for_reuse(&mut self, _likelihood: &mut Quadratic) {}
+
     /// Factors P and finds the mode, for the log likelihood `precision` × `likelihood`.
     fn factor(&mut self, likelihood: &Quadratic, precision: f64) -> Result<(), Singular>;
 

@@ -175,6 +175,14 @@ impl BackEnd for DenseBackEnd<'_> {
         self.engine.columns.gram(curvature, &mut self.scratch, &mut likelihood.curvature);
     }
 
+    /// A factorisation needs the gradient at the prior mean, which is a product with H unless that is the anchor.
+    fn prepare_for_reuse(&mut self, likelihood: &mut Quadratic) {
+        let ([shift, gradient, _], mean) = (&mut self.vectors, &self.priors.current.mean);
+        likelihood.evaluate(mean, shift, gradient);
+        likelihood.gradient.copy_from_slice(gradient);
+        likelihood.anchor.copy_from_slice(mean);
+    }
+
     fn factor(&mut self, likelihood: &Quadratic, precision: f64) -> Result<(), Singular> {
         self.precision = precision;
         self.posterior.update(&self.priors.current, likelihood, precision)

@@ -33,6 +33,8 @@ pub(crate) struct WeightPosterior {
     pub(super) active: Vec<usize>,
     pub(super) integrated: usize,
     is_excluded: Vec<bool>,
+    /// A weight that has less information than this stays out of A as well.
+    least_information: f64,
     active_scales: Vec<f64>,
     pub(super) precision: f64,
     /// The first place and the length of each run of consecutive active weights.
@@ -64,6 +66,7 @@ impl WeightPosterior {
             active: Vec::with_capacity(size),
             integrated: 0,
             is_excluded: vec![false; size],
+            least_information: 0.0,
             active_scales: Vec::with_capacity(size),
             precision: 1.0,
             runs: Vec::with_capacity(size),
@@ -85,6 +88,12 @@ impl WeightPosterior {
     /// [`Self::transform`] and its gradient stay exact.
     pub fn exclude(&mut self, weights: &[usize]) {
         weights.iter().for_each(|&j| self.is_excluded[j] = true);
+    }
+
+    /// The same for as many weights as have no more than this `information` in all, which are chosen afresh for each
+    /// prior. The transform then jumps as the prior moves, so it has no gradient by the parameters.
+    pub fn exclude_faint(&mut self, information: f64) {
+        self.least_information = information / self.is_excluded.len() as f64;
     }
 
     /// Factors A and finds û, for the log likelihood `precision` × `likelihood`.
@@ -118,13 +127,17 @@ impl WeightPosterior {
     }
 
     fn select_active(&mut self, prior: &WeightPrior, likelihood: &Quadratic) {
-        let matters = |j: usize| {
-            let information = self.precision * likelihood.curvature[(j, j)].abs() + self.gradient[j].powi(2);
-            let is_negligible = prior.scale[j].powi(2) * information < NEGLIGIBLE;
-            j < self.root.size || prior.roles[j] != Role::Normal || !(is_negligible || self.is_excluded[j])
-        };
         self.active.clear();
-        self.active.extend((0..prior.size()).filter(|&j| !prior.roles[j].is_profiled() && matters(j)));
+        let curvatures = likelihood.curvature.diagonal().column_vector();
+        for (j, (&role, scale)) in prior.roles.iter().zip(&prior.scale).enumerate() {
+            let (variance, curvature) = (scale * scale, self.precision * curvatures[j].abs());
+            let is_negligible = variance * (curvature + self.gradient[j].powi(2)) < NEGLIGIBLE;
+            let is_excluded = self.is_excluded[j] || variance * curvature < self.least_information;
+            let keeps_prior = j >= self.root.size && role == Role::Normal && (is_negligible || is_excluded);
+            if !role.is_profiled() && !keeps_prior {
+                self.active.push(j);
+            }
+        }
         self.integrated = self.active.len();
         self.active.extend((0..prior.size()).filter(|&j| prior.roles[j].is_profiled()));
         self.active_scales.clear();

@@ -83,7 +83,8 @@ impl Frozen {
             Engine::Sparse(engine) if engine.draws_from_factor() => {
                 Box::new(FromFactor(PerturbedSolver::new(engine.back_end(), response, &self.expansion)))
             }
-            _ => self.solver(engine, response),
+            Engine::Sparse(_) => self.solver(engine, response),
+            Engine::Dense(engine) => WhitenedSolver::conditional(engine.back_end(), response, &self.expansion),
         }
     }
 

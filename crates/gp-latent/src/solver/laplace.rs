@@ -138,6 +138,7 @@ impl<'a> LaplaceSolver<'a> {
             let (back_end, likelihood) = (&mut *self.back_end, &mut self.likelihood);
             Averaging { back_end, response: self.response, likelihood, anchor: &self.eta }.improve(self.expanded);
         }
+        self.back_end.prepare_for_reuse(&mut self.likelihood);
         Ok((Expansion { likelihood: self.likelihood, values: values.to_vec(), dispersion }, is_concave))
     }
 

@@ -14,6 +14,10 @@ use crate::dense::DenseBackEnd;
 /// The most information that the weak weights may have together. It bounds the curvature that they add to z's unit one.
 const WEAK_INFORMATION: f64 = 0.5;
 
+/// The same for a sampler that proposes new parameters at a fixed z. This bounds the variance that they add to the log of
+/// its acceptance ratio, which is about 0.1 without them.
+const FAINT_INFORMATION: f64 = 0.01;
+
 /// The weights that the data hardly see at any of the `probes`.
 pub(super) fn weak_weights(
     mut back_end: DenseBackEnd<'_>,
@@ -80,6 +84,16 @@ impl<'a> WhitenedSolver<'a> {
             eta,
             by_eta,
         }
+    }
+
+    /// One that leaves out of each factorisation the weights that the data hardly see at those parameters.
+    pub fn conditional(
+        mut back_end: DenseBackEnd<'a>,
+        response: Response<'a>,
+        expansion: &'a Expansion,
+    ) -> Box<dyn ConditionalSolver + 'a> {
+        back_end.posterior.exclude_faint(FAINT_INFORMATION);
+        Box::new(Self::new(back_end, response, expansion, &[]))
     }
 
     /// Factors the model, perhaps `for_gradient` by the parameters.
