@@ -9,13 +9,20 @@ use gp_base::{Breakdown, Error, Random};
 use gp_latent::ConditionalSolver;
 
 use crate::chain::{Chain, Schedule, Start, Turns};
-use crate::emulator::{Emulator, Reach, Walk};
+use crate::emulator::{Emulator, Gait, Reach, Walk};
 use crate::hamiltonian::{Hamiltonian, Point, QUARTER_TURN, probability};
 use crate::target::Target;
 use crate::transition::Transition;
 
 /// A chain whose proposals are all accepted forgets its start and settles its step size within so many transitions.
 const SHORTEST_WARMUP: f64 = 25.0;
+
+/// Beyond a quarter turn, successive z are negatively correlated, so means need fewer draws. Up to this angle, quantiles
+/// need hardly any more.
+const WIDEST_ANGLE: f64 = 1.45 * QUARTER_TURN;
+
+/// Below so many nanoseconds for a gradient, a second Hamiltonian step adds little to the time of a whole fit.
+const CHEAP_GRADIENT: f64 = 1e5;
 
 /// What a trial has learnt, for all the chains to start from.
 #[derive(Debug, Clone, Copy)]
@@ -111,7 +118,11 @@ impl<'a> AlternatingChain<'a> {
         }
         Ok(Self {
             target,
-            walk: emulator.walk(),
+            walk: Walk::new(
+                emulator,
+                Gait::for_proposals(emulator, target.problem().plan.nanoseconds),
+                &current.position,
+            ),
             hamiltonian: Hamiltonian::new(current.solver.dimension(), tuning.step_size),
             random,
             tuning,
@@ -135,23 +146,34 @@ impl<'a> AlternatingChain<'a> {
         if current.position.is_empty() {
             return (Vec::new(), 0.0);
         }
-        proposed.position.copy_from_slice(&current.position);
+        let emulated = self.walk.step(reach, &mut self.random).log_density;
+        if self.walk.position() == current.position {
+            return (vec![0.0; current.position.len()], 0.0);
+        }
+        proposed.position.copy_from_slice(self.walk.position());
         proposed.point.position.copy_from_slice(&current.point.position);
-        let emulated = self.walk.step(&mut proposed.position, reach, &mut self.random).log_density;
         self.factorisations += 1;
         let change =
             proposed.update(self.target, emulated).map_or(f64::NAN, |()| proposed.log_weight() - current.log_weight());
         let step = proposed.position.iter().zip(&current.position).map(|(to, from)| to - from).collect();
         if self.random.uniform() < probability(change) {
             std::mem::swap(current, proposed);
+        } else {
+            self.walk.move_to(&current.position);
         }
         (step, change)
     }
 
+    /// That of a trajectory. It goes beyond a quarter turn if that takes no further gradient, or only a cheap one.
+    fn angle(&self) -> f64 {
+        let steps = if self.target.problem().plan.nanoseconds < CHEAP_GRADIENT { 2.0 } else { 1.0 };
+        (steps * self.step_size()).clamp(QUARTER_TURN, WIDEST_ANGLE)
+    }
+
     pub fn move_weights(&mut self, is_warming_up: bool) -> Transition {
-        let State { solver, point, has_weights, .. } = &mut self.current;
+        let (angle, State { solver, point, has_weights, .. }) = (self.angle(), &mut self.current);
         let (before, density) = (point.log_density, |z: &[f64], by_z: &mut [f64]| solver.conditional_density(z, by_z));
-        let transition = self.hamiltonian.transition(point, QUARTER_TURN, density, &mut self.random);
+        let transition = self.hamiltonian.transition(point, angle, density, &mut self.random);
         *has_weights = point.log_density != before;
         if is_warming_up {
             self.hamiltonian.tune(transition.acceptance, self.tuning.step_acceptance);

@@ -14,7 +14,7 @@ use crate::chain::Schedule;
 use crate::diagnostics::{Diagnostics, mean_and_variance};
 use crate::draws::Draws;
 use crate::emulated::Factored;
-use crate::emulator::Emulator;
+use crate::emulator::{Emulator, Gait, Walk};
 use crate::strata;
 use crate::transition::Transition;
 
@@ -142,14 +142,14 @@ type Draw = (Vec<f64>, Transition);
 
 /// Drops every second one of a chain's `draws`, and goes on with so many `steps` between them until it has enough.
 fn walk_on(emulator: &Emulator, (schedule, steps): (Schedule, usize), draws: &mut Vec<Draw>, random: &mut Random) {
-    let (mut walk, mut position) = (emulator.walk(), draws.last().map_or(emulator.mode(), |last| &last.0).to_vec());
+    let mut walk = Walk::new(emulator, Gait::USUAL, draws.last().map_or(emulator.mode(), |last| &last.0));
     let mut advance = |steps: usize| {
         let each = (0..steps).map(|_| {
             let reach = walk.reach(1.0, random);
-            walk.step(&mut position, reach, random)
+            walk.step(reach, random)
         });
         let transition = each.fold(Transition::default(), |earlier, latest| latest.after(earlier));
-        (position.clone(), transition)
+        (walk.position().to_vec(), transition)
     };
     advance(if draws.is_empty() { schedule.warmup } else { 0 });
     *draws = draws.as_chunks().0.iter().map(|[dropped, kept]| (kept.0.clone(), kept.1.after(dropped.1))).collect();

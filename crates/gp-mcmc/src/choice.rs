@@ -150,6 +150,8 @@ impl Prepared {
         let (evaluations, problem) = (self.sharpen(nuts, target)?, target.problem());
         let Self::Emulating(emulation) = self else { return Ok(0) };
         let Emulation { emulator, usage, is_inherited, .. } = &mut **emulation;
+        // This stream of the seed lies far from those of the chains, of the trial and of a preview.
+        emulator.finish_survey(&mut Random::new(nuts.seed, u64::MAX / 4));
         if problem.design.is_collapsed {
             return Ok(evaluations);
         }

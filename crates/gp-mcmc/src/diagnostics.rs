@@ -36,14 +36,22 @@ impl Diagnostics {
             .flatten()
             .copied()
             .collect();
-        let (scores, all) = (normal_scores(&split), sorted(draws));
-        let median = quantile(&sorted(&split), 0.5);
-        let folded: Vec<f64> = split.iter().map(|draw| (draw - median).abs()).collect();
+        let mut ranked: Vec<(f64, usize)> = split.iter().copied().zip(0..).collect();
+        ranked.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let (scores, mut all) = (normal_scores(&ranked), ranked.iter().map(|draw| draw.0).collect::<Vec<_>>());
+        let median = quantile(&all, 0.5);
+        // Both lists are now a few sorted runs, which a stable sort merges in one pass.
+        all.extend(draws.chunks(length).flat_map(|chain| &chain[half..length - half]));
+        all.sort_by(f64::total_cmp);
+        let lower_half = ranked.partition_point(|draw| draw.0 < median);
+        ranked[..lower_half].reverse();
+        ranked.iter_mut().for_each(|draw| draw.0 = (draw.0 - median).abs());
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
         let below = |probability: f64| {
             let cut = quantile(&all, probability);
             Chains::new(split.iter().map(|&draw| f64::from(draw <= cut)).collect(), half).effective_size()
         };
-        let (bulk, spread) = (Chains::new(scores, half), Chains::new(normal_scores(&folded), half));
+        let (bulk, spread) = (Chains::new(scores, half), Chains::new(normal_scores(&ranked), half));
         Some(Self {
             rhat: bulk.rhat().max(spread.rhat()),
             ess_bulk: bulk.effective_size(),
@@ -93,14 +101,12 @@ pub(crate) fn mean_and_variance(values: &[f64]) -> (f64, f64) {
     (mean, values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0))
 }
 
-/// Φ⁻¹((rank - 3/8)/(n + 1/4)), where ties share their mean rank.
-fn normal_scores(values: &[f64]) -> Vec<f64> {
-    let mut order: Vec<(f64, usize)> = values.iter().copied().zip(0..).collect();
-    order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let (mut scores, mut before) = (vec![0.0; values.len()], 0.0);
-    for ties in order.chunk_by(|a, b| a.0 == b.0) {
+/// Φ⁻¹((rank - 3/8)/(n + 1/4)) for some `ranked` values, each at the place that it has beside it. Ties share their mean rank.
+fn normal_scores(ranked: &[(f64, usize)]) -> Vec<f64> {
+    let (mut scores, mut before) = (vec![0.0; ranked.len()], 0.0);
+    for ties in ranked.chunk_by(|a, b| a.0 == b.0) {
         let rank = before + 0.5 * (ties.len() + 1) as f64;
-        let score = normal_quantile((rank - 0.375) / (values.len() as f64 + 0.25));
+        let score = normal_quantile((rank - 0.375) / (ranked.len() as f64 + 0.25));
         ties.iter().for_each(|&(_, index)| scores[index] = score);
         before += ties.len() as f64;
     }

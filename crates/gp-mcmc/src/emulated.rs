@@ -9,7 +9,7 @@ use gp_hyper::internal::Problem;
 use gp_latent::GaussianSolver;
 
 use crate::chain::{Chain, Schedule, Start, Turns};
-use crate::emulator::{Emulator, Walk};
+use crate::emulator::{Emulator, Gait, Walk};
 use crate::hamiltonian::probability;
 use crate::transition::Transition;
 
@@ -78,7 +78,7 @@ impl<'a> EmulatedChain<'a> {
         let (mut current, proposed) = (Factored::new(problem, position)?, Factored::new(problem, position)?);
         current.update()?;
         Ok(Self {
-            walk: emulator.walk(),
+            walk: Walk::new(emulator, Gait::for_proposals(emulator, problem.plan.nanoseconds), position),
             random: Random::new(start.seed, start.number),
             log_weight: current.log_density - emulator.log_density(position),
             latest: Transition { log_density: current.log_density, acceptance: 1.0, ..Transition::default() },
@@ -92,7 +92,7 @@ impl<'a> EmulatedChain<'a> {
 
     fn propose(&mut self) -> Transition {
         let reach = self.walk.reach(1.0, &mut self.random);
-        self.walk.step(&mut self.proposed.position, reach, &mut self.random)
+        self.walk.step(reach, &mut self.random)
     }
 }
 
@@ -107,6 +107,7 @@ impl Chain for EmulatedChain<'_> {
             return Ok(Transition { gradients: 0, ..self.latest });
         }
         let transition = self.propose();
+        self.proposed.position.copy_from_slice(self.walk.position());
         self.factorisations += 1;
         let log_weight =
             self.proposed.update().map_or(f64::NAN, |()| self.proposed.log_density - transition.log_density);
@@ -114,8 +115,9 @@ impl Chain for EmulatedChain<'_> {
         if self.random.uniform() < acceptance {
             std::mem::swap(&mut self.current, &mut self.proposed);
             self.log_weight = log_weight;
+        } else {
+            self.walk.move_to(&self.current.position);
         }
-        self.proposed.position.copy_from_slice(&self.current.position);
         self.latest = Transition { log_density: self.current.log_density, acceptance, ..transition };
         Ok(self.latest)
     }

@@ -97,15 +97,17 @@ impl Hamiltonian {
         random: &mut Random,
     ) -> (Transition, bool) {
         let (trial, momentum, mut gradients) = (&mut self.trial, &mut self.momentum, 0);
-        let turn = step_size.sin_cos();
+        // A constant force only moves the centre of the rotation. Kicks of this length follow that exactly, however long
+        // the step is, and such a force is most of what a skewed likelihood adds.
+        let (turn, kick) = (step_size.sin_cos(), 2.0 * (0.5 * step_size).tan());
         // The half kicks that end one step and begin the next are given as one.
         while gradients < steps && -trial.log_density - self.energy < DIVERGENT_ERROR {
             let share = if gradients == 0 { 0.5 } else { 1.0 };
-            kick_and_turn(momentum, trial, share * step_size, turn);
+            kick_and_turn(momentum, trial, share * kick, turn);
             trial.log_density = density(&trial.position, &mut trial.gradient);
             gradients += 1;
         }
-        kick_and_turn(momentum, trial, 0.5 * step_size, (0.0, 1.0));
+        kick_and_turn(momentum, trial, 0.5 * kick, (0.0, 1.0));
         let end = 0.5 * squared_norm(momentum) - trial.log_density;
         let acceptance = probability(self.energy - end);
         let is_accepted = random.uniform() < acceptance;

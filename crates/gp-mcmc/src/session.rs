@@ -87,7 +87,10 @@ impl<'a> Ticker<'a> {
     }
 
     fn tick(&self, is_divergent: bool) -> ControlFlow<()> {
-        if self.must_retry.fetch_or(is_divergent && self.retries, Relaxed) {
+        if is_divergent && self.retries {
+            self.must_retry.store(true, Relaxed);
+        }
+        if self.must_retry.load(Relaxed) {
             return ControlFlow::Break(());
         }
         let progress = Progress { done: self.done.fetch_add(1, Relaxed) + 1, total: self.total };

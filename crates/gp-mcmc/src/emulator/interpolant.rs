@@ -4,8 +4,8 @@
 //! survives that. So the drop D below the highest value is first compressed to -s log(1 + D/s). The process has a
 //! Matérn 5/2 kernel, and its mean is the same function of a standard normal's drop, or of a [`Trend`]'s.
 
-use gp_base::linalg::{Cholesky, column_mut, solve_lower, solve_lower_transposed, squared_norm};
-use gp_base::simd::{LANES, exp, vectorized};
+use gp_base::linalg::{Cholesky, column_mut, solve_lower, solve_lower_transposed};
+use gp_base::simd::{LANES, dot, exp, vectorized};
 
 use super::trend::Trend;
 use crate::frame::Frame;
@@ -28,6 +28,10 @@ const ROUGHNESS: (f64, i32) = (1e-3, 4);
 /// Between the points, a trend may raise the mean by no more than this above the highest of them.
 const LARGEST_RISE: f64 = 3.0;
 
+/// The gradient is summed over so many runs of points at a time, one coordinate after another, so that each sum can stay
+/// in a register.
+const GROUP: usize = 8;
+
 /// One number for each of several points.
 type Lanes = [f64; LANES];
 
@@ -46,7 +50,7 @@ pub(super) struct Interpolant {
 /// For points at the distance r and the offset δ: the kernel k, and the a and b of ∇k = -aδ and ∇a = -bδ.
 #[inline(always)]
 fn kernel(r: f64) -> [f64; 3] {
-    let third = exp(-r) / 3.0;
+    let third = exp(-r) * (1.0 / 3.0);
     [(3.0 + r * (3.0 + r)) * third, (1.0 + r) * third, third]
 }
 
@@ -142,33 +146,41 @@ impl Interpolant {
     /// The process at a `site`, and the distance to the nearest point. Writes the process's `gradient`.
     #[inline(always)]
     fn sum_over_points(&self, site: &[f64], gradient: &mut [f64]) -> (f64, f64) {
-        let (mut values, mut nearest) = ([0.0; LANES], [f64::INFINITY; LANES]);
-        let mut gradients = [[0.0; LANES]; MOST_DIMENSIONS];
-        for block in self.blocks.chunks(2 * site.len() + 1) {
-            let (coordinates, weights) = block.split_at(site.len());
-            let [mut squares, mut along, mut on_weight, mut on_offset] = [[0.0; LANES]; 4];
-            for ((x, coordinate), weight) in site.iter().zip(coordinates).zip(weights) {
+        let ([mut values, mut nearest], stride) = ([[0.0; LANES], [f64::INFINITY; LANES]], 2 * site.len() + 1);
+        gradient.fill(0.0);
+        for group in self.blocks.chunks(GROUP * stride) {
+            // Each point adds to the gradient its own weights times the first of these, less its offset times the second.
+            let mut factors = [[[0.0; LANES]; 2]; GROUP];
+            for (block, [on_weight, on_offset]) in group.chunks_exact(stride).zip(&mut factors) {
+                let (coordinates, weights) = block.split_at(site.len());
+                let [mut squares, mut along] = [[0.0; LANES]; 2];
+                for ((x, coordinate), weight) in site.iter().zip(coordinates).zip(weights) {
+                    for lane in 0..LANES {
+                        let offset = x - coordinate[lane];
+                        squares[lane] = offset.mul_add(offset, squares[lane]);
+                        along[lane] = offset.mul_add(weight[lane], along[lane]);
+                    }
+                }
+                let of_values = weights[site.len()];
                 for lane in 0..LANES {
-                    let offset = x - coordinate[lane];
-                    squares[lane] += offset * offset;
-                    along[lane] += offset * weight[lane];
+                    let distance = squares[lane].sqrt();
+                    let [k, a, b] = kernel(distance);
+                    values[lane] += of_values[lane] * k + along[lane] * a;
+                    (on_weight[lane], on_offset[lane]) = (a, of_values[lane] * a + along[lane] * b);
+                    nearest[lane] = if distance < nearest[lane] { distance } else { nearest[lane] };
                 }
             }
-            let of_values = weights[site.len()];
-            for lane in 0..LANES {
-                let distance = squares[lane].sqrt();
-                let [k, a, b] = kernel(distance);
-                values[lane] += of_values[lane] * k + along[lane] * a;
-                (on_weight[lane], on_offset[lane]) = (a, of_values[lane] * a + along[lane] * b);
-                nearest[lane] = if distance < nearest[lane] { distance } else { nearest[lane] };
-            }
-            for (((sum, x), coordinate), weight) in gradients.iter_mut().zip(site).zip(coordinates).zip(weights) {
-                for lane in 0..LANES {
-                    sum[lane] += on_weight[lane] * weight[lane] - on_offset[lane] * (x - coordinate[lane]);
+            for (k, (gradient, x)) in gradient.iter_mut().zip(site).enumerate() {
+                let mut sums = [0.0; LANES];
+                for (block, [on_weight, on_offset]) in group.chunks_exact(stride).zip(&factors) {
+                    let (coordinate, weight) = (block[k], block[site.len() + k]);
+                    for lane in 0..LANES {
+                        sums[lane] += on_offset[lane].mul_add(coordinate[lane] - x, on_weight[lane] * weight[lane]);
+                    }
                 }
+                *gradient += sums.iter().sum::<f64>();
             }
         }
-        gradient.iter_mut().zip(&gradients).for_each(|(gradient, lanes)| *gradient = lanes.iter().sum());
         (values.iter().sum(), nearest.into_iter().fold(f64::INFINITY, f64::min))
     }
 
@@ -200,9 +212,13 @@ pub(super) fn importance(depth: f64, dimension: usize) -> f64 {
 fn solve(sites: &[Vec<f64>], mut residuals: Vec<f64>, noise: &[f64], nugget: f64) -> Option<Vec<f64>> {
     let (size, dimension) = (residuals.len(), sites[0].len());
     let mut matrix = faer::Mat::zeros(size, size);
+    let offset = &mut [0.0; MOST_DIMENSIONS][..dimension];
     for (i, j) in (0..sites.len()).flat_map(|j| (j..sites.len()).map(move |i| (i, j))) {
-        let offset: Vec<f64> = sites[i].iter().zip(&sites[j]).map(|(x, y)| x - y).collect();
-        let [k, a, b] = kernel(squared_norm(&offset).sqrt());
+        offset.iter_mut().zip(sites[i].iter().zip(&sites[j])).for_each(|(offset, (x, y))| *offset = x - y);
+        let [k, a, b] = vectorized(
+            #[inline(always)]
+            || kernel(dot(offset, offset).sqrt()),
+        );
         let mut block = matrix.submatrix_mut(i * (dimension + 1), j * (dimension + 1), dimension + 1, dimension + 1);
         for (q, along_q) in offset.iter().enumerate() {
             (0..dimension).for_each(|p| block[(p, q)] = f64::from(p == q) * a - b * offset[p] * along_q);

@@ -5,7 +5,9 @@
 //! is much higher there, the tail goes on. It also goes on if the emulator has only lost a narrow ridge, which shows once
 //! it has been given the true gradient there.
 
-use super::walk::Emulator;
+use gp_base::threads::map;
+
+use super::density::Emulator;
 use crate::hamiltonian::Point;
 
 /// Beyond this drop in the log density, a tail holds about a thousandth of the mass.
@@ -49,7 +51,7 @@ pub(crate) fn ends(emulator: &Emulator, is_wanted: impl Fn(usize) -> bool) -> Ve
         emulator.frame().place(&point.position, &mut position);
         End { number, position, log_density: point.log_density }
     };
-    emulator.frame().directions().enumerate().filter(|&(number, _)| is_wanted(number)).map(follow).collect()
+    map(emulator.frame().directions().enumerate().filter(|&(number, _)| is_wanted(number)), follow)
 }
 
 impl End {

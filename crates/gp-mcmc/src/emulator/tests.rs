@@ -5,10 +5,11 @@ use std::sync::Arc;
 use gp_base::threads::with_threads;
 use gp_base::{Error, Random};
 
+use super::density::Emulator;
 use super::marginal::{Evaluator, Marginal};
 use super::surrogate::{LogPrior, Surrogate};
 use super::training::{Goal, Training};
-use super::walk::{Emulator, Reach};
+use super::walk::{Gait, Reach, Walk};
 use crate::diagnostics::{Diagnostics, mean_and_variance};
 use crate::frame::Frame;
 use crate::hamiltonian::Point;
@@ -69,10 +70,10 @@ fn emulate_with_seed(density: &Known, modes: &[(&[f64], f64)], seed: u64) -> Emu
 /// emulator's own.
 #[track_caller]
 fn assert_mean(emulator: &Emulator, statistic: fn(&[f64]) -> f64, expected: f64) {
-    let (mut walk, mut position, mut random) = (emulator.walk(), emulator.mode().to_vec(), Random::new(2, 0));
+    let (mut walk, mut random) = (Walk::new(emulator, Gait::USUAL, emulator.mode()), Random::new(2, 0));
     let draw = |step: usize| {
-        walk.step(&mut position, if step.is_multiple_of(3) { Reach::Nearby } else { Reach::Anywhere }, &mut random);
-        statistic(&position)
+        walk.step(if step.is_multiple_of(3) { Reach::Nearby } else { Reach::Anywhere }, &mut random);
+        statistic(walk.position())
     };
     let draws: Vec<f64> = (0..12_000).map(draw).collect();
     let ((mean, variance), chains) = (mean_and_variance(&draws), Diagnostics::new(&draws, 4).unwrap());

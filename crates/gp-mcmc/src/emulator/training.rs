@@ -7,10 +7,10 @@
 use gp_base::threads::map_in_turn;
 use gp_base::{Error, Random};
 
+use super::density::Emulator;
 use super::marginal::{Evaluator, Marginal};
 use super::surrogate::Surrogate;
 use super::tails::{self, End};
-use super::walk::Emulator;
 use crate::frame::Frame;
 use crate::hamiltonian::Point;
 

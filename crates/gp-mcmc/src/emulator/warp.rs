@@ -6,6 +6,7 @@
 //! with the power under which the gradients are most nearly linear in the positions.
 
 use faer::{Col, Mat, Side};
+use gp_base::simd::dot;
 
 use crate::frame::Frame;
 use crate::hamiltonian::Point;
@@ -32,18 +33,31 @@ impl Warp {
     /// The best warp around a `centre` for some `points` with these `weights`, and the frame of the quadratic in it.
     pub fn fit(centre: &[f64], points: &[Point], weights: &[f64]) -> Option<(Self, Frame)> {
         let mut best = Self { powers: vec![0.0; centre.len()], centre: centre.to_vec() };
-        let (mut least, mut frame) = best.fit_quadratic(points, weights)?;
-        for k in (0..centre.len()).cycle().take(SWEEPS * centre.len()) {
-            for power in POWERS {
+        if centre.is_empty() {
+            return Some((best, Frame::new(Vec::new(), Mat::new())));
+        }
+        let mut scatter = Scatter::new(centre.len(), points.len());
+        (0..centre.len()).for_each(|k| scatter.write(&best, k, points, weights));
+        let (mut least, mut root) = scatter.fit_quadratic()?;
+        for _ in 0..SWEEPS {
+            let before = least;
+            for k in 0..centre.len() {
                 let mut trial = best.clone();
-                trial.powers[k] = power;
-                // A gain of under a fiftieth is as likely to be chance.
-                if let Some(fitted) = trial.fit_quadratic(points, weights).filter(|fitted| fitted.0 < 0.98 * least) {
-                    (best, (least, frame)) = (trial, fitted);
+                for power in POWERS {
+                    trial.powers[k] = power;
+                    scatter.write(&trial, k, points, weights);
+                    // A gain of under a fiftieth is as likely to be chance.
+                    if let Some(fitted) = scatter.fit_quadratic().filter(|fitted| fitted.0 < 0.98 * least) {
+                        (best.powers[k], (least, root)) = (power, fitted);
+                    }
                 }
+                scatter.write(&best, k, points, weights);
+            }
+            if least == before {
+                break;
             }
         }
-        Some((best, frame))
+        Some((best, Frame::new(scatter.means, root)))
     }
 
     /// Coordinate `k` at `x`, and its derivative there.
@@ -66,33 +80,56 @@ impl Warp {
         }
         warped
     }
+}
 
-    /// The normal distribution whose gradients are nearest to the points' own, and that Fisher divergence.
+/// Weighted points in warped coordinates, with a column for each coordinate. A trial of one power rewrites only its own.
+struct Scatter {
+    /// Each is less its mean, and times the root of the point's weight.
+    positions: Mat<f64>,
+    gradients: Mat<f64>,
+    /// Those of the positions.
+    means: Vec<f64>,
+}
+
+impl Scatter {
+    fn new(dimension: usize, count: usize) -> Self {
+        let [positions, gradients] = [(); 2].map(|()| Mat::zeros(count, dimension));
+        Self { positions, gradients, means: vec![0.0; dimension] }
+    }
+
+    /// Writes coordinate `k` of the `points` under a `warp`.
+    fn write(&mut self, warp: &Warp, k: usize, points: &[Point], weights: &[f64]) {
+        let (positions, gradients) = (self.positions.col_as_slice_mut(k), self.gradients.col_as_slice_mut(k));
+        for ((x, gradient), point) in positions.iter_mut().zip(&mut *gradients).zip(points) {
+            let (value, derivative) = warp.apply(k, point.position[k]);
+            (*x, *gradient) = (value, point.gradient[k] / derivative);
+        }
+        let centre = |values: &mut [f64]| {
+            let mean = dot(values, weights);
+            values.iter_mut().zip(weights).for_each(|(value, weight)| *value = weight.sqrt() * (*value - mean));
+            mean
+        };
+        self.means[k] = centre(positions);
+        centre(gradients);
+    }
+
+    /// The Fisher divergence of the normal distribution whose gradients are nearest to the points' own, and a root of its
+    /// covariance.
     ///
     /// Let C = LLᵀ be the covariance of the positions, G that of the gradients, and LᵀGL = UΛUᵀ. The best covariance is
     /// LUΛ^(-1/2)UᵀLᵀ, and the divergence is twice the sum of tr Λ^(1/2) and the covariances of each position with its
     /// gradient. For a quadratic it is zero, wherever the points lie.
-    fn fit_quadratic(&self, points: &[Point], weights: &[f64]) -> Option<(f64, Frame)> {
-        let (warped, size): (Vec<Point>, _) =
-            (points.iter().map(|point| self.carry(point)).collect(), self.powers.len());
-        if size == 0 {
-            return Some((0.0, Frame::new(Vec::new(), Mat::new())));
-        }
-        let centred = |read: fn(&Point) -> &[f64]| {
-            let mean =
-                Col::from_fn(size, |k| warped.iter().zip(weights).map(|(point, w)| w * read(point)[k]).sum::<f64>());
-            (Mat::from_fn(size, warped.len(), |k, i| weights[i].sqrt() * (read(&warped[i])[k] - mean[k])), mean)
-        };
-        let ((positions, mean), (gradients, _)) = (centred(|point| &point.position), centred(|point| &point.gradient));
-        let lower = (&positions * positions.transpose()).llt(Side::Lower).ok()?.L().to_owned();
-        let scaled = lower.transpose() * &gradients;
-        let eigen = (&scaled * scaled.transpose()).self_adjoint_eigen(Side::Lower).ok()?;
+    fn fit_quadratic(&self) -> Option<(f64, Mat<f64>)> {
+        let Self { positions, gradients, means } = self;
+        let lower = (positions.transpose() * positions).llt(Side::Lower).ok()?.L().to_owned();
+        let scaled = gradients * &lower;
+        let eigen = (scaled.transpose() * &scaled).self_adjoint_eigen(Side::Lower).ok()?;
         let curvatures: Vec<f64> = eigen.S().column_vector().iter().map(|value| value.max(0.0).sqrt()).collect();
         let covariances: f64 =
-            positions.col_iter().zip(gradients.col_iter()).map(|(x, by_x)| x.transpose() * by_x).sum();
-        let sds = Col::from_fn(size, |k| (curvatures[k] + WIDEST.powi(-2)).sqrt().recip());
-        let frame = Frame::new(mean.iter().copied().collect(), lower * eigen.U() * sds.as_diagonal());
-        Some((2.0 * (curvatures.iter().sum::<f64>() + covariances), frame)).filter(|fitted| fitted.0.is_finite())
+            (0..means.len()).map(|k| dot(positions.col_as_slice(k), gradients.col_as_slice(k))).sum();
+        let sds = Col::from_fn(means.len(), |k| (curvatures[k] + WIDEST.powi(-2)).sqrt().recip());
+        let divergence = 2.0 * (curvatures.iter().sum::<f64>() + covariances);
+        divergence.is_finite().then(|| (divergence, lower * eigen.U() * sds.as_diagonal()))
     }
 }
 
