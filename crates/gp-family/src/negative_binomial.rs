@@ -2,7 +2,7 @@
 //! log p = log Γ(y + φ) - log Γ(φ) + yt - (y + φ) log(1 + eᵗ) - log y!.
 
 use gp_base::Random;
-use gp_base::simd::vectorized;
+use gp_base::simd::{sum, vectorized};
 
 use crate::automatic::{self, HandWritten, LogDensity, by_hand_or_dual_numbers};
 use crate::dual::Real;
@@ -10,7 +10,7 @@ use crate::family::{Family, Support};
 use crate::observations::{Observation, Observations};
 use crate::poisson::Poisson;
 use crate::prior::Prior;
-use crate::rows::{logistic, probabilities, sum_rows};
+use crate::rows::{BLOCK, logistic, probabilities};
 use crate::special::beta_tails;
 
 /// Below this count, the ratio of gamma functions is a short product.
@@ -54,23 +54,22 @@ impl HandWritten for NegativeBinomial {
         let (log_phi, (by_eta, by_shape)) = (predictors[count], gradient.split_at_mut(count));
         let phi = log_phi.exp();
         // The gradient by the shape holds log(1 + eᵗ) until the last loop.
-        let mut total = sum_rows(
-            rows,
-            predictors,
-            by_shape,
-            #[inline(always)]
-            |y, _, eta| {
-                let softplus = logistic(eta - log_phi).2;
-                (y * (eta - log_phi) - (y + phi) * softplus, softplus)
-            },
-        );
-        vectorized(
+        let mut total = vectorized(
             #[inline(always)]
             || {
-                for ((by_eta, y), eta) in by_eta.iter_mut().zip(&rows.responses).zip(predictors) {
-                    let (p, q, _) = logistic(eta - log_phi);
-                    *by_eta = y * q - phi * p;
+                let gradients = by_eta.iter_mut().zip(&mut *by_shape);
+                for ((by_eta, by_shape), (y, eta)) in gradients.zip(rows.responses.iter().zip(predictors)) {
+                    let (p, q, softplus) = logistic(eta - log_phi);
+                    (*by_eta, *by_shape) = (y * q - phi * p, softplus);
                 }
+                let mut sums = [0.0; BLOCK];
+                let runs = rows.responses.chunks(BLOCK).zip(predictors.chunks(BLOCK)).zip(by_shape.chunks(BLOCK));
+                for ((responses, eta), softplus) in runs {
+                    for (((sum, y), eta), softplus) in sums.iter_mut().zip(responses).zip(eta).zip(softplus) {
+                        *sum += y * (eta - log_phi) - (y + phi) * softplus;
+                    }
+                }
+                sum(&sums)
             },
         );
         let mut small = [(0.0, 0.0); SMALL_COUNTS + 1];

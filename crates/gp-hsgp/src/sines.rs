@@ -47,6 +47,12 @@ pub struct SineSeries {
     rows: Option<Vec<usize>>,
 }
 
+impl From<SineColumns> for SineSeries {
+    fn from(sines: SineColumns) -> Self {
+        Self { sines, rows: None }
+    }
+}
+
 impl SineSeries {
     /// out += Φ weights.
     pub fn add_product(&self, weights: &[f64], out: &mut [f64]) {

@@ -118,7 +118,12 @@ impl BackEnd for SparseBackEnd<'_> {
         gradient.clone_into(&mut sparse.rows.gradient);
         curvature.clone_into(&mut sparse.rows.curvature);
         sparse.roots.take();
-        engine.training.project(gradient, &mut sparse.node_gradient, &mut sparse.dense_gradient);
+        engine.training.project(
+            gradient,
+            &mut self.scratch.sums,
+            &mut sparse.node_gradient,
+            &mut sparse.dense_gradient,
+        );
         for (gradient, &node) in
             likelihood.gradient.iter_mut().zip(&engine.nodes.state).filter(|(_, node)| **node != NONE)
         {

@@ -9,6 +9,7 @@ use gp_base::sparse::Analysis;
 
 use super::node_factor::Elimination;
 use super::ordering::elimination_order;
+use super::recurrences::series_of;
 use super::row_columns::RowColumns;
 use crate::block::{Block, BlockColumns, Shape};
 use crate::dense::Columns;
@@ -148,7 +149,7 @@ impl SparseEngine {
         let neighboured = after_correlated..entries.len();
 
         let (mut dense, mut local) = (Mat::zeros(dense_weights.len(), shape.rows), Vec::new());
-        let mut spans = vec![0..0; shape.predictors];
+        let (mut spans, mut series) = (vec![0..0; shape.predictors], Vec::new());
         for PlacedColumns { predictor, weights, columns } in
             placed.into_iter().filter(|block| block.predictor < shape.predictors)
         {
@@ -159,11 +160,12 @@ impl SparseEngine {
             }
             let (first, span) = (place_of(weights.start), &mut spans[predictor]);
             *span = if span.start == span.end { first } else { span.start }..first + weights.len();
+            series.extend(series_of(&columns, first));
             dense.subrows_mut(first, weights.len()).copy_from(Columns::store(shape.rows, columns).transpose());
         }
         // The rows count their entries from the end of the prior's.
         let mut of_rows = Vec::new();
-        let training = RowColumns::new(shape, dense, spans.clone(), local).paired(&mut of_rows);
+        let training = RowColumns::new(shape, dense, spans.clone(), local).with_series(&series).paired(&mut of_rows);
         let likelihood = entries.len()..entries.len() + of_rows.len();
 
         let targets = targets.map(|Targets { rows, dense: parts, local }| {
@@ -235,7 +237,8 @@ fn leave_only_sites(
     let ([sites], []) = (&priors.neighboured[..], &priors.correlated[..]) else {
         return Err(Error::Request { problem: "an incomplete factor takes only one block with a correlation".into() });
     };
-    let store = |block: PlacedColumns| match block.weights == sites.weights {
+    let is_local = |block: &PlacedColumns| matches!(block.columns, BlockColumns::Local { .. });
+    let store = |block: PlacedColumns| match block.weights == sites.weights || !is_local(&block) {
         true => block,
         false => PlacedColumns { columns: BlockColumns::stored(Columns::store(rows, block.columns)), ..block },
     };

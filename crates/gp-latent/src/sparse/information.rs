@@ -23,7 +23,7 @@ impl SparseBackEnd<'_> {
     ) -> Result<Mat<f64>, Breakdown> {
         let engine = self.engine;
         let (mut nodes, mut dense) = (vec![0.0; engine.nodes.count()], vec![0.0; engine.dense_weights.len()]);
-        engine.training.project(alpha, &mut nodes, &mut dense);
+        engine.training.project(alpha, &mut self.scratch.sums, &mut nodes, &mut dense);
         let (here, columns) = (self.times_prior_covariance(&nodes, &dense), engine.training.dense_columns());
         let mut of_all_dense = Mat::zeros(columns.ncols(), parameters.len());
         for (k, informed) in parameters.iter().enumerate() {

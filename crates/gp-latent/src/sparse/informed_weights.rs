@@ -17,7 +17,7 @@ const MOST_CURVES: usize = 4;
 
 /// The groups can stand in for much of a curve, so the data pin it less than its curvature says. Beside binary groups, this
 /// share of that gave a lengthscale about 1.7 times the effective draws.
-const CURVATURE_SHARE: f64 = 0.4;
+const INFORMED_CURVATURE_SHARE: f64 = 0.4;
 
 impl Correlated {
     /// Whether its weights are among these.
@@ -141,6 +141,6 @@ fn restrict(engine: &SparseEngine, whole: &Quadratic, places: &[usize], sites: u
     }
     of_dense.subcols_mut(sites, places.len() - sites).copy_from(&whole.curvature);
     super::mirror_lower(&mut part.curvature);
-    part.curvature *= CURVATURE_SHARE;
+    part.curvature *= INFORMED_CURVATURE_SHARE;
     part
 }

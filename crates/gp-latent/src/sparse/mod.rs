@@ -36,6 +36,7 @@ mod non_centred;
 mod ordering;
 mod pairs;
 mod prior_entries;
+mod recurrences;
 mod row_columns;
 mod row_matrices;
 mod sampling;

@@ -8,6 +8,8 @@
 
 use gp_base::linalg::Singular;
 
+use gp_hsgp::internal::Sums;
+
 use super::engine::SparseEngine;
 use super::informed_weights::InformedWeights;
 use super::innovations::Innovations;
@@ -34,6 +36,7 @@ pub(crate) struct NonCentred<'a> {
     shares: Vec<f64>,
     standard: Vec<f64>,
     columns: RowColumns,
+    sums: Sums,
     precision: f64,
     informed: InformedWeights,
     /// The local weights over their scales, and a gradient by those.
@@ -72,6 +75,7 @@ impl SparseEngine {
             shares: vec![1.0; all.size()],
             standard,
             columns: self.training.over_weights(&self.nodes.weight),
+            sums: Sums::default(),
             precision: 1.0,
             informed: InformedWeights::new(self, likelihood),
             unscaled,
@@ -143,7 +147,7 @@ impl NonCentred<'_> {
     /// Differentiates that log prior plus a function whose gradient is `by_predictors`. Writes the `gradient` by the
     /// parameters and that `by_z`, and returns that by the logarithm of the precision.
     pub fn pull_back(&mut self, z: &[f64], by_predictors: &[f64], gradient: &mut [f64], by_z: &mut [f64]) -> f64 {
-        self.columns.project(by_predictors, &mut self.by_unscaled, self.informed.by_dense());
+        self.columns.project(by_predictors, &mut self.sums, &mut self.by_unscaled, self.informed.by_dense());
         let weights = self.by_unscaled.iter_mut().zip(&self.unscaled).zip(&self.priors.current.scale);
         for (by_log_scale, ((by_x, x), scale)) in self.by_log_scale.iter_mut().zip(weights) {
             *by_x *= scale;

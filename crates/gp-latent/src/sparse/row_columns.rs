@@ -1,14 +1,17 @@
 //! Φ at some rows, as dense columns beside local ones, and the passes over those rows.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
 use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower};
 use gp_base::simd::{short_dot, vectorized};
 use gp_base::threads::{for_each, join};
+use gp_hsgp::internal::Sums;
 
 use super::pairs::Pair;
+use super::recurrences::{Recurrences, Series};
 use super::wide::WideColumns;
 use crate::block::Shape;
 use crate::local::LocalColumns;
@@ -26,8 +29,10 @@ pub(super) struct RowColumns {
     pub shape: Shape,
     /// The dense columns transposed, so that a row's entries are neighbours.
     dense: Mat<f64>,
-    /// The same again by columns, if they are so few that a loop along a row would be mostly overhead.
-    narrow: Option<Mat<f64>>,
+    /// Each predictor's again by columns, if they are so few that a loop along a row would be mostly overhead.
+    narrow: Vec<Option<Mat<f64>>>,
+    /// Each predictor's dense columns once more, if they are mostly sines.
+    recurrences: Arc<[Option<Recurrences>]>,
     /// The dense weights of each predictor.
     spans: Vec<Range<usize>>,
     /// Each block's predictor, and its columns over the nodes.
@@ -39,9 +44,17 @@ pub(super) struct RowColumns {
 
 impl RowColumns {
     pub fn new(shape: Shape, dense: Mat<f64>, spans: Vec<Range<usize>>, local: Vec<(usize, LocalColumns)>) -> Self {
-        let narrow = (dense.nrows() <= NARROW).then(|| dense.transpose().to_owned());
+        let by_columns = |span: &Range<usize>| dense.subrows(span.start, span.len()).transpose().to_owned();
+        let narrow = spans.iter().map(|span| (span.len() <= NARROW).then(|| by_columns(span))).collect();
         let wide = local.iter().map(|_| None).collect();
-        Self { shape, dense, narrow, spans, local, pairs: Vec::new(), wide }
+        let recurrences = spans.iter().map(|_| None).collect();
+        Self { shape, dense, narrow, recurrences, spans, local, pairs: Vec::new(), wide }
+    }
+
+    /// Has products with one vector take these `series` in place of their stored columns.
+    pub fn with_series(self, series: &[Series]) -> Self {
+        let of_span = |span: &Range<usize>| Recurrences::new(&self.dense, span.clone(), series);
+        Self { recurrences: self.spans.iter().map(of_span).collect(), ..self }
     }
 
     /// Appends the `entries` that the local columns meet at, which products of two of them need.
@@ -57,7 +70,10 @@ impl RowColumns {
         let renumber =
             |(predictor, columns): (usize, LocalColumns)| (predictor, columns.renumbered(|node| weight[node] as usize));
         let local = self.local.iter().cloned().map(renumber).collect();
-        Self::new(self.shape, self.dense.clone(), self.spans.clone(), local)
+        Self {
+            recurrences: self.recurrences.clone(),
+            ..Self::new(self.shape, self.dense.clone(), self.spans.clone(), local)
+        }
     }
 
     /// Each node that one `predictor` reads in a `row`, with its multiplier.
@@ -68,8 +84,8 @@ impl RowColumns {
     }
 
     fn dense_of(&self, predictor: usize) -> MatRef<'_, f64> {
-        let all = self.narrow.as_ref().map_or(self.dense.as_ref(), |narrow| narrow.transpose());
-        all.subrows(self.spans[predictor].start, self.spans[predictor].len())
+        let span = &self.spans[predictor];
+        self.narrow[predictor].as_ref().map_or(self.dense.subrows(span.start, span.len()), |narrow| narrow.transpose())
     }
 
     fn local_of(&self, predictor: usize) -> impl Iterator<Item = &LocalColumns> {
@@ -87,9 +103,13 @@ impl RowColumns {
     /// out = Φw, for weights that are given on the `nodes` and on the `dense` columns.
     pub fn multiply(&self, nodes: &[f64], dense: &[f64], out: &mut [f64]) {
         for (predictor, out) in out.chunks_mut(self.shape.rows).enumerate() {
+            let recurrences = &self.recurrences[predictor];
+            recurrences.iter().for_each(|own| own.multiply(dense, out));
             for_each(out.chunks_mut(TASK_ROWS).enumerate(), |(task, out)| {
-                let columns = self.dense_of(predictor).subcols(task * TASK_ROWS, out.len());
-                multiply(column_mut(out), columns.transpose(), column(&dense[self.spans[predictor].clone()]));
+                if recurrences.is_none() {
+                    let columns = self.dense_of(predictor).subcols(task * TASK_ROWS, out.len());
+                    multiply(column_mut(out), columns.transpose(), column(&dense[self.spans[predictor].clone()]));
+                }
                 self.local_of(predictor).for_each(|columns| columns.add_product(task * TASK_ROWS, 1.0, nodes, out));
             });
         }
@@ -106,11 +126,18 @@ impl RowColumns {
     }
 
     /// Writes Φᵀ values for the `nodes` and for the `dense` weights.
-    pub fn project(&self, values: &[f64], nodes: &mut [f64], dense: &mut [f64]) {
+    pub fn project(&self, values: &[f64], sums: &mut Sums, nodes: &mut [f64], dense: &mut [f64]) {
         self.project_on_nodes(values, nodes);
         dense.fill(0.0);
         for (predictor, values) in values.chunks(self.shape.rows).enumerate() {
-            multiply(column_mut(&mut dense[self.spans[predictor].clone()]), self.dense_of(predictor), column(values));
+            match &self.recurrences[predictor] {
+                Some(recurrences) => recurrences.project(values, sums, dense),
+                None => multiply(
+                    column_mut(&mut dense[self.spans[predictor].clone()]),
+                    self.dense_of(predictor),
+                    column(values),
+                ),
+            }
         }
     }
 

@@ -61,9 +61,9 @@ impl SparseBackEnd<'_> {
     }
 
     /// Writes the `gradient` by the nodes in standard coordinates, and then by the dense weights in their own units.
-    fn project_standard(&self, by_predictors: &[f64], gradient: &mut [f64]) {
+    fn project_standard(&mut self, by_predictors: &[f64], gradient: &mut [f64]) {
         let (nodes, dense) = gradient.split_at_mut(self.pivots.len());
-        self.engine.training.project(by_predictors, nodes, dense);
+        self.engine.training.project(by_predictors, &mut self.scratch.sums, nodes, dense);
         nodes.iter_mut().zip(&self.scales).for_each(|(node, scale)| *node *= scale);
     }
 

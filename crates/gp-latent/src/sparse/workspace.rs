@@ -10,6 +10,8 @@ use gp_base::linalg::{Singular, column, column_mut, multiply_add, multiply_add_l
 use gp_base::simd::vectorized;
 use gp_base::sparse::{Care, Panel};
 
+use gp_hsgp::internal::Sums;
+
 use super::dependence::Dependence;
 use super::engine::SparseEngine;
 use super::last_matrix::LastRows;
@@ -81,6 +83,7 @@ pub(crate) struct SparseBackEnd<'a> {
 /// Memory whose contents do not outlast a call.
 #[derive(Default)]
 pub(super) struct Scratch {
+    pub sums: Sums,
     pub nodes: Vec<f64>,
     pub dense: Vec<f64>,
     pub dense_gradient: Vec<f64>,
@@ -280,7 +283,12 @@ impl SparseBackEnd<'_> {
     /// dense weights' part of the second term.
     pub(super) fn solve(&mut self, likelihood: &Quadratic, by_predictors: &[f64], x: &mut [f64], care: Care) {
         let (nodes, dense) = x.split_at_mut(self.engine.nodes.count());
-        self.engine.training.project(by_predictors, &mut self.scratch.nodes, &mut self.scratch.dense_gradient);
+        self.engine.training.project(
+            by_predictors,
+            &mut self.scratch.sums,
+            &mut self.scratch.nodes,
+            &mut self.scratch.dense_gradient,
+        );
         nodes
             .iter_mut()
             .zip(&self.scratch.nodes)

@@ -82,8 +82,10 @@ impl Component {
         is_sparse: bool,
     ) -> Option<Block> {
         let scales = self.kind.scales(variables, parameters)?;
+        // The sparse back end keeps the levels of a repeated term apart.
+        let is_local = is_sparse && self.kind.repeated_by().is_some();
         let fast =
-            if is_sparse || self.derivative_rows.is_some() { None } else { self.kind.fast_columns(variables, inputs) };
+            if is_local || self.derivative_rows.is_some() { None } else { self.kind.fast_columns(variables, inputs) };
         let columns = fast.or_else(|| {
             let matrix = self.columns(variables, inputs, Selection::default())?;
             Some(match self.sparsity(variables, inputs) {
