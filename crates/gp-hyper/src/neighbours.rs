@@ -34,6 +34,10 @@ const MOST_ROWS_USED_WHOLE: usize = 5000;
 /// Neighbours that fail their check give way to the exact GP on up to so many rows, where it takes minutes at most.
 const MOST_ROWS_MADE_EXACT: usize = 2500;
 
+/// Neighbours that are to be doubled give way to the exact GP if it costs no more than so many times as much. It needs no
+/// further check, which would double them again.
+const WORTH_OF_EXACTNESS: f64 = 3.0;
+
 /// The neighbours are found again once the ratio of two lengthscales has changed by more than this in its logarithm.
 const STALE: f64 = 0.4;
 
@@ -89,11 +93,23 @@ pub(crate) fn review(found: &mut Found, changes_left: usize) -> Result<Option<(P
     let step = &root * step * shift.map_or(0.0, |shift| (FURTHEST_STEP / shift).min(1.0));
     let moved: Vec<f64> = (ColRef::from_slice(position) + step).iter().copied().collect();
     let may_raise = changes_left > 1 && current.count < MOST_NEIGHBOURS && given.is_none();
-    let raised = |excess: f64| Ok(Some((with(raise(current.count, excess, &problem.design), &values)?, moved.clone())));
+    let cheap_exact = || {
+        let may_be_cheap = problem.design.is_collapsed && problem.row_count() <= MOST_ROWS_USED_WHOLE;
+        let exact = may_be_cheap.then(|| without_neighbours(problem).ok())???;
+        (exact.plan.nanoseconds < WORTH_OF_EXACTNESS * finer.plan.nanoseconds).then_some(exact)
+    };
+    let raised = |excess: f64| {
+        let more = || with(raise(current.count, excess, &problem.design), &values);
+        Ok(Some((cheap_exact().map_or_else(more, Ok)?, moved.clone())))
+    };
     if let Some(shift) =
         shift.filter(|&shift| may_raise && shift > SMALL_SHIFT && problem.plan.nanoseconds < DEAR_GRADIENT)
     {
         return raised(shift / SMALL_SHIFT);
+    }
+
+    if let Some(exact) = (changes_left > 0 && shift > Some(SMALL_SHIFT)).then(cheap_exact).flatten() {
+        return Ok(Some((exact, moved)));
     }
 
     let mut of_finer = posterior_at(&finer, objective, &moved, &values)?;
@@ -103,15 +119,24 @@ pub(crate) fn review(found: &mut Found, changes_left: usize) -> Result<Option<(P
     if may_raise && with_more.distance(&refined) > SMALL_CHANGE.max(ours.distance(&with_more)) {
         return raised(with_more.distance(&refined) / SMALL_CHANGE);
     }
-    let (error, is_asked) = (ours.distance(&refined), problem.design.asked_neighbours().is_some());
-    if changes_left > 0 && error > PROMISED_ERROR && !is_asked && problem.row_count() <= MOST_ROWS_MADE_EXACT {
-        let mut exact = problem.design.clone();
-        exact.forbid_neighbours();
-        return Ok(Some((problem.redesigned(exact)?, moved)));
+    let error = ours.distance(&refined);
+    if changes_left > 0
+        && error > PROMISED_ERROR
+        && problem.row_count() <= MOST_ROWS_MADE_EXACT
+        && let Some(exact) = without_neighbours(problem)?
+    {
+        return Ok(Some((exact, moved)));
     }
     let measured = Neighbours { for_prediction, shift, error: Some(error), values, count: current.count };
     found.problem.compiled.design.neighbours = Some(measured);
     Ok(None)
+}
+
+/// The exact GP, unless the modeller asked for neighbours.
+fn without_neighbours(problem: &Problem) -> Result<Option<Problem>, Error> {
+    let mut exact = problem.design.clone();
+    exact.forbid_neighbours();
+    problem.design.asked_neighbours().is_none().then(|| problem.redesigned(exact)).transpose()
 }
 
 /// The number that should serve, where `count` neighbours have an error that is `excess` times too large.
