@@ -209,6 +209,11 @@ impl Search {
         self.settle_neighbours(refine(self.explore(problem, vec![position], 0)?, None)?)
     }
 
+    /// Goes on from some `starts`, one of which is known to be higher than the optimum that it had found.
+    pub fn reopen(self, problem: Problem, starts: Vec<Vec<f64>>) -> Result<Found, Error> {
+        self.settle_neighbours(self.settle(self.explore(problem, starts, 0)?, Stage::Grow)?)
+    }
+
     /// Climbs again for as long as any nearest neighbours must be found anew, and notes their measured error.
     fn settle_neighbours(self, mut found: Found) -> Result<Found, Error> {
         for changes_left in (0..MAX_REVISIONS).rev() {

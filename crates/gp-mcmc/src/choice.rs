@@ -79,6 +79,14 @@ pub(crate) enum Prepared {
     Emulating(Box<Emulation>),
 }
 
+/// What the first exploration of a posterior came to.
+pub(crate) struct Explored {
+    pub prepared: Prepared,
+    pub factorisations: u64,
+    /// A position that is above all the known modes. The search must then go on from there.
+    pub higher: Option<Vec<f64>>,
+}
+
 /// An emulator, the points that it goes through, and the use that is made of it.
 pub(crate) struct Emulation {
     pub emulator: Emulator,
@@ -99,24 +107,27 @@ pub(crate) enum Usage {
 }
 
 impl Prepared {
-    /// Makes a first emulator, if one is wanted and can be had. Also returns the factorisations that this took.
-    pub fn explore(nuts: &Nuts, target: &Target, modes: &[Frame]) -> Result<(Self, u64), Error> {
+    /// Makes a first emulator, if one is wanted and can be had. If the search for the `modes` `may_reopen`, this stops at
+    /// any sign that it should.
+    pub fn explore(nuts: &Nuts, target: &Target, modes: &[Frame], may_reopen: bool) -> Result<Explored, Error> {
         let (problem, is_auto) = (target.problem(), nuts.sampler == Sampler::Auto);
         // Outliers can hold the alternating sampler in states that its short trial never meets.
         let is_quick =
             (problem.design.is_collapsed || target.has_convex_rows()) && problem.plan.nanoseconds < CHEAP_GRADIENT;
         if nuts.sampler == Sampler::Joint || (is_auto && (is_quick || modes[0].dimension() > MOST_DIMENSIONS)) {
-            return Ok((Self::Joint, 0));
+            return Ok(Explored { prepared: Self::Joint, factorisations: 0, higher: None });
         }
         problem.announce_emulator();
         let mut training = Training::begin(&*marginal_of(target), modes.to_vec(), nuts.seed)?;
-        let (emulator, evaluations) =
-            (training.refine(&*marginal_of(target), Goal::only(TOLERANCE))?, training.evaluations);
+        // Under convex rows, the density that is emulated is not the one that the search climbed.
+        let goal = Goal { needs_highest_mode: may_reopen && !target.has_convex_rows(), ..Goal::only(TOLERANCE) };
+        let (emulator, factorisations) = (training.refine(&*marginal_of(target), goal)?, training.evaluations);
+        let higher = training.above_modes().filter(|_| goal.needs_highest_mode).map(<[f64]>::to_vec);
         let emulator = emulator.filter(|_| !is_auto || training.error < USELESS_ERROR);
         let emulating = |emulator| {
             Self::Emulating(Box::new(Emulation { emulator, training, is_inherited: false, usage: Usage::Exact }))
         };
-        Ok((emulator.map_or(Self::Joint, emulating), evaluations))
+        Ok(Explored { prepared: emulator.map_or(Self::Joint, emulating), factorisations, higher })
     }
 
     /// Trains any emulator for as long as its use repays. Returns the factorisations that this took.
@@ -243,7 +254,8 @@ pub(crate) fn affords_joint(problem: &Problem) -> bool {
 }
 
 fn goal_for_proposals(problem: &Problem) -> Goal {
-    Goal { needed: TOLERANCE, wanted: PROPOSAL_TOLERANCE, nanoseconds: WORTH_OF_PROPOSALS * problem.plan.nanoseconds }
+    let nanoseconds = WORTH_OF_PROPOSALS * problem.plan.nanoseconds;
+    Goal { wanted: PROPOSAL_TOLERANCE, nanoseconds, ..Goal::only(TOLERANCE) }
 }
 
 /// Whether the emulator's own draws are likely to pass the anchors' check.

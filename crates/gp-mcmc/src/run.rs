@@ -56,7 +56,7 @@ pub(crate) fn sample(
     let found = search.run(problem)?;
     warnings.extend(found.alias_warning());
     let resume = |session: &Session, nuts: &Nuts, revised: Problem| {
-        let mut next = begin(nuts, first, search.resume(revised, session.modes[0].centre.clone())?)?;
+        let mut next = begin(nuts, (first, search), search.resume(revised, session.modes[0].centre.clone())?)?;
         next.factorisations += session.factorisations;
         Ok::<_, Error>(next)
     };
@@ -67,7 +67,7 @@ pub(crate) fn sample(
         }
         Ok::<_, Error>(session)
     };
-    let (mut session, mut reruns) = (previewed(begin(nuts, first, found)?, nuts)?, 0);
+    let (mut session, mut reruns) = (previewed(begin(nuts, (first, search), found)?, nuts)?, 0);
     let mut has_left_matrices = false;
     loop {
         session.settle(nuts)?;
@@ -181,7 +181,7 @@ fn review<'a>(session: &'a Session, positions: &[f64], count: usize, parts: usiz
     problem.review(&centre, &others).or_else(|_| problem.review(&session.modes[0].centre, &others))
 }
 
-fn begin(nuts: &Nuts, schedule: Schedule, found: Found) -> Result<Session, Error> {
+fn begin(nuts: &Nuts, (schedule, search): (Schedule, Search), found: Found) -> Result<Session, Error> {
     memory::check(schedule, &found.problem)?;
     if !found.peak.is_converged() && found.problem.is_nearly_noiseless(&found.peak.optimum.position) {
         let problem = "the data have next to no noise, so the posterior lies where the covariance matrix is \
@@ -189,7 +189,7 @@ fn begin(nuts: &Nuts, schedule: Schedule, found: Found) -> Result<Session, Error
                       use a rougher kernel";
         return Err(Error::Sampler { problem: problem.into() });
     }
-    Session::new(nuts, found)
+    Session::new(nuts, search, found)
 }
 
 /// The median position, and the median positions of the lowest and the highest of so many `parts` of each lengthscale.

@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use gp_base::Error;
 use gp_base::threads::map_in_turn;
-use gp_hyper::internal::{Found, Peak, Problem};
+use gp_hyper::internal::{Found, Peak, Problem, Search};
 
 use crate::alternating::AlternatingChain;
 use crate::anchored::ANCHORS;
 use crate::chain::{Chain, Schedule, Start, record};
-use crate::choice::{self, Emulation, LARGEST_ANCHORED_ERROR, Prepared, Usage};
+use crate::choice::{self, Emulation, Explored, LARGEST_ANCHORED_ERROR, Prepared, Usage};
 use crate::diagnostics::FEWEST_DRAWS;
 use crate::draws::Draws;
 use crate::emulated::EmulatedChain;
@@ -31,6 +31,9 @@ const NEGLIGIBLE_MASS: f64 = 1e-3;
 
 /// A mode with this share gets a chain of the joint sampler, so that R-hat can tell if they mix.
 const RIVAL_MASS: f64 = 0.1;
+
+/// How often an emulator's points may send the search on to a higher mode.
+const MOST_REOPENINGS: usize = 2;
 
 /// The joint sampler's target acceptance after a divergence, unless the modeller gave one.
 const CAREFUL_ACCEPTANCE: f64 = 0.97;
@@ -103,7 +106,22 @@ impl<'a> Ticker<'a> {
 }
 
 impl Session {
-    pub fn new(nuts: &Nuts, Found { problem, peak, rivals }: Found) -> Result<Self, Error> {
+    /// Explores the posterior around what was `found`. If that turns up a higher mode, the `search` goes on from there.
+    pub fn new(nuts: &Nuts, search: Search, found: Found) -> Result<Self, Error> {
+        let (mut session, mut higher) = Self::around(nuts, found, true)?;
+        for reopenings in 1..=MOST_REOPENINGS {
+            let Some(start) = higher else { break };
+            let starts = std::iter::once(start).chain(session.modes.into_iter().map(|mode| mode.centre)).collect();
+            let (found, spent) = (search.reopen(session.target.into_problem(), starts)?, session.factorisations);
+            (session, higher) = Self::around(nuts, found, reopenings < MOST_REOPENINGS)?;
+            session.factorisations += spent;
+        }
+        Ok(session)
+    }
+
+    /// One such exploration. If the search `may_reopen`, this also returns any position that is above all the modes.
+    fn around(nuts: &Nuts, found: Found, may_reopen: bool) -> Result<(Self, Option<Vec<f64>>), Error> {
+        let Found { problem, peak, rivals } = found;
         let mut peaks = vec![peak.clone()];
         for rival in rivals.into_iter().filter(|rival| peak.optimum.value - rival.value < 10.0) {
             peaks.extend(Some(Peak::at(&mut problem.objective()?, rival)).filter(Peak::is_converged));
@@ -116,10 +134,10 @@ impl Session {
         let frame = |peak: &Peak| Frame::new(peak.optimum.position.clone(), peak.root(WIDEST_SD));
         let modes: Vec<Frame> = having(NEGLIGIBLE_MASS).map(frame).collect();
         let target = Target::new(problem, &modes[0].centre)?;
-        let (prepared, factorisations) = Prepared::explore(nuts, &target, &modes)?;
+        let Explored { prepared, factorisations, higher } = Prepared::explore(nuts, &target, &modes, may_reopen)?;
         // Up to half the chains start at other modes.
         let rivals = having(RIVAL_MASS).count().min(1 + nuts.chains / 2);
-        Ok(Self { target, modes, rivals, prepared, factorisations, earlier: Vec::new(), lengthenings: 0 })
+        Ok((Self { target, modes, rivals, prepared, factorisations, earlier: Vec::new(), lengthenings: 0 }, higher))
     }
 
     /// Moves to a `revised` model with the emulator that it has, if the two models have nearly the same density at some

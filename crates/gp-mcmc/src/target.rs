@@ -69,6 +69,10 @@ impl Target {
         &self.problem
     }
 
+    pub(crate) fn into_problem(self) -> Problem {
+        self.problem
+    }
+
     /// The density of the whitened weights at given parameters, unless the weights are integrated out.
     pub(crate) fn conditional_solver(&self) -> Option<Box<dyn ConditionalSolver + '_>> {
         Some(self.likelihood.as_ref()?.conditional_solver(&self.problem.engine, self.problem.response()))

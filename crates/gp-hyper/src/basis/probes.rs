@@ -69,7 +69,30 @@ impl Review<'_> {
             }
         }
         probes.extend(self.revivals()?);
+        for (index, smooth) in self.searched_terms() {
+            probes.extend(self.in_place_of_noise(index, smooth)?);
+        }
         Ok(probes)
+    }
+
+    /// A start at which an exact term takes over most of the noise, at the scale of the gaps between rows.
+    ///
+    /// Where two terms share an input, one may do the work of both. The other is then free to explain noise that is
+    /// slightly correlated. The residuals hardly show that, as the two terms have bent to follow it.
+    fn in_place_of_noise(&self, index: usize, smooth: &Smooth) -> Result<Option<Probe>, Error> {
+        let (design, coordinates) = (&self.problem.design, &self.problem.coordinates);
+        let is_plain = smooth.multipliers.is_empty() && smooth.axes().all(|(factor, _)| factor.period.is_none());
+        let may_give_way = is_plain && smooth.basis.is_none() && design.rivals(index).count() > 1;
+        let Some(sigma) = design.sigma().filter(|_| may_give_way && design.is_collapsed) else { return Ok(None) };
+        let details = find_details(self.problem, &self.conditional, index, smooth).swap_remove(0);
+        let Some(finest) = details.iter().rfind(|detail| detail.has_neighbours()) else { return Ok(None) };
+        let (noise, mut start) = (coordinates.values(&self.centre)[sigma], self.moderated(&self.centre));
+        for ((_, input), side) in smooth.axes().zip(&finest.sides).filter(|(_, side)| side.is_finite()) {
+            coordinates.set(&mut start, input.lengthscale, 0.7 * side);
+        }
+        coordinates.set(&mut start, smooth.sd(), noise);
+        coordinates.set(&mut start, sigma, 0.5 * noise);
+        if self.lengthscales_differ(&start, &self.centre) { self.probe(index, smooth, finest, start) } else { Ok(None) }
     }
 
     /// Starts for an idle term at several scales, with an sd as small as the noise so that the other terms stay put.

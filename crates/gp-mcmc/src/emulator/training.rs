@@ -52,6 +52,9 @@ const MOST_RETREATS: usize = 4;
 /// own, whose result may depend on what it solved before.
 const SHARES: usize = 4;
 
+/// A mode that is higher by less than this is served as well by the frames of the others. A search stops far closer to its own.
+const CLEARLY_HIGHER: f64 = 2.0;
+
 /// How far training goes: until the error is below the one that is `needed`, and then on towards the one that is
 /// `wanted` for no more than so many `nanoseconds`.
 #[derive(Debug, Clone, Copy)]
@@ -59,12 +62,14 @@ pub(crate) struct Goal {
     pub needed: f64,
     pub wanted: f64,
     pub nanoseconds: f64,
+    /// Whether to give up on meeting a point that is above all the modes.
+    pub needs_highest_mode: bool,
 }
 
 impl Goal {
     /// This `error`, and no less.
     pub fn only(error: f64) -> Self {
-        Self { needed: error, wanted: error, nanoseconds: 0.0 }
+        Self { needed: error, wanted: error, nanoseconds: 0.0, needs_highest_mode: false }
     }
 }
 
@@ -72,6 +77,8 @@ impl Goal {
 pub(crate) struct Training {
     /// The highest is first.
     modes: Vec<Frame>,
+    /// The highest log density at any of them.
+    summit: f64,
     /// The spread of the latest exploration.
     spread: Frame,
     points: Vec<Point>,
@@ -93,6 +100,7 @@ impl Training {
         let (spread, random) = (modes[0].clone(), Random::new(seed, u64::MAX));
         let mut training = Self {
             modes,
+            summit: f64::INFINITY,
             spread,
             points: Vec::new(),
             random,
@@ -110,7 +118,8 @@ impl Training {
     pub fn begin_again(&mut self, marginal: &dyn Marginal) -> Result<(), Error> {
         (self.points, self.new_ends, self.rounds, self.error) = (Vec::new(), Vec::new(), 0, f64::INFINITY);
         self.tail_errors = vec![0.0; 2 * self.spread.dimension()];
-        self.add(marginal, self.modes.iter().map(|mode| mode.centre.clone()).collect())?;
+        let at_modes = self.add(marginal, self.modes.iter().map(|mode| mode.centre.clone()).collect())?;
+        self.summit = at_modes.into_iter().fold(f64::NEG_INFINITY, f64::max);
         let mut around: Vec<Vec<f64>> = self.spread.tails(NORMAL_END).collect();
         for mode in self.modes.iter().flat_map(|mode| std::iter::repeat_n(mode, 2 * mode.dimension())) {
             let x: Vec<f64> = (0..mode.dimension()).map(|_| self.random.normal() / EXPLORING_POWER.sqrt()).collect();
@@ -131,7 +140,7 @@ impl Training {
         let mut tail_rounds = 0;
         loop {
             while self.needs_round(marginal, &mut goal) {
-                if !self.explore(marginal)? {
+                if (goal.needs_highest_mode && self.above_modes().is_some()) || !self.explore(marginal)? {
                     return Ok(None);
                 }
             }
@@ -146,6 +155,12 @@ impl Training {
                 return Ok(None);
             }
         }
+    }
+
+    /// Its highest point, if that shows that there is a better mode than those that it was given.
+    pub fn above_modes(&self) -> Option<&[f64]> {
+        let highest = self.points.iter().max_by(|a, b| a.log_density.total_cmp(&b.log_density))?;
+        (highest.log_density > self.summit + CLEARLY_HIGHER).then_some(&highest.position)
     }
 
     /// Whether the `goal` calls for another round. One that is only wanted is paid for from its nanoseconds.
