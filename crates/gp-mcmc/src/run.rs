@@ -93,7 +93,15 @@ pub(crate) fn sample(
             && reruns < MAX_RERUNS
             && let Some(revised) = review.revise(Stage::Grow)?
         {
-            (session, reruns) = (resume(&session, nuts, revised)?, reruns + 1);
+            // Any other sampler was chosen by a trial, which must be made again on the new bases.
+            let revised = match session.prepared.sampler() {
+                Sampler::Emulated => carry_over(nuts, first, &mut session, revised, (&draws.positions, count))?,
+                _ => Some(revised),
+            };
+            if let Some(revised) = revised {
+                session = previewed(resume(&session, nuts, revised)?, nuts)?;
+            }
+            reruns += 1;
             continue;
         }
 
@@ -169,7 +177,18 @@ fn preview(nuts: &Nuts, schedule: Schedule, session: &mut Session) -> Result<Opt
     let Some(revised) = review(session, &positions, PREVIEW, PARTS_OF_PREVIEW)?.revise(Stage::Grow)? else {
         return Ok(None);
     };
-    let (centre, tails) = bulk(problem, &positions, PREVIEW, PARTS_OF_PREVIEW);
+    carry_over(nuts, schedule, session, revised, (&positions, PREVIEW))
+}
+
+/// Moves the `session` to a `revised` model if its emulator holds across so many `positions`, and otherwise hands that back.
+fn carry_over(
+    nuts: &Nuts,
+    schedule: Schedule,
+    session: &mut Session,
+    revised: Problem,
+    (positions, count): (&[f64], usize),
+) -> Result<Option<Problem>, Error> {
+    let (centre, tails) = bulk(session.target.problem(), positions, count, PARTS_OF_PREVIEW);
     memory::check(schedule, &revised)?;
     session.carry_over(nuts, revised, &[vec![centre], tails].concat())
 }

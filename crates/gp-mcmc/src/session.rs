@@ -165,6 +165,7 @@ impl Session {
         }
         self.factorisations += self.prepared.bequeath(nuts, &self.target)?;
         self.target = Target::new(revised, &self.modes[0].centre)?;
+        self.earlier.clear();
         Ok(None)
     }
 
