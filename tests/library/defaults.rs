@@ -221,3 +221,31 @@ fn an_optimum_between_a_short_start_and_the_known_one_is_found() {
         assert!(found > profiled - 0.2, "{found} against {profiled} at {days}");
     }
 }
+
+/// From the fixed starts both terms follow the slow wave, and the noise is taken to be independent.
+#[test]
+fn the_second_term_on_an_input_finds_noise_that_is_slightly_correlated() {
+    let (mut random, times) = (Random::new(1, 0), (0..2000).map(f64::from));
+    let mut noise = 0.0;
+    let y = times.clone().map(|t| {
+        noise = 0.4 * noise + random.normal();
+        4.0 * (t / 21.0 + 2.0 * (t / 170.0).sin()).sin() * (1.0 + 0.5 * (t / 97.0).sin()) + noise
+    });
+    let table = Table::new().column("t", times).column("y", y);
+    let model = gaussian("y ~ gp(t, kernel=matern32) + gp(t, kernel=matern12)", &[]);
+    // A Matérn 1/2 process of this lengthscale is that noise.
+    let [found, guided] =
+        [model.clone(), model.fix("gp2.lengthscale", -1.0 / 0.4_f64.ln())].map(|own| optimize(&own, &table));
+    assert!(found.log_evidence() > guided.log_evidence() - 0.01, "{}", found.summary());
+}
+
+#[test]
+fn neighbours_that_must_be_doubled_give_way_to_an_exact_gp_that_costs_as_much() {
+    let (x, table, formula) = many_inputs(2100, 5, 1);
+    let mut random = Random::new(2, 0);
+    let surface =
+        |row: usize| (4.0 * x[0][row] + 3.0 * x[1][row] * x[2][row]).sin() + (3.0 * x[3][row] - 2.0 * x[4][row]).cos();
+    let table = table.column("y", (0..2100).map(|row| surface(row) + 0.3 * random.normal()));
+    let fit = optimize(&gaussian(&formula.replace(')', ", kernel=matern52)"), &[]), &table);
+    assert!(fit.warnings().is_empty() && fit.terms()[0].neighbours().is_none(), "{}", fit.summary());
+}

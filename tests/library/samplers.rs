@@ -115,8 +115,8 @@ fn draws_at_anchors_follow_a_long_and_narrow_ridge_whatever_the_seed() {
     }
 }
 
-/// The search ends on a minor mode, in a box whose wall hides most of the trend's posterior. A fit in a box that was given
-/// wide from the start put the median at 15,800 days.
+/// The search ends in a box whose wall hides most of the trend's posterior. A fit in a box that was given wide from the
+/// start put the median at 15,800 days.
 #[test]
 fn a_box_widens_until_its_wall_holds_no_lengthscale_back() {
     let table = read_csv(concat!(env!("CARGO_MANIFEST_DIR"), "/data/co2.csv")).unwrap();

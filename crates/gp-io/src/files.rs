@@ -9,8 +9,8 @@ use tempfile::NamedTempFile;
 
 use crate::Error;
 
-/// Writes of this size take a third as long for each byte as the usual 8 kB do.
-const WRITE_BYTES: usize = 1 << 17;
+/// Writes of this size take half as long for each byte as the usual 8 kB do.
+const WRITE_BYTES: usize = 1 << 15;
 
 /// A new file in `folder`, with the permissions that creating any file there would give it.
 fn draft_in(folder: &Path) -> io::Result<NamedTempFile> {

@@ -150,3 +150,22 @@ fn kick_and_turn(momentum: &mut [f64], at: &mut Point, time: f64, (sin, cos): (f
 pub(crate) fn probability(log_ratio: f64) -> f64 {
     if log_ratio.is_finite() { log_ratio.exp().min(1.0) } else { 0.0 }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_normal_density_with_another_mean_is_followed_exactly_by_steps_of_any_length() {
+        let density = |x: &[f64], gradient: &mut [f64]| {
+            gradient.iter_mut().zip(x).for_each(|(gradient, x)| *gradient = 1.5 - x);
+            -0.5 * squared_norm(gradient)
+        };
+        let (mut point, mut random) = (Point::zeros(20), Random::new(1, 0));
+        point.log_density = density(&point.position, &mut point.gradient);
+        for step_size in [0.3, 1.0, 2.5] {
+            let transition = Hamiltonian::new(20, step_size).transition(&mut point, 2.0, density, &mut random);
+            assert!(transition.acceptance > 1.0 - 1e-9 && point.position[0] != 0.0, "{transition:?}");
+        }
+    }
+}

@@ -309,3 +309,27 @@ fn join(mut chains: Vec<Ended>) -> Result<Outcome, Error> {
     }
     Ok(outcome)
 }
+
+#[cfg(test)]
+mod tests {
+    use gp_model::internal::Purpose;
+    use gp_model::{Gp, Model, Table};
+
+    use super::*;
+
+    #[test]
+    fn a_search_that_stopped_short_goes_on_from_the_emulators_highest_point() {
+        let weeks = (0..60).map(f64::from);
+        let counts = weeks.clone().map(|week| (20.0 + 15.0 * (week / 4.0).sin()).round());
+        let table = Table::new().column("week", weeks).column("cases", counts);
+        let (problem, _) =
+            Problem::new(&Model::poisson("cases").term(Gp::on(["week"])), (&table).into(), Purpose::Sample).unwrap();
+        let search = Search { starts: 1, seed: 0 };
+        let mut found = search.run(problem).unwrap();
+        let mode = found.peak.optimum.position.clone();
+        found.peak.optimum.position[0] += 2.0;
+        let session = Session::new(&Nuts::new(), search, found).unwrap();
+        assert!(session.modes[0].centre.iter().zip(mode).all(|(found, mode)| (found - mode).abs() < 0.1));
+        assert!(!session.is_joint());
+    }
+}

@@ -111,6 +111,29 @@ fn a_skewed_and_bent_density_has_its_moments() {
 }
 
 #[test]
+fn proposals_keep_the_density_at_every_gait() {
+    // Each is the logarithm of a gamma variable of shape 6, whose mean is ψ(6) and whose variance is ψ′(6).
+    let mut emulator = emulate(&Known(|x| x.iter().map(|x| 6.0 * x - x.exp()).sum(), &[]), &[(&[1.79; 2], 0.41)]);
+    emulator.finish_survey(&mut Random::new(1, 0));
+    let [brisk, usual, thorough] = [1e4, 2e5, 1e6].map(|nanoseconds| {
+        let mut walk = Walk::new(&emulator, Gait::for_proposals(&emulator, nanoseconds), emulator.mode());
+        let mut random = Random::new(2, 0);
+        let draw = |_| {
+            walk.step(walk.reach(0.9, &mut random), &mut random);
+            walk.position()[0] - 1.706_118
+        };
+        let departures: Vec<f64> = (0..40_000).map(draw).collect();
+        let squares: Vec<f64> = departures.iter().map(|x| x * x - 0.181_323).collect();
+        [departures, squares].map(|draws| {
+            let chains = Diagnostics::new(&draws, 4).unwrap();
+            assert!(mean_and_variance(&draws).0.abs() < 4.0 * chains.mcse() + 0.002, "{nanoseconds}: {chains:?}");
+            chains.ess_bulk()
+        })
+    });
+    assert!(brisk[0] > usual[0] && thorough[1] > usual[1], "{brisk:?} {usual:?} {thorough:?}");
+}
+
+#[test]
 fn two_distant_modes_get_their_shares() {
     fn mixture(x: &[f64]) -> f64 {
         let part =
