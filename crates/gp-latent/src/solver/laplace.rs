@@ -297,12 +297,11 @@ impl<'a> LaplaceSolver<'a> {
         objective
     }
 
-    /// Doubles the step that has just reached this `objective`, for as long as that gains more.
+    /// Doubles the way from an `origin` to the current point, which has this `objective`, for as long as that gains more.
     ///
     /// Where a mode has only just vanished, the objective is all but level and not concave, and steps on a concave
     /// stand-in would creep for thousands of rounds. A search is drawn to such places, as the evidence has a spike there.
-    fn stride_on(&mut self, mut objective: f64) -> f64 {
-        let origin = self.trial.clone();
+    fn stride_on(&mut self, origin: &Point, mut objective: f64) -> f64 {
         for _ in 0..MAX_DOUBLINGS {
             let beyond =
                 |here: &[f64], origin: &[f64]| here.iter().zip(origin).map(|(x, from)| 2.0 * x - from).collect();
@@ -334,7 +333,7 @@ impl<'a> LaplaceSolver<'a> {
         let mut objective = self.step(at_prior_mean)?;
         objective = self.follow_chords(objective);
 
-        let (mut last_decrement, mut is_settled) = (f64::INFINITY, false);
+        let (mut last_decrement, mut is_settled, mut last_stride) = (f64::INFINITY, false, None);
         for round in 0..MAX_NEWTON_STEPS {
             self.expand(false);
             let is_concave = self.aim().is_ok();
@@ -355,7 +354,9 @@ impl<'a> LaplaceSolver<'a> {
             objective =
                 self.step(if decrement < NEAR { f64::NEG_INFINITY } else { objective - 1e-13 * objective.abs() })?;
             if !is_concave && decrement < NEAR && round % ROUNDS_BETWEEN_STRIDES == 0 {
-                objective = self.stride_on(objective);
+                // The steep directions had settled where the last stride began too, so the way from there is level.
+                let origin = last_stride.replace(self.current.clone()).unwrap_or_else(|| self.trial.clone());
+                objective = self.stride_on(&origin, objective);
             } else if decrement >= NEAR {
                 objective = self.follow_chords(objective);
             }
