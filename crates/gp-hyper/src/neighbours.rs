@@ -36,7 +36,7 @@ const MOST_ROWS_MADE_EXACT: usize = 2500;
 
 /// Neighbours that are to be doubled give way to the exact GP if it costs no more than so many times as much. It needs no
 /// further check, which would double them again.
-const WORTH_OF_EXACTNESS: f64 = 3.0;
+const EXACT_OVER_DOUBLED: f64 = 3.0;
 
 /// The neighbours are found again once the ratio of two lengthscales has changed by more than this in its logarithm.
 const STALE: f64 = 0.4;
@@ -93,11 +93,7 @@ pub(crate) fn review(found: &mut Found, changes_left: usize) -> Result<Option<(P
     let step = &root * step * shift.map_or(0.0, |shift| (FURTHEST_STEP / shift).min(1.0));
     let moved: Vec<f64> = (ColRef::from_slice(position) + step).iter().copied().collect();
     let may_raise = changes_left > 1 && current.count < MOST_NEIGHBOURS && given.is_none();
-    let cheap_exact = || {
-        let may_be_cheap = problem.design.is_collapsed && problem.row_count() <= MOST_ROWS_USED_WHOLE;
-        let exact = may_be_cheap.then(|| without_neighbours(problem).ok())???;
-        (exact.plan.nanoseconds < WORTH_OF_EXACTNESS * finer.plan.nanoseconds).then_some(exact)
-    };
+    let cheap_exact = || exact_if_cheap(problem, &finer);
     let raised = |excess: f64| {
         let more = || with(raise(current.count, excess, &problem.design), &values);
         Ok(Some((cheap_exact().map_or_else(more, Ok)?, moved.clone())))
@@ -137,6 +133,15 @@ fn without_neighbours(problem: &Problem) -> Result<Option<Problem>, Error> {
     let mut exact = problem.design.clone();
     exact.forbid_neighbours();
     problem.design.asked_neighbours().is_none().then(|| problem.redesigned(exact)).transpose()
+}
+
+/// The same if it costs about as much as the `finer` neighbours do. One that is too large to be built is not cheap.
+fn exact_if_cheap(problem: &Problem, finer: &Problem) -> Option<Problem> {
+    if !problem.design.is_collapsed || problem.row_count() > MOST_ROWS_USED_WHOLE {
+        return None;
+    }
+    let exact = without_neighbours(problem).ok().flatten()?;
+    (exact.plan.nanoseconds < EXACT_OVER_DOUBLED * finer.plan.nanoseconds).then_some(exact)
 }
 
 /// The number that should serve, where `count` neighbours have an error that is `excess` times too large.

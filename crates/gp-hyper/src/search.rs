@@ -209,9 +209,16 @@ impl Search {
         self.settle_neighbours(refine(self.explore(problem, vec![position], 0)?, None)?)
     }
 
-    /// Goes on from some `starts`, one of which is known to be higher than the optimum that it had found.
-    pub fn reopen(self, problem: Problem, starts: Vec<Vec<f64>>) -> Result<Found, Error> {
-        self.settle_neighbours(self.settle(self.explore(problem, starts, 0)?, Stage::Grow)?)
+    /// Goes on from a position that is `higher` than the `modes` that it had found, of which the first was the best.
+    pub fn reopen(self, problem: Problem, higher: Vec<f64>, mut modes: Starts) -> Result<Found, Error> {
+        let starts = std::iter::once(higher).chain(modes.clone()).collect();
+        let found = self.settle(self.explore(problem, starts, 0)?, Stage::Grow)?;
+        // A spike of the Laplace approximation is high, but holds no mass.
+        if found.peak.is_spike() {
+            self.resume(found.problem, modes.swap_remove(0))
+        } else {
+            self.settle_neighbours(found)
+        }
     }
 
     /// Climbs again for as long as any nearest neighbours must be found anew, and notes their measured error.

@@ -22,7 +22,7 @@ const SHORTEST_WARMUP: f64 = 25.0;
 const WIDEST_ANGLE: f64 = 1.45 * QUARTER_TURN;
 
 /// Below so many nanoseconds for a gradient, a second Hamiltonian step adds little to the time of a whole fit.
-const CHEAP_GRADIENT: f64 = 1e5;
+const MOST_FOR_SECOND_STEP: f64 = 1e5;
 
 /// What a trial has learnt, for all the chains to start from.
 #[derive(Debug, Clone, Copy)]
@@ -166,7 +166,7 @@ impl<'a> AlternatingChain<'a> {
 
     /// That of a trajectory. It goes beyond a quarter turn if that takes no further gradient, or only a cheap one.
     fn angle(&self) -> f64 {
-        let steps = if self.target.problem().plan.nanoseconds < CHEAP_GRADIENT { 2.0 } else { 1.0 };
+        let steps = if self.target.problem().plan.nanoseconds < MOST_FOR_SECOND_STEP { 2.0 } else { 1.0 };
         (steps * self.step_size()).clamp(QUARTER_TURN, WIDEST_ANGLE)
     }
 

@@ -20,6 +20,9 @@ const MAX_RERUNS: usize = 2;
 /// The same for an emulator's draws. A wall holds back the long lengthscales, so each wider box can show the need for another.
 const MAX_PREVIEWS: usize = 4;
 
+/// How often an emulator's points may send the search on to a higher mode.
+const MAX_REOPENINGS: usize = 2;
+
 /// The chains run at most so many times as long as their draws need.
 const MOST_THINNING: f64 = 10.0;
 
@@ -200,7 +203,21 @@ fn review<'a>(session: &'a Session, positions: &[f64], count: usize, parts: usiz
     problem.review(&centre, &others).or_else(|_| problem.review(&session.modes[0].centre, &others))
 }
 
-fn begin(nuts: &Nuts, (schedule, search): (Schedule, Search), found: Found) -> Result<Session, Error> {
+/// Explores the posterior around what was `found`. If that turns up a higher mode, the search goes on from there.
+fn begin(nuts: &Nuts, (schedule, search): (Schedule, Search), mut found: Found) -> Result<Session, Error> {
+    let (mut reopenings, mut factorisations) = (0, 0);
+    loop {
+        check_can_sample(schedule, &found)?;
+        let (mut session, higher) = Session::new(nuts, found, reopenings < MAX_REOPENINGS)?;
+        session.factorisations += factorisations;
+        let Some(higher) = higher else { return Ok(session) };
+        let modes = session.modes.into_iter().map(|mode| mode.centre).collect();
+        (reopenings, factorisations) = (reopenings + 1, session.factorisations);
+        found = search.reopen(session.target.into_problem(), higher, modes)?;
+    }
+}
+
+fn check_can_sample(schedule: Schedule, found: &Found) -> Result<(), Error> {
     memory::check(schedule, &found.problem)?;
     if !found.peak.is_converged() && found.problem.is_nearly_noiseless(&found.peak.optimum.position) {
         let problem = "the data have next to no noise, so the posterior lies where the covariance matrix is \
@@ -208,7 +225,7 @@ fn begin(nuts: &Nuts, (schedule, search): (Schedule, Search), found: Found) -> R
                       use a rougher kernel";
         return Err(Error::Sampler { problem: problem.into() });
     }
-    Session::new(nuts, search, found)
+    Ok(())
 }
 
 /// The median position, and the median positions of the lowest and the highest of so many `parts` of each lengthscale.
@@ -224,4 +241,29 @@ fn bulk(problem: &Problem, positions: &[f64], count: usize, parts: usize) -> (Ve
         tails.extend([median(&order[..part]), median(&order[count - part..])]);
     }
     (median(&order), tails)
+}
+
+#[cfg(test)]
+mod tests {
+    use gp_model::internal::Purpose;
+    use gp_model::{Gp, Model, Table};
+
+    use super::*;
+
+    #[test]
+    fn a_search_that_stopped_short_goes_on_from_the_emulators_highest_point() {
+        let weeks = (0..60).map(f64::from);
+        let counts = weeks.clone().map(|week| (20.0 + 15.0 * (week / 4.0).sin()).round());
+        let table = Table::new().column("week", weeks).column("cases", counts);
+        let (problem, _) =
+            Problem::new(&Model::poisson("cases").term(Gp::on(["week"])), (&table).into(), Purpose::Sample).unwrap();
+        let search = Search { starts: 1, seed: 0 };
+        let mut found = search.run(problem).unwrap();
+        let mode = found.peak.optimum.position.clone();
+        found.peak.optimum.position[0] += 2.0;
+        let schedule = Schedule { chains: 4, warmup: 200, draws: 1000, thinning: 1.0, spacing: 1 };
+        let session = begin(&Nuts::new(), (schedule, search), found).unwrap();
+        assert!(session.modes[0].centre.iter().zip(mode).all(|(found, mode)| (found - mode).abs() < 0.1));
+        assert!(!session.is_joint());
+    }
 }

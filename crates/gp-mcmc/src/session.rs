@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use gp_base::Error;
 use gp_base::threads::map_in_turn;
-use gp_hyper::internal::{Found, Peak, Problem, Search};
+use gp_hyper::internal::{Found, Peak, Problem};
 
 use crate::alternating::AlternatingChain;
 use crate::anchored::ANCHORS;
@@ -31,9 +31,6 @@ const NEGLIGIBLE_MASS: f64 = 1e-3;
 
 /// A mode with this share gets a chain of the joint sampler, so that R-hat can tell if they mix.
 const RIVAL_MASS: f64 = 0.1;
-
-/// How often an emulator's points may send the search on to a higher mode.
-const MOST_REOPENINGS: usize = 2;
 
 /// The joint sampler's target acceptance after a divergence, unless the modeller gave one.
 const CAREFUL_ACCEPTANCE: f64 = 0.97;
@@ -106,21 +103,9 @@ impl<'a> Ticker<'a> {
 }
 
 impl Session {
-    /// Explores the posterior around what was `found`. If that turns up a higher mode, the `search` goes on from there.
-    pub fn new(nuts: &Nuts, search: Search, found: Found) -> Result<Self, Error> {
-        let (mut session, mut higher) = Self::around(nuts, found, true)?;
-        for reopenings in 1..=MOST_REOPENINGS {
-            let Some(start) = higher else { break };
-            let starts = std::iter::once(start).chain(session.modes.into_iter().map(|mode| mode.centre)).collect();
-            let (found, spent) = (search.reopen(session.target.into_problem(), starts)?, session.factorisations);
-            (session, higher) = Self::around(nuts, found, reopenings < MOST_REOPENINGS)?;
-            session.factorisations += spent;
-        }
-        Ok(session)
-    }
-
-    /// One such exploration. If the search `may_reopen`, this also returns any position that is above all the modes.
-    fn around(nuts: &Nuts, found: Found, may_reopen: bool) -> Result<(Self, Option<Vec<f64>>), Error> {
+    /// Explores the posterior around what was `found`. If the search `may_reopen`, this stops at any position that is
+    /// above all the modes, and returns that too.
+    pub fn new(nuts: &Nuts, found: Found, may_reopen: bool) -> Result<(Self, Option<Vec<f64>>), Error> {
         let Found { problem, peak, rivals } = found;
         let mut peaks = vec![peak.clone()];
         for rival in rivals.into_iter().filter(|rival| peak.optimum.value - rival.value < 10.0) {
@@ -308,28 +293,4 @@ fn join(mut chains: Vec<Ended>) -> Result<Outcome, Error> {
         outcome.states.push(state);
     }
     Ok(outcome)
-}
-
-#[cfg(test)]
-mod tests {
-    use gp_model::internal::Purpose;
-    use gp_model::{Gp, Model, Table};
-
-    use super::*;
-
-    #[test]
-    fn a_search_that_stopped_short_goes_on_from_the_emulators_highest_point() {
-        let weeks = (0..60).map(f64::from);
-        let counts = weeks.clone().map(|week| (20.0 + 15.0 * (week / 4.0).sin()).round());
-        let table = Table::new().column("week", weeks).column("cases", counts);
-        let (problem, _) =
-            Problem::new(&Model::poisson("cases").term(Gp::on(["week"])), (&table).into(), Purpose::Sample).unwrap();
-        let search = Search { starts: 1, seed: 0 };
-        let mut found = search.run(problem).unwrap();
-        let mode = found.peak.optimum.position.clone();
-        found.peak.optimum.position[0] += 2.0;
-        let session = Session::new(&Nuts::new(), search, found).unwrap();
-        assert!(session.modes[0].centre.iter().zip(mode).all(|(found, mode)| (found - mode).abs() < 0.1));
-        assert!(!session.is_joint());
-    }
 }

@@ -135,7 +135,7 @@ fn by_on_whole_numbers_says_that_it_made_levels_and_offers_both_spellings() {
     for levels in [fit("y ~ gp(t, by=factor(x))", whole), fit("y ~ gp(t, by=factor(x))", half), by_words] {
         assert!(levels.log_evidence() == by_numbers.log_evidence() && levels.warnings().is_empty());
     }
-    // Rows are sorted by the columns in the order that a formula names them, so only this spelling rounds alike.
+    // This spelling names the columns in the same order, so even the rounding is the same.
     let (product, by_fractions) = (fit("y ~ gp(t) * x", half), fit("y ~ gp(t, by=x)", half));
     assert!(product.log_evidence() == by_fractions.log_evidence() && by_fractions.warnings().is_empty());
     assert_eq!(fit("y ~ x * gp(t)", whole).terms()[0].kernel(), "se(t) * x");

@@ -46,7 +46,8 @@ impl Emulator {
 
     /// Fits the frame and the step size more closely, which is worth doing once chains are to use them.
     pub fn finish_survey(&mut self, random: &mut Random) {
-        self.fit_frame(&self.mode().to_vec(), LAST_SURVEY_STEPS, random);
+        let mode = self.mode().to_vec();
+        self.fit_frame(&mode, LAST_SURVEY_STEPS, random);
     }
 
     /// One pass of a survey from a `start`. Returns its draws.

@@ -23,10 +23,10 @@ const NEARLY_NORMAL_STEP: f64 = QUARTER_TURN;
 
 /// Beside a gradient of more nanoseconds than this, a thorough walk costs little. On a skewed posterior it can double
 /// the effective draws in the tails.
-const DEAR_GRADIENT: f64 = 3e5;
+const LEAST_FOR_THOROUGH: f64 = 3e5;
 
 /// Below so many, every draw has a proposal of its own, so the tails have effective draws to spare.
-const CHEAP_GRADIENT: f64 = 1e5;
+const MOST_FOR_BRISK: f64 = 1e5;
 
 /// The Hamiltonian steps fail in a tail long before they do on average, so they are never longer than this.
 const LONGEST_STEP: f64 = 0.5 * QUARTER_TURN;
@@ -53,9 +53,9 @@ impl Gait {
 
     /// The one whose proposals give the most effective draws in a given time, if a true gradient takes so many `nanoseconds`.
     pub fn for_proposals(emulator: &Emulator, nanoseconds: f64) -> Self {
-        if nanoseconds > DEAR_GRADIENT {
+        if nanoseconds > LEAST_FOR_THOROUGH {
             Self::THOROUGH
-        } else if nanoseconds < CHEAP_GRADIENT
+        } else if nanoseconds < MOST_FOR_BRISK
             && emulator.step_size > NEARLY_NORMAL_STEP
             && !emulator.has_several_modes()
         {
