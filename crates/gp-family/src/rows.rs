@@ -53,38 +53,59 @@ pub(crate) fn sum_rows(
     )
 }
 
-/// The logit log likelihood of `responses` with one trial each, writing its `gradient`.
+/// Σ (a - log(1 + b)) over the rows, where `term(response, η)` gives a, b and the entry of the `gradient`.
 ///
-/// Half the time of a row would go to log(1 + e^-|η|). Those are the logarithms of numbers from 1 to 2, so a few hundred
-/// of them share one logarithm of their product. What is kept is the product less 1, so that small terms are not lost.
-pub(crate) fn sum_binary_rows(responses: &[f64], eta: &[f64], gradient: &mut [f64]) -> f64 {
-    const RUN: usize = 256 * BLOCK;
-    let runs = responses.chunks(RUN).zip(eta.chunks(RUN)).zip(gradient.chunks_mut(RUN));
-    let of_run = |((responses, eta), gradient): ((&[f64], &[f64]), &mut [f64])| {
-        vectorized(
-            #[inline(always)]
-            || {
-                let [mut sums, mut excesses] = [[0.0; BLOCK]; 2];
+/// Half the time of a row would go to the logarithm, so `SHARING` rows share that of their product. What is kept is the
+/// product less 1, so that small terms are not lost.
+#[inline(always)]
+pub(crate) fn sum_sharing_logarithms<const SHARING: usize>(
+    responses: &[f64],
+    eta: &[f64],
+    gradient: &mut [f64],
+    term: impl Fn(f64, f64) -> [f64; 3],
+) -> f64 {
+    let run = SHARING * BLOCK;
+    vectorized(
+        #[inline(always)]
+        || {
+            let mut total = 0.0;
+            for ((responses, eta), gradient) in responses.chunks(run).zip(eta.chunks(run)).zip(gradient.chunks_mut(run))
+            {
+                let [mut sums, mut excesses] = [[0.0_f64; BLOCK]; 2];
                 for ((responses, eta), gradient) in
                     responses.chunks(BLOCK).zip(eta.chunks(BLOCK)).zip(gradient.chunks_mut(BLOCK))
                 {
-                    for ((((sum, excess), entry), &y), &eta) in
+                    for ((((sum, excess), entry), &response), &eta) in
                         sums.iter_mut().zip(&mut excesses).zip(gradient).zip(responses).zip(eta)
                     {
-                        let small = exp(-eta.abs());
-                        let (p, q) = from_smaller_odds(eta, small);
-                        *sum += y * eta - if eta > 0.0 { eta } else { 0.0 };
-                        (*excess, *entry) = (excess.mul_add(small, *excess + small), y * q - (1.0 - y) * p);
+                        let [a, b, derivative] = term(response, eta);
+                        (*sum, *excess, *entry) = (*sum + a, excess.mul_add(b, *excess + b), derivative);
                     }
                 }
                 for (sum, excess) in sums.iter_mut().zip(excesses) {
                     *sum -= ln_1p(excess);
                 }
-                sum(&sums)
-            },
-        )
-    };
-    runs.map(of_run).sum()
+                total += sum(&sums);
+            }
+            total
+        },
+    )
+}
+
+/// The logit log likelihood of `responses` with one trial each, writing its `gradient`.
+pub(crate) fn sum_binary_rows(responses: &[f64], eta: &[f64], gradient: &mut [f64]) -> f64 {
+    // Each 1 + e^-|η| is at most 2, so the product of a few hundred cannot overflow.
+    sum_sharing_logarithms::<256>(
+        responses,
+        eta,
+        gradient,
+        #[inline(always)]
+        |y, eta| {
+            let small = exp(-eta.abs());
+            let (p, q) = from_smaller_odds(eta, small);
+            [y * eta - if eta > 0.0 { eta } else { 0.0 }, small, y * q - (1.0 - y) * p]
+        },
+    )
 }
 
 #[cfg(test)]

@@ -14,7 +14,7 @@ use crate::family::{Family, SIGMA, Support};
 use crate::location_scale::{PAIRS, Residual, standardised};
 use crate::observations::{Observation, Observations};
 use crate::prior::Prior;
-use crate::rows::BLOCK;
+use crate::rows::sum_sharing_logarithms;
 use crate::special::student_tails;
 
 /// Student-t noise with scale `sigma` and `nu` degrees of freedom.
@@ -33,34 +33,17 @@ fn log_normaliser(nu: f64) -> (f64, f64) {
 }
 
 /// Σ log(1 + z²/ν) over rows whose 1/σ is this `rate`. Writes the log likelihood's `gradient` by η.
-///
-/// Sixteen rows share one logarithm of their product, which is kept less 1 so that small terms are not lost. The sum
-/// overflows only if their residuals are about a billion scales each.
 fn sum_logarithms(responses: &[f64], eta: &[f64], (rate, nu): (f64, f64), gradient: &mut [f64]) -> f64 {
-    const RUN: usize = 16 * BLOCK;
     let (of_square, of_slope) = (rate * rate / nu, (nu + 1.0) * rate * rate / nu);
-    vectorized(
+    // The product of sixteen rows overflows only if their residuals are about a billion scales each.
+    -sum_sharing_logarithms::<16>(
+        responses,
+        eta,
+        gradient,
         #[inline(always)]
-        || {
-            let mut total = 0.0;
-            for ((responses, eta), gradient) in responses.chunks(RUN).zip(eta.chunks(RUN)).zip(gradient.chunks_mut(RUN))
-            {
-                let mut excesses = [0.0_f64; BLOCK];
-                for ((responses, eta), gradient) in
-                    responses.chunks(BLOCK).zip(eta.chunks(BLOCK)).zip(gradient.chunks_mut(BLOCK))
-                {
-                    for (((excess, entry), y), eta) in excesses.iter_mut().zip(gradient).zip(responses).zip(eta) {
-                        let square = of_square * (y - eta) * (y - eta);
-                        (*excess, *entry) =
-                            (excess.mul_add(square, *excess + square), of_slope * (y - eta) / (1.0 + square));
-                    }
-                }
-                for excess in &mut excesses {
-                    *excess = ln_1p(*excess);
-                }
-                total += sum(&excesses);
-            }
-            total
+        |y, eta| {
+            let square = of_square * (y - eta) * (y - eta);
+            [0.0, square, of_slope * (y - eta) / (1.0 + square)]
         },
     )
 }
