@@ -7,7 +7,7 @@ use gp_base::threads::{map, with_threads};
 use gp_exact::internal::band_multiple;
 use gp_table::Table;
 
-use super::centred::equal_weights;
+use super::centred::{centre, equal_weights};
 use super::evaluated::EvaluatedRow;
 use super::inputs::NewRows;
 use super::prediction::{Predicted, Prediction};
@@ -47,7 +47,8 @@ impl Posterior {
             let curves = self.draw_curves(table, request, JOINT_DRAWS, 0)?;
             let plain = Predict { is_centred: false, bounds: Bounds::EqualTailed, ..request.clone() };
             let (mut prediction, weights) = (self.predict(table, &plain)?, equal_weights(curves.rows.len()));
-            return self.centre(&mut prediction.values, curves, &weights, request).map(|()| prediction);
+            centre(&mut prediction.values, curves, &weights, request);
+            return Ok(prediction);
         }
         if request.bounds == Bounds::Band {
             return self.predict_band(table, request);

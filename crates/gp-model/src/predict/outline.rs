@@ -6,6 +6,7 @@ use gp_family::Observation;
 use gp_table::Table;
 use gp_table::internal::Spelling;
 
+use super::centred::centre;
 use super::inputs::NewRows;
 use super::joint::Curves;
 use super::prediction::Predicted;
@@ -166,7 +167,8 @@ impl<'a> Outline<'a> {
         let curves =
             self.posterior.draw_rows(self.new_rows(weights.len(), &input, |_| None), &request, FIGURE_DRAWS, 0)?;
         let mut values = self.predict(weights.len(), input, request.clone())?;
-        self.posterior.centre(&mut values, curves, weights, &request).map(|()| values)
+        centre(&mut values, curves, weights, &request);
+        Ok(values)
     }
 
     /// `count` new sets of responses, at these indices among the rows.

@@ -13,9 +13,11 @@ use gp_family::internal::{Detail, draw_truncated, log_odds};
 use gp_family::{Family, Observation, Observations};
 
 use super::evaluated::EvaluatedRow;
+use super::interval::Interval;
+use super::moments::{mixture_moments, normal_moments};
 use super::prediction::Predicted;
 use super::quantity::Observing;
-use super::request::{Bounds, Predict, Quantity};
+use super::request::{Predict, Quantity};
 use crate::posterior::{Form, Posterior};
 
 /// The stratified draws that stand in for a point fit's normal posterior where no closed form does.
@@ -27,11 +29,7 @@ pub(super) struct Digest<'a> {
     quantity: Quantity,
     predictors: Range<usize>,
     is_whole: bool,
-    is_shortest: bool,
-    /// The probability beyond each end of an interval.
-    tail: f64,
-    /// For equal tails: the sds beyond which a normal distribution has twice that.
-    tail_cut: Option<f64>,
+    interval: Interval,
     /// A point fit's upper quantile and sd, at unit scale.
     standard: Option<(f64, f64)>,
     /// For each predictor, the midpoints of equally likely strata of a standard normal, shuffled.
@@ -73,7 +71,7 @@ struct Summary {
 
 impl<'a> Digest<'a> {
     pub fn new(posterior: &'a Posterior, request: &Predict, predictors: Range<usize>) -> Result<Self, Error> {
-        let tail = 0.5 * (1.0 - request.level);
+        let interval = Interval::new(request);
         let (count, standard) = match posterior.form {
             Form::Draws { count } => (count, None),
             Form::Point { degrees_of_freedom, .. } => {
@@ -83,7 +81,7 @@ impl<'a> Digest<'a> {
                     expected: "between 0 and 1".into(),
                     value: request.level,
                 };
-                (STRATA, Some((-unit.quantile(tail).map_err(fault)?, unit.sd())))
+                (STRATA, Some((-unit.quantile(interval.tail).map_err(fault)?, unit.sd())))
             }
         };
         let strata: Vec<f64> = (0..count).map(|k| normal_quantile((k as f64 + 0.5) / count as f64)).collect();
@@ -108,9 +106,7 @@ impl<'a> Digest<'a> {
             gaussian_sigma,
             predictors,
             is_whole: request.term.is_none(),
-            is_shortest: request.bounds == Bounds::HighestDensity,
-            tail,
-            tail_cut: (request.bounds != Bounds::HighestDensity && tail < 0.2).then(|| -normal_quantile(2.0 * tail)),
+            interval,
             standard,
             noise,
         })
@@ -183,7 +179,11 @@ impl<'a> Digest<'a> {
                 (means[0] + shift, variance.sqrt())
             },
         );
-        Summary { mean, sd, ends: self.ends_from_tails(&values, mean, sd).unwrap_or_else(|| self.ends(values)) }
+        Summary {
+            mean,
+            sd,
+            ends: self.interval.ends_from_tails(&values, mean, sd).unwrap_or_else(|| self.interval.ends(values)),
+        }
     }
 
     /// A sampled fit's Gaussian response is such a mixture.
@@ -199,16 +199,16 @@ impl<'a> Digest<'a> {
         let (mean, sd) = mixture_moments(location.means.iter().copied().zip(location.variances.iter().copied()));
         let values: Vec<f64> =
             self.predictor_draws(location, 0).zip(&noise.draws).map(|(eta, own)| eta + own).collect();
-        Some(Summary { mean, sd: (sd * sd + noise.variance).sqrt(), ends: self.ends(values) })
+        Some(Summary { mean, sd: (sd * sd + noise.variance).sqrt(), ends: self.interval.ends(values) })
     }
 
     /// The mean probability of success settles all of a single trial's distribution.
     fn binary_response(&self, evaluated: &[EvaluatedRow], size: f64) -> Option<Summary> {
         let is_binary = self.quantity == Quantity::Response && self.family.counts_successes() && size == 1.0;
-        (is_binary && self.standard.is_none() && !self.is_shortest).then(|| {
+        (is_binary && self.standard.is_none() && !self.interval.is_shortest).then(|| {
             let total: f64 = self.predictor_draws(&evaluated[0], 0).map(|eta| self.family.inverse_link(eta)).sum();
             let mean = total / self.noise[0].len() as f64;
-            let ends = [1.0 - mean <= self.tail, mean > self.tail].map(f64::from);
+            let ends = [1.0 - mean <= self.interval.tail, mean > self.interval.tail].map(f64::from);
             Summary { mean, sd: (mean * (1.0 - mean)).sqrt(), ends }
         })
     }
@@ -223,8 +223,8 @@ impl<'a> Digest<'a> {
     fn closed_form(&self, evaluated: &[EvaluatedRow], size: f64) -> Option<Summary> {
         let (standard, (mean, variance)) = (self.standard?, evaluated[0].at_point());
         if self.quantity == Quantity::Mean {
-            let ends = match self.is_shortest {
-                true => self.ends(
+            let ends = match self.interval.is_shortest {
+                true => self.interval.ends(
                     self.noise[0]
                         .iter()
                         .map(|noise| self.family.inverse_link(mean + variance.sqrt() * noise))
@@ -301,35 +301,7 @@ impl<'a> Digest<'a> {
     fn of_parts(&self, parts: impl Iterator<Item = ((f64, f64), f64)>) -> Summary {
         let (moments, values): (Vec<(f64, f64)>, Vec<f64>) = parts.unzip();
         let (mean, sd) = mixture_moments(moments.into_iter());
-        Summary { mean, sd, ends: self.ends(values) }
-    }
-
-    /// The same as [`Self::ends`], from just the `values` that lie well out from their `mean`, if there are enough. Most
-    /// mixtures are near enough to normal for that, and then only a tenth of the values are compared.
-    fn ends_from_tails(&self, values: &[f64], mean: f64, sd: f64) -> Option<[f64; 2]> {
-        let (rank, cut) = ((self.tail * values.len() as f64) as usize, self.tail_cut? * sd);
-        let (mut tails, mut count) = (vec![0.0; values.len()], 0);
-        // Each value is written, and kept only if it counts, which spares a branch that could not be predicted.
-        for &value in values {
-            tails[count] = value;
-            count += usize::from((value - mean).abs() > cut);
-        }
-        let below = tails[..count].iter().filter(|&&value| value < mean).count();
-        (below > rank && count - below > rank).then(|| {
-            [rank, count - 1 - rank].map(|rank| *tails[..count].select_nth_unstable_by(rank, f64::total_cmp).1)
-        })
-    }
-
-    /// Order statistics, so that an interval for a count has whole ends.
-    pub fn ends(&self, mut values: Vec<f64>) -> [f64; 2] {
-        let last = values.len() - 1;
-        let rank = ((self.tail * values.len() as f64) as usize).min(last / 2);
-        if self.is_shortest {
-            values.sort_unstable_by(f64::total_cmp);
-            let windows = values.iter().zip(&values[last - 2 * rank..]).map(|(&lower, &upper)| [lower, upper]);
-            return windows.min_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0]))).unwrap_or_default();
-        }
-        [rank, last - rank].map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1)
+        Summary { mean, sd, ends: self.interval.ends(values) }
     }
 }
 
@@ -340,26 +312,6 @@ fn symmetric((mean, squared_scale): (f64, f64), (quantile, sd): (f64, f64)) -> S
         sd: if scale > 0.0 { sd * scale } else { scale },
         ends: [mean - quantile * scale, mean + quantile * scale],
     }
-}
-
-/// The mean and the sd of an equal mixture, from each part's mean and variance.
-fn mixture_moments(parts: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64) {
-    let (count, origin) = (parts.clone().count() as f64, parts.clone().next().map_or(0.0, |(mean, _)| mean));
-    let mean = origin + parts.clone().map(|(mean, _)| mean - origin).sum::<f64>() / count;
-    (mean, (parts.map(|(part_mean, variance)| (part_mean - mean).powi(2) + variance).sum::<f64>() / count).sqrt())
-}
-
-/// The mean and the sd of a function of a normal variable, by the trapezoid rule.
-///
-/// The range covers the shift of 2 sd that a squared exponential function gives the integrand.
-fn normal_moments(mean: f64, sd: f64, function: impl Fn(f64) -> f64) -> (f64, f64) {
-    let (half_width, step) = (8.0 + 2.0 * sd.min(10.0), (0.5 / sd).clamp(0.01, 0.5));
-    let half = (half_width / step) as i32;
-    let nodes: Vec<(f64, f64)> =
-        (-half..=half).map(|k| f64::from(k) * step).map(|z| ((-0.5 * z * z).exp(), function(mean + sd * z))).collect();
-    let total: f64 = nodes.iter().map(|(weight, _)| weight).sum();
-    let first = nodes.iter().map(|(weight, value)| weight * value).sum::<f64>() / total;
-    (first, (nodes.iter().map(|(weight, value)| weight * (value - first).powi(2)).sum::<f64>() / total).sqrt())
 }
 
 /// The Cholesky factor of the covariance among a point fit's predictors, of which some may be constant.
@@ -377,19 +329,4 @@ fn covariance_root(evaluated: &[EvaluatedRow]) -> Mat<f64> {
         }
     }
     root
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn quadrature_gives_the_lognormal_moments() {
-        for sd in [0.0, 0.01, 1.0, 4.0] {
-            let (mean, spread) = normal_moments(0.3, sd, f64::exp);
-            let expected = f64::exp(0.3 + 0.5 * sd * sd);
-            assert!((mean / expected - 1.0).abs() < 1e-12);
-            assert!((spread / expected - (sd * sd).exp_m1().sqrt()).abs() < 1e-12 * (sd * sd).exp());
-        }
-    }
 }
