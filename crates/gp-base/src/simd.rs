@@ -143,6 +143,22 @@ pub fn sum(values: &[f64]) -> f64 {
     sums.iter().chain(remainder).sum()
 }
 
+/// outᵢ = aᵢbᵢ, as far as the shortest of the three reaches.
+pub fn write_products(out: &mut [f64], a: &[f64], b: &[f64]) {
+    vectorized(
+        #[inline(always)]
+        || out.iter_mut().zip(a).zip(b).for_each(|((out, a), b)| *out = a * b),
+    );
+}
+
+/// outᵢ += aᵢbᵢ, as far as the shortest of the three reaches.
+pub fn add_products(out: &mut [f64], a: &[f64], b: &[f64]) {
+    vectorized(
+        #[inline(always)]
+        || out.iter_mut().zip(a).zip(b).for_each(|((out, a), b)| *out += a * b),
+    );
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,6 +5,7 @@
 
 use faer::{Mat, MatMut, MatRef};
 use gp_base::linalg::{multiply, multiply_add};
+use gp_base::simd::{add_products, write_products};
 
 use crate::Basis;
 use crate::axis::Axis;
@@ -64,8 +65,7 @@ impl SineSurface {
             (Mat::zeros(first.ncols(), second.ncols()), Mat::zeros(PANEL_ROWS, second.ncols()));
         for (start, weights) in (0..).step_by(PANEL_ROWS).zip(weights.chunks(PANEL_ROWS)) {
             for r in 0..second.ncols() {
-                let products = second.col_as_slice(r)[start..].iter().zip(weights).map(|(cosine, w)| cosine * w);
-                weighted.col_as_slice_mut(r).iter_mut().zip(products).for_each(|(out, product)| *out = product);
+                write_products(weighted.col_as_slice_mut(r), &second.col_as_slice(r)[start..], weights);
             }
             let count = weights.len();
             multiply_add(moments.as_mut(), 1.0, first.subrows(start, count).transpose(), weighted.subrows(0, count));
@@ -96,8 +96,7 @@ impl SineSurface {
         for (start, out) in (0..).step_by(PANEL_ROWS).zip(out.chunks_mut(PANEL_ROWS)) {
             multiply(images.subrows_mut(0, out.len()), first.subrows(start, out.len()), factors.as_ref());
             for r in 0..second.ncols() {
-                let both = second.col_as_slice(r)[start..].iter().zip(images.col_as_slice(r));
-                out.iter_mut().zip(both).for_each(|(out, (cosine, image))| *out += cosine * image);
+                add_products(out, &second.col_as_slice(r)[start..], images.col_as_slice(r));
             }
         }
         factors.norm_l1()

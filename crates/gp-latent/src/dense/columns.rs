@@ -5,6 +5,7 @@ use std::ops::Range;
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
 use gp_base::linalg::{column, column_mut, multiply, multiply_add, multiply_add_lower, used_rows};
+use gp_base::simd::{add_products, write_products};
 use gp_hsgp::internal::{SineColumns, SineSeries, SineSurface, Sums};
 
 use crate::block::{BlockColumns, Shape};
@@ -172,7 +173,7 @@ impl Columns {
                 with_all[own.clone()].iter_mut().for_each(|entry| *entry *= 2.0);
                 self.multiply(&with_all, &mut image);
                 block.write_column(k, &mut scratch.unit, &mut scratch.column);
-                variances.iter_mut().zip(&scratch.column).zip(&image).for_each(|((sum, a), b)| *sum += a * b);
+                add_products(variances, &scratch.column, &image);
             }
         }
         variances.iter().all(|&variance| variance > LEAST_SHARE_LEFT * terms)
@@ -222,8 +223,7 @@ impl Block {
             Storage::Sines(sines) => sines.write_panel(rows, scales, panel),
             Storage::Stored(matrix) => {
                 for (k, column) in panel.chunks_mut(height).enumerate() {
-                    let entries = matrix.col_as_slice(k)[rows.clone()].iter().zip(scales.unwrap_or_default());
-                    column.iter_mut().zip(entries).for_each(|(out, (entry, scale))| *out = entry * scale);
+                    write_products(column, &matrix.col_as_slice(k)[rows.clone()], scales.unwrap_or_default());
                 }
             }
             Storage::Indicators(of_row) => {

@@ -6,7 +6,7 @@
 use std::f64::consts::TAU;
 
 use gp_base::Breakdown;
-use gp_base::simd::dot;
+use gp_base::simd::{add_products, dot};
 use gp_family::internal::has_sigma;
 
 use super::averaged::Averaging;
@@ -276,9 +276,8 @@ impl<'a> LaplaceSolver<'a> {
             self.by_eta.iter_mut().zip(&self.expanded.gradient).for_each(|(by_eta, at_anchor)| *by_eta -= at_anchor);
             self.eta.iter_mut().zip(&self.at_anchor).for_each(|(eta, at_anchor)| *eta -= at_anchor);
             for (a, b) in (0..shape.varying).flat_map(|a| (0..shape.predictors).map(move |b| (a, b))) {
-                let products =
-                    self.expanded.curvature[shape.rows_of_pair(a, b)].iter().zip(&self.eta[shape.rows_of(b)]);
-                self.by_eta[shape.rows_of(a)].iter_mut().zip(products).for_each(|(sum, (h, shift))| *sum += h * shift);
+                let curvature = &self.expanded.curvature[shape.rows_of_pair(a, b)];
+                add_products(&mut self.by_eta[shape.rows_of(a)], curvature, &self.eta[shape.rows_of(b)]);
             }
             let Point { weights, standard } = &mut self.trial;
             self.back_end.shifted_mode(&self.likelihood, &self.by_eta, standard, weights);
