@@ -9,6 +9,7 @@ use crate::automatic::{HandWritten, LogDensity, by_hand_or_dual_numbers};
 use crate::dual::Real;
 use crate::family::{Family, SIGMA, Support};
 use crate::location_scale::{Residual, standardised};
+use crate::mills::MILLS_RATIO;
 use crate::observations::{Observation, Observations, check_positive};
 use crate::prior::Prior;
 use crate::rows::BLOCK;
@@ -46,8 +47,8 @@ impl<const LOG: bool> HandWritten for Normal<LOG> {
         let count = rows.responses.len();
         let ((eta, log_sigma), (by_eta, by_sigma)) = (predictors.split_at(count), gradient.split_at_mut(count));
         let responses = if LOG { rows.logarithms() } else { &rows.responses };
-        // A censored row needs a function that has no vector form, so its gradient holds 1/σ and z until the second loop.
-        let mut total = vectorized(
+        // A censored row costs far more than the others, so its gradient holds 1/σ and z until those rows are gathered.
+        let total = vectorized(
             #[inline(always)]
             || {
                 let mut sums = [0.0; BLOCK];
@@ -67,13 +68,7 @@ impl<const LOG: bool> HandWritten for Normal<LOG> {
                 sum(&sums)
             },
         );
-        for ((by_eta, by_sigma), _) in by_eta.iter_mut().zip(by_sigma).zip(&rows.censored).filter(|row| *row.1) {
-            let residual = Residual { z: *by_sigma, rate: *by_eta };
-            let (value, [g1, ..]) = log_survival(residual.z);
-            [*by_eta, *by_sigma] = residual.first(g1);
-            total += value;
-        }
-        total
+        total + rows.censored_rows().chunks(BLOCK).map(|run| finish_censored(run, by_eta, by_sigma)).sum::<f64>()
     }
 
     fn plain_derivatives(&self, row: Observation, predictors: &[f64], second: &mut [f64], third: &mut [f64]) {
@@ -81,6 +76,24 @@ impl<const LOG: bool> HandWritten for Normal<LOG> {
         let by_z = if row.censored { log_survival(residual.z).1 } else { [-residual.z, -1.0, 0.0] };
         residual.write(by_z, 2, second, third);
     }
+}
+
+/// The log likelihood of up to a block of censored `rows`. Their entries of the gradient hold 1/σ and z, and are replaced.
+fn finish_censored(rows: &[usize], by_eta: &mut [f64], by_sigma: &mut [f64]) -> f64 {
+    let (mills_ratio, [mut residuals, mut values, mut slopes]) = (&*MILLS_RATIO, [[0.0; BLOCK]; 3]);
+    residuals.iter_mut().zip(rows).for_each(|(z, &row)| *z = by_sigma[row]);
+    vectorized(
+        #[inline(always)]
+        || {
+            for k in 0..BLOCK {
+                (values[k], slopes[k]) = mills_ratio.log_survival(residuals[k]);
+            }
+        },
+    );
+    for (&row, slope) in rows.iter().zip(slopes) {
+        [by_eta[row], by_sigma[row]] = Residual { z: by_sigma[row], rate: by_eta[row] }.first(slope);
+    }
+    sum(&values[..rows.len()])
 }
 
 impl<const LOG: bool> Family for Normal<LOG> {

@@ -20,6 +20,7 @@ mod gaussian;
 mod link;
 mod linked_binomial;
 mod location_scale;
+mod mills;
 mod negative_binomial;
 mod observations;
 mod ordinal;

@@ -98,6 +98,7 @@ pub struct Observations {
     /// It is empty if no row has one.
     details: Vec<Option<Detail>>,
     logarithms: OnceLock<Vec<f64>>,
+    censored_rows: OnceLock<Vec<usize>>,
     has_unit_sizes: OnceLock<bool>,
     normalisers: Arc<Mutex<VecDeque<KeptNormalisers>>>,
 }
@@ -126,6 +127,10 @@ impl Observations {
     /// The logarithm of each response, taken once.
     pub(crate) fn logarithms(&self) -> &[f64] {
         self.logarithms.get_or_init(|| self.responses.iter().map(|y| y.ln()).collect())
+    }
+
+    pub(crate) fn censored_rows(&self) -> &[usize] {
+        self.censored_rows.get_or_init(|| (0..self.censored.len()).filter(|&row| self.censored[row]).collect())
     }
 
     pub(crate) fn has_unit_sizes(&self) -> bool {
