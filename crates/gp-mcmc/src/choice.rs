@@ -142,6 +142,7 @@ impl Prepared {
             && problem.plan.nanoseconds > NOTABLE_GRADIENT
             && training.round_nanoseconds(&*marginal) < goal.nanoseconds;
         let better = if repays { training.refine(&*marginal, goal)? } else { None };
+        training.free_room();
         emulator.replace(better, !is_anchored);
         *usage = if is_anchored { Usage::Anchored } else { Usage::Exact };
         Ok(training.evaluations - before)
@@ -202,6 +203,7 @@ impl Prepared {
             _ => goal_for_proposals(target.problem()),
         };
         let better = training.refine(&*marginal, goal)?;
+        training.free_room();
         if matches!(usage, Usage::Anchored) && !(better.is_some() && is_sound(training)) {
             *usage = Usage::Exact;
         }

@@ -4,6 +4,8 @@
 //! survives that. So the drop D below the highest value is first compressed to -s log(1 + D/s). The process has a
 //! Matérn 5/2 kernel, and its mean is the same function of a standard normal's drop, or of a [`Trend`]'s.
 
+use faer::MatMut;
+use faer::reborrow::{Reborrow, ReborrowMut};
 use gp_base::linalg::{Cholesky, column_mut, solve_lower, solve_lower_transposed};
 use gp_base::simd::{LANES, dot, exp, vectorized};
 
@@ -35,6 +37,24 @@ const GROUP: usize = 8;
 /// One number for each of several points.
 type Lanes = [f64; LANES];
 
+/// Memory for the kernel matrix, which grows from one interpolant to the next. Mapping new pages for each would take
+/// about as long as factoring it.
+#[derive(Default)]
+pub(super) struct Room(Vec<f64>);
+
+impl Room {
+    /// A square matrix with any entries. Its columns are aligned as those of an owned one, which vector loads need.
+    fn matrix(&mut self, size: usize) -> MatMut<'_, f64> {
+        let stride = size.next_multiple_of(LANES);
+        let length = stride * size + LANES;
+        self.0.reserve_exact(length.saturating_sub(self.0.len()));
+        self.0.resize(length, 0.0);
+        let start = self.0.as_ptr().align_offset(size_of::<Lanes>()).min(LANES);
+        MatMut::from_column_major_slice_mut(&mut self.0[start..][..stride * size], stride, size).subrows_mut(0, size)
+    }
+}
+
+#[derive(Clone)]
 pub(super) struct Interpolant {
     frame: Frame,
     trend: Option<Trend>,
@@ -57,7 +77,7 @@ fn kernel(r: f64) -> [f64; 3] {
 impl Interpolant {
     /// Through the `points`, in the coordinates of a `frame` in which the density is roughly standard normal. Each has
     /// a `depth`, by which the posterior there is below its top.
-    pub fn new(frame: Frame, trend: Option<Trend>, points: &[Point], depths: &[f64]) -> Option<Self> {
+    pub fn new(frame: Frame, trend: Option<Trend>, points: &[Point], depths: &[f64], room: &mut Room) -> Option<Self> {
         let (dimension, top) = (frame.dimension(), points.iter().map(|point| point.log_density).reduce(f64::max)?);
         let rate = 5_f64.sqrt() / (LENGTHSCALE * (dimension.max(1) as f64).sqrt());
         // A typical draw lies d/2 below the top, where the compression is still mild.
@@ -66,7 +86,7 @@ impl Interpolant {
         let (sites, residuals): (Vec<_>, Vec<_>) = points.iter().map(|point| interpolant.residual(point)).unzip();
         let noise: Vec<f64> =
             points.iter().zip(depths).flat_map(|(point, &depth)| interpolant.noise(point, depth)).collect();
-        let weights = NUGGETS.into_iter().find_map(|nugget| solve(&sites, residuals.concat(), &noise, nugget))?;
+        let weights = NUGGETS.into_iter().find_map(|nugget| solve(&sites, residuals.concat(), &noise, nugget, room))?;
         for (sites, weights) in sites.chunks(LANES).zip(weights.chunks(LANES * (dimension + 1))) {
             // A short run is filled with copies of its last point, which have no weight.
             let coordinate = |k: usize| std::array::from_fn(|lane| sites[lane.min(sites.len() - 1)][k]);
@@ -209,9 +229,9 @@ pub(super) fn importance(depth: f64, dimension: usize) -> f64 {
 }
 
 /// The weights that make the process meet the `residuals` at the `sites`, to within their `noise`.
-fn solve(sites: &[Vec<f64>], mut residuals: Vec<f64>, noise: &[f64], nugget: f64) -> Option<Vec<f64>> {
+fn solve(sites: &[Vec<f64>], mut residuals: Vec<f64>, noise: &[f64], nugget: f64, room: &mut Room) -> Option<Vec<f64>> {
     let (size, dimension) = (residuals.len(), sites[0].len());
-    let mut matrix = faer::Mat::zeros(size, size);
+    let mut matrix = room.matrix(size);
     let offset = &mut [0.0; MOST_DIMENSIONS][..dimension];
     for (i, j) in (0..sites.len()).flat_map(|j| (j..sites.len()).map(move |i| (i, j))) {
         offset.iter_mut().zip(sites[i].iter().zip(&sites[j])).for_each(|(offset, (x, y))| *offset = x - y);
@@ -219,7 +239,8 @@ fn solve(sites: &[Vec<f64>], mut residuals: Vec<f64>, noise: &[f64], nugget: f64
             #[inline(always)]
             || kernel(dot(offset, offset).sqrt()),
         );
-        let mut block = matrix.submatrix_mut(i * (dimension + 1), j * (dimension + 1), dimension + 1, dimension + 1);
+        let mut block =
+            matrix.rb_mut().submatrix_mut(i * (dimension + 1), j * (dimension + 1), dimension + 1, dimension + 1);
         for (q, along_q) in offset.iter().enumerate() {
             (0..dimension).for_each(|p| block[(p, q)] = f64::from(p == q) * a - b * offset[p] * along_q);
             (block[(dimension, q)], block[(q, dimension)]) = (a * along_q, -a * along_q);
@@ -227,8 +248,8 @@ fn solve(sites: &[Vec<f64>], mut residuals: Vec<f64>, noise: &[f64], nugget: f64
         block[(dimension, dimension)] = k;
     }
     (0..size).for_each(|k| matrix[(k, k)] += nugget + noise[k]);
-    Cholesky::new(size).factor(matrix.as_mut()).ok()?;
-    solve_lower(matrix.as_ref(), column_mut(&mut residuals));
-    solve_lower_transposed(matrix.as_ref(), column_mut(&mut residuals));
+    Cholesky::new(size).factor(matrix.rb_mut()).ok()?;
+    solve_lower(matrix.rb(), column_mut(&mut residuals));
+    solve_lower_transposed(matrix.rb(), column_mut(&mut residuals));
     Some(residuals)
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::interpolant::{Interpolant, MOST_DIMENSIONS, importance};
+use super::interpolant::{Interpolant, MOST_DIMENSIONS, Room, importance};
 use super::trend::Trend;
 use super::warp::Warp;
 use crate::hamiltonian::Point;
@@ -14,6 +14,7 @@ pub(crate) type LogPrior = Arc<dyn Fn(&[f64], &mut [f64]) -> f64 + Send + Sync>;
 /// a coordinate, the density also falls as a normal one whose sd is this share of the points' range.
 const FALL_OFF: f64 = 0.1;
 
+#[derive(Clone)]
 pub(super) struct Surrogate {
     prior: LogPrior,
     warp: Warp,
@@ -25,7 +26,7 @@ pub(super) struct Surrogate {
 impl Surrogate {
     /// Through some `points` of the posterior, which has this `prior` and its highest `mode`. It has a trend if there
     /// are any `pairs` for one.
-    pub fn new(prior: LogPrior, pairs: &[[usize; 2]], mode: &[f64], points: &[Point]) -> Option<Self> {
+    pub fn new(prior: LogPrior, pairs: &[[usize; 2]], mode: &[f64], points: &[Point], room: &mut Room) -> Option<Self> {
         let top = points.iter().map(|point| point.log_density).reduce(f64::max)?;
         let depths: Vec<f64> = points.iter().map(|point| top - point.log_density).collect();
         let total: f64 = depths.iter().map(|&depth| importance(depth, mode.len())).sum();
@@ -41,7 +42,7 @@ impl Surrogate {
         let (warp, frame) = Warp::fit(mode, &points, &weights)?;
         let warped: Vec<Point> = points.iter().map(|point| warp.carry(point)).collect();
         let trend = if pairs.is_empty() { None } else { Trend::fit(pairs, &warped, &weights) };
-        let likelihood = Interpolant::new(frame, trend, &warped, &depths)?;
+        let likelihood = Interpolant::new(frame, trend, &warped, &depths, room)?;
         let along = |k: usize| points.iter().map(move |point| point.position[k]);
         let bounds = (0..mode.len()).map(|k| along(k).reduce(f64::min).zip(along(k).reduce(f64::max)));
         Some(Self { bounds: bounds.collect::<Option<_>>()?, prior, warp, likelihood })

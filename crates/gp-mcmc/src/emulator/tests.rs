@@ -6,6 +6,7 @@ use gp_base::threads::with_threads;
 use gp_base::{Error, Random};
 
 use super::density::Emulator;
+use super::interpolant::Room;
 use super::marginal::{Evaluator, Marginal};
 use super::surrogate::{LogPrior, Surrogate};
 use super::training::{Goal, Training};
@@ -171,7 +172,7 @@ fn a_sum_of_parts_is_met_far_more_closely_by_its_pairs() {
     };
     let (points, fresh) = ([1.4; 80].map(&mut draw), [1.0; 300].map(&mut draw));
     let [without, with] = [&[][..], BENT_PARTS.1].map(|pairs| {
-        let surrogate = Surrogate::new(BENT_PARTS.prior(), pairs, &[0.0; 8], &points).unwrap();
+        let surrogate = Surrogate::new(BENT_PARTS.prior(), pairs, &[0.0; 8], &points, &mut Room::default()).unwrap();
         let errors =
             fresh.each_ref().map(|own| surrogate.evaluate(&own.position, 1.0, &mut [0.0; 8]) - own.log_density);
         mean_and_variance(&errors).1.sqrt()

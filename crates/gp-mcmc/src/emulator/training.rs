@@ -8,6 +8,7 @@ use gp_base::threads::map_in_turn;
 use gp_base::{Error, Random};
 
 use super::density::Emulator;
+use super::interpolant::Room;
 use super::marginal::{Evaluator, Marginal};
 use super::surrogate::Surrogate;
 use super::tails::{self, End};
@@ -82,6 +83,9 @@ pub(crate) struct Training {
     /// The spread of the latest exploration.
     spread: Frame,
     points: Vec<Point>,
+    /// The one through all those points, if it has been made.
+    surrogate: Option<Surrogate>,
+    room: Room,
     random: Random,
     rounds: usize,
     /// The sd of the emulator's error in the last round, under the posterior.
@@ -103,6 +107,8 @@ impl Training {
             summit: f64::INFINITY,
             spread,
             points: Vec::new(),
+            surrogate: None,
+            room: Room::default(),
             random,
             rounds: 0,
             error: f64::INFINITY,
@@ -261,8 +267,17 @@ impl Training {
         self.tail_errors.iter().copied().fold(0.0, f64::max)
     }
 
-    fn surrogate(&self, marginal: &dyn Marginal) -> Option<Surrogate> {
-        Surrogate::new(marginal.prior(), &marginal.pairs(), &self.modes[0].centre, &self.points)
+    /// Frees the memory for interpolating, which the chains should not have to carry.
+    pub fn free_room(&mut self) {
+        self.room = Room::default();
+    }
+
+    fn surrogate(&mut self, marginal: &dyn Marginal) -> Option<Surrogate> {
+        if self.surrogate.is_none() {
+            let mode = &self.modes[0].centre;
+            self.surrogate = Surrogate::new(marginal.prior(), &marginal.pairs(), mode, &self.points, &mut self.room);
+        }
+        self.surrogate.clone()
     }
 
     fn survey(&mut self, marginal: &dyn Marginal, power: f64) -> Option<(Emulator, Vec<Vec<f64>>)> {
@@ -284,6 +299,7 @@ impl Training {
         let shares =
             map_in_turn(positions.chunks(positions.len().div_ceil(SHARES).max(1)), marginal.at_once(), of_share);
         let mut values = Vec::new();
+        self.surrogate = None;
         for mut tried in shares.into_iter().collect::<Result<Vec<_>, Error>>()?.into_iter().flatten() {
             self.evaluations += tried.len() as u64;
             values.push(tried[0].log_density);

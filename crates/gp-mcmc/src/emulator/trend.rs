@@ -23,6 +23,7 @@ const STEEP: f64 = 3.0;
 type Bumps = [f64; BUMPS];
 
 /// Where the points lie along one coordinate.
+#[derive(Clone)]
 struct Axis {
     mean: f64,
     sd: f64,
@@ -56,6 +57,7 @@ impl Axis {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Trend {
     axes: Vec<Axis>,
     pairs: Vec<[usize; 2]>,
