@@ -14,8 +14,11 @@ use crate::prior::PlacedColumns;
 /// Rows of a block that are weighted at once for a Gram matrix.
 const PANEL_ROWS: usize = 256;
 
-/// Against fewer columns than this, it is quicker to project each on some sines than to write those out.
+/// Against fewer columns than this, a recurrence of sines for each is quicker than one product with the sines written out.
 const FEW_COLUMNS: usize = 6;
+
+/// So many columns bring a matrix product near its full speed, and their images take less memory than a surface does.
+const COLUMNS_AT_ONCE: usize = 24;
 
 /// A variance that is this share of the terms which it is summed from still has about nine digits.
 const LEAST_SHARE_LEFT: f64 = 1e-6;
@@ -156,7 +159,7 @@ impl Columns {
     /// Adds each row's variance of the only varying predictor to `variances` that are zero, from a `root` of the weights'
     /// covariance Σ. It fails, and may spoil them, unless a surface of sines has most of the weights and leaves enough digits.
     ///
-    /// The surface's own part of φᵀΣφ is cheap. The rest takes a pass through Φ for each other weight.
+    /// The surface's own part of φᵀΣφ is cheap. The rest takes Φ times the column of Σ of each other weight.
     pub fn add_surface_variances(&self, root: MatRef<'_, f64>, scratch: &mut Scratch, variances: &mut [f64]) -> bool {
         let blocks = || self.blocks.iter().filter(|block| block.predictor == 0);
         let is_main = |block: &&Block| self.varying == 1 && 2 * block.weights.len() > self.size;
@@ -165,15 +168,27 @@ impl Columns {
         multiply_add_lower(covariance.as_mut(), 1.0, of_surface, of_surface.transpose());
         let terms = surface.add_forms(covariance.as_ref(), variances);
 
-        let (mut with_all, mut image) = (vec![0.0; self.size], vec![0.0; self.predictors * self.rows]);
+        let others = blocks().filter(|block| block.weights != *own);
+        let others: Vec<(&Block, usize)> =
+            others.flat_map(|block| block.weights.clone().map(move |j| (block, j))).collect();
+        let (length, mut with_all, mut images) = (self.predictors * self.rows, Vec::new(), Vec::new());
         scratch.column.resize(self.rows, 0.0);
-        for block in blocks().filter(|block| block.weights != *own) {
-            for (k, j) in block.weights.clone().enumerate() {
-                multiply(column_mut(&mut with_all), root, root.row(j).transpose().as_mat());
-                with_all[own.clone()].iter_mut().for_each(|entry| *entry *= 2.0);
-                self.multiply(&with_all, &mut image);
-                block.write_column(k, &mut scratch.unit, &mut scratch.column);
-                add_products(variances, &scratch.column, &image);
+        for group in others.chunks(if others.len() < FEW_COLUMNS { 1 } else { COLUMNS_AT_ONCE }) {
+            with_all.resize(group.len() * self.size, 0.0);
+            images.resize(group.len() * length, 0.0);
+            let of_group = Mat::from_fn(root.ncols(), group.len(), |k, member| root[(group[member].1, k)]);
+            multiply(
+                MatMut::from_column_major_slice_mut(&mut with_all, self.size, group.len()),
+                root,
+                of_group.as_ref(),
+            );
+            for covariances in with_all.chunks_mut(self.size) {
+                covariances[own.clone()].iter_mut().for_each(|entry| *entry *= 2.0);
+            }
+            self.multiply(&with_all, &mut images);
+            for (&(block, j), image) in group.iter().zip(images.chunks(length)) {
+                block.write_column(j - block.weights.start, &mut scratch.unit, &mut scratch.column);
+                add_products(variances, &scratch.column, image);
             }
         }
         variances.iter().all(|&variance| variance > LEAST_SHARE_LEFT * terms)
@@ -185,7 +200,7 @@ impl Columns {
             // Two constant predictors never move, so their entries are never read.
             for b in self.blocks[..=index].iter().filter(|b| a.predictor.min(b.predictor) < self.varying) {
                 let curvature = &curvature[(a.predictor * self.predictors + b.predictor) * self.rows..][..self.rows];
-                let (target, source) = if a.storage.rank() >= b.storage.rank() { (a, b) } else { (b, a) };
+                let (target, source) = if a.rank() >= b.rank() { (a, b) } else { (b, a) };
                 cross_product(target, source, curvature, scratch, out);
                 for k in source.weights.clone().filter(|_| target.weights != source.weights) {
                     target.weights.clone().for_each(|j| out[(k, j)] = out[(j, k)]);
@@ -209,6 +224,16 @@ impl Block {
         };
         let place = |next: &mut usize, (length, sines)| Some((std::mem::replace(next, *next + length)..*next, sines));
         Self { predictor, series: series.into_iter().scan(weights.start, place).collect(), weights, storage, surface }
+    }
+
+    /// In a product of two blocks, the one of lower rank is weighted. Of two in the same form, that is the narrower.
+    fn rank(&self) -> (u8, usize) {
+        let form = match self.storage {
+            Storage::Stored(_) => 0,
+            Storage::Sines(_) => 1,
+            Storage::Indicators(_) => 2,
+        };
+        (form, self.weights.len())
     }
 
     /// Some `rows`, perhaps each times a factor among `scales`. They are written to the `room` unless they are at hand.
@@ -303,15 +328,6 @@ fn cross_product(target: &Block, source: &Block, curvature: &[f64], scratch: &mu
 }
 
 impl Storage {
-    /// In a product of two blocks, the one of lower rank is weighted.
-    fn rank(&self) -> u8 {
-        match self {
-            Self::Stored(_) => 0,
-            Self::Sines(_) => 1,
-            Self::Indicators(_) => 2,
-        }
-    }
-
     fn add_product(&self, weights: &[f64], out: &mut [f64]) {
         match self {
             Self::Stored(matrix) => multiply_add(column_mut(out), 1.0, matrix.as_ref(), column(weights)),
@@ -328,6 +344,54 @@ impl Storage {
                 out.fill(0.0);
                 of_row.iter().zip(values).for_each(|(&j, value)| out[j] += value);
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::ColRef;
+    use gp_hsgp::internal::Axis;
+    use gp_hsgp::{Basis, Interval};
+
+    use super::*;
+
+    /// A surface of 81 sines on so many rows, between a column of ones and so many `further` columns.
+    fn surface_among_others(rows: usize, further: usize) -> Columns {
+        let axes = vec![Axis::Sines(Interval::new(-0.5, 1.5).unwrap()); 2];
+        let basis = Basis::from_tuples(axes, (0..81).flat_map(|j| [j / 9, j % 9]).collect());
+        let x = Mat::from_fn(rows, 2, |i, k| (i as f64 * [0.618, 0.414][k]).fract());
+        let surface = SineSurface::new(&basis, [x.col(0), x.col(1)]).map(Box::new);
+        let blocks = [
+            (0..1, Mat::ones(rows, 1), None),
+            (1..82, basis.evaluate(x.as_ref()).unwrap(), surface),
+            (82..82 + further, Mat::from_fn(rows, further, |i, j| ((i * (j + 1)) as f64).sin()), None),
+        ];
+        let placed = blocks.map(|(weights, matrix, surface)| PlacedColumns {
+            predictor: 0,
+            weights,
+            columns: BlockColumns::Stored { matrix, series: Vec::new(), surface },
+        });
+        Columns::new(Shape { rows, predictors: 1, varying: 1 }, 82 + further, placed)
+    }
+
+    #[test]
+    fn a_surface_beside_few_or_many_columns_has_the_dense_variances_and_gram_matrix() {
+        for further in [2, FEW_COLUMNS, COLUMNS_AT_ONCE + 5] {
+            let (rows, size, mut scratch) = (300, 82 + further, Scratch::default());
+            let columns = surface_among_others(rows, further);
+            let (phi, root) =
+                (columns.to_matrix(), Mat::from_fn(size, size - 3, |j, k| ((j * j + j * k) as f64).cos()));
+
+            let mut variances = vec![0.0; rows];
+            assert!(columns.add_surface_variances(root.as_ref(), &mut scratch, &mut variances));
+            for (variance, image) in variances.iter().zip((&phi * &root).row_iter()) {
+                assert!((variance / image.squared_norm_l2() - 1.0).abs() < 1e-11);
+            }
+
+            let (curvature, mut gram) = (Vec::from_iter((0..rows).map(|i| (i as f64).cos())), Mat::zeros(size, size));
+            columns.gram(&curvature, &mut scratch, &mut gram);
+            assert!((gram - phi.transpose() * ColRef::from_slice(&curvature).as_diagonal() * &phi).norm_max() < 1e-10);
         }
     }
 }
