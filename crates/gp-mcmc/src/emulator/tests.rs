@@ -116,7 +116,7 @@ fn proposals_keep_the_density_at_every_gait() {
     // Each is the logarithm of a gamma variable of shape 6, whose mean is ψ(6) and whose variance is ψ′(6).
     let mut emulator = emulate(&Known(|x| x.iter().map(|x| 6.0 * x - x.exp()).sum(), &[]), &[(&[1.79; 2], 0.41)]);
     emulator.finish_survey(&mut Random::new(1, 0));
-    let [brisk, usual, thorough] = [1e4, 2e5, 1e6].map(|nanoseconds| {
+    let [brisk, steady, thorough] = [1e4, 2e5, 1e6].map(|nanoseconds| {
         let mut walk = Walk::new(&emulator, Gait::for_proposals(&emulator, nanoseconds), emulator.mode());
         let mut random = Random::new(2, 0);
         let draw = |_| {
@@ -131,7 +131,7 @@ fn proposals_keep_the_density_at_every_gait() {
             chains.ess_bulk()
         })
     });
-    assert!(brisk[0] > usual[0] && thorough[1] > usual[1], "{brisk:?} {usual:?} {thorough:?}");
+    assert!(brisk[0] > steady[0] && thorough[1] > steady[1], "{brisk:?} {steady:?} {thorough:?}");
 }
 
 #[test]

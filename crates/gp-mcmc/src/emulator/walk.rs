@@ -36,7 +36,9 @@ const LONGEST_STEP: f64 = 0.5 * QUARTER_TURN;
 pub(crate) struct Gait {
     /// The angle of a crossing. A wider one makes means more precise, and quantiles less so.
     crossing: f64,
-    /// The share of the trajectories that take short steps.
+    /// The length of its steps, over the one that the emulator was tuned to.
+    step_share: f64,
+    /// The share of the trajectories that take still shorter steps.
     careful_share: f64,
     /// Whether it tries jumps around a crossing. They free it from a tail, but each one that succeeds undoes the crossing.
     jumps_when_crossing: bool,
@@ -45,10 +47,18 @@ pub(crate) struct Gait {
 }
 
 impl Gait {
-    pub const USUAL: Self =
-        Self { crossing: 1.5 * QUARTER_TURN, careful_share: 0.25, jumps_when_crossing: true, repeats: 1 };
+    pub const USUAL: Self = Self {
+        crossing: 1.5 * QUARTER_TURN,
+        step_share: 1.0,
+        careful_share: 0.25,
+        jumps_when_crossing: true,
+        repeats: 1,
+    };
+    /// A step that is tuned on average fails again and again on the steep side of a skewed density, such as that of a small
+    /// sd's logarithm, and each failure costs an exact chain a draw. A third of it did well on all of eight test models.
+    const STEADY: Self = Self { step_share: 1.0 / 3.0, careful_share: 0.1, ..Self::USUAL };
     const BRISK: Self =
-        Self { crossing: 1.65 * QUARTER_TURN, careful_share: 0.05, jumps_when_crossing: false, repeats: 1 };
+        Self { crossing: 1.65 * QUARTER_TURN, careful_share: 0.05, jumps_when_crossing: false, ..Self::USUAL };
     const THOROUGH: Self = Self { repeats: 3, ..Self::USUAL };
 
     /// The one whose proposals give the most effective draws in a given time, if a true gradient takes so many `nanoseconds`.
@@ -61,7 +71,7 @@ impl Gait {
         {
             Self::BRISK
         } else {
-            Self::USUAL
+            Self::STEADY
         }
     }
 }
@@ -92,7 +102,7 @@ impl<'a> Walk<'a> {
     /// One that starts at this `position`.
     pub fn new(emulator: &'a Emulator, gait: Gait, position: &[f64]) -> Self {
         let [point, trial, scratch] = [(); 3].map(|()| Point::zeros(position.len()));
-        let hamiltonian = Hamiltonian::new(position.len(), emulator.step_size.min(LONGEST_STEP));
+        let hamiltonian = Hamiltonian::new(position.len(), (gait.step_share * emulator.step_size).min(LONGEST_STEP));
         let mut walk = Self { emulator, gait, hamiltonian, position: position.to_vec(), point, trial, scratch };
         walk.move_to(position);
         walk
