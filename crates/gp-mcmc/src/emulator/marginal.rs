@@ -5,6 +5,7 @@ use std::sync::Arc;
 use gp_base::threads::map_in_turn;
 use gp_base::{Error, Random};
 use gp_hyper::internal::{Problem, if_finite};
+use gp_model::internal::Design;
 
 use super::surrogate::LogPrior;
 use crate::target::Target;
@@ -71,7 +72,7 @@ impl Marginal for Evidence<'_> {
         Arc::new(move |position, gradient| coordinates.add_prior(position, &zeros, gradient))
     }
 
-    /// Each term's sd goes with each of its lengthscales.
+    /// Each term's sd goes with each of its lengthscales, and with the sd of each rival.
     fn pairs(&self) -> Vec<[usize; 2]> {
         let Problem { coordinates, .. } = self.0;
         let coordinate = |parameter: usize| coordinates.indices().position(|own| own == parameter);
@@ -87,6 +88,12 @@ impl Marginal for Evidence<'_> {
                 lengthscales.into_iter().filter_map(|lengthscale| Some([coordinate(smooth.sd())?, lengthscale])),
             );
         }
+        let of_rivals: Vec<[usize; 2]> =
+            rival_sds(&self.0.design).into_iter().filter_map(|[a, b]| Some([coordinate(a)?, coordinate(b)?])).collect();
+        // Their number grows as the square of the terms', and a trend's cost as the cube of its surfaces.
+        if of_rivals.len() <= pairs.len() {
+            pairs.extend(of_rivals);
+        }
         pairs
     }
 
@@ -97,6 +104,17 @@ impl Marginal for Evidence<'_> {
     fn point_nanoseconds(&self) -> f64 {
         self.0.plan.evidence_nanoseconds
     }
+}
+
+/// The sds of each two terms that vary smoothly along a common input. Either can explain what the other leaves, so their
+/// ridge bends.
+fn rival_sds(design: &Design) -> Vec<[usize; 2]> {
+    let smooths: Vec<_> = design.smooths().map(|(_, smooth)| smooth).collect();
+    let both = smooths.iter().enumerate().flat_map(|(index, b)| smooths[..index].iter().map(move |a| (a, b)));
+    let rivals = both.filter(|(a, b)| {
+        a.aperiodic_inputs().any(|own| b.aperiodic_inputs().any(|other| own.variable == other.variable))
+    });
+    rivals.map(|(a, b)| [a.sd(), b.sd()]).filter(|[a, b]| a != b).collect()
 }
 
 /// The mean log density of a [`Target`] over a few fixed z, in pairs of opposite sign.

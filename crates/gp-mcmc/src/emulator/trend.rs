@@ -1,8 +1,9 @@
 //! A first fit to the log likelihood of a model with several terms, for the interpolant to correct.
 //!
 //! Such a likelihood is nearly a sum with one part for each term, and only its own sd and lengthscale shape that part
-//! into ridges, plateaus and cliffs. So the trend is a quadratic plus a surface of Gaussian bumps over each such *pair*
-//! of coordinates. Every point then informs every surface, and ten dimensions need few more points than two.
+//! into ridges, plateaus and cliffs. The sds of two terms that compete shape a further part. So the trend is a quadratic
+//! plus a surface of Gaussian bumps over each such *pair* of coordinates. Every point then informs every surface, and ten
+//! dimensions need few more points than two.
 
 use faer::{Mat, MatRef};
 use gp_base::linalg::{Cholesky, add_outer_lower, column_mut, solve_lower, solve_lower_transposed};
