@@ -160,3 +160,26 @@ impl Marginal for AtFixedNoise<'_> {
         2.0 * PAIRS as f64 * self.0.problem().plan.nanoseconds
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use gp_model::internal::Purpose;
+    use gp_model::{Gp, Model, Table};
+
+    use super::*;
+
+    /// Those of a model with a term on each of these `inputs`, whose coordinates are an sd and a lengthscale in turn.
+    fn pairs(inputs: &[&str]) -> Vec<[usize; 2]> {
+        let column = |rate: f64| (0..30).map(move |row| (rate * f64::from(row)).sin());
+        let table = Table::new().column("t", column(0.1)).column("x", column(0.7)).column("y", column(0.3));
+        let model = inputs.iter().fold(Model::gaussian("y"), |model, &input| model.term(Gp::on([input])));
+        Evidence(&Problem::new(&model, (&table).into(), Purpose::Sample).unwrap().0).pairs()
+    }
+
+    #[test]
+    fn terms_on_a_common_input_pair_their_sds_unless_they_are_many() {
+        assert_eq!(pairs(&["t", "x"]), [[0, 1], [2, 3]]);
+        assert_eq!(pairs(&["t", "x", "t"]), [[0, 1], [2, 3], [4, 5], [0, 4]]);
+        assert_eq!(pairs(&["t"; 4]).len(), 4);
+    }
+}
